@@ -1,0 +1,33 @@
+"""The errors and warnings that underfive raises."""
+
+
+class UnderfiveError(ValueError):
+    """Base of every error that underfive raises on purpose."""
+
+
+class InputError(UnderfiveError):
+    """A value, column or option that cannot be used as given."""
+
+
+class FileError(InputError):
+    """A file that cannot be read or written."""
+
+
+class NoSolutionError(UnderfiveError):
+    """Valid inputs that no schedule of the model can match."""
+
+
+class UnderfiveWarning(UserWarning):
+    """Base of every warning that underfive gives."""
+
+
+class ExtrapolationWarning(UnderfiveWarning):
+    """A result outside the range of the data that the model was fitted to."""
+
+
+class NoSolutionWarning(UnderfiveWarning):
+    """Some rows of a batch have no solution and hold NaN."""
+
+
+class FitWarning(UnderfiveWarning):
+    """A fit that needs a second look: an input left unmatched, k not fixed, schedules left out."""
