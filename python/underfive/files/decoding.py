@@ -1,0 +1,84 @@
+"""From a path to bytes, and from bytes to text."""
+
+import codecs
+import gzip
+import re
+import zlib
+from pathlib import Path
+
+from underfive.errors import FileError, InputError
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949"]
+_ADVICE = "Save it as UTF-8, or name its encoding with the `encoding` option (--encoding)."
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, unpacked if it is gzipped."""
+    if path.is_dir():
+        raise FileError(f"{path} is a folder. Name a file in it.")
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise FileError(f"{path} does not exist. Check the name and the folder.") from None
+    except OSError as error:
+        raise FileError(f"{path} cannot be read: {error.strerror or error}.") from error
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.decompress(data)
+        except (OSError, EOFError, zlib.error) as error:
+            raise FileError(f"{path} is cut short or damaged. Get a new copy.") from error
+    if not data:
+        raise FileError(f"{path} is empty. It needs a header and at least one row.")
+    return data
+
+
+def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """Decode a text file. A code page that had to be guessed is added to `notes`."""
+    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    codec = marked or encoding or _unmarked_utf16(data) or "utf-8"
+    try:
+        text = data.decode(codec)
+    except LookupError:
+        raise InputError(f"Unknown encoding {codec!r}. Try utf-8, utf-16 or cp1252.") from None
+    except UnicodeDecodeError as error:
+        before = data[: error.start].decode(codec, errors="replace")
+        # Valid UTF-8 before the bad byte means damage, not a code page.
+        if marked or encoding or codec != "utf-8" or not before.isascii():
+            line = before.count("\n") + 1
+            raise FileError(f"{name}, line {line}: the text is not {codec}. {_ADVICE}") from None
+        codec = _guess_code_page(data)
+        try:
+            text = data.decode(codec)
+        except UnicodeDecodeError:
+            raise FileError(f"{name} is not text in a known encoding. {_ADVICE}") from None
+        notes.append(f"Read as {codec}; if names look wrong, set `encoding` (--encoding).")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    if re.search(r"[\x00-\x08]", text):
+        raise FileError(f"{name} is damaged or is not a table. Save it as CSV or xlsx.")
+    return text
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:2000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _guess_code_page(data: bytes) -> str:
+    # Detectors are unreliable on a few accents, so they only get whole words of high bytes.
+    if not re.search(rb"[\x80-\xff]{4}", data):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()
+    return best.encoding if best else "cp1252"
