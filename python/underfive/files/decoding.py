@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949"]
+_NOT_A_TABLE = "holds binary data: it is damaged or not a table. Save it as CSV or xlsx."
 _ADVICE = "Save it as UTF-8, or name its encoding with the `encoding` option (--encoding)."
 
 
@@ -50,8 +51,9 @@ def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> st
         raise InputError(f"Unknown encoding {codec!r}. Try utf-8, utf-16 or cp1252.") from None
     except UnicodeDecodeError as error:
         before = data[: error.start].decode(codec, errors="replace")
-        # Valid UTF-8 before the bad byte means damage, not a code page.
-        if marked or encoding or codec != "utf-8" or not before.isascii():
+        if codec == "utf-8" and b"\x00" in data and not encoding:
+            raise FileError(f"{name} {_NOT_A_TABLE}") from None
+        if marked or encoding or codec != "utf-8" or _is_mostly_utf8(data):
             line = before.count("\n") + 1
             raise FileError(f"{name}, line {line}: the text is not {codec}. {_ADVICE}") from None
         codec = _guess_code_page(data)
@@ -62,7 +64,7 @@ def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> st
         notes.append(f"Read as {codec}; if names look wrong, set `encoding` (--encoding).")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     if re.search(r"[\x00-\x08]", text):
-        raise FileError(f"{name} is damaged or is not a table. Save it as CSV or xlsx.")
+        raise FileError(f"{name} {_NOT_A_TABLE}")
     return text
 
 
@@ -72,6 +74,12 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Whether the bad bytes are damage to UTF-8, which a code page would turn into nonsense."""
+    wide = re.findall(r"[^\x00-\x7f]", data.decode("utf-8", errors="replace"))
+    return 2 * wide.count("\ufffd") <= len(wide)
 
 
 def _guess_code_page(data: bytes) -> str:

@@ -13,6 +13,7 @@ from underfive.files.notation import MISSING, is_number
 Row = list[str]
 
 _HEAD_ROWS = 60
+_YEAR = re.compile(r"(19|20)\d\d\.?")
 _NOTE = re.compile(
     r"[*#\u2020\u00a9]|(data )?(sources?|(foot)?notes?|notas?|fuente|fonte|quelle)\s*:", re.I
 )
@@ -122,15 +123,12 @@ def _find_end(rows: Sequence[Row], lines: Sequence[int], top: int) -> int:
     for i in range(len(rows) - 1, top + 1, -1):
         cells = _filled(rows[i])
         marked = _NOTE.match(cells[0]) is not None and cells[0].lower() not in MISSING
-        full = len(rows[i]) == width
-        if len(cells) > 1:
-            if full and (_has_number(rows[i]) or not marked):
-                break
-            if not marked and _has_number(rows[i]):
-                break
-        elif _is_value(cells[0]):
-            break
         set_apart = lines[i] > lines[i - 1] + 1
+        # The year in "Source: UN IGME, 2020" does not make it data.
+        values = [c for c in cells if _is_value(c) and not (marked and _YEAR.fullmatch(c))]
+        full = len(cells) > 1 and len(rows[i]) == width
+        if (values and (full or not marked)) or (full and not marked):
+            break
         words = len(cells[0].split())
         prose = named > 1 and len(cells) == 1 and (words >= 8 or (set_apart and words >= 3))
         if marked or prose or (set_apart and named > 1 and len(rows[i]) == 1):

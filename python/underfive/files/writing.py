@@ -107,7 +107,7 @@ def _json(frame: pd.DataFrame) -> Iterator[str]:
 
 
 def _write_xlsx(frame: pd.DataFrame, temporary: Path, target: Path) -> None:
-    import xlsxwriter  # type: ignore[import-untyped, unused-ignore]
+    import xlsxwriter
 
     if len(frame) > _XLSX_ROWS or frame.shape[1] > _XLSX_COLUMNS:
         raise FileError(
