@@ -103,3 +103,8 @@ def test_real_workbook_matches_the_published_medians(shared):
         rates.loc[list(expected.index), ["u5mr", "imr", "nmr"]] * 1000,
         expected[["U5MR", "IMR", "NMR"]],
     )
+
+
+def test_an_area_spelled_two_ways_is_noted(read):
+    rates = read(WAREHOUSE.replace("NA,", "na,", 1))
+    assert "Namibia (na), Namibia (NA)" in rates.attrs["notes"][-1]

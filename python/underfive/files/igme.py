@@ -177,6 +177,11 @@ def _pivot(long: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
             f"({first['value']} and {clash['value'].iloc[1]}). Keep one of them."
         )
     populations = long[_KEYS].drop_duplicates()
+    areas = populations.loc[populations["area_code"] != "", ["area_code", "area"]].drop_duplicates()
+    alike = areas["area_code"].duplicated(keep=False) | areas["area"].duplicated(keep=False)
+    if alike.any():
+        listed = ", ".join(f"{area} ({code})" for code, area in areas[alike].to_numpy())
+        notes.append(f"Kept as separate areas, though they share a code or name: {listed}.")
     rates = [name for name, *_ in _RATES if (given["rate"] == name).any()]
     wide = given.pivot(index=_KEYS, columns="rate", values="value")[rates] / PER
     result = populations.merge(wide.reset_index(), on=_KEYS).rename_axis(columns=None)
