@@ -1,0 +1,3 @@
+from underfive.cli import main
+
+main()

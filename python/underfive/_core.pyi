@@ -1,0 +1,64 @@
+from collections.abc import Sequence
+from typing import TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import Self
+
+__all__ = [
+    "BAD_INPUT",
+    "K_OUTSIDE",
+    "NON_MONOTONE",
+    "NO_SOLUTION",
+    "Q5_OUTSIDE",
+    "VERSION",
+    "Conditional",
+    "Model",
+    "Solver",
+    "evaluate",
+    "instruction_set",
+    "set_threads",
+]
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Indicators: TypeAlias = Sequence[tuple[str, float, float]]
+_Single: TypeAlias = tuple[_Floats, float, int]
+_Batch: TypeAlias = tuple[_Floats, _Floats, NDArray[np.uint8]]
+
+VERSION: str
+BAD_INPUT: int
+NO_SOLUTION: int
+NON_MONOTONE: int
+K_OUTSIDE: int
+Q5_OUTSIDE: int
+
+@final
+class Model:
+    def __new__(
+        cls,
+        age_days: Sequence[float],
+        coefficients: Sequence[Sequence[float]],
+        k_range: tuple[float, float],
+        q5_range: tuple[float, float],
+    ) -> Self: ...
+    def predict_one(self, q5: float, k: float) -> _Single: ...
+    def predict(self, q5: _Floats, k: _Floats, rows: int) -> _Batch: ...
+
+@final
+class Solver:
+    def __new__(cls, model: Model, inputs: _Indicators, weights: Sequence[float]) -> Self: ...
+    def solve_one(self, values: Sequence[float], k: float) -> _Single: ...
+    def solve(self, values: Sequence[_Floats], k: _Floats, rows: int) -> _Batch: ...
+
+@final
+class Conditional:
+    def __new__(
+        cls, model: Model, inputs: _Indicators, covariance: Sequence[float], prior_k: float
+    ) -> Self: ...
+    def solve_one(self, values: Sequence[float]) -> _Single: ...
+    def solve(self, values: Sequence[_Floats], rows: int) -> _Batch: ...
+    def log_deviations(self, q: _Floats, indicators: _Indicators) -> _Floats: ...
+
+def evaluate(age_days: Sequence[float], q: _Floats, indicators: _Indicators) -> _Floats: ...
+def set_threads(count: int) -> None: ...
+def instruction_set() -> str: ...

@@ -1,0 +1,122 @@
+"""`underfive calibrate`."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+from typer import Argument, Option
+
+from underfive import logquad
+from underfive.ages import label
+from underfive.cli import inputs, options, output
+from underfive.errors import InputError
+from underfive.files import TABLE_ENDINGS, find_column
+from underfive.sexes import parse_sex
+
+
+def calibrate(
+    file: Annotated[
+        Path, Argument(help="Schedules: a row each with columns q(7d) ... q(5y), or a row per age.")
+    ],
+    sex: options.SexOption = None,
+    name: Annotated[str, Option(help="A name to keep with the model.")] = "custom",
+    source: Annotated[str, Option(help="Credit for the data, kept with the model.")] = "",
+    splits: Annotated[int | None, Option(help="Validate on so many random 60-40 splits.")] = None,
+    group: Annotated[
+        str | None, Option(help="Validate by leaving out each value of this column.")
+    ] = None,
+    seed: options.SeedOption = 0,
+    per: options.PerOption = 1000,
+    form: options.FormatOption = options.Format.table,
+    output_file: Annotated[
+        Path | None,
+        Option("--output", "-o", help="A .json file gets the whole model; others get the table."),
+    ] = None,
+    plot: options.PlotOption = None,
+    sheet: options.SheetOption = None,
+    encoding: options.EncodingOption = None,
+    decimal: options.DecimalOption = None,
+) -> None:
+    """Fit a log-quadratic model to schedules, one for each sex in the file.
+
+    The table holds the coefficients or, with --splits or --group, the errors of prediction.
+
+    \b
+    underfive calibrate schedules.csv -o model.json
+    underfive schedule --u5mr 41 --model model.json
+    """
+    output.check_targets(file, output_file, plot, TABLE_ENDINGS)
+    if splits is not None and group is not None:
+        raise InputError("give either --splits or --group")
+    frame = inputs.read(file, per, sheet, encoding, decimal)
+    found = {
+        column: each
+        for column, each in inputs.indicator_columns(frame).items()
+        if each.is_cumulative
+    }
+    columns = sorted(found, key=found.__getitem__)
+    ages = [label(found[column].to_days) for column in columns]
+    group_column = None if group is None else find_column(frame, group)
+    if group is not None and group_column is None:
+        raise InputError(f"the file has no column {group!r}")
+
+    models, errors = [], []
+    for own_sex, rows in _by_sex(frame, sex).items():
+        q = rows[columns].to_numpy()
+        with _naming_the_row(rows):
+            models.append(logquad.calibrate(q, ages, sex=own_sex, name=name, source=source))
+        if splits is not None or group_column is not None:
+            groups = None if group_column is None else rows[group_column].to_numpy()
+            with output.progress("Validating") as advance:
+                count = 1 if splits is None else splits
+                errors.append(
+                    logquad.validate(
+                        q, ages, groups=groups, splits=count, seed=seed, progress=advance
+                    )
+                )
+
+    def data() -> pd.DataFrame:
+        tables = errors or [model.to_frame() for model in models]
+        if models[0].sex is None:
+            return tables[0]
+        by_sex = pd.concat(tables, keys=[model.sex for model in models], names=["sex"])
+        return by_sex.reset_index("sex").reset_index(drop=True)
+
+    def readable() -> str:
+        return "\n\n".join(
+            [*map(repr, models), *([output.text_table(data(), 4)] if errors else [])]
+        )
+
+    if output_file is not None and output_file.suffix.lower() == ".json":
+        (models[0] if len(models) == 1 else logquad.ModelSet(models)).save(output_file)
+        output.say(f"Wrote {output_file}")
+        output_file = None
+    output.deliver(data, readable, form, output_file)
+    output.draw(plot, *(model.plot for model in models))
+
+
+def _by_sex(frame: pd.DataFrame, sex: str | None) -> dict[str | None, pd.DataFrame]:
+    column = find_column(frame, "sex")
+    if column is None:
+        return {sex: frame}
+    sexes = frame[column].map(parse_sex)
+    if sex is not None and parse_sex(sex) not in set(sexes):
+        raise InputError(f"the file has no row for sex {sex!r}")
+    wanted = sexes.unique() if sex is None else [parse_sex(sex)]
+    return {each: frame[sexes == each] for each in wanted}
+
+
+@contextmanager
+def _naming_the_row(rows: pd.DataFrame) -> Iterator[None]:
+    """The library counts rows from 0; a user of the file needs to be told which one is meant."""
+    try:
+        yield
+    except InputError as error:
+        found = re.match(r"row (\d+)(: .*)", str(error))
+        if found is None:
+            raise
+        row = rows.drop(columns=list(inputs.indicator_columns(rows))).iloc[int(found[1])]
+        raise InputError(f"{' '.join(map(str, row)) or f'row {row.name}'}{found[2]}") from None

@@ -1,0 +1,67 @@
+"""Options that mean the same in every command."""
+
+import math
+from enum import Enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from underfive.errors import InputError
+
+
+class Format(str, Enum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+class Method(str, Enum):
+    logquad = "logquad"
+    conditional = "conditional"
+
+
+def _positive(per: float) -> float:
+    if not 0 < per < math.inf:
+        raise InputError(f"--per must be a positive number, such as 1 or 1000, not {per:g}")
+    return per
+
+
+FormatOption = Annotated[
+    Format, typer.Option("--format", help="csv and json print only data on standard output.")
+]
+OutputOption = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", help="Write to a .csv, .tsv, .xlsx, .json or .parquet file."),
+]
+PlotOption = Annotated[
+    Path | None, typer.Option("--plot", help="Draw to a .png, .svg or .pdf file.")
+]
+PerOption = Annotated[
+    float, typer.Option("--per", callback=_positive, help="Rates are read and printed per so many.")
+]
+SexOption = Annotated[str | None, typer.Option("--sex", help="female, male or total.")]
+SeedOption = Annotated[int, typer.Option("--seed", min=0, help="Seed of whatever is random.")]
+ThreadsOption = Annotated[int | None, typer.Option("--threads", help="By default one per core.")]
+SheetOption = Annotated[str | None, typer.Option("--sheet", help="Name of the workbook's sheet.")]
+EncodingOption = Annotated[
+    str | None, typer.Option("--encoding", help="Of a text file, if unclear.")
+]
+DecimalOption = Annotated[str | None, typer.Option("--decimal", help="'.' or ',', if unclear.")]
+
+
+def assignments(texts: list[str], option: str) -> dict[str, float]:
+    """Repeated options of the form NAME=NUMBER."""
+    values: dict[str, float] = {}
+    for text in texts:
+        name, _, number = (part.strip() for part in text.rpartition("="))
+        try:
+            value = float(number)
+        except ValueError:
+            name = ""
+        if not name:
+            raise InputError(f"{option} {text!r} must have the form 'q(28d,5y)=8.04'")
+        if name in values:
+            raise InputError(f"{option} gives {name} twice")
+        values[name] = value
+    return values

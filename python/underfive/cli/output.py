@@ -1,0 +1,111 @@
+"""Where results go: data to standard output or a file, messages to standard error."""
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from underfive.cli.options import Format
+from underfive.errors import InputError
+from underfive.files import TABLE_ENDINGS, check_output_path, format_table, write_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PLOT_ENDINGS = (".png", ".svg", ".pdf")
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def note(messages: Iterable[str]) -> None:
+    for message in messages:
+        say(f"Note: {message}")
+
+
+def check_targets(
+    source: Path | None,
+    output: Path | None,
+    plot: Path | None,
+    endings: Iterable[str] = TABLE_ENDINGS,
+) -> None:
+    """Refuse a bad destination before any work is done."""
+    for path, allowed in ((output, tuple(endings)), (plot, PLOT_ENDINGS)):
+        if path is not None:
+            check_output_path(path, allowed)
+            if source is not None and path.resolve() == source.resolve():
+                raise InputError(f"{path} is the input file: write to another")
+
+
+def deliver(
+    data: Callable[[], pd.DataFrame], readable: Callable[[], str], form: Format, output: Path | None
+) -> None:
+    if output is not None:
+        write_table(data(), output)
+        say(f"Wrote {output}")
+    if form is not Format.table:
+        sys.stdout.write(format_table(data(), "csv" if form is Format.csv else "json"))
+    elif output is None:
+        print(readable())
+
+
+def text_table(frame: pd.DataFrame, decimals: int = 2, **own_decimals: int) -> str:
+    """Aligned columns, without those that are empty throughout."""
+    columns = []
+    for name, values in frame.items():
+        if values.dtype.kind == "f":
+            digits = own_decimals.get(str(name), decimals)
+            cells = [
+                "" if math.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}"
+                for value in values
+            ]
+        else:
+            cells = [_printable(value) for value in values.astype(object).fillna("")]
+        if any(cells):
+            cells.insert(0, _printable(name))
+            width, justify = (
+                max(map(len, cells)),
+                str.rjust if values.dtype.kind in "fiu" else str.ljust,
+            )
+            columns.append([justify(cell, width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _printable(value: object) -> str:
+    text = str(value)
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def decimals_for(per: float) -> int:
+    """Enough to show a hundredth of a death per 1,000."""
+    return max(0, 5 - math.floor(math.log10(per)))
+
+
+def draw(path: Path | None, *painters: Callable[["Axes"], object]) -> None:
+    if path is None:
+        return
+    from underfive import plots
+
+    figure, axes = plots.panels(len(painters))
+    for paint, ax in zip(painters, axes, strict=True):
+        paint(ax)
+    plots.save(figure, path)
+    say(f"Wrote {path}")
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, when that is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task(description)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,230 @@
+"""`underfive schedule`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from typer import Argument, Option
+
+from underfive import logquad, set_threads
+from underfive.ages import grid_days
+from underfive.cli import inputs, options, output
+from underfive.errors import InputError, NoSolutionError
+from underfive.files import find_column
+from underfive.indicators import Indicator, is_indicator, under_five
+from underfive.sexes import parse_sex
+
+_SCALED = ["q", "q_lower", "q_upper", "m", "m_lower", "m_upper", "l"]
+#: The other rates of a UN IGME file follow from these, up to rounding.
+_PRIMARY = ("nmr", "imr", "u5mr")
+
+
+def schedule(
+    file: Annotated[
+        Path | None, Argument(help="A table of rates, a UNICEF export or the UN IGME workbook.")
+    ] = None,
+    u5mr: Annotated[float | None, Option("--u5mr", help="q(5y).")] = None,
+    imr: Annotated[float | None, Option(help="q(12m).")] = None,
+    nmr: Annotated[float | None, Option(help="q(28d).")] = None,
+    given: Annotated[
+        list[str] | None, Option(help="Any q, m or z, as 'q(28d,5y)=8.04'. Repeatable.")
+    ] = None,
+    sex: options.SexOption = None,
+    k: Annotated[
+        float | None, Option("--k", help="The shape, with one input. Positive is late.")
+    ] = None,
+    model: Annotated[
+        str, Option(help="A, or a saved model, coef.RData or CSV of coefficients.")
+    ] = "A",
+    priors: Annotated[Path | None, Option(help="A table of k by region, for --model FILE.")] = None,
+    region: Annotated[str | None, Option(help="The region of --priors to take k from.")] = None,
+    method: Annotated[
+        options.Method, Option(help="conditional matches every input.")
+    ] = options.Method.logquad,
+    match: Annotated[str | None, Option(help="Of three or more inputs, the one to match.")] = None,
+    weight: Annotated[
+        list[str] | None, Option(help="Of each other input, as 'nmr=0.5'. Repeatable.")
+    ] = None,
+    use: Annotated[
+        list[str] | None, Option(help="Take only this column of FILE. Repeatable.")
+    ] = None,
+    leave_out: Annotated[str | None, Option(help="Ignore q(x) at these ages, as '9m,21m'.")] = None,
+    ages: Annotated[str | None, Option(help="Ages to print, as '7d,28d,6m,1y,5y'.")] = None,
+    indicators: Annotated[
+        bool, Option("--indicators", help="Give indicators, not the table by age.")
+    ] = False,
+    per: options.PerOption = 1000,
+    form: options.FormatOption = options.Format.table,
+    output_file: options.OutputOption = None,
+    plot: options.PlotOption = None,
+    sheet: options.SheetOption = None,
+    encoding: options.EncodingOption = None,
+    decimal: options.DecimalOption = None,
+    threads: options.ThreadsOption = None,
+) -> None:
+    """The schedule from birth to five, from one or more summary rates.
+
+    \b
+    underfive schedule --nmr 18 --imr 32 --u5mr 41 --method conditional
+    underfive schedule --given 'q(28d,5y)=8.04' --plot jordan.png
+    underfive schedule rates.csv -o schedules.xlsx
+    """
+    output.check_targets(file, output_file, plot)
+    set_threads(threads)
+    flagged = [
+        f"{name}={value}"
+        for name, value in {"nmr": nmr, "imr": imr, "u5mr": u5mr}.items()
+        if value is not None
+    ]
+    rates = options.assignments([*flagged, *(given or [])], "--given")
+    if (file is None) == (not rates):
+        raise InputError("give either a file or rates, as in: underfive schedule --u5mr 41")
+    frame = (
+        _from_flags(rates, per)
+        if file is None
+        else inputs.read(file, per, sheet, encoding, decimal)
+    )
+    frame = _rows_of_sex(frame, sex)
+
+    models: str | logquad.Model | logquad.ModelSet = model
+    if priors is not None or region is not None:
+        if not Path(model).is_file():
+            raise InputError("--priors and --region need --model with the path of a file")
+        models = logquad.load_model(model, priors=priors, region=region)
+    result = logquad.solve_table(
+        frame,
+        use=_chosen_columns(frame, use, leave_out),
+        sex=sex,
+        k=k,
+        model=models,
+        method="conditional" if method is options.Method.conditional else "logquad",
+        match=match,
+        weights=options.assignments(weight, "--weight") if weight else None,
+    )
+    if len(result) == 1 and not result.row(0).ok:
+        raise NoSolutionError(_for_the_shell(result.row(0).reason))
+    grid = None if ages is None else ages.split(",")
+    notes = result.notes()
+    if grid and grid_days(grid)[0] < (first := result.row(0).age_days[0]):
+        notes.append(f"values before {first:g} days are extrapolated")
+    output.note(map(_for_the_shell, notes))
+
+    def data() -> pd.DataFrame:
+        return (
+            _scaled_indicators(result.indicators(), per)
+            if indicators
+            else _scaled_table(result.table(grid), per)
+        )
+
+    def readable() -> str:
+        if len(result) == 1:
+            return _describe_one(result.row(0), grid, per, with_table=not indicators)
+        if grid or indicators:
+            return f"Rates per {per:,g}.\n\n{output.text_table(data(), output.decimals_for(per))}"
+        return _describe_many(result, per)
+
+    output.deliver(data, readable, form, output_file)
+    output.draw(plot, lambda ax: result.plot(ax, kind="q"), lambda ax: result.plot(ax, kind="m"))
+
+
+def _for_the_shell(message: str) -> str:
+    return message.replace("method='conditional'", "--method conditional")
+
+
+def _from_flags(rates: dict[str, float], per: float) -> pd.DataFrame:
+    for name, value in rates.items():
+        under_five(name)
+        if not is_indicator(name):
+            raise InputError(f"{name} is an output only; inputs are q, m or z")
+        if not 0 < value < np.inf:
+            raise InputError(f"{name} must be above zero and finite, not {value:g}")
+    frame = pd.DataFrame({name: [value / _scale(name, per)] for name, value in rates.items()})
+    inputs.check_scale(frame, per)
+    return frame
+
+
+def _rows_of_sex(frame: pd.DataFrame, sex: str | None) -> pd.DataFrame:
+    column = find_column(frame, "sex")
+    if sex is None or column is None:
+        return frame
+    kept = frame[frame[column].map(parse_sex) == parse_sex(sex)]
+    if kept.empty:
+        raise InputError(f"the file has no row for sex {sex!r}")
+    if len(kept) < len(frame):
+        output.note([f"{len(frame) - len(kept):,} rows of another sex are left out"])
+    return kept
+
+
+def _chosen_columns(frame: pd.DataFrame, use: list[str] | None, leave_out: str | None) -> list[str]:
+    names = use or list(inputs.indicator_columns(frame))
+    if not use and frame.attrs and inputs.states_its_scale(frame):
+        derived = [name for name in names if _follows(name, names)]
+        if derived:
+            output.note([f"not used, as they follow from the other rates: {', '.join(derived)}"])
+            frame.drop(columns=derived, inplace=True)
+        names = [name for name in names if name not in derived]
+    if leave_out is None:
+        return names
+    span = grid_days(leave_out.split(","))
+    if len(span) != 2:
+        raise InputError("--leave-out takes two ages, as in --leave-out 9m,21m")
+    ends = {name: Indicator.parse(name).to_days for name in names}
+    return [name for name in names if not span[0] <= ends[name] <= span[1]]
+
+
+def _follows(name: str, names: list[str]) -> bool:
+    known = {Indicator.parse(each).to_days for each in _PRIMARY if each in names}
+    _, start, end = Indicator.parse(name)
+    return {start, end} <= known
+
+
+def _scale(name: str, per: float) -> float:
+    """z and a are not rates, so they are never scaled."""
+    return per if Indicator.parse(name).kind in "qm" else 1.0
+
+
+def _scaled_table(table: pd.DataFrame, per: float) -> pd.DataFrame:
+    return table.assign(**{name: table[name] * per for name in _SCALED})
+
+
+def _scaled_indicators(table: pd.DataFrame, per: float) -> pd.DataFrame:
+    scale = table["indicator"].map(
+        {name: _scale(name, per) for name in table["indicator"].unique()}
+    )
+    values = table.columns.intersection(["estimate", "lower", "upper", "observed", "fitted"])
+    return table.assign(**{name: table[name] * scale for name in values})
+
+
+def _describe_one(
+    one: logquad.Schedule, grid: list[str] | None, per: float, *, with_table: bool
+) -> str:
+    decimals = output.decimals_for(per)
+    parts = [
+        f"Log-quadratic {one.model.title}, method {one.method}, k = {one.k:.3f}\n"
+        f"Rates per {per:,g}; 1a0, 4a1 and 5a0 in years.\n{_for_the_shell(one.band_description)}",
+        output.text_table(_scaled_indicators(one.indicators(), per), decimals),
+    ]
+    errors = _scaled_indicators(one.errors(), per)
+    if (errors["role"] != "matched").any():
+        errors["error_%"] = 100 * errors.pop("relative_error")
+        parts.append(f"Inputs (RMSE {one.rmse:.1%})\n{output.text_table(errors, decimals)}")
+    if with_table:
+        table = _scaled_table(one.table(grid), per).drop(columns=["age_days", "age_months"])
+        parts.append(
+            "q: deaths from birth to the age. m: per person-years in the group that ends there.\n"
+            + output.text_table(table, decimals, death_share=3)
+        )
+    return "\n\n".join(parts)
+
+
+def _describe_many(result: logquad.Populations, per: float) -> str:
+    names = ["enmr", "nmr", "imr", "u5mr"]
+    summary = result.summary(names).drop(columns="ok")
+    summary[names] *= per
+    first = result.row(0)
+    return (
+        f"Log-quadratic model {first.model.name}, method {first.method}. Fitted q(7d), q(28d), "
+        f"q(12m) and q(5y) per {per:,g}.\nFor whole schedules add --format csv or -o FILE.\n\n"
+        + output.text_table(summary, output.decimals_for(per), k=2)
+    )

@@ -1,0 +1,108 @@
+"""Reading whole schedules, as `calibrate` and the corrections take them."""
+
+import numpy as np
+import pandas as pd
+
+from underfive._arrays import Floats
+from underfive.ages import DAYS_PER_MONTH, end_days, label, to_days
+from underfive.errors import FileError, InputError
+from underfive.files.columns import find_column, numbers
+from underfive.files.paths import StrPath
+from underfive.files.rates import read_rates
+from underfive.files.reading import read_table
+from underfive.identities import q_from_m
+
+_U5MD_RATES = {"mx_f": "female", "mx_m": "male", "mx_t": "total"}
+_AGE_COLUMNS = ("age_days", "age_months", "age")
+#: Columns that change from age to age, and so cannot tell one schedule from another.
+_BY_AGE = (
+    *_AGE_COLUMNS,
+    *_U5MD_RATES,
+    "age_d",
+    "n_d",
+    "index",
+    "q",
+    "qx",
+    "q_lower",
+    "q_upper",
+    "m",
+    "mx",
+    "m_lower",
+    "m_upper",
+    "l",
+    "lx",
+    "death_share",
+    "deaths",
+    "exposure",
+)
+
+
+def read_schedules(
+    path: StrPath,
+    *,
+    per: float | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """One population a row, with probabilities in columns named `q(7d)`, `q(14d)` and so on.
+
+    The file may have that form already, or any other that `read_rates` reads; or a row per age,
+    with the cumulative `q` and the `age`, `age_days` or `age_months` it runs to; or the layout of
+    the Under-5 Mortality Database. Values are per `per` births, by default 1,000, unless the
+    layout states its own scale.
+    """
+    table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
+    rates = {
+        column: sex for name, sex in _U5MD_RATES.items() if (column := find_column(table, name))
+    }
+    start, width = find_column(table, "age_d"), find_column(table, "n_d")
+    age, q = find_column(table, *_AGE_COLUMNS), find_column(table, "q", "qx")
+    if rates and start and width:
+        days = numbers(table, start) + numbers(table, width)
+        parts = [_widen(table, days, column, path).assign(sex=sex) for column, sex in rates.items()]
+        wide, layout = pd.concat(parts, ignore_index=True), "Under-5 Mortality Database"
+        names = _names(days)
+        wide[names] = q_from_m(np.unique(days), wide[names].to_numpy())
+    elif age and q:
+        days = _ages_in_days(table, age)
+        wide, layout = _widen(table, days, q, path), "plain table by age"
+        wide[_names(days)] /= 1000 if per is None else per
+    else:
+        return read_rates(path, per=per, sheet=sheet, encoding=encoding, decimal=decimal)
+    wide.attrs = {"layout": layout, "notes": table.attrs["notes"]}
+    return wide
+
+
+def _ages_in_days(table: pd.DataFrame, column: str) -> Floats:
+    if column == find_column(table, "age_days"):
+        return numbers(table, column)
+    if column == find_column(table, "age_months"):
+        return numbers(table, column) * DAYS_PER_MONTH
+    return np.array([to_days(age) for age in table[column]])
+
+
+def _names(days: Floats) -> list[str]:
+    return [f"q({label(day)})" for day in end_days(np.unique(days) / DAYS_PER_MONTH)]
+
+
+def _widen(table: pd.DataFrame, days: Floats, column: str, path: StrPath) -> pd.DataFrame:
+    for line in table.index[np.isnan(days)][:1]:
+        raise InputError(f"{path}, line {line}: the age is missing")
+    by_age = {find_column(table, name) for name in _BY_AGE}
+    keys = [name for name in table.columns if name not in by_age]
+    rows = np.zeros(len(table), dtype=int)
+    if keys:
+        rows = table.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    names, ages = _names(days), np.unique(days, return_inverse=True)[1]
+    for line in table.index[pd.Index(rows * len(names) + ages).duplicated()][:1]:
+        raise FileError(f"{path}, line {line}: this age repeats; add a column naming each schedule")
+    if rows.max() + 1 == len(table):
+        raise FileError(
+            f"{path}: no two rows agree in {', '.join(keys)}, so they form no schedule; "
+            "remove any of those columns that changes with age"
+        )
+    values = np.full((rows.max() + 1, len(names)), np.nan)
+    values[rows, ages] = numbers(table, column)
+    first = table[keys].iloc[np.unique(rows, return_index=True)[1]].reset_index(drop=True)
+    return pd.concat([first, pd.DataFrame(values, columns=names)], axis=1)

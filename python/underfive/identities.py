@@ -1,0 +1,53 @@
+"""Life-table identities on arrays of schedules, q(x) of shape (rows, ages)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from underfive import _core
+from underfive._arrays import Floats
+from underfive.ages import DAYS_PER_YEAR, group_starts, label
+from underfive.errors import InputError
+from underfive.indicators import Indicator
+
+
+def evaluate(age_days: Floats, q: Floats, indicators: Sequence[Indicator]) -> Floats:
+    """Any indicators of each schedule, as (rows, indicators)."""
+    return _core.evaluate(age_days.tolist(), np.ascontiguousarray(q), indicators)
+
+
+def cumulative_indicators(age_days: Floats) -> list[Indicator]:
+    return [Indicator("q", 0.0, day) for day in age_days.tolist()]
+
+
+def rate_indicators(age_days: Floats) -> list[Indicator]:
+    groups = zip(group_starts(age_days).tolist(), age_days.tolist(), strict=True)
+    return [Indicator("m", start, end) for start, end in groups]
+
+
+def q_from_m(age_days: Floats, m: Floats) -> Floats:
+    """q(x) from death rates per person-year, constant within each group."""
+    years = np.diff(age_days, prepend=0.0) / DAYS_PER_YEAR
+    q: Floats = -np.expm1(-np.cumsum(m * years, axis=-1))
+    return q
+
+
+def death_shares(q: Floats) -> Floats:
+    """Each group's share of the deaths up to the last age."""
+    return np.diff(q, axis=-1, prepend=0.0) / q[..., -1:]
+
+
+def check_schedules(age_days: Floats, q: Floats, *, zeros: bool = False) -> None:
+    """Refuse what is not a set of cumulative probabilities, naming the first value at fault."""
+    with np.errstate(invalid="ignore"):
+        falls = np.diff(q, axis=1, prepend=0.0) < 0
+    faults = (
+        (np.isnan(q), "is missing"),
+        (q >= 1, "is not below 1; divide rates per 1,000 by 1,000"),
+        (q < 0, "is negative"),
+        ((q == 0) & (not zeros), "has no logarithm; start the ages later, or pool years"),
+        (falls, "is below the value before it; q must be cumulative from birth"),
+    )
+    for found, fault in faults:
+        for row, age in np.argwhere(found)[:1]:
+            raise InputError(f"row {row}: q({label(age_days[age])}) = {q[row, age]:g} {fault}")

@@ -1,0 +1,79 @@
+"""Names of mortality indicators: ``q(28d,5y)``, ``m(0,1y)``, ``z(28d)``, ``imr``, ``4q1``."""
+
+import re
+from typing import NamedTuple
+
+from underfive import ages
+from underfive.errors import InputError
+
+__all__ = ["Indicator", "is_indicator"]
+
+_ALIASES = {
+    "enmr": "q(7d)",
+    "nmr": "q(28d)",
+    "pnmr": "q(28d,12m)",
+    "imr": "q(12m)",
+    "cmr": "q(12m,5y)",
+    "u5mr": "q(5y)",
+}
+_WITH_AGES = re.compile(r"([qmza])\((?:([^,()]+)[,;])?([^,()]+)\)")
+_ACTUARIAL = re.compile(r"([0-9]{1,3})([qma])([0-9]{1,3})")
+
+
+class Indicator(NamedTuple):
+    """A summary of mortality over the ages [from_days, to_days).
+
+    `kind` is "q" (probability of dying, for those alive at the start), "m" (deaths per
+    person-year), "z" (share of the first year's cumulative hazard) or "a" (mean years lived in
+    the interval by those who die in it).
+    """
+
+    kind: str
+    from_days: float
+    to_days: float
+
+    @classmethod
+    def parse(cls, name: str) -> "Indicator":
+        text = "".join(str(name).lower().split())
+        text = _ALIASES.get(text, text)
+        if found := _WITH_AGES.fullmatch(text):
+            indicator = cls(found[1], ages.to_days(found[2] or 0), ages.to_days(found[3]))
+        elif found := _ACTUARIAL.fullmatch(text):
+            start, year = int(found[3]), ages.DAYS_PER_YEAR
+            indicator = cls(found[2], start * year, (start + int(found[1])) * year)
+        else:
+            raise InputError(
+                f"{name!r} is not an indicator: use {', '.join(_ALIASES)}, "
+                "or a form such as q(28d,5y), m(0,1y), z(28d) or 4q1"
+            )
+        if indicator.from_days >= indicator.to_days:
+            raise InputError(f"{name}: the second age must be later than the first")
+        return indicator
+
+    @property
+    def is_cumulative(self) -> bool:
+        """Whether this is a probability of dying from birth, q(x)."""
+        return self.kind == "q" and self.from_days == 0
+
+    def __str__(self) -> str:
+        if self.from_days == 0 and self.kind in "qz":
+            return f"{self.kind}({ages.label(self.to_days)})"
+        return f"{self.kind}({ages.label(self.from_days)},{ages.label(self.to_days)})"
+
+
+U5MR = Indicator("q", 0.0, ages.FIVE_YEARS)
+
+
+def under_five(name: str) -> Indicator:
+    indicator = Indicator.parse(name)
+    if indicator.to_days > ages.FIVE_YEARS:
+        raise InputError(f"{name} goes beyond age five; an age with no unit means months")
+    return indicator
+
+
+def is_indicator(name: str) -> bool:
+    """Whether the name is that of a q, m or z within the first five years."""
+    try:
+        return under_five(name).kind != "a"
+    except InputError:
+        return False

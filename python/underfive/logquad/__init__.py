@@ -1,0 +1,30 @@
+"""The log-quadratic model of mortality under five (Guillot et al. 2022).
+
+ln q(x) = a(x) + b(x) ln q(5y) + c(x) ln q(5y)² + v(x) k
+"""
+
+from underfive.logquad.calibration import calibrate
+from underfive.logquad.catalog import load_model, model_a
+from underfive.logquad.corrections import correct_heaping, correct_neonatal, smooth
+from underfive.logquad.model import Model, ModelSet
+from underfive.logquad.populations import Populations, solve_table
+from underfive.logquad.schedule import Schedule
+from underfive.logquad.solving import predict, solve
+from underfive.logquad.validation import validate
+
+__all__ = [
+    "Model",
+    "ModelSet",
+    "Populations",
+    "Schedule",
+    "calibrate",
+    "correct_heaping",
+    "correct_neonatal",
+    "load_model",
+    "model_a",
+    "predict",
+    "smooth",
+    "solve",
+    "solve_table",
+    "validate",
+]

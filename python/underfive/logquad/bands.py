@@ -1,0 +1,94 @@
+"""95% bands around any indicator of a schedule."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from underfive import _core
+from underfive._arrays import Floats
+from underfive.identities import evaluate
+from underfive.indicators import U5MR, Indicator
+from underfive.logquad.problem import Problem
+
+Kind = Literal["k_percentiles", "k_variance", "prediction"]
+
+DESCRIPTIONS: dict[Kind | None, str] = {
+    "k_percentiles": "95% band: the central 95% of k in the model's data",
+    "k_variance": "95% band: the variance of the fitted k, with q(5y) taken as known",
+    "prediction": "95% band: prediction interval, with the inputs taken as known",
+    None: "No band: one needs a single input at the prior k of a model that has a k_band, "
+    "a whole observed schedule, or method='conditional'",
+}
+
+#: The paper's rounding of the normal quantile, kept so that its bands are reproduced.
+_Z = 1.96
+#: Eq. 5 estimates a variance from the errors at each age, which takes more than a few.
+_LEAST_AGES = 5
+
+
+def kind_of(problem: Problem, at_prior: bool) -> Kind | None:
+    used = [problem.indicators[index] for index in problem.used]
+    if problem.method == "conditional":
+        return "prediction"
+    if len(used) == 1:
+        return "k_percentiles" if at_prior and problem.model.k_band else None
+    whole = len(used) >= _LEAST_AGES and all(each.is_cumulative for each in used)
+    return "k_variance" if whole and used[0] == U5MR else None
+
+
+def limits(
+    kind: Kind | None,
+    problem: Problem,
+    inputs: Floats,
+    q: Floats,
+    k: Floats,
+    indicators: Sequence[Indicator],
+) -> tuple[Floats, Floats, Floats]:
+    """Estimates, lower and upper limits, each (rows, indicators). `inputs` is (rows, inputs)."""
+    days, kernel = problem.model.age_days, problem.kernel
+    estimate = evaluate(days, q, indicators)
+    if kind is None:
+        return estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan)
+    if isinstance(kernel, _core.Conditional):
+        with np.errstate(over="ignore", invalid="ignore"):
+            factor = np.exp(_Z * kernel.log_deviations(q, indicators))
+            return estimate, *_keep_possible(estimate / factor, estimate * factor, indicators)
+    if kind == "k_variance":
+        reach = _Z * np.sqrt(_variance_of_k(problem, inputs, q))
+        level = np.ascontiguousarray(q[:, -1])
+        edges = [
+            problem.model._kernel.predict(level, k + step, len(q))[0] for step in (-reach, reach)
+        ]
+    else:
+        given = [np.ascontiguousarray(inputs[:, problem.used[0]])]
+        edges = [
+            kernel.solve(given, np.array([edge]), len(q))[0] for edge in problem.model.k_band or ()
+        ]
+    # The curves for two values of k cross, and near the crossing the estimate lies outside both.
+    values = np.stack([estimate, *(evaluate(days, edge, indicators) for edge in edges)])
+    return estimate, np.maximum(values.min(axis=0), 0.0), values.max(axis=0)
+
+
+def _variance_of_k(problem: Problem, inputs: Floats, q: Floats) -> Floats:
+    """Eq. 5, written on the errors that remain at k*, so that nothing cancels."""
+    model, used = problem.model, [problem.indicators[index] for index in problem.used]
+    errors = np.log(inputs[:, problem.used] / evaluate(model.age_days, q, used))
+    v = np.log(evaluate(model.age_days, np.exp(model.coefficients[None, :, 3]), used))[0]
+    weights = problem.weights[problem.used]
+    variance: Floats = len(used) / (len(used) - 1) * (errors**2 @ weights) / (weights @ v**2)
+    return variance
+
+
+def _keep_possible(
+    lower: Floats, upper: Floats, indicators: Sequence[Indicator]
+) -> tuple[Floats, Floats]:
+    """No probability passes 1, and a limit on q(x) also binds the ages on one side of x."""
+    probabilities = [i for i, each in enumerate(indicators) if each.kind == "q"]
+    upper[:, probabilities] = np.minimum(upper[:, probabilities], 1.0)
+    by_age = sorted(
+        (i for i in probabilities if indicators[i].is_cumulative), key=indicators.__getitem__
+    )
+    lower[:, by_age] = np.maximum.accumulate(lower[:, by_age], axis=1)
+    upper[:, by_age[::-1]] = np.minimum.accumulate(upper[:, by_age[::-1]], axis=1)
+    return lower, upper

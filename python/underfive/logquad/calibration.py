@@ -1,0 +1,71 @@
+"""Fitting the coefficients to a set of schedules (Eq. 2 and 4)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from underfive._arrays import Floats, as_floats
+from underfive.ages import Age
+from underfive.errors import InputError
+from underfive.identities import check_schedules
+from underfive.logquad.model import Model, model_days
+
+#: Three coefficients, and two degrees of freedom left for their residuals.
+LEAST_SCHEDULES = 5
+#: Solving a calibration row again must not put it outside its own range by rounding.
+_RANGE_SLACK = 1e-9
+
+
+def calibrate(
+    q: ArrayLike,
+    ages: Iterable[Age] | None = None,
+    *,
+    sex: str | None = None,
+    name: str = "custom",
+    source: str = "",
+) -> Model:
+    """Fit a model to cumulative probabilities `q` of shape (schedules, ages).
+
+    `ages` end at five years, and default to the 22 standard ones. The other arguments are labels.
+    """
+    days = model_days(ages)
+    return fit(days, checked_schedules(q, days)).replace(sex=sex, name=name, source=source)
+
+
+def checked_schedules(q: ArrayLike, days: Floats) -> Floats:
+    schedules = as_floats(q, "q")
+    if schedules.ndim != 2 or schedules.shape[1] != len(days):
+        raise InputError(
+            f"q has shape {schedules.shape}, but needs a row per schedule and a column for each "
+            f"of the {len(days)} ages"
+        )
+    check_schedules(days, schedules)
+    return schedules
+
+
+def fit(days: Floats, q: Floats) -> Model:
+    if len(q) < LEAST_SCHEDULES:
+        raise InputError(f"a model needs at least {LEAST_SCHEDULES} schedules, not {len(q)}")
+    log_q = np.log(q[:, :-1])
+    design = np.vander(np.log(q[:, -1]), 3, increasing=True)
+    curve, _, rank, _ = np.linalg.lstsq(design, log_q, rcond=1e-10)
+    if rank < 3:
+        raise InputError("the schedules need at least three clearly different values of q(5y)")
+    residuals = log_q - design @ curve
+    covariance = residuals.T @ residuals / (len(q) - 3)
+    v = np.linalg.eigh(covariance)[1][:, -1]
+    # Positive k is a late pattern: it lowers q at the first age.
+    v = -v if v[0] > 0 else v
+    weighted_v = np.diff(days, prepend=0.0)[:-1] * v
+    k = residuals @ weighted_v / (v @ weighted_v)
+    low, high = np.quantile(k, [0.025, 0.975])
+    return Model(
+        days,
+        np.vstack([np.column_stack([curve.T, v]), [0.0, 1.0, 0.0, 0.0]]),
+        k_band=(low, high),
+        k_range=(k.min() - _RANGE_SLACK, k.max() + _RANGE_SLACK),
+        q5_range=(q[:, -1].min() * (1 - _RANGE_SLACK), q[:, -1].max() * (1 + _RANGE_SLACK)),
+        covariance=np.pad(covariance, (0, 1)),
+        n_schedules=len(q),
+    )

@@ -1,0 +1,107 @@
+"""The paper's three uses of the model on an observed schedule.
+
+Each takes `observed` in one of three forms: cumulative probabilities of shape (ages,) or
+(populations, ages), at `ages` (by default the 22 standard ones); a mapping such as
+``{"nmr": ..., "u5mr": ...}`` of probabilities from birth; or a harmonized registration.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from underfive._arrays import Floats, as_floats
+from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, NEONATAL_DAYS, Age, end_days, grid_days
+from underfive.errors import InputError
+from underfive.identities import check_schedules, cumulative_indicators
+from underfive.indicators import under_five
+from underfive.logquad.catalog import ModelLike, resolve
+from underfive.logquad.problem import problem_for
+from underfive.logquad.schedule import Schedule
+from underfive.logquad.solving import run, warn
+from underfive.registration import Registered
+
+Observed = ArrayLike | Mapping[str, ArrayLike] | Registered
+
+
+def smooth(
+    observed: Observed,
+    ages: Iterable[Age] | None = None,
+    *,
+    sex: str = "total",
+    model: ModelLike = None,
+) -> Schedule:
+    """Smooth a noisy schedule: keep its q(5y), and fit k to all other ages (Eq. 4)."""
+    days, q = _read(observed, ages)
+    result = _fit(days, q, np.ones(len(days), dtype=bool), sex, model)
+    warn(result._warnings())
+    return result
+
+
+def correct_heaping(
+    observed: Observed,
+    ages: Iterable[Age] | None = None,
+    *,
+    leave_out: tuple[Age, Age] = ("9m", "21m"),
+    sex: str = "total",
+    model: ModelLike = None,
+) -> Schedule:
+    """As `smooth`, without the ages from the first of `leave_out` to the second, both included."""
+    days, q = _read(observed, ages)
+    span = grid_days(leave_out)
+    if len(span) != 2 or span[1] == FIVE_YEARS:
+        raise InputError("leave_out must be two ages below 5y, such as ('9m', '21m')")
+    result = _fit(days, q, (days < span[0]) | (days > span[1]), sex, model)
+    warn(result._warnings())
+    return result
+
+
+def correct_neonatal(
+    observed: Observed,
+    ages: Iterable[Age] | None = None,
+    *,
+    sex: str = "total",
+    model: ModelLike = None,
+) -> Schedule:
+    """Correct registration that misses newborn deaths: rely on its q(28d,5y) alone."""
+    days, q = _read(observed, ages)
+    if NEONATAL_DAYS not in days:
+        raise InputError("q(28d,5y) needs the observed q(28d): harmonize the ages first")
+    neonatal = q[..., np.searchsorted(days, NEONATAL_DAYS)]
+    problem = problem_for(resolve(model, sex), ("q(28d,5y)",), "logquad", None, None)
+    result = run(problem, [(q[..., -1] - neonatal) / (1 - neonatal)])
+    warn(result._warnings())
+    return result._with_observed(days, np.atleast_2d(q))
+
+
+def _fit(days: Floats, q: Floats, kept: ArrayLike, sex: str, model: ModelLike) -> Schedule:
+    weights = np.diff(days, prepend=0.0) * kept
+    if np.count_nonzero(weights) < 2:
+        raise InputError("no age but 5y is left to fit k to")
+    names = tuple(str(each) for each in cumulative_indicators(days))
+    pairs = tuple(zip(names, weights.tolist(), strict=True))
+    return run(problem_for(resolve(model, sex), names, "logquad", names[-1], pairs), list(q.T))
+
+
+def _read(observed: Observed, ages: Iterable[Age] | None) -> tuple[Floats, Floats]:
+    if isinstance(observed, Registered | Mapping) and ages is not None:
+        raise InputError("these observations carry their own ages: omit `ages`")
+    if isinstance(observed, Registered):
+        days, q = observed.age_days, observed.q
+    elif isinstance(observed, Mapping):
+        names = sorted(observed, key=under_five)
+        if wrong := [name for name in names if not under_five(name).is_cumulative]:
+            raise InputError(f"{wrong[0]} is not a probability of dying from birth: use solve")
+        days = end_days([under_five(name).to_days / DAYS_PER_MONTH for name in names])
+        columns = [as_floats(observed[name], name) for name in names]
+        if len({column.shape for column in columns}) > 1:
+            raise InputError("the observed indicators differ in length")
+        q = np.stack(columns, axis=-1)
+    else:
+        days, q = end_days(ages), as_floats(observed, "q").copy()
+    if q.ndim not in (1, 2) or q.shape[-1] != len(days):
+        raise InputError(f"q has shape {q.shape}, but there are {len(days)} ages")
+    if days[-1] != FIVE_YEARS:
+        raise InputError("the observed schedule must end with q(5y); for other inputs use solve")
+    check_schedules(days, np.atleast_2d(q), zeros=True)
+    return days, q

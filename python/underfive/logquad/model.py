@@ -1,0 +1,242 @@
+"""Fitted models: coefficients, and what is known of the data behind them."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from underfive import _core
+from underfive._arrays import Floats, as_floats
+from underfive._results import Result
+from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, end_days, label
+from underfive.errors import FileError, InputError
+from underfive.files import find_column, numbers
+from underfive.logquad import storage
+from underfive.sexes import parse_sex
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Range = tuple[float, float]
+_UNBOUNDED = (-math.inf, math.inf)
+_LAST_ROW = np.array([0.0, 1.0, 0.0, 0.0])
+
+
+class Model(Result):
+    """The model for one sex. `coefficients` has a row per age and the columns a, b, c, v.
+
+    The rest is optional. `k_range` and `q5_range` bound the data, and give the extrapolation
+    flags. `k_prior` is the k used with one input and `k_band` its central 95%. `covariance` is
+    that of the residuals of ln q(x), which the conditional method needs.
+    """
+
+    age_days: Floats
+    coefficients: Floats
+    name: str
+    sex: str | None
+    source: str
+    k_prior: float
+    k_band: Range | None
+    k_range: Range | None
+    q5_range: Range | None
+    covariance: Floats | None
+    n_schedules: int | None
+
+    def __init__(
+        self,
+        age_days: ArrayLike,
+        coefficients: ArrayLike,
+        *,
+        name: str = "custom",
+        sex: str | None = None,
+        source: str = "",
+        k_prior: float = 0.0,
+        k_band: Range | None = None,
+        k_range: Range | None = None,
+        q5_range: Range | None = None,
+        covariance: ArrayLike | None = None,
+        n_schedules: int | None = None,
+    ) -> None:
+        days = model_days(as_floats(age_days, "age_days").ravel() / DAYS_PER_MONTH)
+        if not math.isfinite(k_prior):
+            raise InputError(f"k_prior must be finite, not {k_prior}")
+        super().__init__(
+            age_days=days,
+            coefficients=_checked_coefficients(coefficients, days),
+            name=str(name),
+            sex=None if sex is None else parse_sex(sex),
+            source=str(source),
+            k_prior=float(k_prior),
+            k_band=_checked_range(k_band, "k_band"),
+            k_range=_checked_range(k_range, "k_range"),
+            q5_range=_checked_range(q5_range, "q5_range"),
+            covariance=None if covariance is None else _checked_covariance(covariance, len(days)),
+            n_schedules=None if n_schedules is None else int(n_schedules),
+        )
+
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with some of the constructor's arguments changed."""
+        return Model(**{**self.__getstate__(), **changes})
+
+    @property
+    def variance_explained(self) -> float | None:
+        """The share of the residual variance that lies along v."""
+        if self.covariance is None or not self.covariance.any():
+            return None
+        v = self.coefficients[:, 3]
+        return float(v @ self.covariance @ v / (v @ v) / np.trace(self.covariance))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The coefficients alone, in the columns age_days, a, b, c and v."""
+        values = np.column_stack([self.age_days, self.coefficients])
+        return pd.DataFrame(values, columns=["age_days", *"abcv"])
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, **details: Any) -> "Model":
+        """A model from the columns of `to_frame`; `details` are the constructor's keywords."""
+        spellings = [("age_days", "upper_age"), *((name, f"{name}x") for name in "abcv")]
+        columns = []
+        for names in spellings:
+            column = find_column(frame, *names)
+            if column is None:
+                raise InputError(f"no column {names[0]!r}: a model needs age_days, a, b, c and v")
+            columns.append(numbers(frame, column))
+        values = np.column_stack(columns)[np.argsort(columns[0])]
+        if len(np.unique(values[:, 0])) < len(values):
+            raise InputError("ages repeat: select the rows of one model and sex, or use load_model")
+        if (column := find_column(frame, "sex")) is not None and frame[column].nunique() == 1:
+            details.setdefault("sex", frame[column].iloc[0])
+        return cls(values[:, 0], values[:, 1:], **details)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the whole model as versioned JSON."""
+        storage.write(path, [self.__getstate__()])
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], *, sex: str | None = None) -> "Model":
+        """Read what `save` wrote; `sex` picks from a file that holds several."""
+        models = read_saved(path)
+        if sex is None and len(models) > 1:
+            raise FileError(f"{path} holds a model for each sex: give sex=, or use load_model")
+        if sex is None or (len(models) == 1 and models[0].sex is None):
+            return models[0]
+        return ModelSet(models).for_sex(sex)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The four coefficients by age."""
+        from underfive import plots
+
+        return plots.coefficients(ax, self.age_days, self.coefficients, self.title)
+
+    @property
+    def title(self) -> str:
+        return f"model {self.name}" + (f", {self.sex}" if self.sex else "")
+
+    @cached_property
+    def _kernel(self) -> _core.Model:
+        ranges = self.k_range or _UNBOUNDED, self.q5_range or _UNBOUNDED
+        return _core.Model(self.age_days.tolist(), self.coefficients.tolist(), *ranges)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kernel"}
+
+    def _display(self) -> tuple[list[str], pd.DataFrame]:
+        lines = [f"Log-quadratic {self.title}", *filter(None, [self.source])]
+        if self.variance_explained is not None:
+            count = f"{self.n_schedules:,} schedules; " if self.n_schedules else ""
+            lines.append(f"{count}k explains {self.variance_explained:.1%} of residual variance")
+        ranges = {"k": self.k_range, "central 95% of k": self.k_band, "q(5y)": self.q5_range}
+        lines += [
+            f"{name}: {span[0]:.4f} to {span[1]:.4f}" for name, span in ranges.items() if span
+        ]
+        frame = self.to_frame()
+        frame.insert(0, "age", [label(day) for day in self.age_days])
+        return lines, frame.drop(columns="age_days")
+
+
+class ModelSet(Mapping[str, Model]):
+    """Models by sex. Given as `model=`, it lets `sex=` choose."""
+
+    def __init__(self, models: Iterable[Model]) -> None:
+        self._models: dict[str, Model] = {}
+        for model in models:
+            if model.sex is None or model.sex in self._models:
+                raise InputError("each model of a set needs a sex of its own")
+            self._models[model.sex] = model
+        if not self._models:
+            raise InputError("a set needs at least one model")
+
+    def __getitem__(self, sex: str) -> Model:
+        return self._models[sex]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def for_sex(self, sex: str) -> Model:
+        model = self._models.get(parse_sex(sex))
+        if model is None:
+            raise InputError(f"there is no model for sex {sex!r}, only for {', '.join(self)}")
+        return model
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write every model to one JSON file, which `load_model` reads."""
+        storage.write(path, [model.__getstate__() for model in self.values()])
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self.values()))
+
+
+def read_saved(path: str | PathLike[str]) -> list[Model]:
+    records = storage.read(path)
+    try:
+        return [Model(**record) for record in records]
+    except (TypeError, ValueError, OverflowError) as error:
+        raise FileError(f"{path} holds a damaged model: {error}") from None
+
+
+def model_days(ages: Iterable[str | float] | None) -> Floats:
+    days = end_days(ages)
+    if len(days) < 2 or days[-1] != FIVE_YEARS:
+        raise InputError("a model needs two or more ages, the last of them 5y (1826.25 days)")
+    return days
+
+
+def _checked_coefficients(values: ArrayLike, days: Floats) -> Floats:
+    coefficients = as_floats(values, "coefficients").copy()
+    if coefficients.shape != (len(days), 4):
+        raise InputError(f"coefficients have shape {coefficients.shape}, not ({len(days)}, 4)")
+    for age, column in np.argwhere(~np.isfinite(coefficients))[:1]:
+        raise InputError(f"coefficient {'abcv'[column]} at {label(days[age])} is not a number")
+    if np.abs(coefficients[-1] - _LAST_ROW).max() > 1e-8:
+        raise InputError(f"a, b, c and v at 5y must be 0, 1, 0 and 0, not {coefficients[-1]}")
+    if not coefficients[:-1, 3].any():
+        raise InputError("v is zero at every age, so k would mean nothing")
+    coefficients[-1] = _LAST_ROW
+    return coefficients
+
+
+def _checked_range(values: Range | None, name: str) -> Range | None:
+    if values is None:
+        return None
+    span = as_floats(values, name)
+    if span.shape != (2,) or not np.isfinite(span).all() or span[0] > span[1]:
+        raise InputError(f"{name} must be a low and a high number, not {values!r}")
+    return float(span[0]), float(span[1])
+
+
+def _checked_covariance(values: ArrayLike, ages: int) -> Floats:
+    matrix = as_floats(values, "covariance").copy()
+    if matrix.shape != (ages, ages) or not np.isfinite(matrix).all():
+        raise InputError(f"covariance must be {ages} by {ages} finite numbers")
+    slack = 1e-10 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix)[0] < -slack:
+        raise InputError("covariance must be symmetric and positive semi-definite")
+    return matrix

@@ -1,0 +1,303 @@
+"""The result of `predict` and `solve`."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from underfive import identities
+from underfive._arrays import Floats, frozen
+from underfive._results import Result
+from underfive.ages import DAYS_PER_MONTH, Age, end_days, label
+from underfive.errors import ExtrapolationWarning, InputError
+from underfive.indicators import Indicator, under_five
+from underfive.logquad import bands, doubts, flags
+from underfive.logquad.model import Model
+from underfive.logquad.problem import Problem, in_first_group
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DEFAULT_INDICATORS = ("enmr", "nmr", "pnmr", "imr", "cmr", "u5mr", "1a0", "4a1", "5a0")
+_ROWS_SHOWN = 10
+
+
+class Schedule(Result):
+    """Mortality from birth to five, for one population or a batch.
+
+    For one, `q`, `m`, `l` and `death_shares` have shape (ages,), and `q5`, `k`, `ok` and the like
+    are plain values. A batch adds a first axis to each, and a `row` column to each frame.
+    """
+
+    #: The probability of dying between birth and each age.
+    q: Floats
+    #: The shape parameter; for the conditional method, the k* that best describes the result.
+    k: Any
+    _problem: Problem
+    _values: Sequence[Any]
+    _bits: Any
+    _any_bits: int
+    _at_prior: bool
+    #: Ages and q(x) that the user observed, where the inputs were taken from such a schedule.
+    _observed: tuple[Floats, Floats] | None = None
+
+    @classmethod
+    def _new(
+        cls, problem: Problem, values: Sequence[Any], q: Floats, k: Any, bits: Any, at_prior: Any
+    ) -> "Schedule":
+        any_bits = bits
+        if q.ndim == 2:
+            any_bits = int(np.bitwise_or.reduce(frozen(bits)))
+            frozen(k)
+        result = cls.__new__(cls)
+        result.__dict__.update(
+            q=frozen(q),
+            k=k,
+            _problem=problem,
+            _values=values,
+            _bits=bits,
+            _any_bits=any_bits,
+            _at_prior=at_prior,
+        )
+        return result
+
+    @property
+    def model(self) -> Model:
+        return self._problem.model
+
+    @property
+    def method(self) -> str:
+        return self._problem.method
+
+    @property
+    def age_days(self) -> Floats:
+        return self.model.age_days
+
+    @property
+    def age_months(self) -> Floats:
+        return self.age_days / DAYS_PER_MONTH
+
+    @property
+    def q5(self) -> Any:
+        """The probability of dying before five."""
+        return self._per_row(self._rows[:, -1])
+
+    @cached_property
+    def m(self) -> Floats:
+        """Deaths per person-year in the group that ends at each age."""
+        rates = self._evaluate(identities.rate_indicators(self.age_days))
+        return frozen(rates.reshape(self.q.shape))
+
+    @property
+    def l(self) -> Floats:  # noqa: E743 (life-table notation)
+        """The share of births alive at each age."""
+        return 1 - self.q
+
+    @property
+    def death_shares(self) -> Floats:
+        """The share of under-five deaths in the group that ends at each age."""
+        return identities.death_shares(self.q)
+
+    @property
+    def ok(self) -> Any:
+        """Whether a schedule was found and is monotone."""
+        return self._bits & flags.NOT_OK == 0
+
+    @property
+    def extrapolated(self) -> Any:
+        """Whether k, q(5y) or the age of an input lies outside the model's data."""
+        return self._bits & flags.EXTRAPOLATED != 0
+
+    @property
+    def flags(self) -> Any:
+        """The names of all that is doubtful, separated by spaces; empty if nothing is."""
+        return self._describe(flags.names)
+
+    @property
+    def reason(self) -> Any:
+        """The same as `flags`, in sentences."""
+        return self._describe(lambda bits: flags.explain(bits, self.model, self.method))
+
+    @property
+    def rmse(self) -> Any:
+        """The root of the weighted mean squared log error of the inputs."""
+        counted = self._problem.weights > 0
+        if not counted.any():
+            return self._per_row(0 * self._rows[:, -1])
+        squares = self._log_errors[:, counted] ** 2
+        return self._per_row(np.sqrt(np.average(squares, 1, self._problem.weights[counted])))
+
+    @property
+    def band_kind(self) -> bands.Kind | None:
+        """How the 95% limits are made: "k_percentiles", "k_variance", "prediction" or `None`."""
+        return bands.kind_of(self._problem, self._at_prior)
+
+    @property
+    def band_description(self) -> str:
+        """The same as `band_kind`, in a sentence."""
+        return bands.DESCRIPTIONS[self.band_kind]
+
+    def band(self) -> tuple[Floats, Floats]:
+        """The lower and upper 95% limits of `q`."""
+        if self.band_kind is None:
+            raise InputError(self.band_description)
+        _, lower, upper = self._limits(identities.cumulative_indicators(self.age_days))
+        return lower.reshape(self.q.shape), upper.reshape(self.q.shape)
+
+    def indicator(self, name: str) -> Any:
+        """The value of any indicator, such as "nmr", "m(6m,18m)" or "1a0"."""
+        return self._per_row(self._evaluate(self._asked([under_five(name)]))[:, 0])
+
+    def q_at(self, ages: Iterable[Age]) -> Floats:
+        """q(x) at other ages, interpolated monotonically."""
+        values = self._evaluate(self._asked(identities.cumulative_indicators(end_days(ages))))
+        return values if self.q.ndim == 2 else values[0]
+
+    def indicators(self, names: Iterable[str] = DEFAULT_INDICATORS) -> pd.DataFrame:
+        """Columns indicator, definition, estimate, lower and upper."""
+        names = [names] if isinstance(names, str) else list(names)
+        wanted = self._asked([under_five(name) for name in names])
+        estimate, lower, upper = self._limits(wanted)
+        labels = {"indicator": names, "definition": [str(each) for each in wanted]}
+        return self._frame(labels, {"estimate": estimate, "lower": lower, "upper": upper})
+
+    def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
+        """The life table on the model's ages or any others, a row for the group ending at each."""
+        days = self.age_days if ages is None else end_days(ages)
+        q, q_lower, q_upper = self._limits(self._asked(identities.cumulative_indicators(days)))
+        m, m_lower, m_upper = self._limits(identities.rate_indicators(days))
+        labels = {
+            "age": [label(day) for day in days],
+            "age_days": days,
+            "age_months": days / DAYS_PER_MONTH,
+        }
+        shares = np.diff(q, axis=1, prepend=0.0) / self._rows[:, -1:]
+        return self._frame(
+            labels,
+            {
+                "q": q,
+                "q_lower": q_lower,
+                "q_upper": q_upper,
+                "m": m,
+                "m_lower": m_lower,
+                "m_upper": m_upper,
+                "l": 1 - q,
+                "death_share": shares,
+            },
+        )
+
+    def errors(self) -> pd.DataFrame:
+        """Each input beside its fitted value, with their relative error and its role."""
+        problem = self._problem
+        roles = ["left out"] * len(problem.names)
+        for order, index in enumerate(problem.used):
+            exact = order == 0 or len(problem.used) == 2 or self.method == "conditional"
+            roles[index] = "matched" if exact else "weighted"
+        return self._frame(
+            {"indicator": problem.names, "role": roles},
+            {
+                "observed": self._inputs,
+                "fitted": self._evaluate(problem.indicators),
+                "relative_error": np.expm1(self._log_errors),
+            },
+        )
+
+    def notes(self) -> list[str]:
+        """Sentences on what is doubtful, and on inputs that were not matched."""
+        return [str(message) for message in self._warnings(unmatched=True)]
+
+    def plot(
+        self, ax: "Axes | None" = None, *, kind: Literal["q", "m"] = "q", row: int = 0
+    ) -> "Axes":
+        """q(x), or m on a log scale, with the band and what was observed. `row` picks from a batch."""
+        from underfive import plots
+
+        if kind not in ("q", "m"):
+            raise InputError(f"kind must be 'q' or 'm', not {kind!r}")
+        one = self.row(row)
+        given = dict(zip(self._problem.indicators, one._inputs[0], strict=True))
+        if one._observed is not None:
+            days, q = one._observed
+            given = dict(zip(identities.cumulative_indicators(days), q[0], strict=True))
+        return plots.schedule(ax, kind, one.table(), given, self._title)
+
+    def row(self, index: int) -> "Schedule":
+        """One population of a batch."""
+        if not -len(self._rows) <= index < len(self._rows):
+            raise InputError(f"there is no row {index} among {len(self._rows)}")
+        k, bits = np.atleast_1d(self.k)[index], np.atleast_1d(self._bits)[index]
+        values, q = self._inputs[index].tolist(), self._rows[index].copy()
+        one = Schedule._new(self._problem, values, q, float(k), int(bits), self._at_prior)
+        if self._observed is None:
+            return one
+        return one._with_observed(self._observed[0], self._observed[1][[index]])
+
+    def _with_observed(self, days: Floats, q: Floats) -> "Schedule":
+        return Schedule(**{**vars(self), "_observed": (days, q)})
+
+    @property
+    def _rows(self) -> Floats:
+        return np.atleast_2d(self.q)
+
+    @cached_property
+    def _inputs(self) -> Floats:
+        return np.column_stack([np.broadcast_to(each, len(self._rows)) for each in self._values])
+
+    @property
+    def _log_errors(self) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(self._evaluate(self._problem.indicators) / self._inputs)
+
+    def _per_row(self, values: Any) -> Any:
+        return values if self.q.ndim == 2 else values.item()
+
+    def _describe(self, describe: Any) -> Any:
+        distinct, where = np.unique(self._bits, return_inverse=True)
+        texts = np.array([describe(int(bits)) for bits in distinct], dtype=object)
+        return self._per_row(texts[where.reshape(-1)])
+
+    def _evaluate(self, indicators: Sequence[Indicator]) -> Floats:
+        return identities.evaluate(self.age_days, self._rows, indicators)
+
+    def _limits(self, indicators: Sequence[Indicator]) -> tuple[Floats, Floats, Floats]:
+        k = np.atleast_1d(self.k)
+        return bands.limits(self.band_kind, self._problem, self._inputs, self._rows, k, indicators)
+
+    def _asked(self, indicators: list[Indicator]) -> list[Indicator]:
+        if any(in_first_group(each, self.model) for each in indicators):
+            message = flags.explain(flags.AGE_OUTSIDE, self.model, self.method)
+            warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+        return indicators
+
+    def _frame(self, labels: dict[str, Any], values: dict[str, Floats]) -> pd.DataFrame:
+        """A tidy frame from labels that every row shares and values of shape (rows, labels)."""
+        rows, shared = len(self._rows), pd.DataFrame(labels)
+        frame = shared.take(np.tile(np.arange(len(shared)), rows)).reset_index(drop=True)
+        if self.q.ndim == 2:
+            frame.insert(0, "row", np.repeat(np.arange(rows), len(shared)))
+        return frame.assign(**{name: array.ravel() for name, array in values.items()})
+
+    def _warnings(self, *, unmatched: bool = False) -> list[Warning]:
+        found = doubts.from_flags(self._bits, self.model, self.method)
+        if unmatched and not self._problem.is_exact:
+            found += doubts.from_errors(self._problem, np.expm1(self._log_errors))
+        return found
+
+    @property
+    def _title(self) -> str:
+        return f"Log-quadratic {self.model.title}, method {self.method}"
+
+    def _display(self) -> tuple[list[str], pd.DataFrame]:
+        names = self._problem.names
+        given = ", ".join(names) if len(names) < 7 else f"{len(names)} inputs"
+        lines = [f"{self._title}, from {given}"]
+        if self.q.ndim == 1:
+            lines += [f"q(5y) = {self.q5:.5g}, k = {self.k:.3f}", self.band_description]
+            return lines + self.notes(), self.table().drop(columns=["age_days", "age_months"])
+        head = slice(_ROWS_SHOWN)
+        lines.append(f"{len(self.q):,} schedules; the first {len(self.q[head])} are shown")
+        summary = {"q5": self.q5[head], "k": self.k[head], "ok": self.ok[head]}
+        return lines + self.notes(), pd.DataFrame(summary)

@@ -1,0 +1,48 @@
+"""The JSON format of saved models. Every later release must read every earlier version."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from underfive.errors import FileError
+from underfive.files import atomic_path
+
+FORMAT = "underfive.logquad"
+VERSION = 1
+
+
+def write(path: str | PathLike[str], records: list[dict[str, Any]]) -> None:
+    def encode(value: Any) -> str:
+        return json.dumps(value, allow_nan=False, default=lambda array: array.tolist())
+
+    # A field a line keeps the file short and its changes readable.
+    models = ", ".join(
+        "{\n"
+        + ",\n".join(f"  {encode(key)}: {encode(value)}" for key, value in record.items())
+        + "\n}"
+        for record in records
+    )
+    with atomic_path(path) as temporary:
+        text = f'{{"format": "{FORMAT}", "version": {VERSION}, "models": [{models}]}}\n'
+        temporary.write_text(text, encoding="utf-8")
+
+
+def read(path: str | PathLike[str]) -> list[dict[str, Any]]:
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise FileError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise FileError(f"{path} is not a saved log-quadratic model")
+    if document.get("version") != VERSION:
+        raise FileError(
+            f"{path} has format version {document.get('version')!r}, and this release reads "
+            f"version {VERSION}: upgrade underfive"
+        )
+    records = document.get("models")
+    if not isinstance(records, list) or not records:
+        raise FileError(f"{path} holds no model")
+    return records

@@ -1,0 +1,133 @@
+"""Drawing. Imported only when a plot is asked for, since matplotlib is slow to load."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from underfive._arrays import Floats
+from underfive.ages import DAYS_PER_MONTH, group_starts
+from underfive.files import atomic_path
+from underfive.identities import evaluate, rate_indicators
+from underfive.indicators import Indicator
+
+# From Okabe and Ito's palette, which people with colour blindness can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_FITTED, _OBSERVED = _COLOURS[:2]
+_Y_LABELS = {"q": "q(x), deaths per 1,000 births", "m": "m, deaths per 1,000 person-years"}
+
+
+def schedule(
+    ax: Axes | None, kind: str, table: pd.DataFrame, observed: Mapping[Indicator, float], title: str
+) -> Axes:
+    ax = _prepare(ax, kind, title)
+    days = table["age_days"].to_numpy()
+    values = table[[kind, f"{kind}_lower", f"{kind}_upper"]].to_numpy().T
+    (x, fitted), (_, lower), (_, upper) = (_line(kind, days, each) for each in values)
+    if np.isfinite(values[1]).any():
+        ax.fill_between(x, lower, upper, color=_FITTED, alpha=0.2, linewidth=0, label="95% band")
+    ax.plot(x, fitted, color=_FITTED, label="Fitted")
+    points = _observed_points(kind, observed)
+    if points:
+        at, heights = np.array(points).T
+        ax.plot(
+            at / DAYS_PER_MONTH,
+            1000 * heights,
+            "o",
+            color=_OBSERVED,
+            markersize=4,
+            label="Observed",
+        )
+    ax.legend(frameon=False, loc="lower right" if kind == "q" else "upper right")
+    return ax
+
+
+def many(ax: Axes | None, kind: str, curves: Sequence[tuple[str, Floats, Floats]]) -> Axes:
+    """Curves given as (label, age_days, values); labelled while the colours last."""
+    ax = _prepare(ax, kind, f"{len(curves):,} populations")
+    lines = [_line(kind, days, values) for _, days, values in curves]
+    if len(curves) > len(_COLOURS):
+        segments = [np.column_stack(line) for line in lines]
+        ax.add_collection(LineCollection(segments, colors=_FITTED, alpha=0.3, linewidths=0.7))
+        ax.autoscale_view()
+        return ax
+    handles = [
+        ax.plot(*line, color=colour)[0] for line, colour in zip(lines, _COLOURS, strict=False)
+    ]
+    legend = ax.legend(handles, [name for name, _, _ in curves], frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return ax
+
+
+def observed_rates(ax: Axes | None, age_days: Floats, m: Floats) -> Axes:
+    ax = _prepare(ax, "m", "Registered death rates")
+    for rates in m:
+        ax.plot(*_line("m", age_days, rates), color=_OBSERVED)
+    return ax
+
+
+def coefficients(ax: Axes | None, age_days: Floats, values: Floats, title: str) -> Axes:
+    ax = _prepare(ax, None, f"Coefficients of {title}")
+    for name, column, colour in zip("abcv", values.T, _COLOURS, strict=False):
+        ax.plot(age_days / DAYS_PER_MONTH, column, marker=".", color=colour, label=name)
+    ax.legend(frameon=False)
+    return ax
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """Axes side by side, on a figure that needs no screen."""
+    figure = Figure(figsize=(5.5 * count, 4.2), layout="constrained")
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def save(figure: Figure, path: str | PathLike[str]) -> None:
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=130)
+
+
+def _prepare(ax: Axes | None, kind: str | None, title: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    ax.set_title(title, fontsize="medium", parse_math=False)
+    ax.set_xlabel("Age in months")
+    ax.set_xticks(range(0, 61, 12))
+    ax.spines[["top", "right"]].set_visible(False)
+    if kind is not None:
+        ax.set_ylabel(_Y_LABELS[kind])
+    if kind == "m":
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    return ax
+
+
+def _line(kind: str, days: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Months and values per 1,000: q from birth, and m as a step across each group."""
+    if kind == "q":
+        return np.append(0.0, days) / DAYS_PER_MONTH, 1000 * np.append(0.0, values)
+    edges = np.column_stack([group_starts(days), days]).ravel()
+    return edges / DAYS_PER_MONTH, 1000 * np.repeat(np.where(values > 0, values, np.nan), 2)
+
+
+def _observed_points(kind: str, observed: Mapping[Indicator, float]) -> list[tuple[float, float]]:
+    from_birth = sorted(
+        (each.to_days, value)
+        for each, value in observed.items()
+        if each.is_cumulative and value >= 0
+    )
+    if kind == "q":
+        return from_birth
+    rates = {each: value for each, value in observed.items() if each.kind == "m"}
+    if len(from_birth) > 1:
+        days, q = np.array(from_birth).T
+        groups = rate_indicators(days)
+        rates |= dict(zip(groups, evaluate(days, q[None], groups)[0], strict=True))
+    return [((each.from_days + each.to_days) / 2, m) for each, m in rates.items() if m > 0]

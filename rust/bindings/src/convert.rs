@@ -1,0 +1,113 @@
+//! Arrays, indicators and errors across the boundary.
+
+use numpy::{
+    Element, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
+    PyUntypedArrayMethods,
+};
+use pyo3::prelude::*;
+use underfive::Error;
+use underfive::lifetable::{Indicator, Kind};
+use underfive::logquad::{Column, Output};
+
+pyo3::import_exception!(underfive.errors, InputError);
+
+/// Rows between two looks for Ctrl-C, for work of nanoseconds and of microseconds a row.
+pub const LIGHT_ROWS: usize = 1 << 20;
+pub const HEAVY_ROWS: usize = 1 << 16;
+
+pub type IndicatorTuple = (char, f64, f64);
+pub type Batch<'py> = (
+    Bound<'py, PyArray2<f64>>,
+    Bound<'py, PyArray1<f64>>,
+    Bound<'py, PyArray1<u8>>,
+);
+
+pub fn input_error(error: Error) -> PyErr {
+    InputError::new_err(error.to_string())
+}
+
+pub fn to_indicators(tuples: &[IndicatorTuple]) -> PyResult<Vec<Indicator>> {
+    let convert = |&(letter, from, to): &IndicatorTuple| {
+        let kind = match letter {
+            'q' => Kind::Probability,
+            'm' => Kind::Rate,
+            'z' => Kind::HazardShare,
+            'a' => Kind::YearsLived,
+            _ => {
+                return Err(InputError::new_err(format!(
+                    "unknown kind of indicator {letter:?}"
+                )));
+            }
+        };
+        Ok(Indicator { kind, from, to })
+    };
+    tuples.iter().map(convert).collect()
+}
+
+/// NumPy allocates, since it asks for huge pages and raises `MemoryError` when it must.
+fn empty<'py, T: Element>(py: Python<'py>, shape: &[usize]) -> PyResult<Bound<'py, PyAny>> {
+    py.import("numpy")?
+        .call_method1("empty", (shape.to_vec(), T::get_dtype(py)))
+}
+
+/// Runs `work` without the GIL on pieces of a new batch. An array of one value serves every row.
+pub fn fill_batch<'py>(
+    py: Python<'py>,
+    arrays: &[PyReadonlyArray1<'py, f64>],
+    [rows, ages, piece_rows]: [usize; 3],
+    work: impl Fn(&[Column], Output) -> Result<(), Error> + Sync,
+) -> PyResult<Batch<'py>> {
+    let mut columns = Vec::new();
+    for array in arrays {
+        columns.push(match array.as_slice()? {
+            &[value] => Column::Same(value),
+            values => Column::Each(values),
+        });
+    }
+    let batch: Batch = (
+        empty::<f64>(py, &[rows, ages])?.cast_into()?,
+        empty::<f64>(py, &[rows])?.cast_into()?,
+        empty::<u8>(py, &[rows])?.cast_into()?,
+    );
+    let (mut q, mut k, mut flags) = (
+        batch.0.readwrite(),
+        batch.1.readwrite(),
+        batch.2.readwrite(),
+    );
+    let out = Output {
+        q: q.as_slice_mut()?,
+        k: k.as_slice_mut()?,
+        flags: flags.as_slice_mut()?,
+    };
+    for (first, out) in out.split(piece_rows, ages) {
+        let piece: Vec<_> = columns
+            .iter()
+            .map(|column| column.skip(first).take(piece_rows))
+            .collect();
+        py.detach(|| work(&piece, out)).map_err(input_error)?;
+        py.check_signals()?;
+    }
+    Ok(batch)
+}
+
+/// Runs `work` without the GIL on pieces of `q`, filling a new array of so many columns.
+pub fn map_rows<'py>(
+    q: &PyReadonlyArray2<'py, f64>,
+    columns: usize,
+    work: impl Fn(&[f64], &mut [f64]) -> Result<(), Error> + Sync,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let (py, rows, ages) = (q.py(), q.shape()[0], q.shape()[1]);
+    if !q.is_c_contiguous() {
+        return Err(InputError::new_err("q must be C-contiguous"));
+    }
+    let result = empty::<f64>(py, &[rows, columns])?.cast_into::<PyArray2<f64>>()?;
+    let mut writable = result.readwrite();
+    let outputs = writable
+        .as_slice_mut()?
+        .chunks_mut(HEAVY_ROWS * columns.max(1));
+    for (q, out) in q.as_slice()?.chunks(HEAVY_ROWS * ages.max(1)).zip(outputs) {
+        py.detach(|| work(q, out)).map_err(input_error)?;
+        py.check_signals()?;
+    }
+    Ok(result)
+}

@@ -1,0 +1,168 @@
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use underfive::Error;
+use underfive::ages::Grid;
+use underfive::logquad::{self, Coefficients, Column, Output};
+
+use crate::convert::{
+    Batch, HEAVY_ROWS, IndicatorTuple, LIGHT_ROWS, fill_batch, input_error, map_rows, to_indicators,
+};
+
+type Array<'py> = PyReadonlyArray1<'py, f64>;
+type Single<'py> = (Bound<'py, PyArray1<f64>>, f64, u8);
+
+/// One row takes less time than releasing the GIL would.
+fn single<'py>(
+    py: Python<'py>,
+    model: &logquad::Model,
+    work: impl FnOnce(Output) -> Result<(), Error>,
+) -> PyResult<Single<'py>> {
+    let (mut q, mut k, mut flags) = (vec![0.0; ages(model)], [0.0], [0]);
+    work(Output {
+        q: &mut q,
+        k: &mut k,
+        flags: &mut flags,
+    })
+    .map_err(input_error)?;
+    Ok((PyArray1::from_slice(py, &q), k[0], flags[0]))
+}
+
+fn ages(model: &logquad::Model) -> usize {
+    model.grid().days().len()
+}
+
+fn same(values: Vec<f64>) -> Vec<Column<'static>> {
+    values.into_iter().map(Column::Same).collect()
+}
+
+#[pyclass(frozen, module = "underfive._core")]
+pub struct Model(logquad::Model);
+
+#[pymethods]
+impl Model {
+    #[new]
+    fn new(
+        age_days: Vec<f64>,
+        coefficients: Vec<[f64; 4]>,
+        k_range: [f64; 2],
+        q5_range: [f64; 2],
+    ) -> PyResult<Self> {
+        let coefficients = coefficients
+            .into_iter()
+            .map(|[a, b, c, v]| Coefficients { a, b, c, v });
+        let model =
+            Grid::new(age_days).and_then(|grid| logquad::Model::new(grid, coefficients.collect()));
+        Ok(Self(
+            model.map_err(input_error)?.with_ranges(k_range, q5_range),
+        ))
+    }
+
+    fn predict_one<'py>(&self, py: Python<'py>, q5: f64, k: f64) -> PyResult<Single<'py>> {
+        single(py, &self.0, |out| {
+            self.0.predict(Column::Same(q5), Column::Same(k), out)
+        })
+    }
+
+    fn predict<'py>(
+        &self,
+        py: Python<'py>,
+        q5: Array<'py>,
+        k: Array<'py>,
+        rows: usize,
+    ) -> PyResult<Batch<'py>> {
+        fill_batch(
+            py,
+            &[q5, k],
+            [rows, ages(&self.0), LIGHT_ROWS],
+            |columns, out| self.0.predict(columns[0], columns[1], out),
+        )
+    }
+}
+
+#[pyclass(frozen, module = "underfive._core")]
+pub struct Solver(logquad::Solver);
+
+#[pymethods]
+impl Solver {
+    #[new]
+    fn new(model: &Model, inputs: Vec<IndicatorTuple>, weights: Vec<f64>) -> PyResult<Self> {
+        logquad::Solver::new(model.0.clone(), &to_indicators(&inputs)?, weights)
+            .map(Self)
+            .map_err(input_error)
+    }
+
+    fn solve_one<'py>(&self, py: Python<'py>, values: Vec<f64>, k: f64) -> PyResult<Single<'py>> {
+        single(py, self.0.model(), |out| {
+            self.0.solve(&same(values), Column::Same(k), out)
+        })
+    }
+
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        mut values: Vec<Array<'py>>,
+        k: Array<'py>,
+        rows: usize,
+    ) -> PyResult<Batch<'py>> {
+        let inputs = values.len();
+        let piece_rows = if inputs > 2 { HEAVY_ROWS } else { LIGHT_ROWS };
+        values.push(k);
+        fill_batch(
+            py,
+            &values,
+            [rows, ages(self.0.model()), piece_rows],
+            |columns, out| self.0.solve(&columns[..inputs], columns[inputs], out),
+        )
+    }
+}
+
+#[pyclass(frozen, module = "underfive._core")]
+pub struct Conditional(logquad::Conditional);
+
+#[pymethods]
+impl Conditional {
+    #[new]
+    fn new(
+        model: &Model,
+        inputs: Vec<IndicatorTuple>,
+        covariance: Vec<f64>,
+        prior_k: f64,
+    ) -> PyResult<Self> {
+        let problem = logquad::Conditional::new(
+            model.0.clone(),
+            &to_indicators(&inputs)?,
+            covariance,
+            prior_k,
+        );
+        problem.map(Self).map_err(input_error)
+    }
+
+    fn solve_one<'py>(&self, py: Python<'py>, values: Vec<f64>) -> PyResult<Single<'py>> {
+        single(py, self.0.model(), |out| self.0.solve(&same(values), out))
+    }
+
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        values: Vec<Array<'py>>,
+        rows: usize,
+    ) -> PyResult<Batch<'py>> {
+        fill_batch(
+            py,
+            &values,
+            [rows, ages(self.0.model()), HEAVY_ROWS],
+            |columns, out| self.0.solve(columns, out),
+        )
+    }
+
+    fn log_deviations<'py>(
+        &self,
+        q: PyReadonlyArray2<'py, f64>,
+        indicators: Vec<IndicatorTuple>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let indicators = to_indicators(&indicators)?;
+        map_rows(&q, indicators.len(), |q, out| {
+            self.0.log_deviations(q, &indicators, out)
+        })
+    }
+}

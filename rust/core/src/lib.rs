@@ -1,0 +1,15 @@
+//! Age schedules of mortality under five.
+//!
+//! Ages are in days, probabilities are per birth and death rates per person-year. A batch of
+//! schedules is one row-major slice of cumulative probabilities q(x), a row per population.
+//! `examples/jordan.rs` shows a whole call.
+
+pub mod ages;
+mod error;
+pub mod lifetable;
+mod linalg;
+pub mod logquad;
+pub mod simd;
+pub mod threads;
+
+pub use error::Error;

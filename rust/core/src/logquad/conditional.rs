@@ -1,0 +1,425 @@
+//! The most likely schedule among those that match every input.
+//!
+//! ln q(x) is the model's curve plus Gaussian residuals with the calibration's covariance S, and
+//! the level has a flat prior. The inputs are linearised and conditioned on until the answer
+//! settles. Hazards that come out implausibly low are then raised to a floor, and all hazards
+//! are raked back onto the inputs, which keeps them positive.
+
+use super::batch::check_inputs;
+use super::solve::{first_level, log_target};
+use super::{Column, Model, Output, flags};
+use crate::error::check_length;
+use crate::lifetable::{Indicator, Measure};
+use crate::linalg::{Cholesky, dot};
+use crate::simd::Lanes;
+use crate::{Error, threads};
+
+/// Stands in for the flat prior on h. The prior is centred anew at each step, so the schedule
+/// does not depend on this; intervals do, by about 0.1% at most.
+const LEVEL_VARIANCE: f64 = 100.0;
+/// The least hazard of a group, as a share of the model's hazard at the same level.
+const FLOOR: f64 = 0.1;
+/// The log errors at which raking stops, and beyond which the row has no solution.
+const MATCHED: f64 = 1e-12;
+const UNMATCHED: f64 = 1e-9;
+const MOST_STEPS: usize = 60;
+const TASK_ROWS: usize = 512;
+
+#[derive(Debug, Clone)]
+pub struct Conditional {
+    model: Model,
+    measures: Vec<Measure>,
+    covariance: Vec<f64>,
+    prior_k: f64,
+}
+
+impl Conditional {
+    /// `covariance` is that of the residuals of ln q, ages by ages, about the curve at `prior_k`.
+    pub fn new(
+        model: Model,
+        inputs: &[Indicator],
+        covariance: Vec<f64>,
+        prior_k: f64,
+    ) -> Result<Self, Error> {
+        if inputs.is_empty() {
+            return Err(Error::Inputs("at least one is needed"));
+        }
+        check_length(
+            "the covariance",
+            covariance.len(),
+            model.grid().len().pow(2),
+        )?;
+        if !(prior_k.is_finite() && covariance.iter().all(|entry| entry.is_finite())) {
+            return Err(Error::Model(
+                "the covariance and the prior k must be finite",
+            ));
+        }
+        let measures = Measure::all(inputs, model.grid())?;
+        Ok(Self {
+            model,
+            measures,
+            covariance,
+            prior_k,
+        })
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// `values` has a column per input. The k given back is the k* (Eq. 4) of each schedule.
+    pub fn solve(&self, values: &[Column], out: Output) -> Result<(), Error> {
+        let ages = self.model.grid().len();
+        check_inputs(values, self.measures.len(), out.rows(ages)?)?;
+        threads::for_each(out.split(TASK_ROWS, ages).collect(), |(first, out)| {
+            let mut row = Row::new(self, &[]);
+            for (offset, out) in out.split(1, ages) {
+                for (input, measure) in self.measures.iter().enumerate() {
+                    let value = Lanes::<1, false>([values[input].get(first + offset)]);
+                    row.targets[input] = log_target(measure, value).0[0];
+                }
+                row.solve(out);
+            }
+        });
+        Ok(())
+    }
+
+    /// For schedules `q` from [`Self::solve`], the standard deviation of the log of each
+    /// indicator given the inputs, a row per schedule.
+    pub fn log_deviations(
+        &self,
+        q: &[f64],
+        indicators: &[Indicator],
+        out: &mut [f64],
+    ) -> Result<(), Error> {
+        let (ages, wanted) = (
+            self.model.grid().len(),
+            Measure::all(indicators, self.model.grid())?,
+        );
+        check_length("q", q.len(), q.len() / ages * ages)?;
+        check_length("the output", out.len(), q.len() / ages * wanted.len())?;
+        let tasks = q
+            .chunks(TASK_ROWS * ages)
+            .zip(out.chunks_mut(TASK_ROWS * wanted.len().max(1)));
+        threads::for_each(tasks.collect(), |(q, out)| {
+            let mut row = Row::new(self, &wanted);
+            for (q, out) in q.chunks(ages).zip(out.chunks_mut(wanted.len())) {
+                row.log_deviations(q, &wanted, out);
+            }
+        });
+        Ok(())
+    }
+
+    /// Writes (S + the level's share) times `gradient` to `out`, and returns the level's part.
+    fn spread(&self, h: f64, gradient: &[f64], out: &mut [f64]) -> f64 {
+        let ages = &self.model.coefficients;
+        let mut level = 0.0;
+        out.fill(0.0);
+        for (age, &slope) in gradient
+            .iter()
+            .enumerate()
+            .filter(|(_, slope)| **slope != 0.0)
+        {
+            add_scaled(out, slope, &self.covariance[age * ages.len()..]);
+            level += LEVEL_VARIANCE * slope * ages[age].level_slope(h);
+        }
+        for (out, age) in out.iter_mut().zip(ages) {
+            *out += level * age.level_slope(h);
+        }
+        level
+    }
+}
+
+fn add_scaled(sum: &mut [f64], factor: f64, terms: &[f64]) {
+    for (sum, term) in sum.iter_mut().zip(terms) {
+        *sum += factor * term;
+    }
+}
+
+/// The largest magnitude, or NaN if there is one.
+fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |most, x| {
+        if x.abs() > most || x.is_nan() {
+            x.abs()
+        } else {
+            most
+        }
+    })
+}
+
+/// Turns ln q(x) into the hazard within each group.
+fn to_hazards(values: &mut [f64]) {
+    let mut before = 0.0;
+    for value in values {
+        let cumulative = -(-value.exp()).ln_1p();
+        (*value, before) = (cumulative - before, cumulative);
+    }
+}
+
+struct Linearizer {
+    at_points: Vec<Lanes<1, false>>,
+    slope: Vec<Lanes<1, false>>,
+}
+
+impl Linearizer {
+    /// The log of an indicator, with its gradient by ln q at each age of the grid.
+    fn run(&mut self, measure: &Measure, log_q: &[f64], gradient: &mut [f64]) -> f64 {
+        for (at_point, point) in self.at_points.iter_mut().zip(&measure.points) {
+            at_point.0[0] = point.blend(|age| log_q[age]);
+        }
+        let value = measure.log_value(&mut self.at_points, &mut self.slope);
+        gradient.fill(0.0);
+        for (slope, point) in self.slope.iter().zip(&measure.points) {
+            gradient[point.left] += slope.0[0] * (1.0 - point.right_share);
+            gradient[point.right] += slope.0[0] * point.right_share;
+        }
+        value.0[0]
+    }
+}
+
+/// Storage for one row at a time. Matrices have a row per input and a column per age.
+struct Row<'a> {
+    problem: &'a Conditional,
+    linearizer: Linearizer,
+    cholesky: Cholesky,
+    targets: Vec<f64>,
+    gaps: Vec<f64>,
+    level_parts: Vec<f64>,
+    gradients: Vec<Vec<f64>>,
+    spreads: Vec<Vec<f64>>,
+    log_q: Vec<f64>,
+    residuals: Vec<f64>,
+    hazards: Vec<f64>,
+    change: Vec<f64>,
+}
+
+impl<'a> Row<'a> {
+    fn new(problem: &'a Conditional, wanted: &[Measure]) -> Self {
+        let (inputs, by_age) = (
+            problem.measures.len(),
+            vec![0.0; problem.model.grid().len()],
+        );
+        let points = Measure::most_points(&problem.measures).max(Measure::most_points(wanted));
+        let by_point = vec![Lanes::splat(0.0); points];
+        Self {
+            problem,
+            linearizer: Linearizer {
+                at_points: by_point.clone(),
+                slope: by_point,
+            },
+            cholesky: Cholesky::new(inputs),
+            targets: vec![0.0; inputs],
+            gaps: vec![0.0; inputs],
+            level_parts: vec![0.0; inputs],
+            gradients: vec![by_age.clone(); inputs],
+            spreads: vec![by_age.clone(); inputs],
+            log_q: by_age.clone(),
+            residuals: by_age.clone(),
+            hazards: by_age.clone(),
+            change: by_age,
+        }
+    }
+
+    fn solve(&mut self, out: Output) {
+        let usable = !largest(&self.targets).is_nan();
+        if !(usable && self.find_schedule()) {
+            out.q.fill(f64::NAN);
+            out.k[0] = f64::NAN;
+            out.flags[0] = if usable {
+                flags::NO_SOLUTION
+            } else {
+                flags::BAD_INPUT
+            };
+            return;
+        }
+        let model = &self.problem.model;
+        let h = self.log_q[self.log_q.len() - 1];
+        let (mut cross, mut square, mut q) = (0.0, 0.0, 0.0);
+        for (age, coefficients) in model.coefficients.iter().enumerate() {
+            let weighted_v = model.grid().width(age) * coefficients.v;
+            cross += weighted_v * (self.log_q[age] - coefficients.log_q::<false>(h, 0.0));
+            square += weighted_v * coefficients.v;
+            // Rounding must not make a group without deaths look like a fall.
+            q = self.log_q[age].exp().max(q);
+            out.q[age] = q;
+        }
+        out.k[0] = cross / square;
+        out.flags[0] = model.range_flags(q, out.k[0]);
+    }
+
+    fn find_schedule(&mut self) -> bool {
+        let mut h = self.condition();
+        if self.start_hazards(h) && self.linearize() <= MATCHED {
+            return true;
+        }
+        if self.rake() {
+            return true;
+        }
+        // Conditioning can stray when the inputs are far from the model: rake its own curve.
+        h = self.first_level();
+        self.residuals.fill(0.0);
+        self.set_log_q(h);
+        self.start_hazards(h);
+        self.rake()
+    }
+
+    fn first_level(&self) -> f64 {
+        let inputs = self.problem.measures.iter().zip(&self.targets);
+        let levels =
+            inputs.map(|(measure, &target)| first_level(measure, Lanes::<1, false>([target])).0[0]);
+        levels.fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    fn set_log_q(&mut self, h: f64) {
+        for (age, coefficients) in self.problem.model.coefficients.iter().enumerate() {
+            self.log_q[age] =
+                coefficients.log_q::<false>(h, self.problem.prior_k) + self.residuals[age];
+        }
+    }
+
+    /// Sets the gradients and gaps of the inputs at `log_q`, and returns the largest gap.
+    fn linearize(&mut self) -> f64 {
+        for (input, measure) in self.problem.measures.iter().enumerate() {
+            let value = self
+                .linearizer
+                .run(measure, &self.log_q, &mut self.gradients[input]);
+            self.gaps[input] = self.targets[input] - value;
+        }
+        largest(&self.gaps)
+    }
+
+    fn factor_covariance(&mut self, h: f64) {
+        for (input, gradient) in self.gradients.iter().enumerate() {
+            self.level_parts[input] = self.problem.spread(h, gradient, &mut self.spreads[input]);
+        }
+        self.cholesky
+            .factor(|i, j| dot(&self.gradients[i], &self.spreads[j]));
+    }
+
+    /// Leaves the Gaussian mean given the inputs in `log_q`, and returns its level.
+    fn condition(&mut self) -> f64 {
+        let mut h = self.first_level();
+        self.residuals.fill(0.0);
+        self.set_log_q(h);
+        self.linearize();
+        for _ in 0..MOST_STEPS {
+            self.factor_covariance(h);
+            for (gap, gradient) in self.gaps.iter_mut().zip(&self.gradients) {
+                *gap += dot(gradient, &self.residuals);
+            }
+            self.cholesky.solve(&mut self.gaps);
+            let level_step = dot(&self.gaps, &self.level_parts);
+            for (age, coefficients) in self.problem.model.coefficients.iter().enumerate() {
+                self.change[age] = -level_step * coefficients.level_slope(h) - self.residuals[age];
+            }
+            for (&multiplier, spread) in self.gaps.iter().zip(&self.spreads) {
+                add_scaled(&mut self.change, multiplier, spread);
+            }
+            let length = level_step.abs().max(largest(&self.change));
+            if !length.is_finite() {
+                break;
+            }
+            // Halve the step while it leaves the schedules for which the inputs are defined.
+            let mut share = length.max(1.0).recip();
+            let mut advance = share;
+            for _ in 0..20 {
+                h += advance * level_step;
+                add_scaled(&mut self.residuals, advance, &self.change);
+                self.set_log_q(h);
+                if h < 0.0 && self.linearize().is_finite() {
+                    break;
+                }
+                share /= 2.0;
+                advance = -share;
+            }
+            if length < 1e-9 {
+                break;
+            }
+        }
+        h
+    }
+
+    /// Sets the hazards of `log_q`, raised to the floor. Returns whether none needed raising.
+    fn start_hazards(&mut self, h: f64) -> bool {
+        let model = &self.problem.model;
+        self.hazards.copy_from_slice(&self.log_q);
+        to_hazards(&mut self.hazards);
+        for (reference, coefficients) in self.change.iter_mut().zip(&model.coefficients) {
+            *reference = coefficients.log_q::<false>(h, self.problem.prior_k);
+        }
+        to_hazards(&mut self.change);
+        let mut untouched = true;
+        // The model's own hazard can be negative far outside its data.
+        let least_per_day = 1e-3 * h.exp() / model.grid().last();
+        for (age, hazard) in self.hazards.iter_mut().enumerate() {
+            let floor = (FLOOR * self.change[age]).max(least_per_day * model.grid().width(age));
+            if !(hazard.is_finite() && *hazard >= floor) {
+                (*hazard, untouched) = (floor, false);
+            }
+        }
+        untouched
+    }
+
+    /// Newton steps on the log hazards, each the least change (weighted by hazard) that closes
+    /// the gaps. For inputs that are probabilities, this scales the hazards between their ages.
+    fn rake(&mut self) -> bool {
+        let mut gap = f64::NAN;
+        for count in 0..=MOST_STEPS {
+            let mut cumulative = 0.0;
+            for (age, hazard) in self.hazards.iter().enumerate() {
+                cumulative += hazard;
+                let q = -(-cumulative).exp_m1();
+                (self.log_q[age], self.change[age]) = (q.ln(), (1.0 - q) / q);
+            }
+            gap = self.linearize();
+            if gap <= MATCHED || gap.is_nan() || count == MOST_STEPS {
+                break;
+            }
+            for (gradient, weighted) in self.gradients.iter_mut().zip(&mut self.spreads) {
+                let mut by_hazard = 0.0;
+                for age in (0..gradient.len()).rev() {
+                    by_hazard += gradient[age] * self.change[age];
+                    (gradient[age], weighted[age]) = (by_hazard, by_hazard * self.hazards[age]);
+                }
+            }
+            self.cholesky
+                .factor(|i, j| dot(&self.gradients[i], &self.spreads[j]));
+            self.cholesky.solve(&mut self.gaps);
+            self.change.fill(0.0);
+            for (&multiplier, gradient) in self.gaps.iter().zip(&self.gradients) {
+                add_scaled(&mut self.change, multiplier, gradient);
+            }
+            let share = (largest(&self.change) / 2.0).max(1.0).recip();
+            for (hazard, change) in self.hazards.iter_mut().zip(&self.change) {
+                *hazard *= (share * change).exp();
+            }
+        }
+        gap <= UNMATCHED
+    }
+
+    fn log_deviations(&mut self, q: &[f64], wanted: &[Measure], out: &mut [f64]) {
+        for (log_q, q) in self.log_q.iter_mut().zip(q) {
+            *log_q = q.ln();
+        }
+        let h = self.log_q[q.len() - 1];
+        self.linearize();
+        self.factor_covariance(h);
+        let (gradient, spread, shared) = (&mut self.residuals, &mut self.change, &mut self.gaps);
+        for (measure, out) in wanted.iter().zip(out) {
+            self.linearizer.run(measure, &self.log_q, gradient);
+            self.problem.spread(h, gradient, spread);
+            for (shared, input) in shared.iter_mut().zip(&self.gradients) {
+                *shared = dot(input, spread);
+            }
+            self.cholesky.forward(shared);
+            let prior = dot(gradient, spread);
+            let variance = prior - dot(shared, shared);
+            // What the inputs determine is left with rounding error only.
+            *out = if variance < 1e-13 * prior {
+                0.0
+            } else {
+                variance.sqrt()
+            };
+        }
+    }
+}

@@ -1,0 +1,126 @@
+use super::flags;
+use crate::Error;
+use crate::ages::{Grid, Position};
+use crate::error::check_length;
+use crate::simd::math::mul_add;
+
+/// The coefficients of Eq. 1 at one age.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Coefficients {
+    pub a: f64,
+    pub b: f64,
+    pub c: f64,
+    pub v: f64,
+}
+
+impl Coefficients {
+    #[inline(always)]
+    pub(super) fn log_q<const FMA: bool>(self, h: f64, k: f64) -> f64 {
+        mul_add::<FMA>(
+            mul_add::<FMA>(self.c, h, self.b),
+            h,
+            mul_add::<FMA>(self.v, k, self.a),
+        )
+    }
+
+    #[inline(always)]
+    pub(super) fn level_slope(self, h: f64) -> f64 {
+        self.b + 2.0 * self.c * h
+    }
+}
+
+/// Ages handled by one vector instruction at most.
+pub(super) const PACK: usize = 8;
+
+/// The model for one sex.
+#[derive(Debug, Clone)]
+pub struct Model {
+    grid: Grid,
+    pub(super) coefficients: Vec<Coefficients>,
+    /// a, b, c and v again, in packs of ages padded with zeros.
+    pub(super) packs: Vec<[[f64; PACK]; 4]>,
+    /// The coefficients of the rise in ln q from each age to the next.
+    pub(super) rises: Vec<Coefficients>,
+    k_range: [f64; 2],
+    q5_range: [f64; 2],
+}
+
+impl Model {
+    /// The last age is the one whose q is the level, so its coefficients are (0, 1, 0, 0).
+    pub fn new(grid: Grid, coefficients: Vec<Coefficients>) -> Result<Self, Error> {
+        check_length("the list of coefficients", coefficients.len(), grid.len())?;
+        if !coefficients
+            .iter()
+            .all(|x| [x.a, x.b, x.c, x.v].iter().all(|term| term.is_finite()))
+        {
+            return Err(Error::Model("every coefficient must be finite"));
+        }
+        if coefficients.last()
+            != Some(&Coefficients {
+                a: 0.0,
+                b: 1.0,
+                c: 0.0,
+                v: 0.0,
+            })
+        {
+            return Err(Error::Model(
+                "a, b, c and v must be 0, 1, 0 and 0 at the last age",
+            ));
+        }
+        let packs = coefficients.chunks(PACK).map(|ages| {
+            let mut pack = [[0.0; PACK]; 4];
+            for (lane, x) in ages.iter().enumerate() {
+                [pack[0][lane], pack[1][lane], pack[2][lane], pack[3][lane]] = [x.a, x.b, x.c, x.v];
+            }
+            pack
+        });
+        let rises = coefficients.windows(2).map(|pair| {
+            let (x, y) = (pair[0], pair[1]);
+            Coefficients {
+                a: y.a - x.a,
+                b: y.b - x.b,
+                c: y.c - x.c,
+                v: y.v - x.v,
+            }
+        });
+        let (packs, rises) = (packs.collect(), rises.collect());
+        let unbounded = [f64::NEG_INFINITY, f64::INFINITY];
+        Ok(Self {
+            grid,
+            coefficients,
+            packs,
+            rises,
+            k_range: unbounded,
+            q5_range: unbounded,
+        })
+    }
+
+    /// Sets the ranges of k and q(5y) beyond which a row is flagged as extrapolated.
+    pub fn with_ranges(self, k_range: [f64; 2], q5_range: [f64; 2]) -> Self {
+        Self {
+            k_range,
+            q5_range,
+            ..self
+        }
+    }
+
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    pub(super) fn at(&self, position: Position) -> Coefficients {
+        let ages = &self.coefficients;
+        Coefficients {
+            a: position.blend(|age| ages[age].a),
+            b: position.blend(|age| ages[age].b),
+            c: position.blend(|age| ages[age].c),
+            v: position.blend(|age| ages[age].v),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn range_flags(&self, q5: f64, k: f64) -> u8 {
+        let outside = |x: f64, [low, high]: [f64; 2]| u8::from((x < low) | (x > high));
+        outside(k, self.k_range) * flags::K_OUTSIDE + outside(q5, self.q5_range) * flags::Q5_OUTSIDE
+    }
+}

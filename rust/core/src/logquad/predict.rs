@@ -1,0 +1,111 @@
+//! Eq. 1 for a batch.
+
+use super::model::PACK;
+use super::{Coefficients, Column, Model, Output, flags};
+use crate::simd::{Kernel, Lanes, dispatch, math};
+use crate::{Error, threads};
+
+/// Rows worked on together: few enough to stay in the first-level cache.
+pub(super) const BLOCK: usize = 32;
+/// Rows given to a thread at a time: more than a huge page, so threads seldom fault the same one.
+pub(super) const TASK_ROWS: usize = 16_384;
+
+impl Model {
+    /// The schedule for each q(5y) and k.
+    pub fn predict(&self, q5: Column, k: Column, out: Output) -> Result<(), Error> {
+        let ages = self.grid().len();
+        let rows = out.rows(ages)?;
+        q5.check(rows)?;
+        k.check(rows)?;
+        let tasks = out.split(TASK_ROWS, ages).map(|(first, out)| Prediction {
+            model: self,
+            q5: q5.skip(first),
+            k: k.skip(first),
+            out,
+        });
+        threads::for_each(tasks.collect(), dispatch);
+        Ok(())
+    }
+
+    pub(super) fn scratch(&self, rows: usize) -> Vec<f64> {
+        vec![0.0; rows * self.grid().len() + PACK]
+    }
+
+    /// Writes up to `N` schedules and their flags. A row whose h is NaN comes out as NaN.
+    #[inline(always)]
+    pub(super) fn fill<const N: usize, const FMA: bool>(
+        &self,
+        [q5, h, k]: [Lanes<N, FMA>; 3],
+        scratch: &mut [f64],
+        out: &mut Output,
+    ) {
+        let (ages, rows) = (self.grid().len(), out.flags.len().min(N));
+        // A row's padding lands on the start of the next row, which then overwrites it.
+        for row in 0..rows {
+            let (targets, _) = scratch[row * ages..].as_chunks_mut::<PACK>();
+            for (target, [a, b, c, v]) in targets.iter_mut().zip(&self.packs) {
+                let mut log_q = [0.0; PACK];
+                for i in 0..PACK {
+                    let age = Coefficients {
+                        a: a[i],
+                        b: b[i],
+                        c: c[i],
+                        v: v[i],
+                    };
+                    log_q[i] = age.log_q::<FMA>(h.0[row], k.0[row]);
+                }
+                *target = log_q;
+            }
+        }
+        for (q, &log_q) in out.q.iter_mut().zip(scratch.iter()) {
+            *q = math::exp::<FMA>(log_q);
+        }
+        let mut least_rise = [0.0; N];
+        for rise in &self.rises {
+            for (lane, least) in least_rise.iter_mut().enumerate() {
+                let rise = rise.log_q::<FMA>(h.0[lane], k.0[lane]);
+                *least = if rise < *least { rise } else { *least };
+            }
+        }
+        let mut marks = [0; N];
+        for (lane, mark) in marks.iter_mut().enumerate() {
+            let doubts = self.range_flags(q5.0[lane], k.0[lane])
+                | (u8::from(least_rise[lane] < 0.0) * flags::NON_MONOTONE);
+            *mark = if h.0[lane].is_nan() {
+                flags::BAD_INPUT
+            } else {
+                doubts
+            };
+        }
+        out.flags.copy_from_slice(&marks[..rows]);
+        out.k.copy_from_slice(&k.0[..rows]);
+        for (row, &q5) in out.q.chunks_exact_mut(ages).zip(&q5.0) {
+            row[ages - 1] = q5;
+        }
+    }
+}
+
+struct Prediction<'a> {
+    model: &'a Model,
+    q5: Column<'a>,
+    k: Column<'a>,
+    out: Output<'a>,
+}
+
+impl Kernel for Prediction<'_> {
+    #[inline(always)]
+    fn run<const FMA: bool>(self) {
+        let mut scratch = self.model.scratch(BLOCK.min(self.out.flags.len()));
+        for (first, mut out) in self.out.split(BLOCK, self.model.grid().len()) {
+            let k = self.k.lanes::<BLOCK, FMA>(first);
+            let q5 = self.q5.lanes(first).zip(k, |q5, k| {
+                if (q5 > 0.0) & (q5 < 1.0) & k.is_finite() {
+                    q5
+                } else {
+                    f64::NAN
+                }
+            });
+            self.model.fill([q5, q5.ln(), k], &mut scratch, &mut out);
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! exp and ln without branches or calls, so that loops over them vectorise. Within 2 ulp.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
+
+// ln 2 in two parts; the first has enough trailing zeros to be exact times any exponent.
+const LN2_HIGH: f64 = f64::from_bits(0x3FE6_2E42_FEE0_0000);
+const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+/// 1.5 · 2⁵²: adding it rounds to an integer and leaves that integer in the low bits.
+const ROUNDER: f64 = 6_755_399_441_055_744.0;
+
+const INVERSE_FACTORIALS: [f64; 14] = {
+    let (mut terms, mut factorial, mut n) = ([1.0; 14], 1.0, 1);
+    while n < 14 {
+        factorial *= n as f64;
+        terms[n] = 1.0 / factorial;
+        n += 1;
+    }
+    terms
+};
+
+/// 2/3, 2/5, ...: the series of 2 atanh(s) after its first term.
+const ATANH_TERMS: [f64; 10] = {
+    let (mut terms, mut n) = ([0.0; 10], 0);
+    while n < 10 {
+        terms[n] = 2.0 / (2 * n + 3) as f64;
+        n += 1;
+    }
+    terms
+};
+
+#[inline(always)]
+pub(crate) fn mul_add<const FMA: bool>(a: f64, b: f64, c: f64) -> f64 {
+    if FMA { a.mul_add(b, c) } else { a * b + c }
+}
+
+#[inline(always)]
+fn polynomial<const FMA: bool, const N: usize>(x: f64, terms: &[f64; N]) -> f64 {
+    let mut sum = terms[N - 1];
+    for index in (0..N - 1).rev() {
+        sum = mul_add::<FMA>(sum, x, terms[index]);
+    }
+    sum
+}
+
+#[inline(always)]
+pub fn exp<const FMA: bool>(x: f64) -> f64 {
+    let x = x.clamp(-750.0, 750.0);
+    let rounded = mul_add::<FMA>(x, LOG2_E, ROUNDER);
+    let n = rounded - ROUNDER;
+    let r = mul_add::<FMA>(n, -LN2_LOW, mul_add::<FMA>(n, -LN2_HIGH, x));
+    // 2ⁿ as two factors, so that overflow and subnormal results come out right.
+    let biased = rounded.to_bits().wrapping_add(2 * 1023);
+    let half = biased >> 1;
+    let (first, second) = (half << 52, biased.wrapping_sub(half) << 52);
+    polynomial::<FMA, 14>(r, &INVERSE_FACTORIALS) * f64::from_bits(first) * f64::from_bits(second)
+}
+
+#[inline(always)]
+pub fn ln<const FMA: bool>(x: f64) -> f64 {
+    let subnormal = x < f64::MIN_POSITIVE;
+    let scaled = if subnormal {
+        x * (1u64 << 54) as f64
+    } else {
+        x
+    };
+    // x = 2ⁿ (1 + f), with 1 + f in [√½, √2).
+    let shifted = scaled
+        .to_bits()
+        .wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+    let biased = f64::from_bits(ROUNDER.to_bits() | (shifted >> 52)) - ROUNDER;
+    let n = biased - if subnormal { 1077.0 } else { 1023.0 };
+    let f = f64::from_bits((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()) - 1.0;
+    // ln(1 + f) = 2 atanh(s) = f - s (f - tail), which keeps the leading term exact.
+    let s = f / (2.0 + f);
+    let tail = s * s * polynomial::<FMA, 10>(s * s, &ATANH_TERMS);
+    let value = mul_add::<FMA>(n, LN2_HIGH, f - mul_add::<FMA>(s, f - tail, -n * LN2_LOW));
+    let value = if x == f64::INFINITY { x } else { value };
+    let undefined = if x == 0.0 {
+        f64::NEG_INFINITY
+    } else {
+        f64::NAN
+    };
+    if x > 0.0 { value } else { undefined }
+}
