@@ -17,7 +17,7 @@ def as_floats(values: Any, name: str) -> Floats:
         if isinstance(values, pd.Series | pd.DataFrame):
             values = values.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan)
         elif isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "fiuO":
             return np.require(array, np.float64, ["C", "A"])

@@ -1,5 +1,6 @@
 """The `underfive` command. It calls only the public API."""
 
+import io
 import os
 import sys
 import warnings
@@ -40,6 +41,9 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Data are UTF-8 whatever the locale, as in the files that are written.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         with warnings.catch_warnings():
             # Commands print each result's notes instead.

@@ -14,7 +14,7 @@ from underfive.logquad.problem import Problem
 Kind = Literal["k_percentiles", "k_variance", "prediction"]
 
 DESCRIPTIONS: dict[Kind | None, str] = {
-    "k_percentiles": "95% band: the central 95% of k in the model's data",
+    "k_percentiles": "95% band: the central 95% of k in the model's data, and no other error",
     "k_variance": "95% band: the variance of the fitted k, with q(5y) taken as known",
     "prediction": "95% band: prediction interval, with the inputs taken as known",
     None: "No band: one needs a single input at the prior k of a model that has a k_band, "

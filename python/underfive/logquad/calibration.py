@@ -59,7 +59,8 @@ def fit(days: Floats, q: Floats) -> Model:
     v = -v if v[0] > 0 else v
     weighted_v = np.diff(days, prepend=0.0)[:-1] * v
     k = residuals @ weighted_v / (v @ weighted_v)
-    low, high = np.quantile(k, [0.025, 0.975])
+    # Hazen's rule gives the percentiles printed in the paper.
+    low, high = np.quantile(k, [0.025, 0.975], method="hazen")
     return Model(
         days,
         np.vstack([np.column_stack([curve.T, v]), [0.0, 1.0, 0.0, 0.0]]),

@@ -8,7 +8,7 @@ Each takes `observed` in one of three forms: cumulative probabilities of shape (
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from underfive._arrays import Floats, as_floats
 from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, NEONATAL_DAYS, Age, end_days, grid_days
@@ -74,7 +74,7 @@ def correct_neonatal(
     return result._with_observed(days, np.atleast_2d(q))
 
 
-def _fit(days: Floats, q: Floats, kept: ArrayLike, sex: str, model: ModelLike) -> Schedule:
+def _fit(days: Floats, q: Floats, kept: NDArray[np.bool_], sex: str, model: ModelLike) -> Schedule:
     weights = np.diff(days, prepend=0.0) * kept
     if np.count_nonzero(weights) < 2:
         raise InputError("no age but 5y is left to fit k to")

@@ -46,7 +46,8 @@ def from_errors(problem: Problem, errors: Floats) -> list[Warning]:
     parts = [
         f"{problem.names[i]} by {errors[0, i]:+.1%}"
         if len(errors) == 1
-        else f"{problem.names[i]} by {np.median(sizes[i]):.1%} at the median, {sizes[i].max():.1%} at most"
+        else f"{problem.names[i]} by {np.median(sizes[i]):.1%} at the median, "
+        f"{sizes[i].max():.1%} at most"
         for i in missed[:_INPUTS_NAMED]
     ]
     if len(missed) > _INPUTS_NAMED:

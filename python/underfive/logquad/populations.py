@@ -191,7 +191,7 @@ def _check_values(frame: pd.DataFrame, names: list[str], values: Floats) -> None
     for row, column in np.argwhere((values < 0) | (values >= limits))[:1]:
         value = values[row, column]
         fault = "is negative" if value < 0 else "is too large: check the scale, per 1 or per 1,000"
-        raise InputError(f"row {frame.index[row]}: {names[column]} of {value:g} per 1 {fault}")
+        raise InputError(f"row {frame.index[int(row)]}: {names[column]} of {value:g} per 1 {fault}")
 
 
 def _sexes(frame: pd.DataFrame, sex: str | None) -> tuple[NDArray[Any], str | None]:

@@ -212,7 +212,7 @@ class Schedule(Result):
     def plot(
         self, ax: "Axes | None" = None, *, kind: Literal["q", "m"] = "q", row: int = 0
     ) -> "Axes":
-        """q(x), or m on a log scale, with the band and what was observed. `row` picks from a batch."""
+        """q(x), or m on a log scale, with band and observations. `row` picks from a batch."""
         from underfive import plots
 
         if kind not in ("q", "m"):

@@ -186,7 +186,7 @@ def _check_one(name: str, value: float, limit: float) -> None:
 
 
 def _check_many(name: str, values: Floats, limit: float) -> None:
-    """Missing values and zeros occur in real data and fail only their row. The rest are mistakes."""
+    """Gaps and zeros occur in real data and fail only their row. The rest are mistakes."""
     for row in np.flatnonzero((values < 0) | (values >= limit))[:1]:
         _check_one(f"row {row}: {name}", values.reshape(-1)[row], limit)
 

@@ -2,7 +2,7 @@ use super::flags;
 use crate::Error;
 use crate::ages::{Grid, Position};
 use crate::error::check_length;
-use crate::simd::math::mul_add;
+use crate::simd::math::{MODERATE, mul_add};
 
 /// The coefficients of Eq. 1 at one age.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,6 +27,21 @@ impl Coefficients {
     pub(super) fn level_slope(self, h: f64) -> f64 {
         self.b + 2.0 * self.c * h
     }
+
+    /// The least and greatest value for q(5y) and k in the given ranges.
+    fn extremes(self, q5_range: [f64; 2], k_range: [f64; 2]) -> (f64, f64) {
+        let [low, high] = q5_range.map(f64::ln);
+        let turning_point = (-self.b / (2.0 * self.c)).max(low).min(high);
+        let values = [low, turning_point, high].map(|h| k_range.map(|k| self.log_q::<false>(h, k)));
+        let extreme = |pick| {
+            values
+                .as_flattened()
+                .iter()
+                .copied()
+                .fold(values[0][0], pick)
+        };
+        (extreme(f64::min as fn(f64, f64) -> f64), extreme(f64::max))
+    }
 }
 
 /// Ages handled by one vector instruction at most.
@@ -41,6 +56,9 @@ pub struct Model {
     pub(super) packs: Vec<[[f64; PACK]; 4]>,
     /// The coefficients of the rise in ln q from each age to the next.
     pub(super) rises: Vec<Coefficients>,
+    /// The rises that can be negative within the ranges of k and q(5y), where that is known to
+    /// be the only thing that can go wrong there. Rows within the ranges need no other check.
+    pub(super) doubtful_rises: Option<Vec<Coefficients>>,
     k_range: [f64; 2],
     q5_range: [f64; 2],
 }
@@ -90,6 +108,7 @@ impl Model {
             coefficients,
             packs,
             rises,
+            doubtful_rises: None,
             k_range: unbounded,
             q5_range: unbounded,
         })
@@ -97,7 +116,21 @@ impl Model {
 
     /// Sets the ranges of k and q(5y) beyond which a row is flagged as extrapolated.
     pub fn with_ranges(self, k_range: [f64; 2], q5_range: [f64; 2]) -> Self {
+        let bounded = k_range
+            .iter()
+            .chain(&q5_range.map(f64::ln))
+            .all(|end| end.is_finite());
+        let moderate = self.coefficients.iter().all(|age| {
+            let (least, greatest) = age.extremes(q5_range, k_range);
+            -MODERATE < least && greatest < MODERATE
+        });
+        let doubtful = self
+            .rises
+            .iter()
+            .filter(|rise| rise.extremes(q5_range, k_range).0 < 1e-9);
+        let doubtful_rises = (bounded && moderate).then(|| doubtful.copied().collect());
         Self {
+            doubtful_rises,
             k_range,
             q5_range,
             ..self
@@ -116,6 +149,12 @@ impl Model {
             c: position.blend(|age| ages[age].c),
             v: position.blend(|age| ages[age].v),
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn within_ranges(&self, q5: f64, k: f64) -> bool {
+        let within = |x: f64, [low, high]: [f64; 2]| (low <= x) & (x <= high);
+        within(k, self.k_range) & within(q5, self.q5_range)
     }
 
     #[inline(always)]

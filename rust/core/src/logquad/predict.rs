@@ -57,11 +57,24 @@ impl Model {
                 *target = log_q;
             }
         }
-        for (q, &log_q) in out.q.iter_mut().zip(scratch.iter()) {
-            *q = math::exp::<FMA>(log_q);
+        let mut within = true;
+        for lane in 0..N {
+            within &= self.within_ranges(q5.0[lane], k.0[lane]);
         }
+        let values = out.q.iter_mut().zip(scratch.iter());
+        let rises = if let (true, Some(doubtful)) = (within, &self.doubtful_rises) {
+            for (q, &log_q) in values {
+                *q = math::exp_moderate::<FMA>(log_q);
+            }
+            doubtful
+        } else {
+            for (q, &log_q) in values {
+                *q = math::exp::<FMA>(log_q);
+            }
+            &self.rises
+        };
         let mut least_rise = [0.0; N];
-        for rise in &self.rises {
+        for rise in rises {
             for (lane, least) in least_rise.iter_mut().enumerate() {
                 let rise = rise.log_q::<FMA>(h.0[lane], k.0[lane]);
                 *least = if rise < *least { rise } else { *least };

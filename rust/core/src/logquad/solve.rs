@@ -10,6 +10,7 @@ use crate::simd::{Kernel, Lanes, dispatch};
 use crate::{Error, threads};
 
 const MOST_STEPS: usize = 100;
+const LONGEST_STEP: f64 = 1.5;
 /// Newton's method squares the error, so a step this small leaves only rounding.
 const EXACT_STEP: f64 = 1e-7;
 /// A least-squares fit converges only linearly.
@@ -33,6 +34,44 @@ pub struct Solver {
     /// The model's coefficients at the points of each measure.
     coefficients: Vec<Vec<Coefficients>>,
     weights: Vec<f64>,
+    expansion: Option<Expansion>,
+}
+
+/// The first input near a typical level, to second order: a start that saves two iterations.
+#[derive(Debug, Clone, Copy)]
+struct Expansion {
+    log_value: f64,
+    by_k: f64,
+    inverse_slope: f64,
+    bend: f64,
+}
+
+impl Expansion {
+    const LEVEL: f64 = -3.75;
+
+    /// `None` where the input does not clearly rise with the level.
+    fn of(solver: &Solver) -> Option<Self> {
+        let mut work = solver.workspace::<1, false>();
+        let mut at = |h| {
+            solver
+                .error(0, Lanes([h]), Lanes([0.0]), &mut work)
+                .map(|x| x.0[0])
+        };
+        let [log_value, slope, by_k] = at(Self::LEVEL);
+        let bend = (at(Self::LEVEL + 1.0)[1] - at(Self::LEVEL - 1.0)[1]) / (4.0 * slope);
+        (slope > 0.5 && bend.is_finite()).then_some(Self {
+            log_value,
+            by_k,
+            inverse_slope: 1.0 / slope,
+            bend,
+        })
+    }
+
+    #[inline(always)]
+    fn level(self, target: f64, k: f64) -> f64 {
+        let shift = (target - self.log_value - self.by_k * k) * self.inverse_slope;
+        (Self::LEVEL + shift - (self.bend * shift * shift).clamp(-0.3, 0.3)).min(-1.0)
+    }
 }
 
 /// The log of a value that the indicator can take; otherwise NaN.
@@ -100,12 +139,15 @@ impl Solver {
                 .collect()
         };
         let coefficients = measures.iter().map(at_points).collect();
-        Ok(Self {
+        let mut solver = Self {
             model,
             measures,
             coefficients,
             weights,
-        })
+            expansion: None,
+        };
+        solver.expansion = Expansion::of(&solver);
+        Ok(solver)
     }
 
     pub fn model(&self) -> &Model {
@@ -179,7 +221,10 @@ impl Solver {
             if input == 0 {
                 level_step = error / by_h;
                 if !free_k {
-                    return [level_step, zero];
+                    return [
+                        level_step.zip(zero, |step, _| step.clamp(-LONGEST_STEP, LONGEST_STEP)),
+                        zero,
+                    ];
                 }
                 trade_off = by_k / by_h;
             } else {
@@ -189,7 +234,11 @@ impl Solver {
             }
         }
         let shape_step = cross / square;
-        [level_step - trade_off * shape_step, shape_step]
+        let level_step = level_step - trade_off * shape_step;
+        let damping = level_step.zip(shape_step, |h, k| {
+            (LONGEST_STEP / (h.abs() + k.abs())).min(1.0)
+        });
+        [level_step * damping, shape_step * damping]
     }
 
     /// Iterates every lane until it settles, and no further, so that a row's answer does not
@@ -213,8 +262,7 @@ impl Solver {
             let mut moving = false;
             for lane in 0..N {
                 let length = h_step.0[lane].abs() + k_step.0[lane].abs();
-                let damping = if length > 1.5 { 1.5 / length } else { 1.0 };
-                let next_h = h.0[lane] - damping * h_step.0[lane];
+                let next_h = h.0[lane] - h_step.0[lane];
                 // q(5y) stays below 1.
                 let next_h = if next_h > 0.5 * h.0[lane] {
                     0.5 * h.0[lane]
@@ -223,11 +271,7 @@ impl Solver {
                 };
                 let active = size.0[lane] > tolerance;
                 h.0[lane] = if active { next_h } else { h.0[lane] };
-                k.0[lane] -= if active {
-                    damping * k_step.0[lane]
-                } else {
-                    0.0
-                };
+                k.0[lane] -= if active { k_step.0[lane] } else { 0.0 };
                 size.0[lane] = if active {
                     length + least_size
                 } else {
@@ -286,8 +330,13 @@ impl Solution<'_> {
                 *target = log_target(measure, column.lanes(first));
                 usable = usable + *target * 0.0;
             }
-            let start = first_level(matched, work.targets[0]) + usable;
-            let [mut h, mut k] = solver.iterate(start, given_k, &mut work);
+            let start = match solver.expansion {
+                Some(near) if !level_given => {
+                    work.targets[0].zip(given_k, |target, k| near.level(target, k))
+                }
+                _ => first_level(matched, work.targets[0]),
+            };
+            let [mut h, mut k] = solver.iterate(start + usable, given_k, &mut work);
             let mut failed = false;
             for h in h.0 {
                 failed |= h.is_nan();

@@ -8,15 +8,21 @@ const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// 1.5 · 2⁵²: adding it rounds to an integer and leaves that integer in the low bits.
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
-const INVERSE_FACTORIALS: [f64; 14] = {
-    let (mut terms, mut factorial, mut n) = ([1.0; 14], 1.0, 1);
-    while n < 14 {
-        factorial *= n as f64;
-        terms[n] = 1.0 / factorial;
-        n += 1;
-    }
-    terms
-};
+/// 1 + r + r² p(r), with p the Chebyshev interpolant of degree 9 for |r| ≤ ln 2 / 2.
+const EXP_TERMS: [f64; 12] = [
+    1.0,
+    1.0,
+    0.5000000000000001,
+    0.16666666666666669,
+    0.04166666666662413,
+    0.008333333333330062,
+    0.0013888888917213717,
+    0.00019841269863053618,
+    2.4801521295954376e-05,
+    2.7557268459997064e-06,
+    2.7620088445409746e-07,
+    2.510038549551032e-08,
+];
 
 /// 2/3, 2/5, ...: the series of 2 atanh(s) after its first term.
 const ATANH_TERMS: [f64; 10] = {
@@ -42,17 +48,31 @@ fn polynomial<const FMA: bool, const N: usize>(x: f64, terms: &[f64; N]) -> f64 
     sum
 }
 
+/// exp(x) as a factor near 1 and a power of two, the latter in the low bits.
 #[inline(always)]
-pub fn exp<const FMA: bool>(x: f64) -> f64 {
-    let x = x.clamp(-750.0, 750.0);
+fn split_exp<const FMA: bool>(x: f64) -> (f64, u64) {
     let rounded = mul_add::<FMA>(x, LOG2_E, ROUNDER);
     let n = rounded - ROUNDER;
     let r = mul_add::<FMA>(n, -LN2_LOW, mul_add::<FMA>(n, -LN2_HIGH, x));
-    // 2ⁿ as two factors, so that overflow and subnormal results come out right.
-    let biased = rounded.to_bits().wrapping_add(2 * 1023);
+    (polynomial::<FMA, 12>(r, &EXP_TERMS), rounded.to_bits())
+}
+
+#[inline(always)]
+pub fn exp<const FMA: bool>(x: f64) -> f64 {
+    let (factor, power) = split_exp::<FMA>(x.clamp(-750.0, 750.0));
+    // The power as two factors, so that overflow and subnormal results come out right.
+    let biased = power.wrapping_add(2 * 1023);
     let half = biased >> 1;
-    let (first, second) = (half << 52, biased.wrapping_sub(half) << 52);
-    polynomial::<FMA, 14>(r, &INVERSE_FACTORIALS) * f64::from_bits(first) * f64::from_bits(second)
+    factor * f64::from_bits(half << 52) * f64::from_bits(biased.wrapping_sub(half) << 52)
+}
+
+pub const MODERATE: f64 = 700.0;
+
+/// The same bits as [`exp`] in two thirds of the work, for |x| ≤ [`MODERATE`] only.
+#[inline(always)]
+pub fn exp_moderate<const FMA: bool>(x: f64) -> f64 {
+    let (factor, power) = split_exp::<FMA>(x);
+    f64::from_bits(factor.to_bits().wrapping_add(power << 52))
 }
 
 #[inline(always)]
