@@ -1,6 +1,17 @@
 """How the risk of death is spread over the first five years of life."""
 
-from underfive import _core, ages, errors, indicators, logquad, registration
+from underfive import (
+    _core,
+    ages,
+    design,
+    direct,
+    errors,
+    indicators,
+    logquad,
+    registration,
+    simulate,
+)
+from underfive.births import Births, read_births
 from underfive.errors import (
     ExtrapolationWarning,
     FileError,
@@ -18,6 +29,7 @@ from underfive.runtime import instruction_set, set_threads
 __version__ = _core.VERSION
 
 __all__ = [
+    "Births",
     "ExtrapolationWarning",
     "FileError",
     "FitWarning",
@@ -27,12 +39,16 @@ __all__ = [
     "UnderfiveError",
     "UnderfiveWarning",
     "ages",
+    "design",
+    "direct",
     "errors",
     "indicators",
     "instruction_set",
     "logquad",
+    "read_births",
     "read_rates",
     "read_schedules",
     "registration",
     "set_threads",
+    "simulate",
 ]

@@ -18,6 +18,7 @@ __all__ = [
     "evaluate",
     "instruction_set",
     "set_threads",
+    "tabulate",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -62,3 +63,11 @@ class Conditional:
 def evaluate(age_days: Sequence[float], q: _Floats, indicators: _Indicators) -> _Floats: ...
 def set_threads(count: int) -> None: ...
 def instruction_set() -> str: ...
+def tabulate(
+    columns: Sequence[_Floats],
+    entry_and_exit: Sequence[_Floats] | None,
+    codes: Sequence[NDArray[np.int32]],
+    birth_offset: float | None,
+    grid: tuple[Sequence[float], Sequence[tuple[float, float]], bool, int],
+    sums: Sequence[_Floats],
+) -> None: ...

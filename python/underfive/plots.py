@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from underfive._arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, group_starts
@@ -60,9 +61,7 @@ def many(ax: Axes | None, kind: str, curves: Sequence[tuple[str, Floats, Floats]
     handles = [
         ax.plot(*line, color=colour)[0] for line, colour in zip(lines, _COLOURS, strict=False)
     ]
-    legend = ax.legend(handles, [name for name, _, _ in curves], frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    _legend(ax, handles, [name for name, _, _ in curves])
     return ax
 
 
@@ -93,14 +92,9 @@ def save(figure: Figure, path: str | PathLike[str]) -> None:
 
 
 def _prepare(ax: Axes | None, kind: str | None, title: str) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        _, ax = pyplot.subplots(layout="constrained")
-    ax.set_title(title, fontsize="medium", parse_math=False)
+    ax = _blank(ax, title)
     ax.set_xlabel("Age in months")
     ax.set_xticks(range(0, 61, 12))
-    ax.spines[["top", "right"]].set_visible(False)
     if kind is not None:
         ax.set_ylabel(_Y_LABELS[kind])
     if kind == "m":
@@ -131,3 +125,55 @@ def _observed_points(kind: str, observed: Mapping[Indicator, float]) -> list[tup
         groups = rate_indicators(days)
         rates |= dict(zip(groups, evaluate(days, q[None], groups)[0], strict=True))
     return [((each.from_days + each.to_days) / 2, m) for each, m in rates.items() if m > 0]
+
+
+def trends(ax: Axes | None, series: Sequence[tuple[str, Floats]], title: str) -> Axes:
+    """Each series has a label, and rows of year, estimate, lower and upper."""
+    ax = _blank(ax, title)
+    handles = []
+    for number, (_, values) in enumerate(series):
+        estimate, lower, upper = 1000 * values[:, 1:].T
+        # A small shift keeps the bars of different series apart.
+        year = values[:, 0] + 0.4 * ((number + 0.5) / len(series) - 0.5)
+        colour, marker = _COLOURS[number % len(_COLOURS)], "os^Dv"[number // len(_COLOURS) % 5]
+        ax.vlines(year, lower, upper, color=colour, linewidth=1)
+        handles += ax.plot(year, estimate, marker=marker, color=colour)
+    ax.set(xlabel="Middle of the period", ylabel="Deaths per 1,000", ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if 1 < len(series) <= 2 * len(_COLOURS):
+        _legend(ax, handles, [name for name, _ in series])
+    return ax
+
+
+def reported_ages(ax: Axes | None, deaths: "pd.Series[float]") -> Axes:
+    """Bars for deaths indexed by unit and age; the ages that attract heaping stand out."""
+    ax = _blank(ax, "Deaths by reported age")
+    names = [f"{age}{unit[0]}" for unit, age in deaths.index]
+    colours = [_OBSERVED if name in ("7d", "12m", "1y") else _FITTED for name in names]
+    ax.bar(range(len(names)), deaths, color=colours)
+    marked = ["0d", "7d", "14d", "21d", "1m", "6m", "12m", "18m", "1y", "4y"]
+    ax.set_xticks([names.index(name) for name in marked], marked, fontsize="small")
+    ax.set(xlabel="Age as reported, in days, months or years", ylabel="Weighted deaths")
+    return ax
+
+
+def births_by_year(ax: Axes | None, births: "pd.Series[float]") -> Axes:
+    ax = _blank(ax, "Births by year")
+    ax.bar(births.index, births, color=_FITTED)
+    ax.set(xlabel="Year of birth", ylabel="Weighted births")
+    return ax
+
+
+def _legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    for text in ax.legend(handles, labels, frameon=False).get_texts():
+        text.set_parse_math(False)
+
+
+def _blank(ax: Axes | None, title: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    ax.set_title(title, fontsize="medium", parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

@@ -149,6 +149,7 @@ def test_empty_batch(method):
         ({"nmr": 0.02, "imr": 0.03, "u5mr": 0.04}, {"weights": {"nmr": 1}}, "none for imr"),
         ({"nmr": 0.035, "imr": 0.03, "u5mr": 0.04}, {}, "nmr .* is above imr"),
         ({"enmr": 0.2}, {}, "no schedule matches"),
+        ({"enmr": 0.125, "nmr": 0.5, "m(0,5y)": 2.0}, {}, "no schedule matches"),
     ],
 )
 def test_bad_input_names_its_cause(inputs, options, message):

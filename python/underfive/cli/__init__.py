@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from underfive import __version__
-from underfive.cli import calibrate, schedule
+from underfive.cli import calibrate, schedule, simulate, survey
 from underfive.cli.output import say
 from underfive.errors import UnderfiveError, UnderfiveWarning
 
@@ -22,6 +22,9 @@ app = typer.Typer(
 )
 app.command()(schedule.schedule)
 app.command()(calibrate.calibrate)
+app.command()(survey.rates)
+app.command()(survey.quality)
+app.command()(simulate.simulate)
 
 
 def _print_version(wanted: bool) -> None:

@@ -65,3 +65,16 @@ def assignments(texts: list[str], option: str) -> dict[str, float]:
             raise InputError(f"{option} gives {name} twice")
         values[name] = value
     return values
+
+
+def years(text: str | None, option: str) -> list[int] | None:
+    """Edges written as 2005,2010,2015, or every year from one to another as 2005:2015."""
+    if text is None:
+        return None
+    try:
+        if ":" not in text:
+            return [int(year) for year in text.split(",")]
+        first, last = map(int, text.split(":"))
+        return list(range(first, min(last, first + 1000) + 1))
+    except ValueError:
+        raise InputError(f"{option} {text!r} must be whole years, as in 2005,2010,2015") from None

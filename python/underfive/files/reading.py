@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from underfive.errors import FileError
-from underfive.files import decoding, delimited, layout, notation, workbook
+from underfive.files import decoding, delimited, layout, notation, rfiles, workbook
 from underfive.files.paths import StrPath
 
 PARQUET_ADVICE = "Parquet needs pyarrow. Install it with: pip install 'underfive[parquet]'"
@@ -24,7 +24,7 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table from delimited text, xlsx, parquet or JSON records, plain or gzipped.
+    """Read a table from delimited text, xlsx, parquet, R data or JSON records.
 
     Cells of delimited text stay text; `numbers` converts a column. The other formats keep the
     numbers they store. The index is the line in the file (for parquet and JSON, the record,
@@ -41,6 +41,8 @@ def read_table(
         frame = workbook.read_sheet(data, name, sheet, notes)
     elif sheet is not None:
         raise FileError(f"{name} is not a workbook, so it has no sheet {sheet!r}. Omit `sheet`.")
+    elif ending in rfiles.ENDINGS:
+        frame = _number_records(rfiles.read_frame(Path(path).expanduser(), name), name)
     elif ending == ".parquet" or data[:4] == data[-4:] == b"PAR1":
         frame = _read_parquet(data, name)
     else:

@@ -1,6 +1,7 @@
 //! `underfive._core`: conversion and error mapping only. Python normalises dtype and layout.
 
 mod convert;
+mod direct;
 mod logquad;
 
 use numpy::{PyArray2, PyReadonlyArray2};
@@ -40,7 +41,7 @@ mod _core {
     #[pymodule_export]
     use super::logquad::{Conditional, Model, Solver};
     #[pymodule_export]
-    use super::{evaluate, instruction_set, set_threads};
+    use super::{direct::tabulate, evaluate, instruction_set, set_threads};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

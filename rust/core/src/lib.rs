@@ -5,6 +5,7 @@
 //! `examples/jordan.rs` shows a whole call.
 
 pub mod ages;
+pub mod direct;
 mod error;
 pub mod lifetable;
 mod linalg;

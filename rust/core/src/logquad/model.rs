@@ -1,3 +1,5 @@
+use std::f64::consts::LOG2_E;
+
 use super::flags;
 use crate::Error;
 use crate::ages::{Grid, Position};
@@ -54,6 +56,8 @@ pub struct Model {
     pub(super) coefficients: Vec<Coefficients>,
     /// a, b, c and v again, in packs of ages padded with zeros.
     pub(super) packs: Vec<[[f64; PACK]; 4]>,
+    /// The same for log₂ q.
+    pub(super) binary_packs: Vec<[[f64; PACK]; 4]>,
     /// The coefficients of the rise in ln q from each age to the next.
     pub(super) rises: Vec<Coefficients>,
     /// The rises that can be negative within the ranges of k and q(5y), where that is known to
@@ -101,12 +105,15 @@ impl Model {
                 v: y.v - x.v,
             }
         });
-        let (packs, rises) = (packs.collect(), rises.collect());
+        let (packs, rises): (Vec<_>, _) = (packs.collect(), rises.collect());
+        let to_binary = |pack: &[[f64; PACK]; 4]| pack.map(|terms| terms.map(|term| term * LOG2_E));
+        let binary_packs = packs.iter().map(to_binary).collect();
         let unbounded = [f64::NEG_INFINITY, f64::INFINITY];
         Ok(Self {
             grid,
             coefficients,
             packs,
+            binary_packs,
             rises,
             doubtful_rises: None,
             k_range: unbounded,

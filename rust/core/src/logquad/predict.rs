@@ -2,7 +2,7 @@
 
 use super::model::PACK;
 use super::{Coefficients, Column, Model, Output, flags};
-use crate::simd::{Kernel, Lanes, dispatch, math};
+use crate::simd::{Kernel, Lanes, dispatch, math, try_quadratic_rows};
 use crate::{Error, threads};
 
 /// Rows worked on together: few enough to stay in the first-level cache.
@@ -31,15 +31,15 @@ impl Model {
         vec![0.0; rows * self.grid().len() + PACK]
     }
 
-    /// Writes up to `N` schedules and their flags. A row whose h is NaN comes out as NaN.
     #[inline(always)]
-    pub(super) fn fill<const N: usize, const FMA: bool>(
+    fn log_schedules<const N: usize, const FMA: bool>(
         &self,
-        [q5, h, k]: [Lanes<N, FMA>; 3],
+        h: Lanes<N, FMA>,
+        k: Lanes<N, FMA>,
+        rows: usize,
         scratch: &mut [f64],
-        out: &mut Output,
     ) {
-        let (ages, rows) = (self.grid().len(), out.flags.len().min(N));
+        let ages = self.grid().len();
         // A row's padding lands on the start of the next row, which then overwrites it.
         for row in 0..rows {
             let (targets, _) = scratch[row * ages..].as_chunks_mut::<PACK>();
@@ -57,24 +57,37 @@ impl Model {
                 *target = log_q;
             }
         }
+    }
+
+    /// Writes up to `N` schedules and their flags. A row whose h is NaN comes out as NaN.
+    #[inline(always)]
+    pub(super) fn fill<const N: usize, const FMA: bool>(
+        &self,
+        [q5, h, k]: [Lanes<N, FMA>; 3],
+        scratch: &mut [f64],
+        out: &mut Output,
+    ) {
+        let (ages, rows) = (self.grid().len(), out.flags.len().min(N));
         let mut within = true;
         for lane in 0..N {
             within &= self.within_ranges(q5.0[lane], k.0[lane]);
         }
-        let values = out.q.iter_mut().zip(scratch.iter());
-        let rises = if let (true, Some(doubtful)) = (within, &self.doubtful_rises) {
-            for (q, &log_q) in values {
-                *q = math::exp_moderate::<FMA>(log_q);
+        let doubtful = self.doubtful_rises.as_ref().filter(|_| within);
+        if !try_quadratic_rows(&self.binary_packs, &h.0[..rows], &k.0, ages, out.q) {
+            self.log_schedules(h, k, rows, scratch);
+            let values = out.q.iter_mut().zip(scratch.iter());
+            if doubtful.is_some() {
+                for (q, &log_q) in values {
+                    *q = math::exp_moderate::<FMA>(log_q);
+                }
+            } else {
+                for (q, &log_q) in values {
+                    *q = math::exp::<FMA>(log_q);
+                }
             }
-            doubtful
-        } else {
-            for (q, &log_q) in values {
-                *q = math::exp::<FMA>(log_q);
-            }
-            &self.rises
-        };
+        }
         let mut least_rise = [0.0; N];
-        for rise in rises {
+        for rise in doubtful.unwrap_or(&self.rises) {
             for (lane, least) in least_rise.iter_mut().enumerate() {
                 let rise = rise.log_q::<FMA>(h.0[lane], k.0[lane]);
                 *least = if rise < *least { rise } else { *least };

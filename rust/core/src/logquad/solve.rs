@@ -10,6 +10,8 @@ use crate::simd::{Kernel, Lanes, dispatch};
 use crate::{Error, threads};
 
 const MOST_STEPS: usize = 100;
+/// As q(5y) nears 1, slopes grow without bound and steps shrink with no root in reach.
+const HIGHEST_LEVEL: f64 = -1e-3;
 const LONGEST_STEP: f64 = 1.5;
 /// Newton's method squares the error, so a step this small leaves only rounding.
 const EXACT_STEP: f64 = 1e-7;
@@ -284,7 +286,13 @@ impl Solver {
             }
         }
         [
-            h.zip(size, |h, size| if size <= tolerance { h } else { f64::NAN }),
+            h.zip(size, |h, size| {
+                if (size <= tolerance) & (h < HIGHEST_LEVEL) {
+                    h
+                } else {
+                    f64::NAN
+                }
+            }),
             k,
         ]
     }

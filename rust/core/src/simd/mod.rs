@@ -5,6 +5,8 @@
 
 mod lanes;
 pub mod math;
+#[cfg(target_arch = "x86_64")]
+mod wide;
 
 use std::sync::OnceLock;
 
@@ -88,5 +90,50 @@ pub(crate) fn dispatch(kernel: impl Kernel) {
         // SAFETY: as above.
         #[cfg(target_arch = "x86_64")]
         Level::Avx512 => unsafe { run_avx512(kernel) },
+    }
+}
+
+/// Runs `wide::quadratic_rows` where the processor has AVX-512, and says whether it did.
+#[allow(
+    unsafe_code,
+    reason = "calling code built for features that `detect` found"
+)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+#[inline(always)]
+pub(crate) fn try_quadratic_rows(
+    packs: &[[[f64; 8]; 4]],
+    h: &[f64],
+    k: &[f64],
+    columns: usize,
+    out: &mut [f64],
+) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    if let Level::Avx512 = level() {
+        // SAFETY: `detect` gives this level only where the processor has the features.
+        unsafe { wide::quadratic_rows(packs, h, k, columns, out) };
+        return true;
+    }
+    false
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn wide_exp2_is_within_two_ulp() {
+        let powers: Vec<f64> = (0..200_000)
+            .map(|i| -1000.0 * (i as f64 * 5e-6).powi(3))
+            .collect();
+        let (pack, mut out) = (
+            [[0.0; 8], [1.0; 8], [0.0; 8], [0.0; 8]],
+            vec![0.0; 8 * powers.len()],
+        );
+        if super::try_quadratic_rows(&[pack], &powers, &powers, 8, &mut out) {
+            for (power, row) in powers.iter().zip(out.chunks(8)) {
+                assert!(
+                    row[0].to_bits().abs_diff(power.exp2().to_bits()) <= 2,
+                    "{power}"
+                );
+            }
+        }
     }
 }

@@ -1,0 +1,120 @@
+"""The columns of a layout as numbers, before any child is judged."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from underfive._arrays import Floats
+from underfive.ages import DAYS_PER_MONTH
+from underfive.births import coding
+from underfive.births.layouts import Layout
+from underfive.errors import InputError
+from underfive.files.columns import where
+
+#: Month codes from here up stand for "not known", as do ages from `_UNKNOWN_AGE`.
+_UNKNOWN_DATE, _UNKNOWN_AGE = 9990, 990
+
+
+class Timeline(NamedTuple):
+    """Dates as month codes, and other events as ages in months; NaN where there are none."""
+
+    birth: Floats
+    interview: Floats
+    to_the_day: bool
+    ages: dict[str, Floats]
+
+
+def refuse(frame: pd.DataFrame, column: str, wrong: NDArray[np.bool_], fault: str) -> None:
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        value = str(frame[column].iloc[row])
+        raise InputError(
+            f"{where(frame, row)}, column {column!r}: {value!r} {fault} ({wrong.sum():,} in all)"
+        )
+
+
+def timeline(frame: pd.DataFrame, roles: dict[str, str]) -> Timeline:
+    birth, birth_days = coding.dates(frame, roles["birth"])
+    found, ages = {"birth": birth}, {}
+    for role in ("interview", "death_date", "entry", "exit"):
+        if role in roles:
+            found[role], days = coding.dates(frame, roles[role])
+            if (days is None) != (birth_days is None) and not np.isnan(found[role]).all():
+                raise InputError(
+                    f"{roles['birth']} and {roles[role]} must both be dates, or both month codes"
+                )
+            if role != "interview":
+                ages[role] = (
+                    found[role] - birth
+                    if days is None or birth_days is None
+                    else (days - birth_days) / DAYS_PER_MONTH
+                )
+    for role, codes in found.items():
+        if birth_days is None:
+            refuse(
+                frame,
+                roles[role],
+                (codes < 1) | (codes > 9999) | (np.floor(codes) < codes),
+                "is not a century month code",
+            )
+    if (birth >= _UNKNOWN_DATE).any():
+        birth = np.where(birth >= _UNKNOWN_DATE, np.nan, birth)
+    if "interview" in found:
+        interview = found["interview"]
+        refuse(
+            frame, roles["interview"], ~(interview < _UNKNOWN_DATE), "is not a date of interview"
+        )
+    else:
+        refuse(
+            frame,
+            roles["exit"],
+            np.isnan(found["exit"]) & np.isnan(found.get("death_date", np.nan)),
+            "is missing, and there is no interview",
+        )
+        interview = np.full(
+            len(birth), np.nanmax([np.nanmax(np.append(each, 0)) for each in found.values()])
+        )
+    return Timeline(birth, interview, birth_days is not None, ages)
+
+
+def died(
+    frame: pd.DataFrame, roles: dict[str, str], layout: Layout, ages: dict[str, Floats]
+) -> NDArray[np.bool_]:
+    if "alive" not in roles and "died" not in roles:
+        return ~np.isnan(ages["death_date"])
+    column = roles.get("died") or roles["alive"]
+    # "dead" and "alive" mean the same under either heading; "yes" and "no" do not.
+    words = coding.YES_NO | ({"dead": 1, "alive": 0} if "died" in roles else {})
+    codes = coding.decode(frame, column, words.get)
+    no = (codes == 0) | (codes == layout.dead_code)
+    refuse(frame, column, ~no & (codes != 1), f"is neither yes (1) nor no ({layout.dead_code})")
+    dead: NDArray[np.bool_] = ~no if "died" in roles else no
+    if "death_date" in roles:
+        refuse(
+            frame,
+            roles["death_date"],
+            ~dead & ~np.isnan(ages["death_date"]),
+            "dates the death of a living child",
+        )
+    return dead
+
+
+def reported_ages(
+    frame: pd.DataFrame, roles: dict[str, str], dead: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
+    """For the dead only: the age coded as b6, and completed months as b7."""
+    reported, months = np.full((2, dead.sum()), np.nan)
+    if "reported_age" in roles:
+        reported = coding.decode(frame, roles["reported_age"], coding.reported_age)[dead]
+    elif "unit" in roles and "number" in roles:
+        number = np.nan_to_num(coding.decode(frame, roles["number"])[dead], nan=99)
+        reported = 100 * coding.decode(frame, roles["unit"], coding.UNITS.get)[dead] + np.minimum(
+            number, 99
+        )
+    if "age_at_death" in roles:
+        every = coding.decode(frame, roles["age_at_death"])
+        refuse(frame, roles["age_at_death"], dead & (every < 0), "is not an age in months")
+        months = np.floor(np.where(every[dead] < _UNKNOWN_AGE, every[dead], np.nan))
+    return reported, months

@@ -1,0 +1,152 @@
+"""From cells to codes: numbers, value labels, dates, and the age at death."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from underfive._arrays import Floats
+from underfive.ages import DAYS_PER_MONTH
+from underfive.errors import InputError
+from underfive.files import notation, numbers
+from underfive.files.columns import where
+
+Translate = Callable[[str], float | None]
+
+
+def _words(**codes: float) -> dict[str, float]:
+    return {word: code for words, code in codes.items() for word in words.split("_")}
+
+
+_UNKNOWN = re.compile(
+    r"missing|know|inconsist|manquant|incoherent|falta|\bniu\b|^nsp$|^dk$|no response"
+)
+YES_NO = _words(yes_oui_sim_si_true_alive=1, no_non_nao_false_dead=0)
+SEX = _words(
+    male_boy_m_masculin_garcon_masculino=1, female_girl_f_feminin_fille_feminino_femenino=2
+)
+UNITS = _words(
+    day_days_jour_jours_dia_dias=1,
+    month_months_mois_mes_meses=2,
+    year_years_an_ans_annees_ano_anos=3,
+)
+
+
+def reported_age(label: str) -> float | None:
+    """The code of b6 for one of its labels, such as "days: 1"."""
+    if "day of birth" in label:
+        return 100
+    unit = next((UNITS[word] for word in re.findall("[a-z]+", label) if word in UNITS), None)
+    number = re.search(r"\d+", label)
+    if unit is None or not (number or _UNKNOWN.search(label)):
+        return None
+    return 100 * unit + (int(number[0]) if number else 99)
+
+
+def decode(frame: pd.DataFrame, column: str, translate: Translate | None = None) -> Floats:
+    """A column of codes, labels or both, as numbers; NaN where it is blank or not known."""
+    series = frame[column]
+    if series.dtype.kind in "iufb":
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+    codes, distinct = pd.factorize(series)
+    cells: list[Any] = list(distinct)
+    known = {}
+    for index, cell in enumerate(cells):
+        if isinstance(cell, str) and not notation.is_number(cell.strip()):
+            label = (
+                unicodedata.normalize("NFKD", cell)
+                .encode("ascii", "ignore")
+                .decode()
+                .strip()
+                .lower()
+            )
+            code = translate(label) if translate else None
+            if code is not None or _UNKNOWN.search(label):
+                known[index], cells[index] = np.nan if code is None else code, ""
+    # Each distinct cell keeps the place of its first row, for messages.
+    present, first = np.unique(codes, return_index=True)
+    few = pd.DataFrame(
+        {column: np.array(cells, dtype=object)}, index=frame.index[first[present >= 0]]
+    )
+    few.attrs = frame.attrs
+    values = np.append(numbers(few, column), np.nan)
+    values[list(known)] = list(known.values())
+    return values[codes]
+
+
+def restore(series: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Whole numbers as integers, also from text, unless a leading zero makes them identifiers."""
+    if series.dtype.kind in "iub":
+        return series
+    codes, distinct = pd.factorize(series)
+    cells = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
+    filled = [str(cell) for cell in cells if cell not in ("", ".", "NA")]
+    if filled and all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.0)?", cell) for cell in filled):
+        whole = pd.array(
+            [None if cell in ("", ".", "NA") else int(float(cell)) for cell in cells], dtype="Int64"
+        )
+        values = pd.Series(whole.take(codes, allow_fill=True))
+        return values if values.hasnans else values.astype(np.int64)
+    if series.dtype.kind == "f":
+        return series
+    return pd.Series(
+        np.array([None if cell == "" else cell for cell in cells] + [None], dtype=object)[codes]
+    )
+
+
+def dates(frame: pd.DataFrame, column: str) -> tuple[Floats, Floats | None]:
+    """Century month codes; and for calendar dates, also days since 1970."""
+    series = frame[column]
+    if series.dtype.kind in "iuf":
+        return decode(frame, column), None
+    codes, distinct = pd.factorize(series)
+    texts = pd.Series([str(cell).strip() for cell in distinct], dtype=object)
+    blank = texts.str.lower().isin(list(notation.MISSING))
+    if texts[~blank].map(notation.is_number).all() and not blank.all():
+        return decode(frame, column), None
+    parsed = pd.to_datetime(
+        texts.str[:10].str.replace("/", "-"), format="%Y-%m-%d", errors="coerce"
+    )
+    for index in np.flatnonzero(parsed.isna() & ~blank)[:1]:
+        raise InputError(
+            f"{where(frame, int(np.argmax(codes == index)))}, column {column!r}: {texts[index]!r} is "
+            "not a date in the order year-month-day, the only one that is not ambiguous"
+        )
+    share = (parsed.dt.dayofyear - 1) / (365 + parsed.dt.is_leap_year)
+    months = 1 + 12 * (parsed.dt.year - 1900 + share)
+    days = (parsed - pd.Timestamp("1970-01-01")).dt.days
+    month_codes, day_counts = (
+        np.append(each.to_numpy(float), np.nan)[codes] for each in (months, days)
+    )
+    return month_codes, day_counts
+
+
+def split_reported(reported: Floats) -> tuple[NDArray[np.int8], NDArray[np.int16]]:
+    """The unit and number of b6; 0 and -1 where not known. Numbers from 97 are special codes."""
+    unit, number = np.divmod(np.where((reported >= 100) & (reported < 400), reported, 99), 100)
+    return unit.astype(np.int8), np.where(number < 97, number, -1).astype(np.int16)
+
+
+def intervals(
+    unit: NDArray[np.int8], number: NDArray[np.int16], months: Floats, limit: Floats
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """Each death's [lower, upper) in months, and whether it was not taken as reported.
+
+    `months` is b7, and `limit` the age that the child cannot have reached by the interview.
+    """
+    width = np.array([np.nan, 1 / DAYS_PER_MONTH, 1, 12])[unit]
+    lower = np.where(number >= 0, number * width, np.nan)
+    upper = (number + 1) * width
+    imputed = ~(lower < limit)
+    # With no number, days mean the first month, months the first two years, and years later.
+    no_number = np.isnan(months) & (number < 0)
+    least = np.where(no_number, np.array([np.nan, 0, 1, 12])[unit], months)
+    most = np.where(no_number, np.array([np.nan, 1, 24, np.inf])[unit], months + 1)
+    in_years = (unit == 3) & (number < 0) & (months % 12 == 0)
+    lower = np.where(imputed, least, lower)
+    upper = np.where(imputed, np.where(in_years, months + 12, most), upper)
+    return lower, np.minimum(upper, limit), imputed

@@ -1,0 +1,152 @@
+"""Recognising a table by its columns, and which column plays which role."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from underfive.births.sources import Source
+from underfive.errors import FileError, InputError
+
+#: What `columns` can map. The first seven can be dates.
+ROLES = (
+    "birth",
+    "interview",
+    "death_date",
+    "entry",
+    "exit",
+    "died",
+    "alive",
+    "age_at_death",
+    "reported_age",
+    "weight",
+    "cluster",
+    "strata",
+    "sex",
+    "sample",
+    "mother",
+    "index",
+)
+
+
+class Layout(NamedTuple):
+    name: str
+    #: Each role's possible names, the preferred first.
+    roles: dict[str, str]
+    clusters: Sequence[str] = ()
+    strata: Sequence[str] = ()
+    weight_scale: float = 1.0
+    dead_code: int = 0
+
+
+_KNOWN = (
+    Layout(
+        "DHS",
+        {
+            "birth": "b3",
+            "interview": "v008",
+            "alive": "b5",
+            "age_at_death": "b7",
+            "reported_age": "b6",
+            "weight": "v005",
+            "sex": "b4",
+            "sample": "v000",
+            "mother": "caseid",
+            "index": "bidx",
+            "flag": "b13",
+            "month": "v006",
+            "year": "v007",
+        },
+        ["v021", "v001"],
+        ["v022", "v023", "v024 v025", "v101 v102"],
+        weight_scale=1e-6,
+    ),
+    Layout(
+        "MICS",
+        {
+            "birth": "bh4c ccdob",
+            "interview": "wdoi",
+            "alive": "bh5",
+            "age_at_death": "bh9c",
+            "unit": "bh9u bh9a",
+            "number": "bh9n",
+            "weight": "wmweight",
+            "sex": "bh3",
+            "mother": "hh1",
+            "household": "hh2",
+            "line": "ln",
+            "index": "bhln",
+        },
+        ["psu", "hh1"],
+        ["stratum", "hh6 hh7", "hh7", "hh6"],
+        dead_code=2,
+    ),
+    Layout(
+        "IPUMS-DHS",
+        {
+            "birth": "kiddobcmc",
+            "interview": "intdatecmc",
+            "alive": "kidalive",
+            "age_at_death": "kidagediedimp",
+            "reported_age": "kidagedeath",
+            "weight": "perweight",
+            "sex": "kidsex",
+            "sample": "sample",
+            "mother": "caseid",
+            "index": "bidx",
+        },
+        ["psu", "idhspsu", "clusterno"],
+        ["strata", "idhsstrata", "domain"],
+    ),
+)
+
+
+def slots(source: Source, name: str) -> dict[int, str]:
+    """The columns of a wide file that hold this variable, such as b3_01 and B3$02, by slot."""
+    pattern = re.compile(re.escape(name) + r"[_$.](\d{1,2})", re.IGNORECASE)
+    return {
+        int(found[1]): column for column in source.columns if (found := pattern.fullmatch(column))
+    }
+
+
+def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout, dict[str, str]]:
+    """The layout, and for each role a column or the stem of a set of slots."""
+    given = {}
+    for role, name in (mapping or {}).items():
+        if role not in ROLES:
+            raise InputError(f"{role!r} is not a role: use {', '.join(ROLES)}")
+        given[role] = name if slots(source, name) else source.require(name)
+
+    def present(names: str) -> str | None:
+        return source.find(*names.split()) or next(
+            (n for n in names.split() if slots(source, n)), None
+        )
+
+    layout, roles = Layout("mapped table", {}), {}
+    for known in () if "birth" in given else _KNOWN:
+        if present(known.roles["birth"]):
+            layout = known
+            roles = {
+                role: found for role, names in known.roles.items() if (found := present(names))
+            }
+            break
+    if "died" in given:
+        roles.pop("alive", None)
+    roles |= given
+    if "birth" not in roles:
+        raise FileError(
+            f"{source.name} holds no birth history that can be recognised. Get the DHS births (BR) or "
+            "women's (IR) recode, or the MICS bh.sav; or map its columns with `columns` (--column)"
+        )
+    needs = [
+        ["interview", "exit"],
+        ["alive", "died", "death_date"],
+        ["age_at_death", "reported_age", "unit", "death_date", "exit"],
+    ]
+    for options in needs:
+        if not roles.keys() & options:
+            usual = layout.roles.get(options[0])
+            what = usual or " or ".join(role for role in options if role in ROLES)
+            raise InputError(
+                f"{source.name} has no column for {what}: map one with `columns` (--column)"
+            )
+    return layout, roles

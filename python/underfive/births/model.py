@@ -1,0 +1,101 @@
+"""Birth histories in one form, whatever their source."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from underfive._arrays import Floats
+from underfive._results import Result
+from underfive.births import sampling
+from underfive.births.rows import Rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Births(Result):
+    """Arrays with one value per child. Dates are Gregorian century month codes, ages are months."""
+
+    birth: Floats
+    #: For a study followed over time, the end of observation.
+    interview: Floats
+    #: With "month", dates are whole numbers; with "day", they include the fraction gone.
+    dated_to: Literal["month", "day"]
+    died: NDArray[np.bool_]
+    #: Completed months, as in b7. This and the bounds [lower, upper) are NaN for the living.
+    age_at_death: Floats
+    death_lower: Floats
+    death_upper: Floats
+    #: The ages at which observation starts (usually 0) and a survivor is lost (usually infinite).
+    entry: Floats
+    exit: Floats
+    weight: Floats
+    cluster: sampling.Codes
+    stratum: sampling.Codes
+    sample: sampling.Codes
+    #: The column that keeps pooled samples apart, if there are several.
+    sample_column: str | None
+    #: 1 for days, 2 for months, 3 for years and 0 if not known; and the number, or -1.
+    reported_unit: NDArray[np.int8]
+    reported_number: NDArray[np.int16]
+    imputed: NDArray[np.bool_]
+    #: 1 for male, 2 for female and 0 if not known.
+    sex: NDArray[np.int8]
+    layout: str
+    #: How many births were read, kept, left out or amended, by cause.
+    counts: Mapping[str, int]
+    _rows: Rows
+    _choices: tuple[sampling.Choice, sampling.Choice]
+    _sampling: sampling.Sampling
+    _weight_name: str
+    _notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.birth)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """All that was assumed, shifted or left out."""
+        return (*self._notes, *self._sampling.notes)
+
+    @property
+    def design_description(self) -> str:
+        return f"weights {self._weight_name}, {self._sampling.description}"
+
+    def column(self, name: str) -> "pd.Series[Any]":
+        """Any column of the source, for the children kept. A file is read again for it."""
+        return self._rows.column(name)
+
+    def labels(self, name: str) -> dict[Any, str]:
+        """The value labels of a column, if the file has any."""
+        return self._rows.labels(name)
+
+    def with_design(
+        self, *, cluster: sampling.Names = None, strata: sampling.Names = None
+    ) -> "Births":
+        """The same children with other columns, or crossings of columns, as clusters or strata."""
+        clusters, layers = (
+            old if given is None else sampling.Choice.of(given, (), self._rows)
+            for old, given in zip(self._choices, (cluster, strata), strict=True)
+        )
+        frame = self._rows.read(
+            {name: None for option in clusters.options + layers.options for name in option}
+        )
+        chosen = sampling.choose(frame, self.sample, clusters, layers)
+        changes = {"cluster": chosen.cluster, "stratum": chosen.stratum, "_sampling": chosen}
+        return Births(**{**vars(self), **changes, "_choices": (clusters, layers)})
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Weighted births by year."""
+        from underfive import plots
+
+        return plots.births_by_year(
+            ax, pd.Series(self.weight).groupby(1900 + (self.birth - 1) // 12).sum()
+        )
+
+    def _display(self) -> tuple[list[str], pd.DataFrame]:
+        counts = pd.DataFrame({"births": list(self.counts), "count": list(self.counts.values())})
+        return [f"Birth histories: {self.layout}", self.design_description, *self.notes], counts

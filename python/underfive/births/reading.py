@@ -1,0 +1,358 @@
+"""`read_births`, and its policy for each kind of faulty record."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from underfive._arrays import Floats
+from underfive.ages import DAYS_PER_MONTH
+from underfive.births import calendars, children, coding, layouts, sampling
+from underfive.births.model import Births
+from underfive.births.rows import Rows
+from underfive.births.sources import Source, open_source
+from underfive.errors import FileError, InputError
+
+MissingAge = Literal["impute", "drop", "error"]
+Mask = NDArray[np.bool_]
+_IDENTITY = ("mother", "household", "line", "index")
+#: A truncated history ends at five or six years; a few children prove nothing either way.
+_TRUNCATED_MONTHS, _ENOUGH_CHILDREN = 72, 50
+_PLAUSIBLE_YEARS = (1950, 2060)
+
+
+def read_births(
+    source: Births | pd.DataFrame | str | PathLike[str],
+    *,
+    columns: Mapping[str, str] | None = None,
+    cluster: sampling.Names = None,
+    strata: sampling.Names = None,
+    weight: str | None = None,
+    missing_age: MissingAge = "impute",
+    member: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Births:
+    """Read DHS, MICS or IPUMS-DHS birth histories, or any table whose `columns` are mapped.
+
+    `cluster`, `strata` and `weight` override the layout's columns. A death with no age gets that
+    of another death ("impute"), or is left out ("drop") or refused ("error"); it never becomes a
+    survivor. `member` picks a file in a zip. `notes` and `counts` of the result say what was done.
+    """
+    if isinstance(source, Births):
+        if columns or weight:
+            raise InputError(
+                "these births are already read: give columns and weight with the source"
+            )
+        return (
+            source
+            if cluster is None and strata is None
+            else source.with_design(cluster=cluster, strata=strata)
+        )
+    if missing_age not in ("impute", "drop", "error"):
+        raise InputError(f"missing_age must be impute, drop or error, not {missing_age!r}")
+    if isinstance(source, pd.DataFrame):
+        table = Source(source)
+    elif isinstance(source, str | PathLike):
+        table = open_source(Path(source).expanduser(), member, sheet, encoding, decimal)
+    else:
+        raise InputError(f"births must be a path or a DataFrame, not {type(source).__name__}")
+    mapping = {**(columns or {}), **({"weight": weight} if weight else {})}
+    return _Reading(table, mapping, cluster, strata).finish(missing_age)
+
+
+class _Reading:
+    """One pass from a source to `Births`, keeping account of every child."""
+
+    def __init__(
+        self,
+        source: Source,
+        mapping: Mapping[str, str],
+        cluster: sampling.Names,
+        strata: sampling.Names,
+    ) -> None:
+        self.layout, self.roles = layouts.recognise(source, mapping)
+        self.rows, self.notes = Rows(source), list(source.notes)
+        birth = self.roles["birth"]
+        if source.find(birth) is None:
+            self.rows = Rows(source, tuple(sorted(layouts.slots(source, birth))))
+            self.rows = self.rows.keep(~np.isnan(coding.dates(self.rows.read([birth]), birth)[0]))
+        clusters = sampling.Choice.of(
+            self.roles.pop("cluster", cluster), self.layout.clusters, self.rows
+        )
+        if not clusters.insists and "mother" in self.roles:
+            clusters.options.append([self.roles["mother"]])
+        self.choices = (
+            clusters,
+            sampling.Choice.of(self.roles.pop("strata", strata), self.layout.strata, self.rows),
+        )
+        design = [name for choice in self.choices for option in choice.options for name in option]
+        self.frame = self.rows.read(dict.fromkeys([*self.roles.values(), *design]))
+        if self.frame.empty:
+            raise FileError(f"{source.name} holds no births")
+        self.keep = np.ones(len(self.frame), dtype=bool)
+        self.counts = {"read": len(self.frame)}
+
+    def count(self, name: str, found: Mask, policy: str) -> None:
+        self.counts[name] = int(found.sum())
+        if self.counts[name]:
+            self.notes.append(f"{policy}: {self.counts[name]:,}")
+
+    def leave_out(self, name: str, found: Mask, what: str) -> None:
+        self.count(name, found & self.keep, f"left out, {what}")
+        self.keep &= ~found
+
+    def finish(self, missing_age: MissingAge) -> Births:
+        frame, roles = self.frame, self.roles
+        time = children.timeline(frame, roles)
+        sample, sample_column = self.samples(time.interview)
+        birth, interview = self.gregorian(time, sample)
+        died, weight = children.died(frame, roles, self.layout, time.ages), self.weights()
+        self.leave_out("duplicates", self.duplicates(sample, birth), "repeats of a mother's birth")
+        self.leave_out("no_birth_date", np.isnan(birth), "births with no date")
+        self.leave_out("after_interview", birth > interview, "births after the interview")
+        self.leave_out("no_weight", ~(weight > 0), "births of zero or missing weight")
+        fields = self.follow_up(time, died) | self.deaths(time, died, sample, missing_age)
+        if not self.keep.any():
+            raise FileError(
+                f"{self.rows.source.name} has no usable births; {'; '.join(self.notes)}"
+            )
+        sex = (
+            coding.decode(frame, roles["sex"], coding.SEX.get)
+            if "sex" in roles
+            else np.zeros(len(frame))
+        )
+        fields |= {
+            "birth": birth,
+            "interview": interview,
+            "died": died,
+            "weight": weight,
+            "sample": sample,
+            "sex": (sex == 1) + np.int8(2) * (sex == 2),
+        }
+        if not self.keep.all():
+            fields = {name: values[self.keep] for name, values in fields.items()}
+            fields["sample"] = sampling.cross(np.zeros(1), fields["sample"])
+            frame, self.rows = frame[self.keep], self.rows.keep(self.keep)
+        # The caller's own columns must be neither frozen nor shared.
+        fields = {
+            name: a if a.flags.owndata or not a.strides[0] else a.copy()
+            for name, a in fields.items()
+        }
+        self.refuse_truncated(fields["interview"] - fields["birth"], fields["sample"])
+        design = sampling.choose(frame, fields["sample"], *self.choices)
+        return Births(
+            **fields,
+            cluster=design.cluster,
+            stratum=design.stratum,
+            sample_column=sample_column,
+            dated_to="day" if time.to_the_day else "month",
+            layout=self.layout.name
+            + (", a row per woman" if self.rows.slots else ", a row per birth"),
+            counts={**self.counts, "kept": len(frame), "deaths": int(fields["died"].sum())},
+            _rows=self.rows,
+            _choices=self.choices,
+            _sampling=design,
+            _weight_name=roles.get("weight", "none"),
+            _notes=tuple(self.notes),
+        )
+
+    def samples(self, interview: Floats) -> tuple[sampling.Codes, str | None]:
+        one, column = np.zeros(len(self.frame), dtype=np.int32), self.roles.get("sample")
+        codes = one if column is None else sampling.cross(one, self.frame[column])
+        if codes.any():
+            self.notes.append(f"{codes.max() + 1} samples are kept apart by {column}")
+        elif self.layout.roles and np.ptp(interview) > 36:
+            self.notes.append(
+                "interviews span more than three years: if surveys are pooled here, map the role `sample`"
+            )
+        return codes, column if codes.any() else None
+
+    def gregorian(self, time: children.Timeline, sample: sampling.Codes) -> tuple[Floats, Floats]:
+        birth, interview = time.birth, time.interview
+        if self.layout.name == "DHS" and (column := self.rows.source.find("v000")):
+            surveys = self.frame[column] if column in self.frame else self.rows.column(column)
+            for code in range(sample.max() + 1):
+                own = sample == code
+                months, calendar = calendars.shift(
+                    str(surveys.iloc[int(own.argmax())]), interview[own]
+                )
+                if months:
+                    birth, interview = birth + months * own, interview + months * own
+                    self.notes.append(
+                        f"dates are in the {calendar} calendar, and were moved by {months:+} months"
+                    )
+        first, last = 1900 + (interview.min() - 1) // 12, 1900 + (interview.max() - 1) // 12
+        if not _PLAUSIBLE_YEARS[0] <= first <= last <= _PLAUSIBLE_YEARS[1]:
+            self.notes.append(
+                f"interviews fall in {first:.0f} to {last:.0f}: if the calendar is local, only years "
+                "before the interview are right"
+            )
+        return birth, interview
+
+    def weights(self) -> Floats:
+        column = self.roles.get("weight")
+        if column is None and self.layout.roles:
+            raise InputError(
+                f"{self.rows.source.name} has no {self.layout.roles['weight']}, and unweighted rates would be "
+                "wrong: name the column of weights with `weight` (--weight)"
+            )
+        if column is None:
+            self.notes.append("no weights were mapped, so every birth counts the same")
+            return np.ones(len(self.frame))
+        weight = coding.decode(self.frame, column)
+        children.refuse(self.frame, column, (weight < 0) | np.isinf(weight), "is not a weight")
+        return weight * (self.layout.weight_scale if column.lower() == "v005" else 1.0)
+
+    def duplicates(self, sample: sampling.Codes, birth: Floats) -> Mask:
+        names = [self.roles[role] for role in _IDENTITY if role in self.roles]
+        if "index" not in self.roles or len(names) < (4 if self.layout.name == "MICS" else 2):
+            return np.zeros(len(self.frame), dtype=bool)
+        key = sample.astype(np.int64)
+        for name in names:
+            codes, values = pd.factorize(self.frame[name], use_na_sentinel=False)
+            key = key * len(values) + codes
+        if (key[1:] > key[:-1]).all():
+            return np.zeros(len(key), dtype=bool)
+        # The same identifiers on different records mean pooled surveys, not repeats.
+        suspects = np.flatnonzero(pd.Series(key).duplicated(keep=False))
+        found = np.zeros(len(key), dtype=bool)
+        found[suspects] = self.frame.iloc[suspects].duplicated().to_numpy()
+        return found
+
+    def follow_up(self, time: children.Timeline, died: Mask) -> dict[str, Any]:
+        entry, leaving = np.broadcast_to(0.0, len(died)), np.broadcast_to(np.inf, len(died))
+        if "entry" in time.ages:
+            entry = np.fmax(time.ages["entry"], 0.0)
+        for role in ("exit", "death_date"):
+            if role in time.ages:
+                children.refuse(
+                    self.frame,
+                    self.roles[role],
+                    time.ages[role] < entry,
+                    "is before birth or entry",
+                )
+        if "exit" in time.ages:
+            leaving = np.where(died | np.isnan(time.ages["exit"]), np.inf, time.ages["exit"])
+        return {"entry": entry, "exit": leaving}
+
+    def deaths(
+        self, time: children.Timeline, died: Mask, sample: sampling.Codes, missing_age: MissingAge
+    ) -> dict[str, Any]:
+        def spread(values: NDArray[Any], living: float) -> NDArray[Any]:
+            whole = np.full(len(died), living, dtype=values.dtype)
+            whole[died] = values
+            return whole
+
+        reported, months = children.reported_ages(self.frame, self.roles, died)
+        unit, number = coding.split_reported(reported)
+        # Two days allow for the lengths of calendar years.
+        limit = (time.interview[died] - time.birth[died]) + (
+            2 / DAYS_PER_MONTH if time.to_the_day else 1
+        )
+        lower, upper, imputed = coding.intervals(unit, number, months, limit)
+        if not self.roles.keys() & {"reported_age", "unit"}:
+            unit, number = np.full_like(unit, 2), np.nan_to_num(months, nan=-1).astype(np.int16)
+            imputed[:] = False
+        dated = time.ages.get(
+            "death_date", time.ages.get("exit") if np.isnan(lower).all() else None
+        )
+        if dated is not None:
+            known, age = ~np.isnan(dated[died]), dated[died]
+            # Two month codes give an age only to within a month either way.
+            early, late = (0, 1 / DAYS_PER_MONTH) if time.to_the_day else (0.5, 0.5)
+            lower = np.where(known, np.maximum(age - early, 0), lower)
+            upper = np.where(known, age + late, upper)
+            months = np.where(known, np.floor(age), months)
+            in_days = known & time.to_the_day & (age < 1)
+            unit[known], number[known] = 2, months[known]
+            unit[in_days], number[in_days] = 1, np.round(age[in_days] * DAYS_PER_MONTH)
+        late_death = lower >= limit
+        self.count(
+            "death_after_interview",
+            late_death & self.keep[died],
+            "deaths at an age not yet reached, taken to have no age",
+        )
+        unknown = (np.isnan(lower) | late_death) & self.keep[died]
+        # DHS counts 30 days as a month. With the unit alone, take the middle of its range.
+        derived = np.where(
+            unit == 1,
+            np.maximum(number, 0) // 30,
+            np.floor(np.where(number < 0, (lower + np.minimum(upper, 60)) / 2, lower)),
+        )
+        months = np.where(np.isnan(months), derived, months)
+
+        if missing_age == "error":
+            column = self.roles.get("age_at_death", self.roles["birth"])
+            children.refuse(
+                self.frame, column, spread(unknown, False), "belongs to a death with no usable age"
+            )
+        if missing_age == "drop":
+            self.leave_out(
+                "no_age_at_death",
+                spread(unknown, False),
+                "deaths with no age, which lowers the rates",
+            )
+        else:
+            self.count(
+                "no_age_at_death", unknown, "deaths with no age, given that of another death"
+            )
+            donors, own_sample = ~unknown & self.keep[died], sample[died]
+            _impute(np.flatnonzero(unknown), donors, own_sample, limit, [lower, upper, months])
+        imputed |= unknown
+        if "flag" in self.roles:
+            flag = coding.decode(
+                self.frame, self.roles["flag"], lambda label: 8 if "imputed" in label else 0
+            )
+            imputed |= flag[died] >= 7
+        return {
+            "age_at_death": spread(months, np.nan),
+            "death_lower": spread(lower, np.nan),
+            "death_upper": spread(upper, np.nan),
+            "reported_unit": spread(unit, 0),
+            "reported_number": spread(number, -1),
+            "imputed": spread(imputed, False),
+        }
+
+    def refuse_truncated(self, age: Floats, sample: sampling.Codes) -> None:
+        for code in range(sample.max() + 1 if self.layout.roles else 0):
+            own = age[sample == code]
+            if len(own) >= _ENOUGH_CHILDREN and own.max() <= _TRUNCATED_MONTHS:
+                raise FileError(
+                    f"{self.rows.source.name} holds only births of the last {own.max() + 1:.0f} months, like a "
+                    "children's recode (KR). Older children's exposure and deaths are missing, so its "
+                    "rates would be wrong: get the births (BR) or women's (IR) recode"
+                )
+        column = self.roles.get("index")
+        if (
+            column
+            and len(age) >= _ENOUGH_CHILDREN
+            and self.frame[column].iloc[:1000].nunique() == 1
+        ):
+            self.notes.append(
+                "every birth has the same index: latest births alone are a biased subset"
+            )
+
+
+def _impute(
+    needy: NDArray[np.intp], donors: Mask, sample: sampling.Codes, limit: Floats, ages: list[Floats]
+) -> None:
+    """Give each death the age of a random other in its sample that fits before the interview."""
+    lower, upper, months = ages
+    random = np.random.default_rng(0)
+    for code in np.unique(sample[needy]):
+        own, pool = needy[sample[needy] == code], np.flatnonzero(donors & (sample == code))
+        pool = pool[np.argsort(lower[pool], kind="stable")]
+        fitting = np.searchsorted(lower[pool], limit[own])
+        if not fitting.all():
+            raise InputError(
+                "a death has no age, and no other can lend one: use missing_age='drop'"
+            )
+        chosen = pool[random.integers(fitting)]
+        lower[own], months[own] = lower[chosen], months[chosen]
+        upper[own] = np.minimum(upper[chosen], limit[own])

@@ -1,0 +1,91 @@
+"""Clusters and strata: those asked for, or the layout's defaults with their fallbacks."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from underfive.births import coding
+from underfive.births.rows import Rows
+from underfive.errors import InputError
+
+Codes = NDArray[np.int32]
+Names = str | Sequence[str] | None
+
+
+class Choice(NamedTuple):
+    """Sets of columns to try in turn. What the user `insists` on has no fallback."""
+
+    options: list[list[str]]
+    insists: bool = False
+
+    @classmethod
+    def of(cls, given: Names, defaults: Iterable[str], rows: Rows) -> "Choice":
+        if given is not None:
+            names = [given] if isinstance(given, str) else given
+            return cls([[rows.source.require(name) for name in names]], True)
+        found = [[rows.source.find(name) for name in option.split()] for option in defaults]
+        return cls([[name for name in option if name] for option in found if all(option)])
+
+
+class Sampling(NamedTuple):
+    cluster: Codes
+    stratum: Codes
+    description: str
+    notes: list[str]
+
+
+def cross(first: NDArray[Any], *others: Any) -> Codes:
+    """Codes from 0 for the combinations of `first` (itself such codes) and other columns."""
+    codes = first
+    for column in others:
+        own, values = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes.astype(np.int64) * len(values) + own)[0] if codes.any() else own
+    return codes.astype(np.int32)
+
+
+def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice) -> Sampling:
+    """`frame` holds every column of both choices."""
+    notes: list[str] = []
+
+    def usable(choice: Choice, what: str) -> Iterable[tuple[str, Codes]]:
+        for names in choice.options:
+            columns, title = (
+                [coding.restore(frame[name]) for name in names],
+                " x ".join(names) or "none",
+            )
+            if any(column.hasnans for column in columns):
+                if choice.insists:
+                    raise InputError(f"the column of {what}, {title}, is blank for some children")
+                notes.append(f"{title} has blanks, so it is not used for {what}")
+                continue
+            codes = cross(sample, *columns)
+            if choice.insists or codes.max() > sample.max():
+                yield title, codes
+            else:
+                notes.append(f"{title} is constant, so it is not used for {what}")
+
+    each_child = "each child", np.arange(len(sample), dtype=np.int32)
+    cluster_name, cluster = next(iter(usable(clusters, "clusters")), each_child)
+    count = int(cluster.max()) + 1
+    stratum_name, stratum = "none", sample
+    for title, codes in usable(strata, "strata"):
+        of_cluster = np.zeros(count, dtype=np.int32)
+        of_cluster[cluster] = codes
+        nested = np.array_equal(of_cluster[cluster], codes)
+        if not strata.insists and not nested:
+            notes.append(f"{title} varies within clusters, so it is not used for strata")
+        elif not strata.insists and codes.max() >= 20 and np.median(np.bincount(of_cluster)) <= 3:
+            notes.append(f"{title} only groups two or three clusters, so it is not used for strata")
+        else:
+            stratum_name, stratum = title, codes
+            if not nested:
+                notes.append(
+                    "cluster numbers repeat across strata, and are taken as different clusters"
+                )
+                cluster = cross(codes, cluster)
+            break
+    description = f"clusters {cluster_name} ({cluster.max() + 1:,}), strata {stratum_name} ({stratum.max() + 1:,})"
+    return Sampling(cluster, stratum, description, notes)

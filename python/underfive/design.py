@@ -1,0 +1,169 @@
+"""Sampling variance for stratified cluster samples, of any smooth function of weighted totals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from underfive._arrays import Floats
+from underfive.errors import InputError
+
+__all__ = ["Design", "Lonely", "Variance", "logit_limits"]
+
+Variance = Literal[
+    "linearization", "jackknife", "dhs_jackknife", "demogsurv_jackknife", "bootstrap"
+]
+Lonely = Literal["adjust", "certainty", "error"]
+Codes = NDArray[np.integer[Any]]
+#: From totals (..., totals) to estimates (..., estimates). It must accept complex numbers.
+Statistic = Callable[[NDArray[Any]], NDArray[Any]]
+
+MOST_REPLICATES = 100_000
+Z_95 = 1.959963984540054
+_COMPLEX_STEP = 1e-30
+_BLOCK_VALUES = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Clusters drawn with replacement within strata; `stratum` has each cluster's code from 0.
+
+    A stratum with one cluster has no variance of its own. `lonely="adjust"` measures that cluster
+    from the overall mean, which errs on the large side; "certainty" lets it add nothing.
+    """
+
+    stratum: Codes
+    variance: Variance = "linearization"
+    lonely: Lonely = "adjust"
+    replicates: int = 500
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("variance", get_args(Variance)), ("lonely", get_args(Lonely))):
+            if getattr(self, name) not in allowed:
+                raise InputError(
+                    f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}"
+                )
+        if not (
+            isinstance(self.replicates, int | np.integer)
+            and 2 <= self.replicates <= MOST_REPLICATES
+        ):
+            raise InputError(
+                f"replicates must be from 2 to {MOST_REPLICATES:,}, not {self.replicates}"
+            )
+        if not (isinstance(self.seed, int | np.integer) and self.seed >= 0):
+            raise InputError(f"seed must be a whole number of zero or more, not {self.seed!r}")
+        if self.lonely == "error" and self.lonely_strata:
+            raise InputError(
+                f"{self.lonely_strata} of the strata have one cluster: give coarser strata, "
+                "or lonely='adjust'"
+            )
+
+    @cached_property
+    def sizes(self) -> Codes:
+        """The number of clusters in each stratum."""
+        return np.bincount(self.stratum)
+
+    @property
+    def lonely_strata(self) -> int:
+        """How many strata with one cluster the variance has to deal with."""
+        return 0 if self.variance == "dhs_jackknife" else int((self.sizes == 1).sum())
+
+    def deviations(self, totals: Floats, clusters: Codes, statistic: Statistic) -> Floats:
+        """Rows whose cross-products are the covariance of the estimates: (..., rows, estimates).
+
+        `totals` is (..., clusters, totals), for the `clusters` that a domain reaches. The others
+        still count in the design, with totals of zero. Leading axes, such as periods, share the
+        rows, so that covariances between them are cross-products too.
+        """
+        whole = np.einsum("...ck->...k", totals)[..., None, :]
+        with np.errstate(all="ignore"):
+            if len(clusters) < 2:
+                return np.full_like(statistic(whole), np.nan)
+            if self.variance == "bootstrap":
+                return self._bootstrap(totals, clusters, statistic, whole)
+            if self.variance == "dhs_jackknife":
+                scale = np.sqrt(1 - 1 / len(clusters))
+                return scale * _changes(statistic, whole, totals)
+            if self.variance == "demogsurv_jackknife":
+                sizes = self.sizes[self.stratum[clusters], None]
+                shares = np.where(sizes > 1, 1 - 1 / sizes, float(self.lonely == "adjust"))
+                return np.sqrt(shares) * _changes(statistic, whole, totals)
+            if self.variance == "linearization":
+                # A complex step gives derivatives exact to rounding from the statistic alone.
+                steps = whole + 1j * _COMPLEX_STEP * np.eye(totals.shape[-1])
+                rows, sizes, counts = self._centred(
+                    totals @ (statistic(steps).imag / _COMPLEX_STEP), clusters
+                )
+                rows *= np.sqrt(counts * sizes / np.maximum(sizes - 1, 1))
+                return rows
+            # Dropping a cluster and reweighting its stratum takes n / (n - 1) times its
+            # distance from the stratum's mean off the totals.
+            rows, sizes, counts = self._centred(totals, clusters)
+            reweighting = sizes / np.maximum(sizes - 1, 1)
+            scaled: Floats = np.sqrt(counts / reweighting) * _changes(
+                statistic, whole, rows * reweighting
+            )
+            return scaled
+
+    def _centred(self, values: Floats, clusters: Codes) -> tuple[Floats, Floats, Floats]:
+        """Distances from the stratum's mean, the stratum's size, and how many clusters each row is.
+
+        The clusters of a stratum that a domain misses are alike, so one row stands for them.
+        """
+        strata, local, present = np.unique(
+            self.stratum[clusters], return_inverse=True, return_counts=True
+        )
+        sizes = self.sizes[strata].astype(float)
+        ordered = values[..., np.argsort(local, kind="stable"), :]
+        means = np.add.reduceat(ordered, np.cumsum(present) - present, axis=-2) / sizes[:, None]
+        if self.lonely == "adjust":
+            means[..., sizes == 1, :] = 0.0
+        missed = np.flatnonzero(present < sizes)
+        rows = np.concatenate([values - means[..., local, :], -means[..., missed, :]], axis=-2)
+        counts = np.concatenate([np.ones(len(local)), (sizes - present)[missed]])
+        return rows, sizes[np.concatenate([local, missed]), None], counts[:, None]
+
+    def _bootstrap(
+        self, totals: Floats, clusters: Codes, statistic: Statistic, whole: Floats
+    ) -> Floats:
+        """Rao and Wu's rescaled bootstrap: n - 1 clusters drawn in each stratum of n."""
+        draws = np.zeros((*totals.shape[:-2], self.replicates, totals.shape[-1]))
+        for stratum in np.unique(self.stratum[clusters]):
+            own = np.flatnonzero(self.stratum[clusters] == stratum)
+            size = int(self.sizes[stratum])
+            # A stream per stratum gives every domain the same replicates.
+            random = np.random.default_rng([self.seed, stratum])
+            places = np.searchsorted(np.flatnonzero(self.stratum == stratum), clusters[own])
+            own_totals, block = totals[..., own, :], max(1, 16 * _BLOCK_VALUES // size)
+            for first in range(0, self.replicates, block):
+                count = min(block, self.replicates - first)
+                if size > 1:
+                    picks = random.multinomial(size - 1, np.full(size, 1 / size), count)
+                    factors = picks[:, places] * (size / (size - 1))
+                else:
+                    coin = 2.0 * random.integers(2, size=(count, 1))
+                    factors = coin if self.lonely == "adjust" else np.ones((count, 1))
+                draws[..., first : first + count, :] += factors @ own_totals
+        changes: Floats = (statistic(draws) - statistic(whole)) / np.sqrt(self.replicates)
+        return changes
+
+
+def _changes(statistic: Statistic, whole: Floats, removed: Floats) -> Floats:
+    """The change in the estimates when each row is taken off the totals, in cache-sized blocks."""
+    block = max(1, _BLOCK_VALUES // whole.size)
+    starts = range(0, removed.shape[-2], block)
+    parts = [statistic(whole - removed[..., start : start + block, :]) for start in starts]
+    changes: Floats = np.concatenate(parts, axis=-2) - statistic(whole)
+    return changes
+
+
+def logit_limits(estimate: Floats, std_error: Floats) -> tuple[Floats, Floats]:
+    """95% limits of a probability, symmetric on the logit scale and so inside (0, 1)."""
+    with np.errstate(all="ignore"):
+        factor = np.exp(Z_95 * std_error / (estimate * (1 - estimate)))
+        odds_against = (1 - estimate) / estimate
+        return 1 / (1 + odds_against * factor), 1 / (1 + odds_against / factor)

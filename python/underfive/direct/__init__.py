@@ -1,0 +1,7 @@
+"""Direct estimates of child mortality from birth histories."""
+
+from underfive.direct.estimation import rates
+from underfive.direct.quality import Quality, quality
+from underfive.direct.result import Rates
+
+__all__ = ["Quality", "Rates", "quality", "rates"]

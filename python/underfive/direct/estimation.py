@@ -1,0 +1,103 @@
+"""`rates`: from children to totals by cluster."""
+
+from collections.abc import Iterable, Sequence
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+
+from underfive import _core
+from underfive.ages import Age
+from underfive.births import Births, read_births
+from underfive.design import Design, Lonely, Variance
+from underfive.direct import groups
+from underfive.direct.methods import DeathAge, Estimator, Method
+from underfive.direct.result import Rates
+from underfive.errors import InputError
+from underfive.periods import Periods
+
+#: Two gigabytes of totals.
+MOST_TOTALS = 250_000_000
+_PIECE = 1 << 21
+
+
+def rates(
+    births: Births | pd.DataFrame | str | PathLike[str],
+    method: Method = "cohort",
+    years_before: Iterable[int] | None = None,
+    periods: Iterable[int] | None = None,
+    by: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    *,
+    ages: Iterable[Age] | None = None,
+    death_age: DeathAge = "spread",
+    variance: Variance | None = None,
+    lonely: Lonely = "adjust",
+    replicates: int = 500,
+    seed: int = 0,
+) -> Rates:
+    """Child mortality by period, with design-based errors.
+
+    `method` is "cohort" (the rule of DHS reports), "exposure" (deaths over person-time) or
+    "hazards" (discrete monthly hazards). `years_before` or `periods` are the edges of the periods,
+    by default 0, 5, 10 and 15 years before the interview; `ages` are the ends of the age groups.
+    `variance` defaults to DHS's jackknife for the cohort rule, and to linearization otherwise.
+    """
+    estimator, windows = Estimator(method, ages, death_age), Periods.of(years_before, periods)
+    survey = read_births(births)
+    if strata is not None:
+        survey = survey.with_design(strata=strata)
+    default: Variance = "dhs_jackknife" if method == "cohort" else "linearization"
+    # Children of a cluster mostly stand together, so look only where the cluster changes.
+    firsts = np.flatnonzero(np.append(True, survey.cluster[1:] != survey.cluster[:-1]))
+    stratum = np.zeros(survey.cluster[firsts].max() + 1, dtype=np.int32)
+    stratum[survey.cluster[firsts]] = survey.stratum[firsts]
+    design = Design(stratum, variance or default, lonely, replicates, seed)
+
+    # A unit is the part of a cluster that lies in one subgroup.
+    keys, group = groups.split(survey, by)
+    clusters = len(design.stratum)
+    if group is None:
+        unit, pairs = survey.cluster, np.arange(clusters)
+    else:
+        unit, pairs = pd.factorize(group * clusters + survey.cluster, sort=True)
+    group_of_unit, cluster_of_unit = np.divmod(pairs, clusters)
+
+    shape = (len(windows.spans), len(pairs), 2 * len(estimator.widths))
+    if np.prod(shape, dtype=float) > MOST_TOTALS:
+        raise InputError(
+            f"{shape[0]} periods, {shape[1]:,} clusters in subgroups and {shape[2] // 2} "
+            f"age groups need more than {MOST_TOTALS:,} totals: ask for fewer at a time, or name "
+            "a cluster column"
+        )
+    totals, counts = np.zeros(shape), np.zeros((shape[0], len(keys), shape[2]))
+    grid = estimator.edges.tolist(), windows.spans, windows.relative, len(keys)
+    for first in range(0, len(survey), _PIECE):
+        rows = slice(first, first + _PIECE)
+        codes = [np.ascontiguousarray(each, dtype=np.int32) for each in (unit[rows], group_of_unit)]
+        offset = estimator.birth_offset(survey)
+        _core.tabulate(*estimator.columns(survey, rows), codes, offset, grid, [totals, counts])
+    estimator.complete(totals)
+    estimator.complete(counts)
+
+    if group is None:
+        interview = np.array(
+            [np.einsum("i,i", survey.interview, survey.weight) / survey.weight.sum()]
+        )
+    else:
+        interview = np.bincount(group, survey.interview * survey.weight) / np.bincount(
+            group, survey.weight
+        )
+    return Rates(
+        design=design,
+        design_description=survey.design_description,
+        _estimator=estimator,
+        _periods=windows,
+        _keys=keys,
+        _totals=totals,
+        _counts=counts,
+        _clusters=cluster_of_unit,
+        _bounds=np.searchsorted(group_of_unit, np.arange(len(keys) + 1)),
+        _interview=interview,
+        _notes=tuple(survey.notes),
+    )

@@ -1,0 +1,55 @@
+"""Periods: calendar years, or years before the interview."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from underfive._arrays import Floats, as_floats
+from underfive.errors import InputError
+
+
+def month_code(year: float) -> float:
+    """The century month code of the start of a year."""
+    return 12 * (year - 1900) + 1
+
+
+class Periods(NamedTuple):
+    """`spans` are [start, end) in century month codes, or in months from the interview."""
+
+    labels: list[str]
+    spans: list[tuple[float, float]]
+    relative: bool
+
+    @classmethod
+    def of(cls, years_before: Iterable[int] | None, periods: Iterable[int] | None) -> "Periods":
+        if periods is not None and years_before is not None:
+            raise InputError("give either years_before or periods, not both")
+        if periods is not None:
+            pairs = list(pairwise(edges(periods, "periods", 1900, 2200)))
+            spans = [(month_code(start), month_code(end)) for start, end in pairs]
+        else:
+            given = (0, 5, 10, 15) if years_before is None else years_before
+            pairs = list(pairwise(edges(given, "years_before", 0, 100)))
+            spans = [(-12.0 * end, -12.0 * start) for start, end in pairs]
+        labels = [f"{start}-{end - 1}" if end > start + 1 else f"{start}" for start, end in pairs]
+        return cls(labels, spans, periods is None)
+
+    def observed(self, interview: Floats) -> tuple[Floats, Floats]:
+        """For interviews at these dates: each period's middle year, and whether it is cut short."""
+        start, end = np.array(self.spans).T[:, None] + (interview[:, None] if self.relative else 0)
+        last = np.minimum(end, interview[:, None])
+        middle = np.where(start < last, 1900 + ((start + last) / 2 - 1) / 12, np.nan)
+        return middle, last < end
+
+
+def edges(years: Iterable[int], name: str, least: int, most: int) -> list[int]:
+    values = as_floats(list(years) if isinstance(years, Iterable) else years, name)
+    valid = (values == np.floor(values)) & (least <= values) & (values <= most)
+    if values.ndim != 1 or len(values) < 2 or not valid.all() or (np.diff(values) <= 0).any():
+        raise InputError(
+            f"{name} must be two or more increasing whole years from {least} to {most}, the edges "
+            f"of the periods, not {values.tolist()}"
+        )
+    return [int(value) for value in values]

@@ -1,0 +1,161 @@
+"""Surveys in DHS coding, drawn from known mortality."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from underfive._arrays import Floats, as_floats
+from underfive.ages import DAYS_PER_MONTH, Age, end_days
+from underfive.errors import InputError
+from underfive.identities import check_schedules
+from underfive.logquad import predict
+from underfive.periods import edges, month_code
+
+__all__ = ["survey"]
+
+MOST_BIRTHS = 100_000_000
+_BIRTHS_PER_MOTHER = 4
+_BIRTHS_PER_CLUSTER = 100
+_FIELDWORK_MONTHS = 6
+#: The periods' own span is extended by this, so that the first is fully observed up to age five.
+_EARLIER_MONTHS = 72
+
+
+def survey(
+    births: int = 25_000,
+    *,
+    periods: Iterable[int] = (2005, 2010, 2015, 2020),
+    u5mr: ArrayLike | None = None,
+    q: ArrayLike | None = None,
+    ages: Iterable[Age] | None = None,
+    clusters: int | None = None,
+    strata: int = 8,
+    cluster_variation: float = 0.3,
+    heaping: float = 0.0,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """A births recode, interviewed in the first half of the year that ends `periods`.
+
+    Mortality in each period is model A at `u5mr` (by default falling from 0.14 to 0.08), or the
+    cumulative `q` of shape (periods, ages). Hazards are constant within age groups, zero after the
+    last age, and those of the nearest period outside `periods`. `cluster_variation` is the
+    coefficient of variation of risk between clusters, which leaves the overall truth unchanged.
+    `heaping` is the share of deaths at 3-9 days and 6-17 months reported at 7 days and 12 months.
+    """
+    years = edges(periods, "periods", 1950, 2200)
+    months, hazards = _cumulative_hazards(len(years) - 1, u5mr, q, ages)
+    _check_whole("births", births, 1, MOST_BIRTHS)
+    _check_whole("strata", strata, 1, 10_000)
+    _check_whole("seed", seed, 0, 2**63)
+    clusters = max(2 * strata, births // _BIRTHS_PER_CLUSTER) if clusters is None else clusters
+    mothers = -(-births // _BIRTHS_PER_MOTHER)
+    _check_whole("clusters (no fewer than strata, no more than mothers)", clusters, strata, mothers)
+    # No path through the periods accumulates more hazard than this.
+    ceiling = -math.expm1(-np.diff(hazards).max(axis=0).sum())
+    widest = min(1, 1 / ceiling - 1) / math.sqrt(3)
+    if not 0 <= cluster_variation <= widest:
+        raise InputError(f"cluster_variation must be from 0 to {widest:.2f} at this mortality")
+    if not 0 <= heaping <= 1:
+        raise InputError(f"heaping is a share from 0 to 1, not {heaping}")
+
+    random = np.random.default_rng(seed)
+    risk = 1 + math.sqrt(3) * cluster_variation * random.uniform(-1, 1, clusters)
+    weight = (1e6 * random.uniform(0.5, 1.5, clusters)).astype(np.int32)
+    visit = month_code(years[-1]) + random.uniform(0, _FIELDWORK_MONTHS, clusters)
+    mother, order = np.divmod(np.arange(births, dtype=np.int32), _BIRTHS_PER_MOTHER)
+    cluster = (mother.astype(np.int64) * clusters // mothers).astype(np.intp)
+    span = 12 * (years[-1] - years[0]) + _EARLIER_MONTHS
+    age = span * np.sort(random.random((mothers, _BIRTHS_PER_MOTHER))).ravel()[:births]
+    birth = visit[cluster] - age
+
+    # A child dies where its cumulative hazard reaches -ln(1 - u), with u uniform. Only u below
+    # the ceiling can matter, and clusters differ in how often it falls there.
+    at_risk = np.flatnonzero(random.random(births) < ceiling * risk[cluster])
+    allowance = -np.log1p(-ceiling * random.random(len(at_risk)))
+    starts = [-math.inf, *map(month_code, years[1:-1]), math.inf]
+    death = _ages_at_death(birth[at_risk], allowance, starts, months, hazards)
+    seen = death < age[at_risk]
+    dead = at_risk[seen]
+    reported, completed = np.full((2, births), np.nan)
+    reported[dead], completed[dead] = _report(death[seen], age[dead], heaping, random)
+
+    stratum = (np.arange(clusters) * strata // clusters).astype(np.int16)[cluster]
+    number, interview = (cluster + 1).astype(np.int32), visit.astype(np.int16)[cluster]
+    return pd.DataFrame(
+        {
+            "caseid": mother + 1,
+            "bidx": (order + 1).astype(np.int8),
+            "v001": number,
+            "v005": weight[cluster],
+            "v008": interview,
+            "v021": number.copy(),
+            "v022": stratum + 1,
+            "v023": stratum + 1,
+            "v024": stratum // 2 + 1,
+            "v025": stratum % 2 + 1,
+            "b3": birth.astype(np.int16),
+            "b4": (1 + (random.random(births) < 100 / 205)).astype(np.int8),
+            "b5": np.isnan(completed).astype(np.int8),
+            "b6": reported,
+            "b7": completed,
+        },
+        copy=False,
+    )
+
+
+def _check_whole(name: str, value: int, least: int, most: int) -> None:
+    if not (isinstance(value, int | np.integer) and least <= value <= most):
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value}")
+
+
+def _cumulative_hazards(
+    periods: int, u5mr: ArrayLike | None, q: ArrayLike | None, ages: Iterable[Age] | None
+) -> tuple[Floats, Floats]:
+    """Months from 0, and each period's cumulative hazard at them."""
+    if (q is not None and u5mr is not None) or (q is None and ages is not None):
+        raise InputError("give either u5mr, or q with its ages")
+    days = end_days(ages)
+    if q is None:
+        q = predict(np.linspace(0.14, 0.08, periods) if u5mr is None else u5mr).q
+    schedules = np.atleast_2d(as_floats(q, "q"))
+    if schedules.shape not in ((1, len(days)), (periods, len(days))):
+        raise InputError(
+            f"mortality has shape {schedules.shape}, but there are {periods} periods "
+            f"and {len(days)} ages"
+        )
+    check_schedules(days, schedules, zeros=True)
+    if not schedules.any():
+        raise InputError("q is zero throughout, so nobody would die")
+    hazards = np.pad(-np.log1p(-schedules), [(0, 0), (1, 0)])
+    return np.append(0.0, days) / DAYS_PER_MONTH, np.broadcast_to(hazards, (periods, len(days) + 1))
+
+
+def _ages_at_death(
+    birth: Floats, allowance: Floats, starts: list[float], months: Floats, hazards: Floats
+) -> Floats:
+    death = np.full(len(birth), np.inf)
+    alive = np.arange(len(birth))
+    for start, end, hazard in zip(starts, starts[1:], hazards, strict=False):
+        reached = allowance + np.interp(start - birth[alive], months, hazard)
+        allowance = reached - np.interp(end - birth[alive], months, hazard)
+        dies = allowance < 0
+        death[alive[dies]] = np.interp(reached[dies], hazard, months)
+        alive, allowance = alive[~dies], allowance[~dies]
+    return death
+
+
+def _report(
+    death: Floats, age_at_interview: Floats, heaping: float, random: np.random.Generator
+) -> tuple[NDArray[np.floating], Floats]:
+    """b6 and b7: days in the first month, months up to two years, and then years."""
+    days, months = np.floor(death * DAYS_PER_MONTH), np.floor(death)
+    if heaping:
+        heaped = random.random(len(death)) < heaping
+        days[heaped & (days >= 3) & (days < 10) & (age_at_interview * DAYS_PER_MONTH >= 7)] = 7
+        months[heaped & (months >= 6) & (months < 18) & (age_at_interview >= 12)] = 12
+    units = [months < 1, months < 24]
+    reported = np.select(units, [100 + days, 200 + months], 300 + months // 12)
+    return reported, np.select(units, [days // 30, months], months // 12 * 12)
