@@ -1,5 +1,6 @@
 """Sampling variance for stratified cluster samples, of any smooth function of weighted totals."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,10 +87,10 @@ class Design:
             if self.variance == "bootstrap":
                 return self._bootstrap(totals, clusters, statistic, whole)
             if self.variance == "dhs_jackknife":
-                scale = np.sqrt(1 - 1 / len(clusters))
+                scale = math.sqrt(1 - 1 / len(clusters))
                 return scale * _changes(statistic, whole, totals)
             if self.variance == "demogsurv_jackknife":
-                sizes = self.sizes[self.stratum[clusters], None]
+                sizes = self.sizes[self.stratum[clusters], None].astype(np.float64)
                 shares = np.where(sizes > 1, 1 - 1 / sizes, float(self.lonely == "adjust"))
                 return np.sqrt(shares) * _changes(statistic, whole, totals)
             if self.variance == "linearization":

@@ -37,7 +37,8 @@ def refuse(frame: pd.DataFrame, column: str, wrong: NDArray[np.bool_], fault: st
 
 def timeline(frame: pd.DataFrame, roles: dict[str, str]) -> Timeline:
     birth, birth_days = coding.dates(frame, roles["birth"])
-    found, ages = {"birth": birth}, {}
+    found = {"birth": birth}
+    ages: dict[str, Floats] = {}
     for role in ("interview", "death_date", "entry", "exit"):
         if role in roles:
             found[role], days = coding.dates(frame, roles[role])

@@ -113,10 +113,11 @@ def dates(frame: pd.DataFrame, column: str) -> tuple[Floats, Floats | None]:
     )
     for index in np.flatnonzero(parsed.isna() & ~blank)[:1]:
         raise InputError(
-            f"{where(frame, int(np.argmax(codes == index)))}, column {column!r}: {texts[index]!r} is "
+            f"{where(frame, int(np.argmax(codes == index)))}, column {column!r}: "
+            f"{texts[index]!r} is "
             "not a date in the order year-month-day, the only one that is not ambiguous"
         )
-    share = (parsed.dt.dayofyear - 1) / (365 + parsed.dt.is_leap_year)
+    share = (parsed.dt.day_of_year - 1) / (365 + parsed.dt.is_leap_year)
     months = 1 + 12 * (parsed.dt.year - 1900 + share)
     days = (parsed - pd.Timestamp("1970-01-01")).dt.days
     month_codes, day_counts = (

@@ -169,7 +169,8 @@ class _Reading:
             self.notes.append(f"{codes.max() + 1} samples are kept apart by {column}")
         elif self.layout.roles and np.ptp(interview) > 36:
             self.notes.append(
-                "interviews span more than three years: if surveys are pooled here, map the role `sample`"
+                "interviews span more than three years: if surveys are pooled here, map the "
+                "role `sample`"
             )
         return codes, column if codes.any() else None
 
@@ -190,7 +191,8 @@ class _Reading:
         first, last = 1900 + (interview.min() - 1) // 12, 1900 + (interview.max() - 1) // 12
         if not _PLAUSIBLE_YEARS[0] <= first <= last <= _PLAUSIBLE_YEARS[1]:
             self.notes.append(
-                f"interviews fall in {first:.0f} to {last:.0f}: if the calendar is local, only years "
+                f"interviews fall in {first:.0f} to {last:.0f}: if the calendar is local, only "
+                "years "
                 "before the interview are right"
             )
         return birth, interview
@@ -199,7 +201,8 @@ class _Reading:
         column = self.roles.get("weight")
         if column is None and self.layout.roles:
             raise InputError(
-                f"{self.rows.source.name} has no {self.layout.roles['weight']}, and unweighted rates would be "
+                f"{self.rows.source.name} has no {self.layout.roles['weight']}, and unweighted "
+                "rates would be "
                 "wrong: name the column of weights with `weight` (--weight)"
             )
         if column is None:
@@ -324,8 +327,10 @@ class _Reading:
             own = age[sample == code]
             if len(own) >= _ENOUGH_CHILDREN and own.max() <= _TRUNCATED_MONTHS:
                 raise FileError(
-                    f"{self.rows.source.name} holds only births of the last {own.max() + 1:.0f} months, like a "
-                    "children's recode (KR). Older children's exposure and deaths are missing, so its "
+                    f"{self.rows.source.name} holds only births of the last {own.max() + 1:.0f} "
+                    "months, like a "
+                    "children's recode (KR). Older children's exposure and deaths are missing, "
+                    "so its "
                     "rates would be wrong: get the births (BR) or women's (IR) recode"
                 )
         column = self.roles.get("index")

@@ -87,5 +87,8 @@ def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice)
                 )
                 cluster = cross(codes, cluster)
             break
-    description = f"clusters {cluster_name} ({cluster.max() + 1:,}), strata {stratum_name} ({stratum.max() + 1:,})"
+    description = (
+        f"clusters {cluster_name} ({cluster.max() + 1:,}), "
+        f"strata {stratum_name} ({stratum.max() + 1:,})"
+    )
     return Sampling(cluster, stratum, description, notes)

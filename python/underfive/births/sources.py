@@ -202,7 +202,8 @@ class _Delimited(_File):
                 elif any(row):
                     raise FileError(
                         f"{self.name}, line {rows.line_num}: {len(row)} cells under a header of "
-                        f"{len(self.columns)}; the file is cut short, or has titles or notes to remove"
+                        f"{len(self.columns)}; the file is cut short, or has titles or notes to "
+                        "remove"
                     )
 
         with self._rows() as rows:

@@ -9,7 +9,7 @@ import pandas as pd
 from underfive import _core
 from underfive.ages import Age
 from underfive.births import Births, read_births
-from underfive.design import Design, Lonely, Variance
+from underfive.design import Codes, Design, Lonely, Variance
 from underfive.direct import groups
 from underfive.direct.methods import DeathAge, Estimator, Method
 from underfive.direct.result import Rates
@@ -57,6 +57,7 @@ def rates(
     # A unit is the part of a cluster that lies in one subgroup.
     keys, group = groups.split(survey, by)
     clusters = len(design.stratum)
+    unit: Codes
     if group is None:
         unit, pairs = survey.cluster, np.arange(clusters)
     else:

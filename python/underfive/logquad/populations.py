@@ -204,7 +204,7 @@ def _sexes(frame: pd.DataFrame, sex: str | None) -> tuple[NDArray[Any], str | No
         try:
             parsed.append(parse_sex(spelling))
         except InputError as error:
-            raise InputError(f"row {frame.index[np.argmax(codes == code)]}: {error}") from None
+            raise InputError(f"row {frame.index[int(np.argmax(codes == code))]}: {error}") from None
     if sex is not None and set(parsed) != {parse_sex(sex)}:
         raise InputError(f"sex is {sex!r}, but the table's {column!r} column holds others")
     return np.array(parsed, dtype=object)[codes], column

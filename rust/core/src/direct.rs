@@ -223,6 +223,14 @@ impl Patterns {
     }
 }
 
+/// Sums over neighbouring children of one unit: deaths by age, then exposure by age. Adding at a
+/// fixed address lets the processor work ahead on the next children.
+struct Run {
+    unit: usize,
+    totals: Vec<f64>,
+    counts: Vec<f64>,
+}
+
 impl Tabulation<'_> {
     /// The passage, and whether the period ends at the interview.
     #[inline(always)]
@@ -243,22 +251,25 @@ impl Tabulation<'_> {
         )
     }
 
-    /// A child's totals and counts: deaths by age, then exposure by age.
+    /// Moves a run's sums to its unit and group.
     #[inline(always)]
-    fn cells(&mut self, child: usize) -> (&mut [f64], &mut [f64]) {
-        let (unit, cells) = (
-            self.children.unit[child] as usize,
-            2 * (self.layout.ages.len() - 1),
+    fn close(&mut self, run: &mut Run) {
+        let (cells, group) = (
+            run.totals.len(),
+            self.layout.group_of_unit[run.unit] as usize,
         );
-        let group = self.layout.group_of_unit[unit] as usize;
-        (
-            &mut self.totals[unit * cells..][..cells],
-            &mut self.counts[group * cells..][..cells],
-        )
+        add_scaled(
+            &mut self.totals[run.unit * cells..][..cells],
+            1.0,
+            &run.totals,
+        );
+        add_scaled(&mut self.counts[group * cells..][..cells], 1.0, &run.counts);
+        run.totals.fill(0.0);
+        run.counts.fill(0.0);
     }
 
     #[inline(always)]
-    fn add(&mut self, child: usize, patterns: &mut Patterns) {
+    fn add(&self, child: usize, patterns: &mut Patterns, Run { totals, counts, .. }: &mut Run) {
         let Children {
             birth,
             interview,
@@ -283,7 +294,6 @@ impl Tabulation<'_> {
                 passage.leaves
             };
         }
-        let (totals, counts) = self.cells(child);
         if alive {
             let exposure = patterns.exposure(passage, rule, edges);
             add_scaled(&mut totals[ages..], weight, exposure);
@@ -332,26 +342,42 @@ fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
 impl Kernel for Tabulation<'_> {
     #[inline(always)]
     fn run<const FMA: bool>(mut self) {
-        const BLOCK: usize = 512;
+        const BLOCK: usize = 64;
         let edges = self.layout.ages;
-        let (youngest, oldest) = (edges[0], edges[edges.len() - 1]);
+        let (ages, youngest, oldest) = (edges.len() - 1, edges[0], edges[edges.len() - 1]);
         let Children {
-            birth, interview, ..
+            birth,
+            interview,
+            unit,
+            ..
         } = self.children;
-        let (mut patterns, mut present) = (Patterns::new(edges.len() - 1), [0; BLOCK]);
-        for (block, (births, interviews)) in
-            birth.chunks(BLOCK).zip(interview.chunks(BLOCK)).enumerate()
-        {
-            // Many children are not under five in the period; a list spares a branch on each.
-            let mut count = 0;
-            for (index, (&birth, &interview)) in births.iter().zip(interviews).enumerate() {
-                let Passage { enters, leaves } = self.passage(birth, interview).0;
-                present[count % BLOCK] = index;
-                count += usize::from((enters <= oldest) & (youngest < leaves) & (enters < leaves));
+        let mut patterns = Patterns::new(ages);
+        let mut run = Run {
+            unit: 0,
+            totals: vec![0.0; 2 * ages],
+            counts: vec![0.0; 2 * ages],
+        };
+        for first in (0..birth.len()).step_by(BLOCK) {
+            // Many children are not under five in the period; a mask spares a branch on each.
+            let [births, interviews] =
+                [birth, interview].map(|column| Lanes::<BLOCK, FMA>::load(&column[first..]).0);
+            let mut present = 0u64;
+            for bit in 0..BLOCK {
+                let Passage { enters, leaves } = self.passage(births[bit], interviews[bit]).0;
+                present |=
+                    u64::from((enters <= oldest) & (youngest < leaves) & (enters < leaves)) << bit;
             }
-            for index in &present[..count] {
-                self.add(block * BLOCK + index, &mut patterns);
+            present &= u64::MAX >> (first + BLOCK).saturating_sub(birth.len());
+            while present != 0 {
+                let child = first + present.trailing_zeros() as usize;
+                present &= present - 1;
+                if unit[child] as usize != run.unit {
+                    self.close(&mut run);
+                    run.unit = unit[child] as usize;
+                }
+                self.add(child, &mut patterns, &mut run);
             }
         }
+        self.close(&mut run);
     }
 }
