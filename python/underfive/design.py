@@ -80,7 +80,7 @@ class Design:
         still count in the design, with totals of zero. Leading axes, such as periods, share the
         rows, so that covariances between them are cross-products too.
         """
-        whole = np.einsum("...ck->...k", totals)[..., None, :]
+        whole = sum_clusters(totals)[..., None, :]
         with np.errstate(all="ignore"):
             if len(clusters) < 2:
                 return np.full_like(statistic(whole), np.nan)
@@ -151,6 +151,12 @@ class Design:
                 draws[..., first : first + count, :] += factors @ own_totals
         changes: Floats = (statistic(draws) - statistic(whole)) / np.sqrt(self.replicates)
         return changes
+
+
+def sum_clusters(totals: Floats) -> Floats:
+    # Several times faster than `sum` over a middle axis.
+    sums: Floats = np.einsum("...ck->...k", totals)
+    return sums
 
 
 def _changes(statistic: Statistic, whole: Floats, removed: Floats) -> Floats:

@@ -168,3 +168,18 @@ def test_commands_from_simulation_to_rates(run, tmp_path):
     assert "12m" in run("rates", path, "--method", "exposure", "--ages", "months", "--by-age")[1]
     assert "heaping_12_months" in run("quality", path, "--plot", tmp_path / "ages.png")[1]
     assert run("rates", path, "--periods", "2010-2015")[0] == 2
+
+
+@pytest.mark.parametrize("method", ["cohort", "exposure"])
+def test_a_large_survey_adds_up_in_any_order_and_on_any_threads(method):
+    table = simulate.survey(800_000)
+    options = {"method": method, "periods": [2010, 2015, 2020], "by": "b4"}
+    parts = [direct.rates(table.iloc[start::4], **options).table() for start in range(4)]
+    births = u5.read_births(table.sample(frac=1, random_state=0))
+    whole = direct.rates(births, **options).table()
+    columns = ["deaths", "exposure"]
+    assert_allclose(whole[columns], sum(part[columns] for part in parts))
+    u5.set_threads(1)
+    alone = direct.rates(births, **options).table()
+    u5.set_threads(None)
+    pd.testing.assert_frame_equal(alone, whole, check_exact=True)

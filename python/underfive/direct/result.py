@@ -12,7 +12,7 @@ import pandas as pd
 from underfive._arrays import Floats
 from underfive._results import Result
 from underfive.ages import label
-from underfive.design import Z_95, Codes, Design, logit_limits
+from underfive.design import Z_95, Codes, Design, logit_limits, sum_clusters
 from underfive.direct.groups import tidy
 from underfive.direct.methods import Estimator, Indicator
 from underfive.errors import InputError
@@ -157,7 +157,7 @@ class Rates(Result):
     def _sums(self) -> Floats:
         """The weighted totals as (subgroups, periods, deaths then exposure by age)."""
         parts = (self._totals[:, start:end] for start, end in pairwise(self._bounds))
-        return np.array([np.einsum("puk->pk", part) for part in parts])
+        return np.array([sum_clusters(part) for part in parts])
 
     @cached_property
     def _indicators(self) -> pd.DataFrame:
