@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats
+from underfive._arrays import Floats, frozen
 from underfive._results import Result
 from underfive.births import sampling
 from underfive.births.rows import Rows
@@ -64,6 +64,10 @@ class Births(Result):
     @property
     def design_description(self) -> str:
         return f"weights {self._weight_name}, {self._sampling.description}"
+
+    @property
+    def stratum_of_cluster(self) -> sampling.Codes:
+        return frozen(self._sampling.stratum_of_cluster)
 
     def column(self, name: str) -> "pd.Series[Any]":
         """Any column of the source, for the children kept. A file is read again for it."""

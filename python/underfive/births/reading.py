@@ -218,8 +218,11 @@ class _Reading:
             return np.zeros(len(self.frame), dtype=bool)
         key = sample.astype(np.int64)
         for name in names:
-            codes, values = pd.factorize(self.frame[name], use_na_sentinel=False)
-            key = key * len(values) + codes
+            codes = self.frame[name].to_numpy()
+            # Hashing millions of identifiers is slow, and whole numbers are codes already.
+            if codes.dtype.kind != "i" or codes.min() < 0 or codes.max() > len(key):
+                codes = pd.factorize(self.frame[name], use_na_sentinel=False)[0]
+            key = key * (int(codes.max()) + 1) + codes
         if (key[1:] > key[:-1]).all():
             return np.zeros(len(key), dtype=bool)
         # The same identifiers on different records mean pooled surveys, not repeats.

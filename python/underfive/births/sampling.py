@@ -33,6 +33,7 @@ class Choice(NamedTuple):
 class Sampling(NamedTuple):
     cluster: Codes
     stratum: Codes
+    stratum_of_cluster: Codes
     description: str
     notes: list[str]
 
@@ -44,6 +45,12 @@ def cross(first: NDArray[Any], *others: Any) -> Codes:
         own, values = pd.factorize(column, use_na_sentinel=False)
         codes = pd.factorize(codes.astype(np.int64) * len(values) + own)[0] if codes.any() else own
     return codes.astype(np.int32)
+
+
+def _by_cluster(codes: Codes, cluster: Codes) -> Codes:
+    values = np.zeros(cluster.max() + 1, dtype=np.int32)
+    values[cluster] = codes
+    return values
 
 
 def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice) -> Sampling:
@@ -69,11 +76,9 @@ def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice)
 
     each_child = "each child", np.arange(len(sample), dtype=np.int32)
     cluster_name, cluster = next(iter(usable(clusters, "clusters")), each_child)
-    count = int(cluster.max()) + 1
     stratum_name, stratum = "none", sample
     for title, codes in usable(strata, "strata"):
-        of_cluster = np.zeros(count, dtype=np.int32)
-        of_cluster[cluster] = codes
+        of_cluster = _by_cluster(codes, cluster)
         nested = np.array_equal(of_cluster[cluster], codes)
         if not strata.insists and not nested:
             notes.append(f"{title} varies within clusters, so it is not used for strata")
@@ -91,4 +96,4 @@ def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice)
         f"clusters {cluster_name} ({cluster.max() + 1:,}), "
         f"strata {stratum_name} ({stratum.max() + 1:,})"
     )
-    return Sampling(cluster, stratum, description, notes)
+    return Sampling(cluster, stratum, _by_cluster(stratum, cluster), description, notes)

@@ -48,11 +48,7 @@ def rates(
     if strata is not None:
         survey = survey.with_design(strata=strata)
     default: Variance = "dhs_jackknife" if method == "cohort" else "linearization"
-    # Children of a cluster mostly stand together, so look only where the cluster changes.
-    firsts = np.flatnonzero(np.append(True, survey.cluster[1:] != survey.cluster[:-1]))
-    stratum = np.zeros(survey.cluster[firsts].max() + 1, dtype=np.int32)
-    stratum[survey.cluster[firsts]] = survey.stratum[firsts]
-    design = Design(stratum, variance or default, lonely, replicates, seed)
+    design = Design(survey.stratum_of_cluster, variance or default, lonely, replicates, seed)
 
     # A unit is the part of a cluster that lies in one subgroup.
     keys, group = groups.split(survey, by)

@@ -149,7 +149,10 @@ class Rates(Result):
         rows = self._indicators[self._indicators["indicator"] == name]
         values = rows[["reference_year", "estimate", "lower", "upper"]].to_numpy()
         shown = self._keys[[key for key in self._keys if f"{key}_label" not in self._keys]]
-        names = [", ".join(map(str, shown.iloc[row])) for row in range(len(shown))]
+        names = [
+            ", ".join(f"{key} {shown[key][row]}".replace("_label ", " ") for key in shown)
+            for row in shown.index
+        ]
         title = f"{name.upper()}, {_METHODS[self.method]}, with 95% limits"
         return plots.trends(ax, list(zip(names, np.split(values, len(names)), strict=True)), title)
 

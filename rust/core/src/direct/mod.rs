@@ -105,22 +105,32 @@ pub fn tabulate(
 
     // Each task owns a range of units. Their number depends on the data alone, so sums are made
     // in one order on any number of threads.
-    let share = units.div_ceil((unit.len() / CHILDREN_PER_TASK).clamp(1, MOST_TASKS));
-    let mut own_counts = vec![vec![0.0; counts.len()]; units.div_ceil(share)];
-    let mut tasks: Vec<_> = (0..units)
+    let (Some(least), Some(greatest)) = (
+        blocks.iter().map(|block| block.0).min(),
+        blocks.iter().map(|block| block.1).max(),
+    ) else {
+        return Ok(());
+    };
+    let (start, end) = (least as usize, greatest as usize + 1);
+    let share = (end - start).div_ceil((unit.len() / CHILDREN_PER_TASK).clamp(1, MOST_TASKS));
+    let mut own_counts = vec![vec![0.0; counts.len()]; (end - start).div_ceil(share)];
+    let mut tasks: Vec<_> = (start..end)
         .step_by(share)
         .zip(&mut own_counts)
         .map(|(first, counts)| Tabulation {
             children,
             layout,
             blocks: &blocks,
-            units: first..units.min(first + share),
+            units: first..end.min(first + share),
             totals: Vec::new(),
             counts,
         })
         .collect();
     for period in totals.chunks_mut(units * cells) {
-        for (task, part) in tasks.iter_mut().zip(period.chunks_mut(share * cells)) {
+        for (task, part) in tasks
+            .iter_mut()
+            .zip(period[start * cells..].chunks_mut(share * cells))
+        {
             task.totals.push(part);
         }
     }

@@ -7,8 +7,20 @@ use super::{Children, Layout, Rule};
 use crate::simd::{Kernel, Lanes};
 
 pub const BLOCK: usize = 1024;
-/// Values of exposure that a task keeps at most.
-const CACHE: usize = 1 << 17;
+/// Packs of exposure that a task keeps at most.
+const CACHE: usize = 1 << 14;
+
+/// Exposure in eight age groups. Repeated adding is slow unless this fills one cache line.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Pack([f64; 8]);
+
+/// The weighted exposure of neighbouring survivors of one unit, by period and age.
+struct Run {
+    unit: usize,
+    periods: Range<usize>,
+    exposures: Vec<Pack>,
+}
 
 pub struct Tabulation<'a> {
     pub children: Children<'a>,
@@ -36,6 +48,11 @@ impl Tabulation<'_> {
     #[inline(always)]
     fn ages(&self) -> usize {
         self.layout.ages.len() - 1
+    }
+
+    #[inline(always)]
+    fn packs(&self) -> usize {
+        self.ages().div_ceil(8)
     }
 
     /// The ages at which a child is in a period and whether the interview ends it, unless the
@@ -134,16 +151,21 @@ impl Tabulation<'_> {
 
     /// Works out the exposure of a new pattern, by period and age.
     #[inline(always)]
-    fn open(&self, key: (f64, f64, usize), exposures: &mut [f64]) -> Pattern {
+    fn open(&self, key: (f64, f64, usize), exposures: &mut [Pack]) -> Pattern {
         let (mut first, mut end) = (self.totals.len(), 0);
-        for (period, by_age) in exposures.chunks_mut(self.ages()).enumerate() {
-            by_age.fill(0.0);
+        for (period, by_age) in exposures.chunks_mut(self.packs()).enumerate() {
+            by_age.fill(Pack::default());
             if let Some((passage, _)) = self.passage(period, key.0, key.1) {
                 (first, end) = (first.min(period), period + 1);
-                for (exposure, edges) in by_age.iter_mut().zip(self.layout.ages.windows(2)) {
-                    *exposure = passage.exposure(self.layout.rule, edges[0], edges[1]);
+                for (age, edges) in self.layout.ages.windows(2).enumerate() {
+                    by_age[age / 8].0[age % 8] =
+                        passage.exposure(self.layout.rule, edges[0], edges[1]);
                 }
             }
+        }
+        // Adding a few zeros costs less than a loop whose length changes from child to child.
+        if exposures.len() <= 4 {
+            (first, end) = (0, self.totals.len());
         }
         Pattern {
             key: Some(key),
@@ -154,29 +176,44 @@ impl Tabulation<'_> {
 
     /// Adds a pattern's children to the unweighted counts.
     #[inline(always)]
-    fn close(&mut self, pattern: &Pattern, exposures: &[f64]) {
+    fn close(&mut self, pattern: &Pattern, exposures: &[Pack]) {
         let (ages, group) = (self.ages(), pattern.key.map_or(0, |key| key.2));
         for period in pattern.periods.clone() {
-            let counts =
-                &mut self.counts[(2 * (period * self.layout.groups + group) + 1) * ages..][..ages];
+            let (start, by_age) = (
+                2 * (period * self.layout.groups + group) + 1,
+                &exposures[period * self.packs()..],
+            );
             add_scaled(
-                counts,
+                &mut self.counts[start * ages..][..ages],
                 pattern.children as f64,
-                &exposures[period * ages..][..ages],
+                by_age,
             );
         }
+    }
+
+    /// Moves a run to the totals of its unit, and starts one for the next.
+    #[inline(always)]
+    fn end_run(&mut self, run: &mut Run, next_unit: usize) {
+        let (ages, packs) = (self.ages(), self.packs());
+        for period in run.periods.clone() {
+            let by_age = &mut run.exposures[period * packs..][..packs];
+            add_scaled(
+                &mut self.totals[period][(2 * run.unit + 1) * ages..][..ages],
+                1.0,
+                by_age,
+            );
+            by_age.fill(Pack::default());
+        }
+        (run.unit, run.periods) = (next_unit, self.totals.len()..0);
     }
 }
 
 #[inline(always)]
-fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    let ((sum_packs, sum_rest), (term_packs, term_rest)) =
-        (sums.as_chunks_mut::<8>(), terms.as_chunks::<8>());
-    for (sum, &term) in sum_packs.iter_mut().zip(term_packs) {
-        *sum = (Lanes::<8, false>(*sum) + Lanes(term) * factor).0;
-    }
-    for (sum, term) in sum_rest.iter_mut().zip(term_rest) {
-        *sum += term * factor;
+fn add_scaled(sums: &mut [f64], factor: f64, terms: &[Pack]) {
+    for (sums, pack) in sums.chunks_mut(8).zip(terms) {
+        for (sum, term) in sums.iter_mut().zip(pack.0) {
+            *sum += term * factor;
+        }
     }
 }
 
@@ -192,12 +229,20 @@ impl Kernel for Tabulation<'_> {
             entry_and_exit,
             ..
         } = self.children;
-        let (ages, size) = (self.ages(), (self.ages() * self.totals.len()).max(1));
+        let (packs, size) = (self.packs(), (self.packs() * self.totals.len()).max(1));
+        let mut run = Run {
+            unit: 0,
+            periods: 0..0,
+            exposures: vec![Pack::default(); size],
+        };
         let simple = self.layout.relative && self.layout.groups == 1;
         let slots = (CACHE / size)
             .clamp(1, if simple { 512 } else { 4096 })
             .next_power_of_two();
-        let (mut patterns, mut cache) = (vec![Pattern::default(); slots], vec![0.0; slots * size]);
+        let (mut patterns, mut cache) = (
+            vec![Pattern::default(); slots],
+            vec![Pack::default(); slots * size],
+        );
         for (block, &(least, greatest)) in self.blocks.iter().enumerate() {
             if (greatest as usize) < self.units.start || least as usize >= self.units.end {
                 continue;
@@ -230,12 +275,18 @@ impl Kernel for Tabulation<'_> {
                     *pattern = self.open(key, exposures);
                 }
                 pattern.children += 1;
-                for period in pattern.periods.clone() {
-                    let totals = &mut self.totals[period][(2 * unit + 1) * ages..][..ages];
-                    add_scaled(totals, weight[child], &exposures[period * ages..][..ages]);
+                if unit != run.unit {
+                    self.end_run(&mut run, unit);
+                }
+                let Range { start, end } = pattern.periods;
+                run.periods = run.periods.start.min(start)..run.periods.end.max(end);
+                for pack in start * packs..end * packs {
+                    let sum = &mut run.exposures[pack].0;
+                    *sum = (Lanes::<8, FMA>(*sum) + Lanes(exposures[pack].0) * weight[child]).0;
                 }
             }
         }
+        self.end_run(&mut run, 0);
         for (pattern, exposures) in patterns.iter().zip(cache.chunks(size)) {
             self.close(pattern, exposures);
         }
