@@ -280,9 +280,9 @@ impl Kernel for Tabulation<'_> {
                 }
                 let Range { start, end } = pattern.periods;
                 run.periods = run.periods.start.min(start)..run.periods.end.max(end);
-                for pack in start * packs..end * packs {
-                    let sum = &mut run.exposures[pack].0;
-                    *sum = (Lanes::<8, FMA>(*sum) + Lanes(exposures[pack].0) * weight[child]).0;
+                let used = start.min(end) * packs..end * packs;
+                for (sum, pack) in run.exposures[used.clone()].iter_mut().zip(&exposures[used]) {
+                    sum.0 = (Lanes::<8, FMA>(sum.0) + Lanes(pack.0) * weight[child]).0;
                 }
             }
         }
