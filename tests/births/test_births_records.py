@@ -192,3 +192,11 @@ def test_births_pickle_plot_and_leave_the_frame_alone(table):
     assert sum(bar.get_height() for bar in copy.plot(Figure().subplots()).patches) == pytest.approx(
         table["v005"].sum() / 1e6
     )
+
+
+@pytest.mark.parametrize("dates", [("2010-01-01", "2012-03-01", "2012-12-31"), (1321, 1347, 1356)])
+def test_a_death_on_the_last_date_of_a_study_counts(dates):
+    site = pd.DataFrame({"dob": dates[0], "out": dates[1:], "dead": [0, 1]})
+    births = u5.read_births(site, columns={"birth": "dob", "exit": "out", "died": "dead"})
+    table = u5.direct.rates(births, "exposure", periods=[2009, 2015]).table()
+    assert table["deaths"].sum() == pytest.approx(1)

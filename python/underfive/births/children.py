@@ -74,9 +74,9 @@ def timeline(frame: pd.DataFrame, roles: dict[str, str]) -> Timeline:
             np.isnan(found["exit"]) & np.isnan(found.get("death_date", np.nan)),
             "is missing, and there is no interview",
         )
-        interview = np.full(
-            len(birth), np.nanmax([np.nanmax(np.append(each, 0)) for each in found.values()])
-        )
+        last = np.nanmax([np.nanmax(np.append(each, 0)) for each in found.values()])
+        # Observation must outlast the last event, or a death on that date would be lost.
+        interview = np.full(len(birth), last + (1 if birth_days is None else 3 / DAYS_PER_MONTH))
     return Timeline(birth, interview, birth_days is not None, ages)
 
 
