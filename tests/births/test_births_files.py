@@ -75,6 +75,12 @@ def flat(table, path, kind):
     return zipped(path, {"ZZBR62FL.DAT": data, f"ZZBR62FL.{kind}": dictionary.encode("latin1")})
 
 
+def write_rds(table, path):
+    if not hasattr(rdata, "write_rds"):
+        pytest.skip("this version of rdata cannot write")
+    rdata.write_rds(path, table.drop(columns="caseid").astype(float))
+
+
 def saved(write, name):
     def save(table, path):
         write(table, str(path / name))
@@ -101,7 +107,7 @@ WRITERS = {
     "streamed csv": saved(lambda t, p: t.assign(note="x" * 800).to_csv(p, index=False), "a.csv"),
     "xlsx": saved(lambda t, p: t.to_excel(p, index=False, engine="xlsxwriter"), "a.xlsx"),
     "parquet": saved(lambda t, p: t.to_parquet(p), "a.parquet"),
-    "rds": saved(lambda t, p: rdata.write_rds(p, t.drop(columns="caseid").astype(float)), "a.rds"),
+    "rds": saved(write_rds, "a.rds"),
     **{
         f"flat {kind}": lambda t, p, kind=kind: flat(t, p, kind)
         for kind in ("DCT", "dct", "SPS", "DCF")

@@ -46,6 +46,7 @@ def with_first(table, **cells):
         ("Don't know", 5, 99, (5, 6)),
         (None, 5, 99, (5, 6)),
         (203, None, 99, (3, 4)),
+        (None, 36, 99, (36, 48)),
     ],
 )
 def test_age_at_death_becomes_an_interval(table, b6, b7, age, interval):

@@ -133,11 +133,12 @@ def split_reported(reported: Floats) -> tuple[NDArray[np.int8], NDArray[np.int16
 
 
 def intervals(
-    unit: NDArray[np.int8], number: NDArray[np.int16], months: Floats, limit: Floats
+    unit: NDArray[np.int8], number: NDArray[np.int16], months: Floats, limit: Floats, is_b7: bool
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """Each death's [lower, upper) in months, and whether it was not taken as reported.
 
-    `months` is b7, and `limit` the age that the child cannot have reached by the interview.
+    `months` is completed months, and `limit` the age that the child cannot have reached by the
+    interview. `is_b7` says that 24, 36 and so on stand for whole years, as surveys record them.
     """
     width = np.array([np.nan, 1 / DAYS_PER_MONTH, 1, 12])[unit]
     lower = np.where(number >= 0, number * width, np.nan)
@@ -147,7 +148,9 @@ def intervals(
     no_number = np.isnan(months) & (number < 0)
     least = np.where(no_number, np.array([np.nan, 0, 1, 12])[unit], months)
     most = np.where(no_number, np.array([np.nan, 1, 24, np.inf])[unit], months + 1)
-    in_years = (unit == 3) & (number < 0) & (months % 12 == 0)
+    in_years = (
+        ((unit == 3) | (is_b7 & (unit == 0) & (months >= 24))) & (number < 0) & (months % 12 == 0)
+    )
     lower = np.where(imputed, least, lower)
     upper = np.where(imputed, np.where(in_years, months + 12, most), upper)
     return lower, np.minimum(upper, limit), imputed

@@ -261,7 +261,8 @@ class _Reading:
         limit = (time.interview[died] - time.birth[died]) + (
             2 / DAYS_PER_MONTH if time.to_the_day else 1
         )
-        lower, upper, imputed = coding.intervals(unit, number, months, limit)
+        is_b7 = bool(self.layout.roles) or "reported_age" in self.roles
+        lower, upper, imputed = coding.intervals(unit, number, months, limit, is_b7)
         if not self.roles.keys() & {"reported_age", "unit"}:
             unit, number = np.full_like(unit, 2), np.nan_to_num(months, nan=-1).astype(np.int16)
             imputed[:] = False

@@ -65,7 +65,7 @@ def text_table(frame: pd.DataFrame, decimals: int = 2, **own_decimals: int) -> s
                 for value in values
             ]
         else:
-            cells = [_printable(value) for value in values.astype(object).fillna("")]
+            cells = ["" if pd.isna(value) else _printable(value) for value in values]
         if any(cells):
             cells.insert(0, _printable(name))
             width, justify = (
