@@ -2,6 +2,7 @@
 
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -118,6 +119,12 @@ WRITERS = {
 @pytest.mark.parametrize("form", WRITERS)
 def test_every_container(table, form, tmp_path):
     assert_allclose(rates(WRITERS[form](table, tmp_path)), rates(table), rtol=1e-9)
+
+
+def test_sas():
+    # No Python library writes SAS, so 600 simulated births are stored as ReadStat wrote them.
+    path = Path(__file__).with_name("simulated_sas.zip")
+    assert_allclose(rates(path, member="ZZBR62FL.SAS7BDAT"), rates(path, member="births.csv"))
 
 
 def test_mics(table, tmp_path):

@@ -56,12 +56,8 @@ def large_surveys():
 
 @pytest.mark.parametrize("method", ["exposure", "hazards"])
 def test_two_million_births_give_the_truth(large_surveys, method):
-    # One sample's own error is about 0.5%, so the bias is measured on the mean of four.
-    assert_allclose(
-        np.mean([u5mr(each, method)["estimate"] for each in large_surveys], axis=0),
-        TRUTH,
-        rtol=0.01,
-    )
+    for births in large_surveys:
+        assert_allclose(u5mr(births, method)["estimate"], TRUTH, rtol=0.01)
 
 
 @pytest.fixture(scope="module")
