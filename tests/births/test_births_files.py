@@ -165,7 +165,7 @@ def test_ipums_samples_stay_apart(table):
             "SAMPLE": 1,
         }
     )
-    pooled = pd.concat([one, one.assign(SAMPLE=2, KIDALIVE=1)])
+    pooled = pd.concat([one, one.assign(SAMPLE=2, KIDALIVE=1, KIDAGEDIEDIMP=999)])
     found = (
         u5.direct.rates(pooled, "exposure")
         .indicators()

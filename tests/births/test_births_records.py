@@ -201,3 +201,38 @@ def test_a_death_on_the_last_date_of_a_study_counts(dates):
     births = u5.read_births(site, columns={"birth": "dob", "exit": "out", "died": "dead"})
     table = u5.direct.rates(births, "exposure", periods=[2009, 2015]).table()
     assert table["deaths"].sum() == pytest.approx(1)
+
+
+def test_a_living_child_with_an_age_at_death_is_refused(table):
+    with pytest.raises(u5.InputError, match="age at death of a living child"):
+        u5.read_births(with_first(table, b5=1, b7=3))
+
+
+def test_mapping_the_usual_columns_keeps_the_checks(table):
+    recent = table.query("v008 - b3 < 60")
+    roles = {"birth": "b3", "interview": "v008", "alive": "b5", "age_at_death": "b7"}
+    with pytest.raises(u5.FileError, match="children's recode"):
+        u5.read_births(recent, columns=roles)
+    renamed = u5.read_births(recent.rename(columns={"b3": "dob"}), columns=roles | {"birth": "dob"})
+    assert "last six years" in " ".join(renamed.notes)
+
+
+@pytest.mark.parametrize("role", ["death_date", "exit"])
+def test_a_death_after_observation_is_a_survivor(role):
+    site = pd.DataFrame({"dob": 1300, "end": 1324, "date": [1305, 1336], "dead": 1})
+    births = u5.read_births(
+        site, columns={"birth": "dob", "interview": "end", "died": "dead", role: "date"}
+    )
+    assert births.died.tolist() == [True, False]
+    assert births.counts["died_after_observation"] == 1
+
+
+def test_exit_dates_each_death_that_has_no_age():
+    site = pd.DataFrame({"dob": 1300, "out": [1310, 1324], "age": [5, None], "dead": 1})
+    roles = {"birth": "dob", "exit": "out", "died": "dead", "age_at_death": "age"}
+    assert u5.read_births(site, columns=roles).age_at_death.tolist() == [5, 24]
+
+
+def test_strata_cannot_split_the_clusters(table):
+    with pytest.raises(u5.InputError, match="cut across"):
+        u5.read_births(table, strata="b4")

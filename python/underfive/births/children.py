@@ -24,6 +24,8 @@ class Timeline(NamedTuple):
     interview: Floats
     to_the_day: bool
     ages: dict[str, Floats]
+    #: The date of death or else of exit, where the table has either.
+    end_of_life: Floats | None
 
 
 def refuse(frame: pd.DataFrame, column: str, wrong: NDArray[np.bool_], fault: str) -> None:
@@ -77,7 +79,8 @@ def timeline(frame: pd.DataFrame, roles: dict[str, str]) -> Timeline:
         last = np.nanmax([np.nanmax(np.append(each, 0)) for each in found.values()])
         # Observation must outlast the last event, or a death on that date would be lost.
         interview = np.full(len(birth), last + (1 if birth_days is None else 3 / DAYS_PER_MONTH))
-    return Timeline(birth, interview, birth_days is not None, ages)
+    end = found.get("death_date", found.get("exit"))
+    return Timeline(birth, interview, birth_days is not None, ages, end)
 
 
 def died(
@@ -92,6 +95,11 @@ def died(
     no = (codes == 0) | (codes == layout.dead_code)
     refuse(frame, column, ~no & (codes != 1), f"is neither yes (1) nor no ({layout.dead_code})")
     dead: NDArray[np.bool_] = ~no if "died" in roles else no
+    if layout.roles and "age_at_death" in roles:
+        months = coding.decode(frame, roles["age_at_death"])
+        # MICS can hold 0 for the living.
+        given = (months > 0 if layout.name == "MICS" else months >= 0) & (months < _UNKNOWN_AGE)
+        refuse(frame, roles["age_at_death"], ~dead & given, "is an age at death of a living child")
     if "death_date" in roles:
         refuse(
             frame,

@@ -122,8 +122,11 @@ def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout
         )
 
     layout, roles = Layout("mapped table", {}), {}
-    for known in () if "birth" in given else _KNOWN:
-        if present(known.roles["birth"]):
+    for known in _KNOWN:
+        # Naming a layout's own column must not switch off its checks.
+        if (usual_birth := present(known.roles["birth"])) and given.get(
+            "birth", usual_birth
+        ).lower() == usual_birth.lower():
             layout = known
             roles = {
                 role: found for role, names in known.roles.items() if (found := present(names))

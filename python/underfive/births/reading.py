@@ -113,6 +113,7 @@ class _Reading:
         sample, sample_column = self.samples(time.interview)
         birth, interview = self.gregorian(time, sample)
         died, weight = children.died(frame, roles, self.layout, time.ages), self.weights()
+        died = self.deaths_observed(time, died)
         self.leave_out("duplicates", self.duplicates(sample, birth), "repeats of a mother's birth")
         self.leave_out("no_birth_date", np.isnan(birth), "births with no date")
         self.leave_out("after_interview", birth > interview, "births after the interview")
@@ -231,6 +232,22 @@ class _Reading:
         found[suspects] = self.frame.iloc[suspects].duplicated().to_numpy()
         return found
 
+    def deaths_observed(self, time: children.Timeline, died: Mask) -> Mask:
+        """A child known to have died after observation ended was alive at its end."""
+        if time.end_of_life is None:
+            return died
+        later = died & (time.end_of_life > time.interview)
+        if "death_date" not in self.roles:
+            # An exit dates only the deaths that have no other age.
+            reported, months = children.reported_ages(self.frame, self.roles, died)
+            later[died] &= np.isnan(reported) & np.isnan(months)
+        self.count(
+            "died_after_observation",
+            later,
+            "deaths dated after the interview, counted as survivors",
+        )
+        return died & ~later
+
     def follow_up(self, time: children.Timeline, died: Mask) -> dict[str, Any]:
         entry, leaving = np.broadcast_to(0.0, len(died)), np.broadcast_to(np.inf, len(died))
         if "entry" in time.ages:
@@ -266,9 +283,11 @@ class _Reading:
         if not self.roles.keys() & {"reported_age", "unit"}:
             unit, number = np.full_like(unit, 2), np.nan_to_num(months, nan=-1).astype(np.int16)
             imputed[:] = False
-        dated = time.ages.get(
-            "death_date", time.ages.get("exit") if np.isnan(lower).all() else None
-        )
+        dated = time.ages.get("death_date")
+        if "exit" in time.ages:
+            # Leaving observation dates any death that has no other age.
+            leaving = np.where(spread(np.isnan(lower), False), time.ages["exit"], np.nan)
+            dated = leaving if dated is None else np.where(np.isnan(dated), leaving, dated)
         if dated is not None:
             known, age = ~np.isnan(dated[died]), dated[died]
             # Two month codes give an age only to within a month either way.
@@ -337,6 +356,15 @@ class _Reading:
                     "so its "
                     "rates would be wrong: get the births (BR) or women's (IR) recode"
                 )
+        if (
+            not self.layout.roles
+            and len(age) >= _ENOUGH_CHILDREN
+            and age.max() <= _TRUNCATED_MONTHS
+        ):
+            self.notes.append(
+                "all births are of the last six years: if older children were left out, as in a "
+                "children's recode, rates by period are wrong"
+            )
         column = self.roles.get("index")
         if (
             column

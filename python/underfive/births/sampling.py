@@ -86,6 +86,11 @@ def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice)
             notes.append(f"{title} only groups two or three clusters, so it is not used for strata")
         else:
             stratum_name, stratum = title, codes
+            if not nested and not clusters.insists:
+                raise InputError(
+                    f"the strata {title} cut across the clusters {cluster_name}. For subgroups use "
+                    "`by`; if cluster numbers restart in each stratum, also name `cluster`"
+                )
             if not nested:
                 notes.append(
                     "cluster numbers repeat across strata, and are taken as different clusters"
