@@ -36,6 +36,8 @@ class Indicator(NamedTuple):
     def parse(cls, name: str) -> "Indicator":
         text = "".join(str(name).lower().split())
         text = _ALIASES.get(text, text)
+        if text in ("q(1)", "q(5)"):
+            raise InputError(f"{name} often means years: write q({text[2]}y) or q({text[2]}m)")
         if found := _WITH_AGES.fullmatch(text):
             indicator = cls(found[1], ages.to_days(found[2] or 0), ages.to_days(found[3]))
         elif found := _ACTUARIAL.fullmatch(text):

@@ -236,3 +236,13 @@ def test_exit_dates_each_death_that_has_no_age():
 def test_strata_cannot_split_the_clusters(table):
     with pytest.raises(u5.InputError, match="cut across"):
         u5.read_births(table, strata="b4")
+
+
+def test_ages_in_days_are_not_taken_for_months(table):
+    with pytest.raises(u5.InputError, match="in months"):
+        u5.read_births(table.drop(columns="b6").assign(b7=30 * table["b7"]))
+
+
+def test_latest_births_listed_first_are_no_subset():
+    births = u5.read_births(u5.simulate.survey(8000).sort_values("bidx"))
+    assert births.notes == ()

@@ -149,6 +149,10 @@ def test_empty_batch(method):
         ({"nmr": 0.02, "imr": 0.03, "u5mr": 0.04}, {"weights": {"nmr": 1}}, "none for imr"),
         ({"nmr": 0.035, "imr": 0.03, "u5mr": 0.04}, {}, "nmr .* is above imr"),
         ({"enmr": 0.2}, {}, "no schedule matches"),
+        ({"q(5)": 0.04}, {}, "often means years"),
+        ({"imr": pd.Series([0.03], [1]), "u5mr": pd.Series([0.04], [2])}, {}, "indexes"),
+        ({"u5mr": 0.04}, {"match": ["u5mr"]}, "one indicator"),
+        ({"u5mr": 0.04}, {"model": pd.DataFrame({"a": [1, 2]})}, "from_frame"),
         ({"enmr": 0.125, "nmr": 0.5, "m(0,5y)": 2.0}, {}, "no schedule matches"),
     ],
 )

@@ -22,6 +22,8 @@ Mask = NDArray[np.bool_]
 _IDENTITY = ("mother", "household", "line", "index")
 #: A truncated history ends at five or six years; a few children prove nothing either way.
 _TRUNCATED_MONTHS, _ENOUGH_CHILDREN = 72, 50
+#: More impossible ages than both of these mean a wrong column or unit, not slips.
+_FEW_FAULTS, _FAULTY_SHARE = 10, 0.05
 _PLAUSIBLE_YEARS = (1950, 2060)
 
 
@@ -299,6 +301,11 @@ class _Reading:
             unit[known], number[known] = 2, months[known]
             unit[in_days], number[in_days] = 1, np.round(age[in_days] * DAYS_PER_MONTH)
         late_death = lower >= limit
+        if late_death.sum() > max(_FEW_FAULTS, _FAULTY_SHARE * len(lower)):
+            raise InputError(
+                f"{late_death.sum():,} of {len(lower):,} deaths are at an age not reached by the "
+                "interview: check that ages at death are in months"
+            )
         self.count(
             "death_after_interview",
             late_death & self.keep[died],
@@ -366,11 +373,7 @@ class _Reading:
                 "children's recode, rates by period are wrong"
             )
         column = self.roles.get("index")
-        if (
-            column
-            and len(age) >= _ENOUGH_CHILDREN
-            and self.frame[column].iloc[:1000].nunique() == 1
-        ):
+        if column and len(age) >= _ENOUGH_CHILDREN and self.frame[column].nunique() == 1:
             self.notes.append(
                 "every birth has the same index: latest births alone are a biased subset"
             )

@@ -45,8 +45,9 @@ def check_scale(frame: pd.DataFrame, per: float) -> None:
             raise InputError(
                 f"{where}{name} is {value * per:g} per {per:,g}: not all can die{advice}"
             )
-    if per > 1 and largest and all(value < _least_real(each) for each, value in largest.values()):
-        name, (_, value) = max(largest.items(), key=lambda item: item[1][1])
+    low = [(name, value) for name, (each, value) in largest.items() if value < _least_real(each)]
+    if per > 1 and low:
+        name, value = low[-1]
         raise InputError(
             f"{name} is at most {value * per:g} per {per:,g}, far below any population's rate; "
             "for probabilities, add --per 1"

@@ -34,6 +34,8 @@ def resolve(model: ModelLike, sex: str) -> Model:
 
 
 def named(model: ModelLike) -> Model | ModelSet:
+    if isinstance(model, pd.DataFrame):
+        raise InputError("model is a frame: pass Model.from_frame(frame)")
     if model is None or model in ("A", "a"):
         return model_a()
     if isinstance(model, Model | ModelSet):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive import _core
@@ -28,6 +29,7 @@ def predict(
     """
     fitted = resolve(model, sex)
     problem = problem_for(fitted, ("u5mr",), "logquad", None, None)
+    _check_aligned([q5, k])
     levels, shapes = as_floats(q5, "q5"), as_floats(k, "k")
     rows = _row_count(("q5", "k"), (levels, shapes))
     if rows is None:
@@ -75,6 +77,8 @@ def solve(
     fitted = (
         model_a()._models.get(sex) if model is None and type(sex) is str else None
     ) or resolve(model, sex)
+    if not (match is None or isinstance(match, str)):
+        raise InputError("match takes one indicator; method='conditional' matches them all")
     problem = problem_for(fitted, names, method, match, pairs)
     result = run(problem, [inputs[name] for name in names], k)
     # Whoever sets `match` or `weights` has asked for a compromise.
@@ -98,6 +102,7 @@ def run(problem: Problem, values: Sequence[Any], k: ArrayLike | None = None) -> 
     shape = prior if k is None else k
     if isinstance(shape, float) and all(isinstance(value, float) for value in values):
         return _run_one(problem, values, shape)
+    _check_aligned([*values, shape])
     # Copies, because the result goes back to its inputs for bands and errors.
     arrays = [
         as_floats(value, name).copy() for name, value in zip(problem.names, values, strict=True)
@@ -154,6 +159,12 @@ def _reject_contradictions(
         wrong = (values[inner] > values[outer]) & (bits != flags.BAD_INPUT)
         if wrong.any():
             q[wrong], k[wrong], bits[wrong] = np.nan, np.nan, flags.NO_SOLUTION
+
+
+def _check_aligned(values: Sequence[Any]) -> None:
+    indexes = [value.index for value in values if isinstance(value, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes[1:]):
+        raise InputError("the Series have different indexes: align them, or pass plain arrays")
 
 
 def _row_count(names: Sequence[str], arrays: Sequence[Floats]) -> int | None:
