@@ -246,3 +246,9 @@ def test_ages_in_days_are_not_taken_for_months(table):
 def test_latest_births_listed_first_are_no_subset():
     births = u5.read_births(u5.simulate.survey(8000).sort_values("bidx"))
     assert births.notes == ()
+
+
+def test_an_unknown_date_of_death_is_still_a_death():
+    site = pd.DataFrame({"dob": 1300, "end": 1324, "date": [1305, 9999], "dead": 1})
+    roles = {"birth": "dob", "interview": "end", "died": "dead", "death_date": "date"}
+    assert u5.read_births(site, columns=roles).age_at_death.tolist() == [5, 5]

@@ -80,6 +80,7 @@ def timeline(frame: pd.DataFrame, roles: dict[str, str]) -> Timeline:
         # Observation must outlast the last event, or a death on that date would be lost.
         interview = np.full(len(birth), last + (1 if birth_days is None else 3 / DAYS_PER_MONTH))
     end = found.get("death_date", found.get("exit"))
+    end = None if end is None else np.where(end < _UNKNOWN_DATE, end, np.nan)
     return Timeline(birth, interview, birth_days is not None, ages, end)
 
 
