@@ -22,8 +22,13 @@ __all__ = [
     "complete_tables",
     "evaluate",
     "instruction_set",
+    "number_objects",
+    "number_spans",
+    "number_texts",
+    "predict_mixed",
     "set_threads",
     "smooth",
+    "solve_mixed",
     "tabulate",
 ]
 
@@ -31,6 +36,7 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Indicators: TypeAlias = Sequence[tuple[str, float, float]]
 _Single: TypeAlias = tuple[_Floats, float, int]
 _Batch: TypeAlias = tuple[_Floats, _Floats, NDArray[np.uint8]]
+_Numbered: TypeAlias = tuple[NDArray[np.uint16], list[int]]
 
 VERSION: str
 BAD_INPUT: int
@@ -63,8 +69,10 @@ class Conditional:
         cls, model: Model, inputs: _Indicators, covariance: Sequence[float], k_prior: float
     ) -> Self: ...
     def solve_one(self, values: Sequence[float]) -> _Single: ...
-    def solve(self, values: Sequence[_Floats], rows: int) -> _Batch: ...
-    def log_deviations(self, q: _Floats, indicators: _Indicators) -> _Floats: ...
+    def solve(self, values: Sequence[_Floats], errors: Sequence[_Floats], rows: int) -> _Batch: ...
+    def log_deviations(
+        self, q: _Floats, errors: Sequence[_Floats], indicators: _Indicators
+    ) -> _Floats: ...
 
 @final
 class Family:
@@ -133,6 +141,18 @@ def smooth(
     by_bic: bool,
     overdispersion: bool,
 ) -> dict[str, Any]: ...
+def predict_mixed(
+    models: Sequence[Model], which: NDArray[np.uint16], q5: _Floats, k: _Floats
+) -> _Batch: ...
+def solve_mixed(
+    kernels: Sequence[Solver | Conditional],
+    which: NDArray[np.uint16],
+    values: Sequence[_Floats],
+    more: Sequence[_Floats],
+) -> _Batch: ...
+def number_objects(labels: list[Any] | NDArray[np.object_]) -> _Numbered: ...
+def number_spans(bytes: NDArray[np.uint8], offsets: NDArray[np.int64]) -> _Numbered: ...
+def number_texts(characters: NDArray[np.uint32], width: int) -> _Numbered: ...
 def set_threads(count: int) -> None: ...
 def instruction_set() -> str: ...
 def tabulate(

@@ -50,20 +50,30 @@ pub fn empty<'py, T: Element>(py: Python<'py>, shape: &[usize]) -> PyResult<Boun
         .call_method1("empty", (shape.to_vec(), T::get_dtype(py)))
 }
 
-/// Runs `work` without the GIL on pieces of a new batch. An array of one value serves every row.
+/// An array of one value serves every row.
+pub fn to_columns<'a>(arrays: &'a [PyReadonlyArray1<f64>]) -> PyResult<Vec<Column<'a>>> {
+    let convert = |array: &'a PyReadonlyArray1<f64>| {
+        Ok(match array.as_slice()? {
+            &[value] => Column::Same(value),
+            values => Column::Each(values),
+        })
+    };
+    arrays.iter().map(convert).collect()
+}
+
+pub fn piece_of<'a>(columns: &[Column<'a>], first: usize, rows: usize) -> Vec<Column<'a>> {
+    let piece = |column: &Column<'a>| column.skip(first).take(rows);
+    columns.iter().map(piece).collect()
+}
+
+/// Runs `work` without the GIL on pieces of a new batch, each with the number of its first row.
 pub fn fill_batch<'py>(
     py: Python<'py>,
     arrays: &[PyReadonlyArray1<'py, f64>],
     [rows, ages, piece_rows]: [usize; 3],
-    work: impl Fn(&[Column], Output) -> Result<(), Error> + Sync,
+    work: impl Fn(usize, &[Column], Output) -> Result<(), Error> + Sync,
 ) -> PyResult<Batch<'py>> {
-    let mut columns = Vec::new();
-    for array in arrays {
-        columns.push(match array.as_slice()? {
-            &[value] => Column::Same(value),
-            values => Column::Each(values),
-        });
-    }
+    let columns = to_columns(arrays)?;
     let batch: Batch = (
         empty::<f64>(py, &[rows, ages])?.cast_into()?,
         empty::<f64>(py, &[rows])?.cast_into()?,
@@ -80,11 +90,9 @@ pub fn fill_batch<'py>(
         flags: flags.as_slice_mut()?,
     };
     for (first, out) in out.split(piece_rows, ages) {
-        let piece: Vec<_> = columns
-            .iter()
-            .map(|column| column.skip(first).take(piece_rows))
-            .collect();
-        py.detach(|| work(&piece, out)).map_err(input_error)?;
+        let piece = piece_of(&columns, first, piece_rows);
+        py.detach(|| work(first, &piece, out))
+            .map_err(input_error)?;
         py.check_signals()?;
     }
     Ok(batch)
@@ -94,7 +102,7 @@ pub fn fill_batch<'py>(
 pub fn map_rows<'py>(
     q: &PyReadonlyArray2<'py, f64>,
     columns: usize,
-    work: impl Fn(&[f64], &mut [f64]) -> Result<(), Error> + Sync,
+    work: impl Fn(usize, &[f64], &mut [f64]) -> Result<(), Error> + Sync,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, rows, ages) = (q.py(), q.shape()[0], q.shape()[1]);
     if !q.is_c_contiguous() {
@@ -105,8 +113,10 @@ pub fn map_rows<'py>(
     let outputs = writable
         .as_slice_mut()?
         .chunks_mut(HEAVY_ROWS * columns.max(1));
-    for (q, out) in q.as_slice()?.chunks(HEAVY_ROWS * ages.max(1)).zip(outputs) {
-        py.detach(|| work(q, out)).map_err(input_error)?;
+    let pieces = q.as_slice()?.chunks(HEAVY_ROWS * ages.max(1)).zip(outputs);
+    for (piece, (q, out)) in pieces.enumerate() {
+        py.detach(|| work(piece * HEAVY_ROWS, q, out))
+            .map_err(input_error)?;
         py.check_signals()?;
     }
     Ok(result)

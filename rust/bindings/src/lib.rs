@@ -3,6 +3,7 @@
 mod convert;
 mod direct;
 mod forecast;
+mod labels;
 mod lifetable;
 mod logquad;
 mod survival;
@@ -21,7 +22,7 @@ fn evaluate<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let grid = Grid::new(age_days).map_err(input_error)?;
     let indicators = to_indicators(&indicators)?;
-    map_rows(&q, indicators.len(), |q, out| {
+    map_rows(&q, indicators.len(), |_, q, out| {
         underfive::lifetable::evaluate(&grid, q, &indicators, out)
     })
 }
@@ -41,9 +42,11 @@ mod _core {
     use underfive::batch::flags;
 
     #[pymodule_export]
+    use super::labels::{number_objects, number_spans, number_texts};
+    #[pymodule_export]
     use super::lifetable::{TableModel, complete_tables};
     #[pymodule_export]
-    use super::logquad::{Conditional, Model, Solver};
+    use super::logquad::{Conditional, Model, Solver, predict_mixed, solve_mixed};
     #[pymodule_export]
     use super::survival::{Family, Sample, Turnbull};
     #[pymodule_export]

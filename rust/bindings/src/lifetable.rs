@@ -59,7 +59,7 @@ impl TableModel {
         rows: usize,
     ) -> PyResult<Batch<'py>> {
         let inputs = [input(&names[0])?, input(&names[1])?];
-        fill_batch(py, &values, [rows, 1, 4 * HEAVY_ROWS], |columns, out| {
+        fill_batch(py, &values, [rows, 1, 4 * HEAVY_ROWS], |_, columns, out| {
             self.0.solve(inputs, columns, out)
         })
     }

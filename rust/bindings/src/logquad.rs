@@ -1,11 +1,12 @@
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use underfive::Error;
 use underfive::ages::Grid;
 use underfive::logquad::{self, Coefficients, Column, Output};
+use underfive::{Error, mixture};
 
 use crate::convert::{
-    Batch, HEAVY_ROWS, IndicatorTuple, LIGHT_ROWS, fill_batch, input_error, map_rows, to_indicators,
+    Batch, HEAVY_ROWS, IndicatorTuple, LIGHT_ROWS, fill_batch, input_error, map_rows, piece_of,
+    to_columns, to_indicators,
 };
 
 type Array<'py> = PyReadonlyArray1<'py, f64>;
@@ -74,7 +75,7 @@ impl Model {
             py,
             &[q5, k],
             [rows, ages(&self.0), LIGHT_ROWS],
-            |columns, out| self.0.predict(columns[0], columns[1], out),
+            |_, columns, out| self.0.predict(columns[0], columns[1], out),
         )
     }
 }
@@ -111,7 +112,7 @@ impl Solver {
             py,
             &values,
             [rows, ages(self.0.model()), piece_rows],
-            |columns, out| self.0.solve(&columns[..inputs], columns[inputs], out),
+            |_, columns, out| self.0.solve(&columns[..inputs], columns[inputs], out),
         )
     }
 }
@@ -144,25 +145,106 @@ impl Conditional {
     fn solve<'py>(
         &self,
         py: Python<'py>,
-        values: Vec<Array<'py>>,
+        mut values: Vec<Array<'py>>,
+        errors: Vec<Array<'py>>,
         rows: usize,
     ) -> PyResult<Batch<'py>> {
+        let inputs = values.len();
+        values.extend(errors);
         fill_batch(
             py,
             &values,
             [rows, ages(self.0.model()), HEAVY_ROWS],
-            |columns, out| self.0.solve(columns, out),
+            |_, columns, out| {
+                self.0
+                    .solve_with_errors(&columns[..inputs], &columns[inputs..], out)
+            },
         )
     }
 
     fn log_deviations<'py>(
         &self,
         q: PyReadonlyArray2<'py, f64>,
+        errors: Vec<Array<'py>>,
         indicators: Vec<IndicatorTuple>,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         let indicators = to_indicators(&indicators)?;
-        map_rows(&q, indicators.len(), |q, out| {
-            self.0.log_deviations(q, &indicators, out)
+        let errors = to_columns(&errors)?;
+        map_rows(&q, indicators.len(), |first, q, out| {
+            let errors = piece_of(&errors, first, HEAVY_ROWS);
+            self.0
+                .log_deviations_with_errors(q, &errors, &indicators, out)
         })
     }
+}
+
+#[derive(FromPyObject)]
+pub enum Kernel {
+    Solving(Py<Solver>),
+    Conditioning(Py<Conditional>),
+}
+
+impl Kernel {
+    fn model(&self) -> &logquad::Model {
+        match self {
+            Self::Solving(solver) => solver.get().0.model(),
+            Self::Conditioning(conditional) => conditional.get().0.model(),
+        }
+    }
+
+    fn run(&self, values: &[Column], more: &[Column], out: Output) -> Result<(), Error> {
+        match (self, more) {
+            (Self::Solving(solver), &[k]) => solver.get().0.solve(values, k, out),
+            (Self::Conditioning(own), _) => own.get().0.solve_with_errors(values, more, out),
+            _ => Err(Error::Inputs("k must follow the values")),
+        }
+    }
+}
+
+/// Predicts each row with the model that `which` names.
+#[pyfunction]
+pub fn predict_mixed<'py>(
+    models: Vec<Py<Model>>,
+    which: PyReadonlyArray1<'py, u16>,
+    q5: Array<'py>,
+    k: Array<'py>,
+) -> PyResult<Batch<'py>> {
+    let (py, which) = (which.py(), which.as_slice()?);
+    let models: Vec<_> = models.iter().map(|model| &model.get().0).collect();
+    let shape = [
+        which.len(),
+        models.first().map_or(0, |model| ages(model)),
+        LIGHT_ROWS,
+    ];
+    fill_batch(py, &[q5, k], shape, |first, columns, out| {
+        let which = &which[first..][..out.flags.len()];
+        logquad::Model::predict_mixed(&models, which, [columns[0], columns[1]], out)
+    })
+}
+
+/// Solves each row with the kernel that `which` names. `more` is k, or the inputs' errors.
+#[pyfunction]
+pub fn solve_mixed<'py>(
+    kernels: Vec<Kernel>,
+    which: PyReadonlyArray1<'py, u16>,
+    mut values: Vec<Array<'py>>,
+    more: Vec<Array<'py>>,
+) -> PyResult<Batch<'py>> {
+    let (py, inputs, which) = (which.py(), values.len(), which.as_slice()?);
+    let ages = kernels.first().map_or(0, |kernel| ages(kernel.model()));
+    let is_light = inputs <= 2 && !matches!(kernels[..], [Kernel::Conditioning(_), ..]);
+    let piece_rows = if is_light { LIGHT_ROWS } else { 4 * HEAVY_ROWS };
+    values.extend(more);
+    let shape = [which.len(), ages, piece_rows];
+    fill_batch(py, &values, shape, |first, columns, out| {
+        let which = &which[first..][..out.flags.len()];
+        mixture::solve(
+            which,
+            kernels.len(),
+            columns,
+            ages,
+            out,
+            |group, own, out| kernels[group].run(&own[..inputs], &own[inputs..], out),
+        )
+    })
 }

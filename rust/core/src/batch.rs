@@ -42,6 +42,14 @@ impl Column<'_> {
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn at(self, row: usize) -> f64 {
+        match self {
+            Self::Same(value) => value,
+            Self::Each(values) => values[row],
+        }
+    }
+
     pub(crate) fn check(self, rows: usize) -> Result<(), Error> {
         match self {
             Self::Same(_) => Ok(()),

@@ -13,6 +13,7 @@ pub mod forecast;
 pub mod lifetable;
 mod linalg;
 pub mod logquad;
+pub mod mixture;
 mod optimize;
 pub mod simd;
 pub mod survival;

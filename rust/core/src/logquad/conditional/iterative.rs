@@ -2,7 +2,7 @@
 //!
 //! The inputs are linearised and conditioned on until the answer settles. Hazards that come out
 //! implausibly low are then raised to a floor, and all hazards are raked back onto the inputs,
-//! which keeps them positive.
+//! which keeps them positive. Inputs with errors are first replaced by their conditional means.
 
 use super::{Conditional, FLOOR, LEAST_SHARE, MATCHED};
 use crate::lifetable::Measure;
@@ -24,6 +24,11 @@ fn largest(values: &[f64]) -> f64 {
             most
         }
     })
+}
+
+/// Entry (i, j) of a lower triangle, for j ≤ i. An empty one is all zeros.
+fn error_at(triangle: &[f64], i: usize, j: usize) -> f64 {
+    triangle.get(i * (i + 1) / 2 + j).copied().unwrap_or(0.0)
 }
 
 /// Turns ln q(x) into the hazard within each group.
@@ -62,6 +67,8 @@ pub struct Row<'a> {
     linearizer: Linearizer,
     cholesky: Cholesky,
     targets: Vec<f64>,
+    /// The lower triangle of the covariance of the targets; empty if they are exact.
+    errors: Vec<f64>,
     gaps: Vec<f64>,
     level_parts: Vec<f64>,
     gradients: Vec<Vec<f64>>,
@@ -88,6 +95,7 @@ impl<'a> Row<'a> {
             },
             cholesky: Cholesky::new(inputs),
             targets: vec![0.0; inputs],
+            errors: Vec::new(),
             gaps: vec![0.0; inputs],
             level_parts: vec![0.0; inputs],
             gradients: vec![by_age.clone(); inputs],
@@ -99,11 +107,17 @@ impl<'a> Row<'a> {
         }
     }
 
+    pub fn set_errors(&mut self, errors: &[Column], row: usize) {
+        self.errors.clear();
+        self.errors
+            .extend(errors.iter().map(|column| column.at(row)));
+    }
+
     pub fn solve(&mut self, values: &[Column], row: usize, out: Output) {
         for (input, measure) in self.problem.measures.iter().enumerate() {
             self.targets[input] = log_target(measure, values[input].lanes::<1, false>(row)).0[0];
         }
-        let usable = !largest(&self.targets).is_nan();
+        let usable = !largest(&self.targets).is_nan() && largest(&self.errors).is_finite();
         if !(usable && self.find_schedule()) {
             out.q.fill(f64::NAN);
             out.k[0] = f64::NAN;
@@ -131,11 +145,23 @@ impl<'a> Row<'a> {
 
     fn find_schedule(&mut self) -> bool {
         let mut h = self.condition();
+        self.accept_gaps();
         if self.start_hazards(h) && self.linearize() <= MATCHED {
             return true;
         }
         if self.rake() {
             return true;
+        }
+        if !self.errors.is_empty() {
+            // The means fall with age, so the inputs with errors give way to the floor.
+            self.set_log_q(h);
+            self.start_hazards(h);
+            self.accumulate_hazards();
+            self.linearize();
+            self.accept_gaps();
+            if self.rake() {
+                return true;
+            }
         }
         // Conditioning can stray when the inputs are far from the model: rake its own curve.
         h = self.first_level();
@@ -143,6 +169,15 @@ impl<'a> Row<'a> {
         self.set_log_q(h);
         self.start_hazards(h);
         self.rake()
+    }
+
+    /// Moves each target that has an error to its value in the current schedule.
+    fn accept_gaps(&mut self) {
+        for input in 0..self.targets.len() {
+            if error_at(&self.errors, input, input) > 0.0 && self.gaps[input].is_finite() {
+                self.targets[input] -= self.gaps[input];
+            }
+        }
     }
 
     fn first_level(&self) -> f64 {
@@ -174,8 +209,9 @@ impl<'a> Row<'a> {
         for (input, gradient) in self.gradients.iter().enumerate() {
             self.level_parts[input] = self.problem.spread(h, gradient, &mut self.spreads[input]);
         }
-        self.cholesky
-            .factor(|i, j| dot(&self.gradients[i], &self.spreads[j]));
+        self.cholesky.factor(|i, j| {
+            dot(&self.gradients[i], &self.spreads[j]) + error_at(&self.errors, i, j)
+        });
     }
 
     /// Leaves the Gaussian mean given the inputs in `log_q`, and returns its level.
@@ -241,17 +277,22 @@ impl<'a> Row<'a> {
         untouched
     }
 
+    /// Sets `log_q` from the hazards, and `change` to its slope by the cumulative hazard.
+    fn accumulate_hazards(&mut self) {
+        let mut cumulative = 0.0;
+        for (age, hazard) in self.hazards.iter().enumerate() {
+            cumulative += hazard;
+            let q = -(-cumulative).exp_m1();
+            (self.log_q[age], self.change[age]) = (q.ln(), (1.0 - q) / q);
+        }
+    }
+
     /// Newton steps on the log hazards, each the least change (weighted by hazard) that closes
     /// the gaps. For inputs that are probabilities, this scales the hazards between their ages.
     fn rake(&mut self) -> bool {
         let mut gap = f64::NAN;
         for count in 0..=MOST_STEPS {
-            let mut cumulative = 0.0;
-            for (age, hazard) in self.hazards.iter().enumerate() {
-                cumulative += hazard;
-                let q = -(-cumulative).exp_m1();
-                (self.log_q[age], self.change[age]) = (q.ln(), (1.0 - q) / q);
-            }
+            self.accumulate_hazards();
             gap = self.linearize();
             if gap <= MATCHED || gap.is_nan() || count == MOST_STEPS {
                 break;

@@ -75,12 +75,25 @@ impl Conditional {
 
     /// `values` has a column per input. The k given back is the k* (Eq. 4) of each schedule.
     pub fn solve(&self, values: &[Column], out: Output) -> Result<(), Error> {
+        self.solve_with_errors(values, &[], out)
+    }
+
+    /// As [`Self::solve`], for inputs measured with error. `errors` is the covariance of their
+    /// logs, a column for each entry of its lower triangle, row by row; or empty for none.
+    pub fn solve_with_errors(
+        &self,
+        values: &[Column],
+        errors: &[Column],
+        out: Output,
+    ) -> Result<(), Error> {
         let ages = self.model.grid().len();
         check_inputs(values, self.measures.len(), out.rows(ages)?)?;
+        self.check_errors(errors, out.flags.len())?;
+        let closed_form = self.closed_form.as_ref().filter(|_| errors.is_empty());
         // Several thousand rows of the closed form take as long as a few hundred of the others.
-        let rows = TASK_ROWS * if self.closed_form.is_some() { 8 } else { 1 };
+        let rows = TASK_ROWS * if closed_form.is_some() { 8 } else { 1 };
         threads::for_each(out.split(rows, ages).collect(), |(first, out)| {
-            if let Some(form) = &self.closed_form {
+            if let Some(form) = closed_form {
                 return dispatch(Task {
                     problem: self,
                     form,
@@ -91,6 +104,7 @@ impl Conditional {
             }
             let mut row = Row::new(self, &[]);
             for (offset, out) in out.split(1, ages) {
+                row.set_errors(errors, first + offset);
                 row.solve(values, first + offset, out);
             }
         });
@@ -105,22 +119,44 @@ impl Conditional {
         indicators: &[Indicator],
         out: &mut [f64],
     ) -> Result<(), Error> {
+        self.log_deviations_with_errors(q, &[], indicators, out)
+    }
+
+    /// As [`Self::log_deviations`], for schedules from [`Self::solve_with_errors`].
+    pub fn log_deviations_with_errors(
+        &self,
+        q: &[f64],
+        errors: &[Column],
+        indicators: &[Indicator],
+        out: &mut [f64],
+    ) -> Result<(), Error> {
         let (ages, wanted) = (
             self.model.grid().len(),
             Measure::all(indicators, self.model.grid())?,
         );
         check_length("q", q.len(), q.len() / ages * ages)?;
         check_length("the output", out.len(), q.len() / ages * wanted.len())?;
+        self.check_errors(errors, q.len() / ages)?;
         let tasks = q
             .chunks(TASK_ROWS * ages)
             .zip(out.chunks_mut(TASK_ROWS * wanted.len().max(1)));
-        threads::for_each(tasks.collect(), |(q, out)| {
+        threads::for_each(tasks.enumerate().collect(), |(task, (q, out))| {
             let mut row = Row::new(self, &wanted);
-            for (q, out) in q.chunks(ages).zip(out.chunks_mut(wanted.len())) {
+            let rows = q.chunks(ages).zip(out.chunks_mut(wanted.len()));
+            for (offset, (q, out)) in rows.enumerate() {
+                row.set_errors(errors, task * TASK_ROWS + offset);
                 row.log_deviations(q, &wanted, out);
             }
         });
         Ok(())
+    }
+
+    fn check_errors(&self, errors: &[Column], rows: usize) -> Result<(), Error> {
+        let inputs = self.measures.len();
+        match errors {
+            [] => Ok(()),
+            _ => check_inputs(errors, inputs * (inputs + 1) / 2, rows),
+        }
     }
 
     /// Writes (S + the level's share) times `gradient` to `out`, and returns the level's part.
