@@ -1,13 +1,16 @@
 """The log-quadratic kernels beside tuned NumPy and SciPy."""
 
 import math
+from functools import partial
 
 import numpy as np
+import pandas as pd
 from harness import OURS, Contender, Contenders, Job
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 import underfive as u5
+from underfive.logquad.regional.geography import SUBREGION_OF
 
 Floats = NDArray[np.float64]
 COEFFICIENTS = u5.logquad.model_a()["total"].coefficients
@@ -92,6 +95,29 @@ def conditioning(rows: int) -> Contenders:
     }
 
 
+def mixing(method: str, rows: int) -> Contenders:
+    """Every country of the regions and some others, at levels within the models' data."""
+    random = np.random.default_rng(1)
+    codes = np.array([*SUBREGION_OF, "IND", "PAK", "BGD", "NPL", "BRA", "EGY", "IDN", "FRA"])
+    countries = codes[random.integers(len(codes), size=rows)]
+    q5 = np.exp(random.uniform(np.log(0.04), np.log(0.14), rows))
+    k = random.uniform(-0.5, 0.5, rows)
+
+    def job(country: object) -> Contender:
+        if method == "predict":
+            return Contender(lambda: u5.logquad.predict(q5, k, country=country).q5)
+        drawn = u5.logquad.predict(q5, k, country=country)
+        rates = {name: drawn.indicator(name) for name in ("nmr", "imr", "u5mr")}
+        return Contender(lambda: u5.logquad.solve(rates, country=country).q5)
+
+    return {
+        OURS: job(countries),
+        "underfive, countries in a Series": job(pd.Series(countries)),
+        "underfive, countries in a list": job(countries.tolist()),
+        "underfive, one model": job("NER"),
+    }
+
+
 def one_at_a_time(_: int) -> Contenders:
     targets = np.linspace(0.005, 0.05, 1000).tolist()
     return {
@@ -104,5 +130,7 @@ JOBS = [
     Job("predict, schedules", 100_000, predicting),
     Job("solve from q(28d,5y), schedules", 100_000, solving),
     Job("conditional method from three rates, schedules", 10_000, conditioning),
+    Job("mixed countries, conditional method", 10_000, partial(mixing, "conditional")),
+    Job("mixed countries, predict", 10_000, partial(mixing, "predict")),
     Job("a thousand single calls of solve", 1, one_at_a_time),
 ]

@@ -39,6 +39,27 @@ EXAMPLES |= {
 }
 
 
+def write_tabulations(folder, random):
+    """Made-up surveys that follow model A, in the layouts of the real tabulations."""
+    folder.mkdir()
+    codes = ["NER", "MLI", "KEN", "ZAF", "IND", "NPL", "PER", "EGY"]
+    surveys = pd.DataFrame({"iso3": np.repeat(codes, 4), "survey_year": [*range(2000, 2004)] * 8})
+    schedules = u5.logquad.predict(random.uniform(0.03, 0.14, 32), random.uniform(-0.5, 0.5, 32))
+    ends = [*range(1, 25), 36, 48, 60]
+    q = schedules.q_at(ends)
+    rates = dict(zip(["nmr", "imr", "u5mr"], 1000 * q[:, [0, 11, -1]].T, strict=True))
+    deaths = random.poisson(2e4 * np.diff(q, prepend=0)).T
+    tables = {
+        "dhs_rates_by_quintile": rates,
+        "dhs_ssa_deaths_by_month": {"u5mr": rates["u5mr"]}
+        | {f"d{a}_{b}": own for a, b, own in zip([0, *ends], ends, deaths, strict=False)},
+        "neonatal_early_late": {"early": random.integers(300, 900, 32), "late": 150},
+        "dhs_ssa_weighted_qx": {f"q{ends[n]}m": q[:, n] for n in (0, 11, 23, 26)},
+    }
+    for name, columns in tables.items():
+        surveys.assign(**columns).to_csv(folder / f"{name}.csv", index=False)
+
+
 @pytest.fixture(scope="module")
 def downloads(tmp_path_factory):
     """Made-up files under the names that the examples use."""
@@ -77,7 +98,18 @@ def downloads(tmp_path_factory):
     getattr(rdata, "write_rda", lambda *_: None)(
         folder / "coef.RData", {"coef": coefficients.astype({"model": object, "sex": object})}
     )
-    (folder / "k_bounds.csv").write_text("region,sex,p2.5,p50,p97.5\nMiddle Africa,total,-1,0,1\n")
+    write_tabulations(folder / "regional", random)
+    (folder / "deaths.csv").write_text(
+        "age,deaths,births\n0-6d,450,2e5\n7-27d,290,2e5\n28d-11m,1200,2e5\n1-4y,400,2e5\n"
+    )
+    (folder / "causes.csv").write_text("country,pneumonia,u5mr\nMali,15,100\nPeru,2,15\n")
+    (folder / "k_bounds.csv").write_text(
+        "region,sex,p2.5,p50,p97.5\n"
+        + "".join(
+            f"{name},total,-1,0,1\n"
+            for name in ("Middle Africa", "Sub-Saharan regions", "South Asia")
+        )
+    )
     return folder
 
 

@@ -41,7 +41,7 @@ def test_unmatched_inputs_name_the_option(run):
     rates = ["schedule", "--nmr", 18, "--imr", 32, "--u5mr", 41, "--format", "csv"]
     assert "--method conditional" in run(*rates)[2]
     _, out, err = run(*rates, "--method", "conditional", "--ages", "28d,1y,5y")
-    assert err == ""
+    assert "cannot match" not in err
     assert_allclose(csv(out)["q"], [18, 32, 41])
 
 
@@ -52,7 +52,7 @@ def test_file_keeps_its_columns_and_its_failed_rows(run, tmp_path):
     table = csv(out)
     assert status == 0
     assert table[["id", "iso", "sex"]].iloc[0].tolist() == ["007", "NA", "female"]
-    assert table["flags"].tolist() == ["", "", "missing_input", "no_solution"]
+    assert table["flags"].tolist() == ["", "q5_outside", "missing_input", "no_solution"]
     assert_allclose(table["q"][:2].astype(float), [40, 30])
     assert "missing" in err
 
@@ -147,3 +147,70 @@ def test_calibrate_rebuilds_model_a(run, shared, tmp_path):
     rebuilt = logquad.load_model(tmp_path / "a.json")
     for sex, model in logquad.model_a().items():
         assert_allclose(rebuilt[sex].coefficients, model.coefficients, atol=1e-10)
+
+
+def test_a_country_and_the_note_without_one(run):
+    rates = ["schedule", "--u5mr", 91.3, "--nmr", 25.7, "--indicators", "--format", "csv"]
+    assert "--country" in run(*rates)[2]
+    _, out, err = run(*rates, "--country", "Niger")
+    imr = csv(out).set_index("indicator").loc["imr"]
+    assert (err, imr["model"], imr["method"]) == ("", "sub_saharan_africa (NER)", "conditional")
+    assert imr["lower"] < 50.9 < imr["upper"]
+    assert "Did you mean Niger" in run(*rates, "--country", "Nigr")[2]
+
+
+def test_standard_errors_from_flags_and_columns(run, tmp_path):
+    (tmp_path / "a.csv").write_text("u5mr,se\n90,9\n")
+    for arguments in (
+        ["--u5mr", 90, "--std-error", "u5mr=9"],
+        [tmp_path / "a.csv", "--std-error", "u5mr=se"],
+    ):
+        out = run("schedule", *arguments, "--ages", "5y", "--format", "csv")[1]
+        assert_allclose(csv(out)["q_upper"], 90 * np.exp(0.196), rtol=1e-4)
+
+
+def test_a_published_table_and_one_with_no_solution(run, tmp_path):
+    path, options = tmp_path / "five.csv", ["--method", "conditional", "--format", "csv"]
+    path.write_text("NMR,PNMR,IMR,CMR,U5MR\n21,14,35,7,42\n")
+    status, out, err = run("schedule", path, *options, "--ages", "28d,1y,5y")
+    assert (status, "PNMR, CMR" in err) == (0, True)
+    assert_allclose(csv(out)["q"], [21, 35, 42])
+    path.write_text("NMR,PNMR,IMR,CMR,U5MR\n21,24,35,7,42\n21,14,35,17,42\n")
+    status, out, err = run("schedule", path, *options)
+    assert (status, out, "No row has a solution" in err) == (2, "", True)
+    path.write_text("5q0,e0\n400,85\n500,90\n")
+    assert run("lifetable", path)[0] == 2
+
+
+def test_carried_rates_come_out_as_they_went_in(run, tmp_path):
+    (tmp_path / "a.csv").write_text("id,nmr,u5mr\na,69.40269086,150\nb,56.9,128\n")
+    arguments = ["schedule", tmp_path / "a.csv", "--use", "u5mr"]
+    assert "69.40" in run(*arguments)[1]
+    assert csv(run(*arguments, "--format", "csv")[1])["nmr"][[0, 22]].tolist() == [
+        69.40269086,
+        56.9,
+    ]
+
+
+def test_causes_from_a_file_equal_those_from_flags(run, tmp_path):
+    path = tmp_path / "causes.csv"
+    path.write_text(
+        "country,pneumonia,pneumonia_nmr,injury,u5mr\n"
+        "Nigeria,19,2.6,6,104\nPeru,2,,1.5,15\nChad,90,3,60,120\n"
+    )
+    status, out, err = run("causes", path, "--format", "csv")
+    table = pd.read_csv(io.StringIO(out)).set_index("country")
+    assert (status, "no_room, 1 rows" in err) == (0, True)
+    assert table["q"]["Chad"].isna().all()
+    flags = ["--cause", "pneumonia=19", "--neonatal", "pneumonia=2.6", "--cause", "injury=6"]
+    alone = run("causes", *flags, "--u5mr", 104, "--country", "NGA", "--format", "csv")[1]
+    assert_allclose(table["q"]["Nigeria"], csv(alone)["q"])
+    assert_allclose(table.loc["Peru"].query("age == '5y'")["q"], [2, 1.5, 11.5])
+
+
+def test_life_tables_from_a_file_of_countries(run, tmp_path):
+    (tmp_path / "a.csv").write_text("country,u5mr\nNiger,100\nAtlantis,100\n")
+    out = run("lifetable", tmp_path / "a.csv", "--ages", "detailed", "--format", "csv")[1]
+    first = pd.read_csv(io.StringIO(out)).query("age == 0")
+    assert_allclose(first["q"].iloc[0], 1000 * logquad.predict(0.1, country="NER").q[0])
+    assert first["country"].tolist() == ["Niger", "Atlantis"]

@@ -9,7 +9,7 @@ from typing import Any
 import underfive
 
 SUBJECTS = "logquad causes lifetable registration direct survival forecast report simulate"
-SUPPORT = "files design ages indicators"
+SUPPORT = "files design ages indicators countries"
 
 
 def summary(thing: Any) -> str:

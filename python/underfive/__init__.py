@@ -35,6 +35,7 @@ __all__ = [
     "UnderfiveWarning",
     "ages",
     "causes",
+    "countries",
     "design",
     "direct",
     "errors",
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from underfive import (
         ages,
         causes,
+        countries,
         design,
         direct,
         files,

@@ -28,7 +28,7 @@ def check_aligned(values: Sequence[Any]) -> None:
         raise InputError("the Series have different indexes: align them, or pass plain arrays")
 
 
-def row_count(names: Sequence[str], arrays: Sequence[Floats]) -> int | None:
+def row_count(names: Sequence[str], arrays: Sequence[NDArray[Any]]) -> int | None:
     """The length that the arrays share, or `None` if all are single numbers."""
     lengths = {}
     for name, array in zip(names, arrays, strict=True):

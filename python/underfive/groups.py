@@ -61,6 +61,20 @@ def members(group: NDArray[np.intp] | None, count: int) -> Sequence[slice | NDAr
     return np.split(order, np.cumsum(np.bincount(group))[:-1])
 
 
+def countries(
+    by_sample: Sequence[str | None],
+    sample: NDArray[Any],
+    group: NDArray[np.intp] | None,
+    count: int,
+) -> list[str | None]:
+    """Each subgroup's country. Subgroups never mix samples."""
+    if group is None or len(by_sample) == 1:
+        return [by_sample[0]] * count
+    own = np.zeros(count, dtype=np.intp)
+    own[group] = sample
+    return [by_sample[each] for each in own.tolist()]
+
+
 def titles(keys: pd.DataFrame) -> list[str]:
     """A name for each subgroup, with labels in place of codes."""
     shown = [key for key in keys if f"{key}_label" not in keys]

@@ -1,12 +1,15 @@
 """Names of mortality indicators: ``q(28d,5y)``, ``m(0,1y)``, ``z(28d)``, ``imr``, ``4q1``."""
 
 import re
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import pandas as pd
 
 from underfive import ages
+from underfive._arrays import Floats
 from underfive.errors import InputError
 
-__all__ = ["Indicator", "is_indicator"]
+__all__ = ["Estimates", "Indicator", "is_indicator"]
 
 _ALIASES = {
     "enmr": "q(7d)",
@@ -64,6 +67,24 @@ class Indicator(NamedTuple):
 
 
 U5MR = Indicator("q", 0.0, ages.FIVE_YEARS)
+
+
+class Estimates(NamedTuple):
+    """Indicators of several populations with their covariance, as one method gives another."""
+
+    #: A row for each population, with the columns that name it.
+    keys: pd.DataFrame
+    names: tuple[str, ...]
+    #: As (populations, indicators), and (populations, indicators, indicators).
+    values: Floats
+    covariance: Floats
+    #: Each population's ISO code, where all are known.
+    countries: list[str] | None
+
+
+@runtime_checkable
+class HasEstimates(Protocol):
+    def estimates(self) -> Estimates: ...
 
 
 def under_five(name: str) -> Indicator:

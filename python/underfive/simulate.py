@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from underfive._arrays import Floats, as_floats
 from underfive.ages import DAYS_PER_MONTH, Age, end_days
+from underfive.countries import find_country
 from underfive.errors import InputError
 from underfive.identities import check_schedules
 from underfive.limits import check_seed, check_whole
-from underfive.logquad import predict
+from underfive.logquad import Model, predict
+from underfive.logquad.catalog import ModelLike
+from underfive.logquad.choice import choose_one
 from underfive.periods import edges, month_code
 
 __all__ = ["survey"]
@@ -32,6 +35,8 @@ def survey(
     u5mr: ArrayLike | None = None,
     q: ArrayLike | None = None,
     ages: Iterable[Age] | None = None,
+    country: str | None = None,
+    model: ModelLike = None,
     clusters: int | None = None,
     strata: int = 8,
     cluster_variation: float = 0.3,
@@ -40,14 +45,18 @@ def survey(
 ) -> pd.DataFrame:
     """A births recode, interviewed in the first half of the year that ends `periods`.
 
-    Mortality in each period is model A at `u5mr` (by default falling from 0.14 to 0.08), or the
-    cumulative `q` of shape (periods, ages). Hazards are constant within age groups, zero after the
-    last age, and those of the nearest period outside `periods`. `cluster_variation` is the
-    coefficient of variation of risk between clusters, which leaves the overall truth unchanged.
+    Mortality in each period is the schedule of `country` or `model` (else model A) at `u5mr` (by
+    default falling from 0.14 to 0.08), or the cumulative `q` of shape (periods, ages). A `country`
+    is also written as a column, so that methods find it. Hazards are constant within age groups,
+    zero after the last age, and those of the nearest period outside `periods`. `cluster_variation`
+    is the coefficient of variation of risk between clusters, which leaves the overall truth alone.
     `heaping` is the share of deaths at 3-9 days and 6-17 months reported at 7 days and 12 months.
     """
     years = edges(periods, "periods", 1950, 2200)
-    months, hazards = _cumulative_hazards(len(years) - 1, u5mr, q, ages)
+    if q is not None and model is not None:
+        raise InputError("give either q, or a model with its u5mr")
+    fitted = choose_one(model, country, "total").models[0]
+    months, hazards = _cumulative_hazards(len(years) - 1, u5mr, q, ages, fitted)
     check_whole("births", births, 1, MOST_BIRTHS)
     check_whole("strata", strata, 1, 10_000)
     clusters = max(2 * strata, births // _BIRTHS_PER_CLUSTER) if clusters is None else clusters
@@ -101,20 +110,26 @@ def survey(
             "b5": np.isnan(completed).astype(np.int8),
             "b6": reported,
             "b7": completed,
+            **({} if country is None else {"country": find_country(country) or country}),
         },
         copy=False,
     )
 
 
 def _cumulative_hazards(
-    periods: int, u5mr: ArrayLike | None, q: ArrayLike | None, ages: Iterable[Age] | None
+    periods: int,
+    u5mr: ArrayLike | None,
+    q: ArrayLike | None,
+    ages: Iterable[Age] | None,
+    model: Model,
 ) -> tuple[Floats, Floats]:
     """Months from 0, and each period's cumulative hazard at them."""
     if (q is not None and u5mr is not None) or (q is None and ages is not None):
         raise InputError("give either u5mr, or q with its ages")
     days = end_days(ages)
     if q is None:
-        q = predict(np.linspace(0.14, 0.08, periods) if u5mr is None else u5mr).q
+        q = predict(np.linspace(0.14, 0.08, periods) if u5mr is None else u5mr, model=model).q
+        days = model.age_days
     schedules = np.atleast_2d(as_floats(q, "q"))
     if schedules.shape not in ((1, len(days)), (periods, len(days))):
         raise InputError(

@@ -38,6 +38,8 @@ class Births(Result):
     sample: sampling.Codes
     #: The column that keeps pooled samples apart, if there are several.
     sample_column: str | None
+    #: The ISO code of each sample's country, where the file says it.
+    countries: tuple[str | None, ...]
     #: 1 for days, 2 for months, 3 for years and 0 if not known; and the number, or -1.
     reported_unit: NDArray[np.int8]
     reported_number: NDArray[np.int16]
@@ -60,6 +62,11 @@ class Births(Result):
     def notes(self) -> tuple[str, ...]:
         """All that was assumed, shifted or left out."""
         return (*self._notes, *self._sampling.notes)
+
+    @property
+    def country(self) -> str | None:
+        """The ISO code of the survey's country, if the file names one, and only one."""
+        return self.countries[0] if len(set(self.countries)) == 1 else None
 
     @property
     def design_description(self) -> str:

@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 from underfive._arrays import Floats, Mask, as_frame, is_table
-from underfive.births import calendars, children, coding, completeness, deaths, layouts, sampling
+from underfive.births import (
+    calendars,
+    children,
+    coding,
+    completeness,
+    deaths,
+    layouts,
+    origins,
+    sampling,
+)
 from underfive.births.containers import open_source
 from underfive.births.model import Births
 from underfive.births.rows import Rows
@@ -95,7 +104,8 @@ class _Reading:
             sampling.Choice.of(self.roles.pop("strata", strata), self.layout.strata, self.rows),
         )
         design = [name for choice in self.choices for option in choice.options for name in option]
-        self.frame = self.rows.read(dict.fromkeys([*self.roles.values(), *design]))
+        self.origins = origins.columns(source, self.layout)
+        self.frame = self.rows.read(dict.fromkeys([*self.roles.values(), *design, *self.origins]))
         if self.frame.empty:
             raise FileError(f"{source.name} holds no births")
         self.keep = np.ones(len(self.frame), dtype=bool)
@@ -156,6 +166,7 @@ class _Reading:
             cluster=design.cluster,
             stratum=design.stratum,
             sample_column=sample_column,
+            countries=origins.countries(frame, self.origins, self.layout, fields["sample"]),
             dated_to="day" if time.to_the_day else "month",
             layout=self.layout.name
             + (", a row per woman" if self.rows.slots else ", a row per birth"),

@@ -5,12 +5,14 @@ from underfive.causes.model import DEFAULT_AGES, SHIPPED, Model, shipped_model
 from underfive.causes.reading import read_schedules
 from underfive.causes.reconciliation import Reconciled, reconcile
 from underfive.causes.solving import Schedule, solve
+from underfive.causes.tables import Populations, solve_table
 from underfive.causes.validation import simulation_study, validate
 
 __all__ = [
     "DEFAULT_AGES",
     "SHIPPED",
     "Model",
+    "Populations",
     "Reconciled",
     "Schedule",
     "calibrate",
@@ -19,5 +21,6 @@ __all__ = [
     "shipped_model",
     "simulation_study",
     "solve",
+    "solve_table",
     "validate",
 ]

@@ -63,6 +63,12 @@ class Schedule(batches.Batch):
             ax, "q", [(n, self.age_days, q) for n, q in zip(names, self._q, strict=True)]
         )
 
+    def _take(self, rows: Any) -> "Schedule":
+        doubts = {name: (found[rows], text) for name, (found, text) in self._doubts.items()}
+        return Schedule(
+            **{**vars(self), "_q": self._q[rows], "_k": self._k[rows], "_doubts": doubts}
+        )
+
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         lines = [f"Cause-specific {self.model.title}", *filter(None, [self.model.source])]
         return [*lines, *self.notes()], self.table().head(60)

@@ -1,22 +1,30 @@
 """`underfive causes`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
-from typer import Option
+from typer import Argument, Option
 
 from underfive import causes as library
 from underfive import logquad
 from underfive.cli import inputs, options, output
 from underfive.errors import InputError
+from underfive.files import numbers, read_table
+from underfive.files.causes import cause_columns
 
 
 def causes(
+    file: Annotated[
+        Path | None, Argument(help="A population a row, with columns such as pneumonia and u5mr.")
+    ] = None,
     cause: Annotated[
-        list[str], Option(help="A cause and its under-five rate, as pneumonia=5.2. Repeatable.")
-    ],
+        list[str] | None,
+        Option(help="A cause's under-five rate or column, as pneumonia=5.2. Repeatable."),
+    ] = None,
     neonatal: Annotated[
-        list[str] | None, Option(help="A cause's neonatal rate, as pneumonia=1.5. Repeatable.")
+        list[str] | None,
+        Option(help="A cause's neonatal rate or column, as pneumonia=1.5. Repeatable."),
     ] = None,
     model: Annotated[
         list[str] | None, Option(help="A cause's saved model, as malaria=model.json. Repeatable.")
@@ -25,49 +33,38 @@ def causes(
     imr: Annotated[float | None, Option(help="All causes.")] = None,
     nmr: Annotated[float | None, Option(help="All causes.")] = None,
     sex: options.SexOption = None,
+    country: options.CountryOption = None,
+    all_cause_model: Annotated[
+        str | None, Option(help="The model of all causes together, as --model in schedule.")
+    ] = None,
     per: options.PerOption = 1000,
     output_format: options.FormatOption = options.Format.table,
     output_file: options.OutputOption = None,
     plot: options.PlotOption = None,
+    sheet: options.SheetOption = None,
+    encoding: options.EncodingOption = None,
+    decimal: options.DecimalOption = None,
 ) -> None:
     """The age pattern of causes of death under five, alone or within all causes.
 
     \b
     underfive causes --cause pneumonia=5.2 --neonatal pneumonia=1.5
     underfive causes --cause pneumonia=5.2 --cause injury=3 --u5mr 41 --nmr 18 --plot causes.png
+    underfive causes causes.csv -o ages.csv
     """
-    output.check_targets(None, output_file, plot)
-    totals = options.assignments(cause, "--cause", "pneumonia=5.2")
-    early = options.assignments(neonatal or [], "--neonatal", "pneumonia=1.5")
-    paths = {name.strip(): path for name, _, path in (text.partition("=") for text in model or [])}
-    if not all(paths.values()):
-        raise InputError("--model must have the form malaria=model.json")
-    for name in (early | paths).keys() - totals.keys():
-        raise InputError(f"{name} needs its under-five rate too, as --cause {name}=5.2")
-    schedules = {}
-    for name, total in totals.items():
-        given = {"u5mr": total / per} | ({"nmr": early[name] / per} if name in early else {})
-        if max(given.values()) >= 1:
-            raise InputError(
-                f"{name} reaches {max(given.values()) * per:g} per {per:,g}: not all can die"
-            )
-        schedules[name] = library.solve(given, paths.get(name, name))
-        output.note([*filter(None, [schedules[name].model.source]), *schedules[name].notes()])
-
+    output.check_targets(file, output_file, plot)
+    paths = options.pairs(model, "--model", "malaria=model.json")
     every = {n: x / per for n, x in {"nmr": nmr, "imr": imr, "u5mr": u5mr}.items() if x is not None}
-    if sex is not None and not every:
-        raise InputError("--sex is that of the all-cause schedule, which needs --u5mr")
-    painters: list[Any]
-    if every:
-        inputs.check_scale(pd.DataFrame([every]), per)
-        whole = logquad.solve(every, sex or "total", method="conditional")
-        output.note(whole.notes())
-        reconciled = library.reconcile(whole, schedules)
-        table, painters = reconciled.table(), [reconciled.plot]
+    whole: dict[str, Any] = {"sex": sex, "country": country, "model": all_cause_model}
+    if file is not None:
+        if every:
+            raise InputError("With a file, all causes are its columns u5mr, imr and nmr.")
+        frame = read_table(file, sheet=sheet, encoding=encoding, decimal=decimal)
+        table, painters = _from_file(frame, cause, neonatal, paths, whole, per)
+    elif cause:
+        table, painters = _from_flags(cause, neonatal, paths, every, whole, per)
     else:
-        parts = [each.table().assign(cause=name) for name, each in schedules.items()]
-        table = pd.concat(parts, ignore_index=True).set_index("cause").reset_index()
-        painters = [each.plot for each in schedules.values()]
+        raise InputError("Give a file or a cause, as in: underfive causes --cause pneumonia=5.2")
     table = output.scaled(table, per, ["q", "deaths"])
 
     def readable() -> str:
@@ -79,3 +76,68 @@ def causes(
 
     output.deliver(lambda: table, readable, output_format, output_file)
     output.draw(plot, *painters)
+
+
+def _from_file(
+    frame: pd.DataFrame,
+    cause: list[str] | None,
+    neonatal: list[str] | None,
+    paths: dict[str, str],
+    whole: dict[str, Any],
+    per: float,
+) -> tuple[pd.DataFrame, list[Any]]:
+    output.note(frame.attrs["notes"])
+    named = {name.strip(): own.strip() for name, _, own in (t.partition("=") for t in cause or [])}
+    totals, early = cause_columns(
+        frame, named, options.pairs(neonatal, "--neonatal", "pneumonia=COLUMN"), paths
+    )
+    rates = [*totals.values(), *early.values(), *inputs.indicator_columns(frame)]
+    frame = frame.assign(**{name: numbers(frame, name) / per for name in rates})
+    inputs.check_scale(frame.drop(columns=[*totals.values(), *early.values()]), per)
+    for name in (name for name in rates if frame[name].max() >= 1):
+        raise InputError(
+            f"{name} reaches {frame[name].max() * per:g} per {per:,g}: not all can die"
+        )
+    result = library.solve_table(frame, causes=totals, neonatal=early, models=paths, **whole)
+    output.require_solved(result.ok.any(), result.notes())
+    output.note(result.notes())
+    return result.table(), [result.plot]
+
+
+def _from_flags(
+    cause: list[str],
+    neonatal: list[str] | None,
+    paths: dict[str, str],
+    every: dict[str, float],
+    whole: dict[str, Any],
+    per: float,
+) -> tuple[pd.DataFrame, list[Any]]:
+    totals = options.assignments(cause, "--cause", "pneumonia=5.2")
+    early = options.assignments(neonatal or [], "--neonatal", "pneumonia=1.5")
+    for name in (early | paths).keys() - totals.keys():
+        raise InputError(f"{name} needs its under-five rate too, as --cause {name}=5.2")
+    schedules = {}
+    for name, total in totals.items():
+        given = {"u5mr": total / per} | ({"nmr": early[name] / per} if name in early else {})
+        if max(given.values()) >= 1:
+            raise InputError(
+                f"{name} reaches {max(given.values()) * per:g} per {per:,g}: not all can die"
+            )
+        schedules[name] = library.solve(given, paths.get(name, name))
+        output.note([*filter(None, [schedules[name].model.source]), *schedules[name].notes()])
+    if not every:
+        if any(whole.values()):
+            raise InputError(
+                "--sex, --country and --all-cause-model are for the all-cause schedule, which "
+                "needs --u5mr"
+            )
+        parts = [each.table().assign(cause=name) for name, each in schedules.items()]
+        table = pd.concat(parts, ignore_index=True).set_index("cause").reset_index()
+        return table, [each.plot for each in schedules.values()]
+    inputs.check_scale(pd.DataFrame([every]), per)
+    schedule = logquad.solve(
+        every, method="conditional", **whole | {"sex": whole["sex"] or "total"}
+    )
+    output.note([f"All causes follow {schedule.model.title}.", *schedule.notes()])
+    reconciled = library.reconcile(schedule, schedules)
+    return reconciled.table(), [reconciled.plot]

@@ -50,14 +50,15 @@ def curve(
     c: Annotated[str | None, Option("--c", help="The shift of etsp: an age, or estimate.")] = None,
     knots: Annotated[str | None, Option(help="Of spline, as 1m,6m,2y,5y.")] = None,
     sex: options.SexOption = None,
-    model: Annotated[str | None, Option(help="For logquad, a saved model.")] = None,
+    model: options.ModelOption = None,
+    country: options.CountryOption = None,
     lonely: surveys.LonelyOption = "adjust",
     replicates: surveys.ReplicatesOption = 500,
     seed: options.SeedOption = 0,
     strata: surveys.StrataOption = None,
     cluster: surveys.ClusterOption = None,
     weight: surveys.WeightOption = None,
-    column: surveys.ColumnOption = None,
+    column: options.ColumnOption = None,
     missing_age: surveys.MissingAgeOption = None,
     member: surveys.MemberOption = None,
     per: options.PerOption = 1000,
@@ -105,6 +106,7 @@ def curve(
         "knots": options.ages(knots),
         "sex": sex,
         "model": model,
+        "country": country,
     }
     method = _method(family, show, {k: v for k, v in settings.items() if v}, replicates, seed)
     with output.progress("Fitting") as advance:
@@ -138,16 +140,17 @@ def curve(
 def _method(family: str, show: Show, settings: dict[str, Any], replicates: int, seed: int) -> Any:
     """The function to call, with the settings that it takes; any other is a mistake."""
     shape = {"shared_shape", "breaks", "non_increasing", "c", "knots"}
+    choice = {"sex", "model", "country"}
     bootstrap: dict[str, Any] = {"replicates": replicates, "seed": seed}
     method: Any
     if show is Show.comparison:
         if family != "auto":
             raise InputError("--show comparison fits every family: omit --family")
-        method, allowed = partial(survival.compare, **bootstrap), shape
+        method, allowed = partial(survival.compare, **bootstrap), shape | choice
     elif family == "turnbull":
         method, allowed = partial(survival.turnbull, **bootstrap), set()
     elif family == "logquad":
-        method, allowed = partial(survival.fit_logquad, **bootstrap), {"sex", "model"}
+        method, allowed = partial(survival.fit_logquad, **bootstrap), choice
     else:
         method, allowed = partial(survival.fit, family=family), shape | {"covariates"}
     for name in sorted(settings.keys() - allowed):

@@ -63,7 +63,7 @@ def forecast(
     ] = False,
     seed: options.SeedOption = 0,
     weight: surveys.WeightOption = None,
-    column: surveys.ColumnOption = None,
+    column: options.ColumnOption = None,
     missing_age: surveys.MissingAgeOption = None,
     member: surveys.MemberOption = None,
     per: options.PerOption = 1000,

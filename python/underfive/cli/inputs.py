@@ -1,5 +1,6 @@
 """Rates from flags and files, on the scale that the user stated."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,14 @@ from underfive.indicators import Indicator, is_indicator
 
 def indicator_columns(frame: pd.DataFrame) -> dict[str, Indicator]:
     return {name: Indicator.parse(name) for name in frame.columns if is_indicator(name)}
+
+
+def rate_columns(frame: pd.DataFrame) -> dict[str, str]:
+    """The columns that reading puts on the scale of probabilities, each with its indicator."""
+    stems = {str(name): re.sub(r"_(lower|upper|std_error)$", "", str(name)) for name in frame}
+    return {
+        n: stem for n, stem in stems.items() if is_indicator(stem) and frame[n].dtype.kind == "f"
+    }
 
 
 def states_its_scale(frame: pd.DataFrame) -> bool:

@@ -13,6 +13,7 @@ from underfive.cli import inputs, options, output
 from underfive.errors import InputError
 from underfive.files import find_column, numbers, read_table
 from underfive.lifetable import INPUTS, input_name
+from underfive.logquad.places import Places
 from underfive.sexes import parse_sex
 
 _RATES = ("m", "q", "1q0", "5q0", "35q15", "45q15")
@@ -38,6 +39,10 @@ def lifetable(
     ages: Annotated[
         str, Option(help="abridged, single, or detailed for the under-five model's too.")
     ] = "abridged",
+    country: options.CountryOption = None,
+    under_five_model: Annotated[
+        str | None, Option(help="Take the first five years from this model, as in schedule.")
+    ] = None,
     ax: Annotated[str, Option(help="greville, or constant hazards within groups.")] = "greville",
     radix: Annotated[float, Option(help="The births that l, d, L and T start from.")] = 100_000,
     indicators: Annotated[
@@ -79,19 +84,26 @@ def lifetable(
 
     if ages not in ("abridged", "single", "detailed"):
         raise InputError(f"--ages must be abridged, single or detailed, not {ages!r}")
-    words: dict[str, Any] = {"ax": ax, "under_five": ages == "detailed"}
+    words: dict[str, Any] = {"ax": ax, "under_five": under_five_model or ages == "detailed"}
+    places = Places.of(frame if words["under_five"] else frame[[]], country, under_five_model)
+    output.note(places.notes)
+    kinds = list(zip(sexes, places.kinds, strict=True))
     grid: Any = ages
     results, tables, summaries = [], [], []
-    for own_sex in dict.fromkeys(sexes):
-        rows = np.flatnonzero([each == own_sex for each in sexes])
+    for kind in dict.fromkeys(kinds):
+        rows, own_sex = np.flatnonzero([each == kind for each in kinds]), kind[0]
+        place = places.places[rows] if file and places.places[rows[0]] else places.places[rows[0]]
         own = {name: each[rows] if file else each[0] for name, each in values.items()}
-        result = library.solve(own, own_sex, model, **words)
-        output.note(result.notes())
+        result = library.solve(own, own_sex, model, country=place, **words)
         results.append(result)
         summaries.append(_placed(result.summary(), rows))
         tables.append(
             summaries[-1] if indicators else _placed(result.table(grid, radix=radix), rows)
         )
+
+    notes = list(dict.fromkeys(text for each in results for text in each.notes()))
+    output.require_solved(any(np.any(each.ok) for each in results), notes)
+    output.note(notes)
 
     def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
         table = output.scaled(pd.concat(parts).sort_index(kind="stable"), per, _RATES)
@@ -109,7 +121,7 @@ def lifetable(
             parts.append("For whole tables add --format csv or -o FILE.")
         elif not indicators:
             counts = dict.fromkeys("ldLT", output.decimals_for(radix))
-            table = joined(tables).drop(columns=["age", "n", "flags"])
+            table = joined(tables).loc[:, :"e"].drop(columns=["age", "n"])
             parts.append(output.text_table(table, decimals, a=3, e=2, **counts))
         return "\n\n".join(parts)
 

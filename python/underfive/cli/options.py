@@ -48,6 +48,18 @@ PerOption = Annotated[
     float, typer.Option("--per", callback=_positive, help="Rates are read and printed per so many.")
 ]
 SexOption = Annotated[str | None, typer.Option("--sex", help="female, male or total.")]
+CountryOption = Annotated[
+    str | None,
+    typer.Option("--country", help="A name or ISO code, such as Niger. It chooses the model."),
+]
+ModelOption = Annotated[
+    str | None,
+    typer.Option("--model", help="A, sub_saharan_africa, south_asia, or a saved model's file."),
+]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option("--column", help="Which column has a role, as ROLE=NAME. Repeatable."),
+]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="Seed of whatever is random.")]
 ThreadsOption = Annotated[int | None, typer.Option("--threads", help="By default one per core.")]
 SheetOption = Annotated[str | None, typer.Option("--sheet", help="Name of the workbook's sheet.")]
@@ -72,6 +84,26 @@ def assignments(texts: list[str], option: str, example: str) -> dict[str, float]
             raise InputError(f"{option} gives {name} twice")
         values[name] = value
     return values
+
+
+def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
+    """Repeated options of the form NAME=TEXT."""
+    found = {}
+    for text in texts or []:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"{option} {text!r} must have the form {example!r}")
+        if name in found:
+            raise InputError(f"{option} gives {name} twice")
+        found[name] = value
+    return found
+
+
+def number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def given(

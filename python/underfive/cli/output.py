@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from underfive.cli.options import Format
-from underfive.errors import InputError, UnderfiveWarning
+from underfive.errors import InputError, NoSolutionError, UnderfiveWarning
 from underfive.files import TABLE_ENDINGS, check_output_path, format_table, write_table
 from underfive.runtime import Progress
 
@@ -29,6 +29,12 @@ def say(message: str) -> None:
 def note(messages: Iterable[str]) -> None:
     for message in messages:
         say(f"Note: {message}")
+
+
+def require_solved(solved: object, notes: Iterable[str]) -> None:
+    """A table in which every row failed is an error, not a result."""
+    if not solved:
+        raise NoSolutionError(f"No row has a solution. {' '.join(notes)}")
 
 
 def check_targets(

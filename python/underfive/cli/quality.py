@@ -16,7 +16,7 @@ def quality(
         int | None, Option(help="The first year of the health questions.")
     ] = None,
     weight: surveys.WeightOption = None,
-    column: surveys.ColumnOption = None,
+    column: options.ColumnOption = None,
     missing_age: surveys.MissingAgeOption = None,
     member: surveys.MemberOption = None,
     output_format: options.FormatOption = options.Format.table,

@@ -40,7 +40,7 @@ def rates(
     strata: surveys.StrataOption = None,
     cluster: surveys.ClusterOption = None,
     weight: surveys.WeightOption = None,
-    column: surveys.ColumnOption = None,
+    column: options.ColumnOption = None,
     missing_age: surveys.MissingAgeOption = None,
     member: surveys.MemberOption = None,
     per: options.PerOption = 1000,

@@ -1,7 +1,8 @@
 """`underfive schedule`."""
 
+from enum import Enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,18 @@ from underfive import logquad, set_threads
 from underfive.ages import grid_days
 from underfive.cli import inputs, options, output
 from underfive.errors import InputError, NoSolutionError
-from underfive.files import find_column
+from underfive.files import find_column, numbers
 from underfive.indicators import Indicator, is_indicator, under_five
 from underfive.sexes import parse_sex
 
 _SCALED = ["q", "q_lower", "q_upper", "m", "m_lower", "m_upper", "l"]
 #: The other rates of a UN IGME file follow from these, up to rounding.
 _PRIMARY = ("nmr", "imr", "u5mr")
+
+
+class Correlation(str, Enum):
+    independent = "independent"
+    shared = "shared"
 
 
 def schedule(
@@ -34,14 +40,26 @@ def schedule(
     k: Annotated[
         float | None, Option("--k", help="The shape, with one input. Positive is late.")
     ] = None,
-    model: Annotated[
-        str, Option(help="A, or a saved model, coef.RData or CSV of coefficients.")
-    ] = "A",
+    country: options.CountryOption = None,
+    model: options.ModelOption = None,
     priors: Annotated[Path | None, Option(help="A table of k by region, for --model FILE.")] = None,
     region: Annotated[str | None, Option(help="The region of --priors to take k from.")] = None,
     method: Annotated[
-        options.Method, Option(help="conditional matches every input.")
-    ] = options.Method.logquad,
+        options.Method | None,
+        Option(help="conditional matches every input, and is the default with a country."),
+    ] = None,
+    std_error: Annotated[
+        list[str] | None,
+        Option(help="An input's standard error or its column, as 'u5mr=4.2'. Repeatable."),
+    ] = None,
+    bounds: Annotated[
+        float | None,
+        Option(help="Take errors from the file's bounds, which have this level in percent."),
+    ] = None,
+    correlation: Annotated[
+        Correlation | None,
+        Option(help="Errors are shared if the rates come from one source, as --bounds assumes."),
+    ] = None,
     match: Annotated[str | None, Option(help="Of three or more inputs, the one to match.")] = None,
     weight: Annotated[
         list[str] | None, Option(help="Of each other input, as 'nmr=0.5'. Repeatable.")
@@ -66,6 +84,8 @@ def schedule(
     """The schedule from birth to five, from one or more summary rates.
 
     \b
+    underfive schedule --u5mr 91.3 --nmr 25.7 --country Niger
+    underfive schedule --u5mr 91.3 --std-error u5mr=6 --country NER
     underfive schedule --nmr 18 --imr 32 --u5mr 41 --method conditional
     underfive schedule --given 'q(28d,5y)=8.04' --plot jordan.png
     underfive schedule rates.csv -o schedules.xlsx
@@ -82,23 +102,39 @@ def schedule(
     )
     frame = _rows_of_sex(frame, sex)
 
-    models: str | logquad.Model | logquad.ModelSet = model
+    models: str | logquad.Model | logquad.ModelSet | None = model
     if priors is not None or region is not None:
-        if not Path(model).is_file():
+        if model is None or not Path(model).is_file():
             raise InputError("--priors and --region need --model with the path of a file")
         models = logquad.load_model(model, priors=priors, region=region)
+    if bounds is not None and not (50 <= bounds < 100 or 0.5 <= bounds < 1):
+        raise InputError(f"--bounds is the level of the limits, such as 90 or 95, not {bounds:g}")
+    names, level = (
+        _chosen_columns(frame, use, leave_out),
+        bounds and bounds / (100 if bounds > 1 else 1),
+    )
+    # The library checks these words.
+    words: dict[str, Any] = {
+        "method": method and method.value,
+        "correlation": correlation and correlation.value,
+    }
     result = logquad.solve_table(
         frame,
-        use=_chosen_columns(frame, use, leave_out),
+        use=names,
+        country=country,
+        std_errors=_std_errors(frame, std_error, per),
+        bounds=level,
         sex=sex,
         k=k,
         model=models,
-        method="conditional" if method is options.Method.conditional else "logquad",
         match=match,
         weights=options.assignments(weight, "--weight", "nmr=0.5") if weight else None,
+        **words,
     )
     if len(result) == 1 and not result.row(0).ok:
         raise NoSolutionError(_for_the_shell(result.row(0).reason))
+    output.require_solved(result.ok.any(), map(_for_the_shell, result.notes()))
+    carried = {name: _scale(own, per) for name, own in inputs.rate_columns(frame).items()}
     grid = None if ages is None else ages.split(",")
     notes = result.notes()
     if grid and grid_days(grid)[0] < (first := result.row(0).age_days[0]):
@@ -106,18 +142,19 @@ def schedule(
     output.note(map(_for_the_shell, notes))
 
     def data() -> pd.DataFrame:
-        return (
+        table = (
             _scaled_indicators(result.indicators(), per)
             if indicators
             else output.scaled(result.table(grid), per, _SCALED)
         )
+        return _as_given(table, carried)
 
     def readable() -> str:
         if len(result) == 1:
             return _describe_one(result.row(0), grid, per, with_table=not indicators)
         if grid or indicators:
             return f"Rates per {per:,g}.\n\n{output.text_table(data(), output.decimals_for(per))}"
-        return _describe_many(result, per)
+        return _describe_many(result, per, carried)
 
     output.deliver(data, readable, output_format, output_file)
     output.draw(plot, lambda ax: result.plot(ax, kind="q"), lambda ax: result.plot(ax, kind="m"))
@@ -125,6 +162,27 @@ def schedule(
 
 def _for_the_shell(message: str) -> str:
     return message.replace("method='conditional'", "--method conditional")
+
+
+def _std_errors(frame: pd.DataFrame, texts: list[str] | None, per: float) -> dict[str, Any] | None:
+    found: dict[str, Any] = {}
+    for name, text in options.pairs(texts, "--std-error", "u5mr=4.2").items():
+        value = options.number_or_text(text)
+        if isinstance(value, float):
+            found[name] = value / _scale(name, per)
+        else:
+            column = find_column(frame, text) or text
+            is_scaled = column in inputs.rate_columns(frame)
+            found[name] = numbers(frame, column) / (1 if is_scaled else _scale(name, per))
+    return found or None
+
+
+def _as_given(table: pd.DataFrame, scales: dict[str, float]) -> pd.DataFrame:
+    """The file's own rates were divided in reading. Those carried along get their scale back."""
+    own = table.columns[: table.columns.get_loc("sex")]
+    names = {c: name for name in scales for c in (name, f"{name}_input") if c in own}
+    # Rounding undoes the last bit that dividing and multiplying can change.
+    return table.assign(**{c: (table[c] * scales[name]).round(12) for c, name in names.items()})
 
 
 def _from_flags(rates: dict[str, float], per: float) -> pd.DataFrame:
@@ -194,16 +252,15 @@ def _describe_one(
     parts = [
         f"Log-quadratic {one.model.title}, method {one.method}, k = {one.k:.3f}\n"
         f"Rates per {per:,g}; 1a0, 4a1 and 5a0 in years.\n{_for_the_shell(one.band_description)}",
-        output.text_table(_scaled_indicators(one.indicators(), per), decimals),
+        output.text_table(_scaled_indicators(one.indicators().loc[:, :"upper"], per), decimals),
     ]
-    errors = _scaled_indicators(one.errors(), per)
+    errors = _scaled_indicators(one.errors().loc[:, :"relative_error"], per)
     if (errors["role"] != "matched").any():
         errors["error_%"] = 100 * errors.pop("relative_error")
         parts.append(f"Inputs (RMSE {one.rmse:.1%})\n{output.text_table(errors, decimals)}")
     if with_table:
-        table = output.scaled(one.table(grid), per, _SCALED).drop(
-            columns=["age_days", "age_months"]
-        )
+        table = output.scaled(one.table(grid).loc[:, :"death_share"], per, _SCALED)
+        table = table.drop(columns=["age_days", "age_months"])
         parts.append(
             "q: deaths from birth to the age. m: per person-years in the group that ends there.\n"
             + output.text_table(table, decimals, death_share=3)
@@ -211,13 +268,12 @@ def _describe_one(
     return "\n\n".join(parts)
 
 
-def _describe_many(result: logquad.Populations, per: float) -> str:
+def _describe_many(result: logquad.Populations, per: float, carried: dict[str, float]) -> str:
     names = ["enmr", "nmr", "imr", "u5mr"]
-    summary = result.summary(names).drop(columns="ok")
+    summary = _as_given(result.summary(names).drop(columns="ok"), carried)
     summary[names] *= per
-    first = result.row(0)
     return (
-        f"Log-quadratic model {first.model.name}, method {first.method}. Fitted q(7d), q(28d), "
-        f"q(12m) and q(5y) per {per:,g}.\nFor whole schedules add --format csv or -o FILE.\n\n"
+        f"Log-quadratic schedules: fitted q(7d), q(28d), q(12m) and q(5y) per {per:,g}.\n"
+        "For whole schedules add --format csv or -o FILE.\n\n"
         + output.text_table(summary, output.decimals_for(per), k=2)
     )

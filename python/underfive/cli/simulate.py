@@ -18,6 +18,8 @@ def simulate(
     u5mr: Annotated[
         str | None, Option("--u5mr", help="In each period, as 140,110,80 (the default).")
     ] = None,
+    country: options.CountryOption = None,
+    model: options.ModelOption = None,
     clusters: Annotated[int | None, Option(help="By default one per 100 births.")] = None,
     strata: Annotated[int, Option(help="How many.")] = 8,
     heaping: Annotated[
@@ -46,6 +48,8 @@ def simulate(
         births,
         periods=options.years(periods, "--periods") or (),
         u5mr=levels,
+        country=country,
+        model=model,
         clusters=clusters,
         strata=strata,
         heaping=heaping,

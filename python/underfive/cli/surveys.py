@@ -6,16 +6,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from underfive import Births, read_births
-from underfive.cli import output
+from underfive.cli import options, output
 from underfive.errors import InputError
 
 BirthsArgument = Annotated[
     Path, Argument(help="A DHS, MICS or IPUMS birth history, or any table with --column.")
 ]
 ByOption = Annotated[list[str] | None, Option("--by", help="A column to group by. Repeatable.")]
-ColumnOption = Annotated[
-    list[str] | None, Option("--column", help="For any table, as 'birth=dob'. Repeatable.")
-]
 WeightOption = Annotated[str | None, Option("--weight", help="The column of sampling weights.")]
 MemberOption = Annotated[
     str | None, Option("--member", help="The file to read in a zip of several.")
@@ -56,12 +53,7 @@ def heaping_windows(text: str | None) -> list[tuple[str, str]] | None:
 
 
 def read(path: Path, roles: list[str] | None, **given: Any) -> Births:
-    columns = {}
-    for text in roles or []:
-        role, _, name = text.partition("=")
-        if not name:
-            raise InputError(f"--column {text!r} must have the form 'birth=dob'")
-        columns[role.strip()] = name.strip()
+    columns = options.pairs(roles, "--column", "birth=dob")
     chosen = {name: value for name, value in given.items() if value is not None}
     with output.progress(f"Reading {path.name}"):
         return read_births(path, columns=columns or None, **chosen)

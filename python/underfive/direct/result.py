@@ -15,6 +15,7 @@ from underfive.ages import label
 from underfive.design import Codes, Design, difference_columns, logit_limits, sum_clusters
 from underfive.direct.methods import Estimator, Span
 from underfive.errors import InputError
+from underfive.indicators import Estimates
 from underfive.periods import Periods, places
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class Rates(Result):
     _estimator: Estimator
     _periods: Periods
     _keys: pd.DataFrame
+    _countries: list[str | None]
     #: Weighted, as (periods, units, deaths then exposure by age); units are ordered by subgroup.
     _totals: Floats
     #: The same, unweighted, by subgroup.
@@ -103,6 +105,21 @@ class Rates(Result):
         matrices = np.array([rows[..., 0] @ rows[..., 0].T for _, rows in self._by_group(wanted)])
         labels = self._periods.labels
         return self._frame({name: matrices[..., [i]] for i, name in enumerate(labels)})
+
+    def estimates(self) -> Estimates:
+        """NMR, IMR and U5MR of each subgroup and period with their covariance, for `solve`."""
+        wanted = [each for each in self._estimator.standard_indicators() if each.first == 0]
+        values, deviations = zip(*self._by_group(wanted), strict=True)
+        covariance = [np.einsum("pri,prj->pij", rows, rows) for rows in deviations]
+        year = self._periods.observed(self._interview)[0]
+        countries = [each for each in self._countries if each for _ in self._periods.labels]
+        return Estimates(
+            self._frame({"reference_year": year[..., None]}),
+            tuple(each.definition for each in wanted),
+            np.vstack(values),
+            np.vstack(covariance),
+            countries if all(self._countries) else None,
+        )
 
     def change(self, earlier: str, later: str) -> pd.DataFrame:
         """Each indicator in the period `later` less that in `earlier`, with a two-sided test."""

@@ -13,6 +13,7 @@ _TITLES = {
     "underfive.logquad": "log-quadratic",
     "underfive.causes": "cause-specific",
     "underfive.lifetable": "life table",
+    "underfive.regions": "set of regional",
 }
 
 Model = TypeVar("Model")

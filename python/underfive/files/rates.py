@@ -1,6 +1,7 @@
 """Summary rates, one population a row, from any layout that we recognise."""
 
 import math
+import re
 
 import pandas as pd
 
@@ -50,8 +51,9 @@ def _from_plain(table: pd.DataFrame, per: float) -> pd.DataFrame:
         )
     columns: dict[str, object] = {}
     for title in table.columns:
-        if is_indicator(title):
-            scale = 1.0 if Indicator.parse(title).kind == "z" else per
+        stem = re.sub(r"_(lower|upper|std_error)$", "", title)
+        if is_indicator(stem):
+            scale = 1.0 if Indicator.parse(stem).kind == "z" else per
             columns[title] = numbers(table, title) / scale
         else:
             cells = zip(table[title].tolist(), table[title].isna(), strict=True)

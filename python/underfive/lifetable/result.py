@@ -1,5 +1,6 @@
 """The result of `solve`."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -92,6 +93,11 @@ class LifeTable(Batch):
         values = {**{name: self.indicator(name) for name in names}, "k": self.k}
         return self._tidy({name: np.reshape(each, (-1, 1)) for name, each in values.items()}, 1)
 
+    def _tidy(self, columns: Mapping[str, Any], count: int) -> pd.DataFrame:
+        if self._children is not None and self._children._named == "country":
+            columns = {**columns, "under_five_model": self._children.model_name[:, None]}
+        return super()._tidy(columns, count)
+
     def table(self, ages: Ages | None = None, *, radix: float = 1.0) -> pd.DataFrame:
         """age, n, m, q, a, l, d, L, T and e, in years, for `radix` births.
 
@@ -111,6 +117,10 @@ class LifeTable(Batch):
         widths = np.diff(starts, append=np.nan)
         return self._tidy({"group": names, "age": starts, "n": widths, **scaled}, len(starts))
 
+    def notes(self) -> list[str]:
+        """Sentences on what is doubtful, also in the model of the first five years."""
+        return [*super().notes(), *(self._children._advice() if self._children else ())]
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Death rates by single year of age, for up to 500 tables."""
         from underfive import plots
@@ -127,8 +137,9 @@ class LifeTable(Batch):
         if np.isnan(self._q5).any():
             m[np.isnan(self._q5)] = q[np.isnan(self._q5)] = np.nan
         if self._children is not None:
-            for group, name in enumerate(("1m0", "4m1")):
-                m[:, group] = self._children.indicator(name) + 0 * self._q5
+            for group, span in enumerate(("1{}0", "4{}1")):
+                for kind, values in (("m", m), ("q", q)):
+                    values[:, group] = self._children.indicator(span.format(kind)) + 0 * self._q5
         return frozen(m), frozen(q)
 
     @cached_property

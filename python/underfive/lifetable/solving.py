@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from underfive import _core, batches, logquad
 from underfive._arrays import Floats, as_columns, as_floats
-from underfive._warnings import quietly
 from underfive.errors import InputError
 from underfive.indicators import Indicator
+from underfive.lifetable.children import Children
 from underfive.lifetable.model import Model, ModelLike, resolve
 from underfive.lifetable.result import LifeTable
-from underfive.logquad import catalog
+from underfive.logquad.choice import CountryLike, choose
 
 #: Beyond this the supplement finds the age pattern unrealistic.
 LARGEST_K = 4.0
@@ -36,24 +36,29 @@ def solve(
     *,
     k: ArrayLike | None = None,
     ax: Literal["greville", "constant"] = "greville",
-    under_five: bool | logquad.Model | logquad.ModelSet = False,
+    under_five: bool | logquad.Model | logquad.ModelSet | str = False,
+    country: CountryLike = None,
 ) -> LifeTable:
     """The life table with one or two of 5q0, 1q0, k, 45q15, 35q15 and e0. One alone has k = 0.
 
     `model` is "logquad", "loglinear", "modified_logit", or a fitted one; `sex` defaults to both.
     `ax="constant"` is the paper's constant hazard within groups. `under_five` takes the first five
-    years from the under-five model. Numbers give one table; flat arrays give a batch.
+    years from the under-five model, which `country` (one, or one per row) chooses and implies. A
+    regional model also replaces the all-age model's 1q0, so that the table agrees with
+    `logquad.solve`. Numbers give one table; flat arrays give a batch.
     """
     fitted = resolve(model, sex)
     if ax not in ("greville", "constant"):
         raise InputError(f"ax must be 'greville' or 'constant', not {ax!r}")
     given = _read_inputs(inputs, k, fitted)
-    rows = batches.row_count(list(given), list(given.values()))
-    values = {name: array.reshape(-1) for name, array in given.items()}
-    children = None
-    if under_five:
+    children, lengths = None, dict[str, Any](given)
+    if under_five or country is not None:
         own = None if isinstance(under_five, bool | np.bool_) else under_five
-        children = catalog.resolve(own, fitted.sex)
+        children = Children(choose(own, country, fitted.sex or "total"))
+        if children.choice.which is not None:
+            lengths["country"] = children.choice.which
+    rows = batches.row_count(list(lengths), list(lengths.values()))
+    values = {name: array.reshape(-1) for name, array in given.items()}
     result = _solve(fitted, ax, values, rows, children)
     if children is not None and "e0" in values:
         # The under-five model has its own 1a0 and 4a1, which move e0 a little.
@@ -112,15 +117,20 @@ def _solve(
     ax: str,
     values: dict[str, Floats],
     rows: int | None,
-    children: logquad.Model | None,
+    children: Children | None,
 ) -> LifeTable:
     kernel = model._kernels[ax]
-    levels, k, bits = kernel.solve(list(values), list(values.values()), 1 if rows is None else rows)
+    count = 1 if rows is None else rows
+    levels, k, bits = kernel.solve(list(values), list(values.values()), count)
+    if children is not None and "1q0" in values and children.is_regional(count).any():
+        others = {name: each for name, each in values.items() if name != "1q0"}
+        level = children.level(np.broadcast_to(values["1q0"], count))
+        again = kernel.solve(["5q0", *others], [level, *others.values()], count)
+        own = children.is_regional(count)
+        levels[own], k[own], bits[own] = (each[own] for each in again)
     q5, failed, schedule = levels[:, 0], bits == _core.NO_SOLUTION, None
     if children is not None:
-        with quietly():
-            infant = kernel.tables(q5, k)[1][:, 0]
-            schedule = logquad.solve({"imr": infant, "u5mr": q5}, model=children)
+        schedule = children.schedule(q5, kernel.tables(q5, k)[1][:, 0])
         failed |= (bits == 0) & ~schedule.ok
         q5[failed] = k[failed] = np.nan
     least, most = model.q5_range or (0, 1)

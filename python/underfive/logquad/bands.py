@@ -10,6 +10,7 @@ from underfive._arrays import Floats
 from underfive.identities import evaluate
 from underfive.indicators import U5MR, Indicator
 from underfive.logquad.problem import Problem
+from underfive.logquad.uncertainty import InputErrors
 
 Kind = Literal["k_percentiles", "k_variance", "prediction"]
 
@@ -44,6 +45,7 @@ def limits(
     q: Floats,
     k: Floats,
     indicators: Sequence[Indicator],
+    errors: InputErrors | None,
 ) -> tuple[Floats, Floats, Floats]:
     """Estimates, lower and upper limits, each (rows, indicators). `inputs` is (rows, inputs)."""
     days, kernel = problem.model.age_days, problem.kernel
@@ -52,7 +54,8 @@ def limits(
         return estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan)
     if isinstance(kernel, _core.Conditional):
         with np.errstate(over="ignore", invalid="ignore"):
-            factor = np.exp(_Z * kernel.log_deviations(q, indicators))
+            noise = errors.columns() if errors else []
+            factor = np.exp(_Z * kernel.log_deviations(q, noise, indicators))
             return estimate, *_keep_possible(estimate / factor, estimate * factor, indicators)
     if kind == "k_variance":
         reach = _Z * np.sqrt(_variance_of_k(problem, inputs, q))

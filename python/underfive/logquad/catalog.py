@@ -1,7 +1,6 @@
-"""Finding the model that a call means: the one shipped, or one from the user's files."""
+"""Finding the model that a call means: one that is shipped, or one from the user's files."""
 
 import math
-from functools import cache
 from os import PathLike
 from pathlib import Path
 
@@ -10,16 +9,12 @@ import pandas as pd
 from underfive.errors import FileError, InputError
 from underfive.files import find_column, numbers, read_table
 from underfive.files.paths import StrPath
-from underfive.logquad.model import Model, ModelSet, read_saved
+from underfive.logquad.model import Model, ModelSet, model_a, read_saved
+from underfive.logquad.regional.family import RegionalModels, regional_models
+from underfive.logquad.regional.geography import REGIONS
 from underfive.sexes import parse_sex
 
-ModelLike = Model | ModelSet | StrPath | None
-
-
-@cache
-def model_a() -> ModelSet:
-    """Model A by sex, fitted to the Under-5 Mortality Database."""
-    return ModelSet(read_saved(Path(__file__).parent / "data" / "model_a.json"))
+ModelLike = Model | ModelSet | RegionalModels | StrPath | None
 
 
 def resolve(model: ModelLike, sex: str) -> Model:
@@ -34,10 +29,14 @@ def resolve(model: ModelLike, sex: str) -> Model:
 
 
 def named(model: ModelLike) -> Model | ModelSet:
+    if model is None or (type(model) is str and model in ("A", "a")):
+        return model_a()
     if isinstance(model, pd.DataFrame):
         raise InputError("model is a frame: pass Model.from_frame(frame)")
-    if model is None or model in ("A", "a"):
-        return model_a()
+    if isinstance(model, RegionalModels):
+        raise InputError("these are the models of several regions: give country, or pick one")
+    if isinstance(model, str) and model.lower() in REGIONS:
+        return regional_models()[model.lower()]
     if isinstance(model, Model | ModelSet):
         return model
     if model in ("B", "b"):
@@ -47,6 +46,10 @@ def named(model: ModelLike) -> Model | ModelSet:
         )
     if not isinstance(model, str | PathLike):
         raise InputError(f"model must be a Model, a ModelSet or a path, not {type(model).__name__}")
+    if not (Path(model).suffix or Path(model).exists()):
+        raise FileError(
+            f"{model} does not exist. The shipped models are A, {' and '.join(REGIONS)}."
+        )
     return load_model(model)
 
 

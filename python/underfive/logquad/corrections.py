@@ -3,9 +3,11 @@
 Each takes `observed` in one of three forms: cumulative probabilities of shape (ages,) or
 (populations, ages), at `ages` (by default the 22 standard ones); a mapping such as
 ``{"nmr": ..., "u5mr": ...}`` of probabilities from birth; or a harmonized registration.
+`country`, one or one per population, chooses the model.
 """
 
 from collections.abc import Iterable, Mapping
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +18,21 @@ from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, NEONATAL_DAYS, Age, end_d
 from underfive.errors import InputError
 from underfive.identities import check_schedules, cumulative_indicators
 from underfive.indicators import under_five
-from underfive.logquad.catalog import ModelLike, resolve
-from underfive.logquad.problem import problem_for
+from underfive.logquad.catalog import ModelLike
+from underfive.logquad.choice import Choice, CountryLike, choose
 from underfive.logquad.schedule import Schedule
-from underfive.logquad.solving import run
-from underfive.registration import Registered
+from underfive.logquad.solving import pose, run
 
-Observed = ArrayLike | Mapping[str, ArrayLike] | Registered
+
+@runtime_checkable
+class OnAGrid(Protocol):
+    """Such as a harmonized registration."""
+
+    age_days: Floats
+    q: Floats
+
+
+Observed = ArrayLike | Mapping[str, ArrayLike] | OnAGrid
 
 
 def smooth(
@@ -31,10 +41,11 @@ def smooth(
     *,
     sex: str = "total",
     model: ModelLike = None,
+    country: CountryLike = None,
 ) -> Schedule:
     """Smooth a noisy schedule: keep its q(5y), and fit k to all other ages (Eq. 4)."""
     days, q = _read(observed, ages)
-    result = _fit(days, q, np.ones(len(days), dtype=bool), sex, model)
+    result = _fit(days, q, np.ones(len(days), dtype=bool), choose(model, country, sex))
     warn(*result._warnings())
     return result
 
@@ -46,13 +57,14 @@ def correct_heaping(
     leave_out: tuple[Age, Age] = ("9m", "21m"),
     sex: str = "total",
     model: ModelLike = None,
+    country: CountryLike = None,
 ) -> Schedule:
     """As `smooth`, without the ages from the first of `leave_out` to the second, both included."""
     days, q = _read(observed, ages)
     span = grid_days(leave_out)
     if len(span) != 2 or span[1] == FIVE_YEARS:
         raise InputError("leave_out must be two ages below 5y, such as ('9m', '21m')")
-    result = _fit(days, q, (days < span[0]) | (days > span[1]), sex, model)
+    result = _fit(days, q, (days < span[0]) | (days > span[1]), choose(model, country, sex))
     warn(*result._warnings())
     return result
 
@@ -63,31 +75,35 @@ def correct_neonatal(
     *,
     sex: str = "total",
     model: ModelLike = None,
+    country: CountryLike = None,
 ) -> Schedule:
     """Correct registration that misses newborn deaths: rely on its q(28d,5y) alone."""
     days, q = _read(observed, ages)
     if NEONATAL_DAYS not in days:
         raise InputError("q(28d,5y) needs the observed q(28d): harmonize the ages first")
     neonatal = q[..., np.searchsorted(days, NEONATAL_DAYS)]
-    problem = problem_for(resolve(model, sex), ("q(28d,5y)",), "logquad", None, None)
-    result = run(problem, [(q[..., -1] - neonatal) / (1 - neonatal)])
+    choice = choose(model, country, sex)
+    problem, mixture = pose(choice, ("q(28d,5y)",), choice.method)
+    result = run(problem, [(q[..., -1] - neonatal) / (1 - neonatal)], mixture=mixture)
+    result._annotate(_named=choice.named)
     warn(*result._warnings())
-    return result._with_observed(days, np.atleast_2d(q))
+    return result._with_observed(days, np.broadcast_to(q, (len(result._rows), len(days))))
 
 
-def _fit(days: Floats, q: Floats, kept: Mask, sex: str, model: ModelLike) -> Schedule:
+def _fit(days: Floats, q: Floats, kept: Mask, choice: Choice) -> Schedule:
     weights = np.diff(days, prepend=0.0) * kept
     if np.count_nonzero(weights) < 2:
         raise InputError("no age but 5y is left to fit k to")
     names = tuple(str(each) for each in cumulative_indicators(days))
     pairs = tuple(zip(names, weights.tolist(), strict=True))
-    return run(problem_for(resolve(model, sex), names, "logquad", names[-1], pairs), list(q.T))
+    problem, mixture = pose(choice, names, "logquad", names[-1], pairs)
+    return run(problem, list(q.T), mixture=mixture)._annotate(_named=choice.named)
 
 
 def _read(observed: Observed, ages: Iterable[Age] | None) -> tuple[Floats, Floats]:
-    if isinstance(observed, Registered | Mapping) and ages is not None:
+    if isinstance(observed, OnAGrid | Mapping) and ages is not None:
         raise InputError("these observations carry their own ages: omit `ages`")
-    if isinstance(observed, Registered):
+    if isinstance(observed, OnAGrid):
         days, q = observed.age_days, observed.q
     elif isinstance(observed, Mapping):
         names = sorted(observed, key=under_five)

@@ -1,14 +1,19 @@
 """The warnings that a result deserves: at most one of each class, however many rows it has."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from underfive._arrays import Floats
 from underfive.errors import ExtrapolationWarning, FitWarning, NoSolutionWarning
 from underfive.logquad import flags
+from underfive.logquad.choice import Named
 from underfive.logquad.model import Model
 from underfive.logquad.problem import Problem
+from underfive.logquad.regional.family import caveats, region_of_model
 
 _CLASSES: dict[type[Warning], int] = {
     NoSolutionWarning: flags.NOT_OK,
@@ -18,20 +23,60 @@ _CLASSES: dict[type[Warning], int] = {
 #: Relative errors below this are lost in the rounding of published rates.
 _NEGLIGIBLE = 5e-4
 _INPUTS_NAMED = 3
+#: Above this q(5y), model A's 95% bands hold under half of UN IGME's infant mortality rates.
+_LEVEL_OF_DOUBT = 0.04
+_BEYOND_MODEL_A = {
+    "": "No country was named, so model A was used. It describes mostly Western countries, and "
+    "above a U5MR of 40 per 1,000 it can be far off, with limits that are much too narrow, above "
+    "all in sub-Saharan Africa and south Asia. Name the country with --country (in Python, "
+    "country=).",
+    "country": "Model A serves the countries outside sub-Saharan Africa and south Asia. Its limits "
+    "are too narrow above a U5MR of 40 per 1,000: in DHS surveys of such countries, 95% limits "
+    "hold the observed rates about four times in five.",
+}
 
 
-def from_flags(bits: Any, model: Model, method: str) -> list[Warning]:
-    present = int(np.bitwise_or.reduce(np.atleast_1d(bits)))
+def from_flags(
+    bits: Any, models: Sequence[Model], which: NDArray[Any] | None, method: str
+) -> list[Warning]:
+    """`which` is each row's model. Rows that get the same sentence are counted together."""
+    rows = np.flatnonzero(bits)
+    flagged = np.atleast_1d(bits)[rows]
+    present = int(np.bitwise_or.reduce(flagged))
+    owners = np.zeros(len(rows), dtype=np.intp) if which is None else which[rows]
     found = []
     for category, covered in _CLASSES.items():
-        parts = []
-        for bit in flags.NAMES:
-            if bit & covered & present:
-                share = f"{np.count_nonzero(bits & bit):,} of {np.size(bits):,} rows: "
-                parts.append((share if np.ndim(bits) else "") + flags.explain(bit, model, method))
+        counts: Counter[str] = Counter()
+        for bit in (bit for bit in flags.NAMES if bit & covered & present):
+            by_model = np.bincount(owners[flagged & bit != 0])
+            for place in np.flatnonzero(by_model).tolist():
+                counts[flags.explain(bit, models[place], method)] += int(by_model[place])
+        parts = [
+            f"{count:,} of {np.size(bits):,} rows: {text}" if np.ndim(bits) else text
+            for text, count in counts.items()
+        ]
         if parts:
             found.append(category("; ".join(parts)))
     return found
+
+
+def advice(named: Named, models: Sequence[Model], highest: Sequence[float]) -> list[str]:
+    """What each model cannot vouch for, given the highest q(5y) that it served. Never a warning."""
+    found = [text for model in models for text in caveats(model)]
+    is_beyond = any(
+        level > _LEVEL_OF_DOUBT and region_of_model(model) is None
+        for model, level in zip(models, highest, strict=True)
+    )
+    if is_beyond and named in _BEYOND_MODEL_A:
+        found.append(_BEYOND_MODEL_A[named])
+    return list(dict.fromkeys(found))
+
+
+def from_implied(problem: Problem) -> list[str]:
+    names = [problem.names[each.position] for each in problem.implied]
+    kept = ", ".join(problem.names[index] for index in problem.used)
+    text = f"Not used, as they follow from {kept} up to rounding: {', '.join(names)}."
+    return [text] if names else []
 
 
 def from_errors(problem: Problem, errors: Floats) -> list[Warning]:

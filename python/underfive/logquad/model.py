@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 import numpy as np
@@ -194,6 +195,12 @@ class ModelSet(Mapping[str, Model]):
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self.values()))
+
+
+@cache
+def model_a() -> ModelSet:
+    """Model A by sex, fitted to the Under-5 Mortality Database."""
+    return ModelSet(read_saved(Path(__file__).parent / "data" / "model_a.json"))
 
 
 def read_saved(path: StrPath) -> list[Model]:

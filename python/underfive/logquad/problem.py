@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from underfive import _core
 from underfive._arrays import Floats
@@ -14,6 +15,7 @@ from underfive.errors import InputError
 from underfive.indicators import U5MR, Indicator, under_five
 from underfive.logquad import flags
 from underfive.logquad.model import Model
+from underfive.logquad.redundancy import Implied, find_implied
 
 METHODS = ("logquad", "conditional")
 Weights = tuple[tuple[str, float], ...]
@@ -38,13 +40,15 @@ class Problem:
         self.limits = [1.0 if each.kind == "q" else math.inf for each in self.indicators]
         self.weights = self._default_weights() if weights is None else self._read(weights)
         self.kernel: _core.Solver | _core.Conditional
+        self.implied: list[Implied] = []
         if method == "conditional":
             if match is not None or weights is not None:
                 raise InputError("method='conditional' matches every input: omit match and weights")
-            self.used = list(range(len(names)))
-            self.kernel = _conditional_kernel(model, self.indicators)
+            self.implied = find_implied(self.indicators)
+            self.used = sorted(set(range(len(names))) - {each.position for each in self.implied})
+            self.kernel = _conditional_kernel(model, [self.indicators[i] for i in self.used])
         else:
-            first = self._default_match() if match is None else self._position(match, "match")
+            first = self._default_match() if match is None else self.position(match, "match")
             self.used = [first, *self._fitted_inputs(first)]
             used = [self.indicators[index] for index in self.used]
             self.kernel = _core.Solver(model._kernel, used, self.weights[self.used[1:]].tolist())
@@ -56,7 +60,7 @@ class Problem:
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, self._arguments
 
-    def _position(self, name: str, argument: str) -> int:
+    def position(self, name: str, argument: str) -> int:
         indicator = Indicator.parse(name)
         if indicator not in self.indicators:
             raise InputError(
@@ -86,7 +90,7 @@ class Problem:
         for name, weight in weights:
             if not 0 <= weight < math.inf:
                 raise InputError(f"the weight of {name} is {weight}; it must be zero or more")
-            values[self._position(name, "weights")] = weight
+            values[self.position(name, "weights")] = weight
         return values
 
     def _fitted_inputs(self, matched: int) -> list[int]:
@@ -120,7 +124,18 @@ class Problem:
         return found
 
 
-problem_for = lru_cache(maxsize=256)(Problem)
+problem_for = lru_cache(maxsize=2048)(Problem)
+
+
+class Mixture(NamedTuple):
+    """The same inputs posed to several models, and each row's place among them."""
+
+    problems: tuple[Problem, ...]
+    which: NDArray[np.uint16]
+
+    def for_rows(self, rows: int) -> "Mixture":
+        """A list of one country serves every row, as an array of one value does."""
+        return self if len(self.which) == rows else self._replace(which=self.which.repeat(rows))
 
 
 def in_first_group(indicator: Indicator, model: Model) -> bool:
@@ -149,7 +164,7 @@ def _conditional_kernel(model: Model, indicators: list[Indicator]) -> _core.Cond
     if model.covariance is None:
         raise InputError(
             f"method='conditional' needs the covariance of the residuals, which model {model.name} "
-            "lacks: use model A, or a model from calibrate"
+            "lacks: use a shipped model, or a model from calibrate"
         )
     if all(each.kind == "z" for each in indicators):
         raise InputError("z is a ratio: method='conditional' also needs a q or an m for the level")

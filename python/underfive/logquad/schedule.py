@@ -1,22 +1,23 @@
 """The result of `predict` and `solve`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from underfive import identities
+from underfive import groups, identities
 from underfive._arrays import Floats, frozen
 from underfive._results import Result
 from underfive._warnings import warn
 from underfive.ages import DAYS_PER_MONTH, Age, end_days, label
 from underfive.errors import ExtrapolationWarning, InputError
 from underfive.indicators import Indicator, under_five
-from underfive.logquad import bands, doubts, flags
+from underfive.logquad import bands, doubts, flags, uncertainty
+from underfive.logquad.choice import Named
 from underfive.logquad.model import Model
-from underfive.logquad.problem import Problem, in_first_group
+from underfive.logquad.problem import Mixture, Problem, in_first_group
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +44,10 @@ class Schedule(Result):
     _at_prior: bool
     #: Ages and q(x) that the user observed, where the inputs were taken from such a schedule.
     _observed: tuple[Floats, Floats] | None = None
+    # These default here, so that the plainest solve sets none of them.
+    _mixture: Mixture | None = None
+    _errors: uncertainty.InputErrors | None = None
+    _named: Named = ""
 
     @classmethod
     def _new(
@@ -64,9 +69,23 @@ class Schedule(Result):
         )
         return result
 
+    def _annotate(self, **fields: Any) -> "Schedule":
+        """Completes a new result, before anyone else has it."""
+        self.__dict__.update(fields)
+        return self
+
     @property
-    def model(self) -> Model:
-        return self._problem.model
+    def model(self) -> Any:
+        """The `Model`; an array with one for each row, where countries chose several."""
+        if self._mixture is None or len(self._models) == 1:
+            return self._problem.model
+        return np.array(self._models, dtype=object)[self._mixture.which]
+
+    @property
+    def model_name(self) -> Any:
+        """The name of the model that served each row."""
+        names = np.array([model.name for model in self._models], dtype=object)
+        return self._per_row(names[self._which])
 
     @property
     def method(self) -> str:
@@ -74,7 +93,7 @@ class Schedule(Result):
 
     @property
     def age_days(self) -> Floats:
-        return self.model.age_days
+        return self._problem.model.age_days
 
     @property
     def age_months(self) -> Floats:
@@ -114,12 +133,12 @@ class Schedule(Result):
     @property
     def flags(self) -> Any:
         """The names of all that is doubtful, separated by spaces; empty if nothing is."""
-        return self._describe(flags.names)
+        return self._describe(lambda bits, _: flags.names(bits))
 
     @property
     def reason(self) -> Any:
         """The same as `flags`, in sentences."""
-        return self._describe(lambda bits: flags.explain(bits, self.model, self.method))
+        return self._describe(lambda bits, model: flags.explain(bits, model, self.method))
 
     @property
     def rmse(self) -> Any:
@@ -138,6 +157,8 @@ class Schedule(Result):
     @property
     def band_description(self) -> str:
         """The same as `band_kind`, in a sentence."""
+        if self._errors is not None:
+            return f"95% band: prediction interval, {uncertainty.DESCRIPTIONS[self._errors.kind]}"
         return bands.DESCRIPTIONS[self.band_kind]
 
     def band(self) -> tuple[Floats, Floats]:
@@ -196,6 +217,10 @@ class Schedule(Result):
         for order, index in enumerate(problem.used):
             exact = order == 0 or len(problem.used) == 2 or self.method == "conditional"
             roles[index] = "matched" if exact else "weighted"
+            if self._errors is not None and self._errors.covariance[:, order, order].any():
+                roles[index] = "measured"
+        for each in problem.implied:
+            roles[each.position] = "implied"
         return self._frame(
             {"indicator": problem.names, "role": roles},
             {
@@ -207,7 +232,7 @@ class Schedule(Result):
 
     def notes(self) -> list[str]:
         """Sentences on what is doubtful, and on inputs that were not matched."""
-        return [str(message) for message in self._warnings(unmatched=True)]
+        return [*map(str, self._warnings(unmatched=True)), *self._advice()]
 
     def plot(
         self, ax: "Axes | None" = None, *, kind: Literal["q", "m"] = "q", row: int = 0
@@ -222,7 +247,7 @@ class Schedule(Result):
         if one._observed is not None:
             days, q = one._observed
             given = dict(zip(identities.cumulative_indicators(days), q[0], strict=True))
-        title = self._title + f", row {row}" * (self.q.ndim == 2)
+        title = one._title + f", row {row}" * (self.q.ndim == 2)
         return plots.schedule(ax, kind, one.table(), given, title)
 
     def row(self, index: int) -> "Schedule":
@@ -231,7 +256,10 @@ class Schedule(Result):
             raise InputError(f"there is no row {index} among {len(self._rows)}")
         k, bits = np.atleast_1d(self.k)[index], np.atleast_1d(self._bits)[index]
         values, q = self._inputs[index].tolist(), self._rows[index].copy()
-        one = Schedule._new(self._problem, values, q, float(k), int(bits), self._at_prior)
+        mixture = self._mixture
+        problem = self._problem if mixture is None else mixture.problems[mixture.which[index]]
+        one = Schedule._new(problem, values, q, float(k), int(bits), self._at_prior)
+        one._annotate(_errors=self._errors and self._errors.of_rows([index]), _named=self._named)
         if self._observed is None:
             return one
         return one._with_observed(self._observed[0], self._observed[1][[index]])
@@ -242,6 +270,22 @@ class Schedule(Result):
     @property
     def _rows(self) -> Floats:
         return np.atleast_2d(self.q)
+
+    @property
+    def _models(self) -> list[Model]:
+        problems = [self._problem] if self._mixture is None else self._mixture.problems
+        return [each.model for each in problems]
+
+    @property
+    def _which(self) -> Any:
+        return np.zeros(len(self._rows), np.intp) if self._mixture is None else self._mixture.which
+
+    def _by_model(self) -> Iterator[tuple[Problem, Any]]:
+        """Each model's problem, with the rows that it served."""
+        if self._mixture is None or len(self._models) == 1:
+            return iter([(self._problem, slice(None))])
+        problems, which = self._mixture
+        return zip(problems, groups.members(which.astype(np.intp), len(problems)), strict=True)
 
     @cached_property
     def _inputs(self) -> Floats:
@@ -256,20 +300,26 @@ class Schedule(Result):
         return values if self.q.ndim == 2 else values.item()
 
     def _describe(self, describe: Any) -> Any:
-        distinct, where = np.unique(self._bits, return_inverse=True)
-        texts = np.array([describe(int(bits)) for bits in distinct], dtype=object)
-        return self._per_row(texts[where.reshape(-1)])
+        where, distinct = pd.factorize(self._which.astype(np.intp) << 8 | self._bits)
+        models = self._models
+        texts = [describe(each & 0xFF, models[each >> 8]) for each in distinct.tolist()]
+        return self._per_row(np.array(texts, dtype=object)[where])
 
     def _evaluate(self, indicators: Sequence[Indicator]) -> Floats:
         return identities.evaluate(self.age_days, self._rows, indicators)
 
     def _limits(self, indicators: Sequence[Indicator]) -> tuple[Floats, Floats, Floats]:
-        k = np.atleast_1d(self.k)
-        return bands.limits(self.band_kind, self._problem, self._inputs, self._rows, k, indicators)
+        arrays = self._inputs, self._rows, np.atleast_1d(self.k)
+        found = np.empty((3, len(self._rows), len(indicators)))
+        for problem, rows in self._by_model():
+            inputs, q, k = (each[rows] for each in arrays)
+            errors = self._errors and self._errors.of_rows(rows)
+            found[:, rows] = bands.limits(self.band_kind, problem, inputs, q, k, indicators, errors)
+        return found[0], found[1], found[2]
 
     def _asked(self, indicators: list[Indicator]) -> list[Indicator]:
-        if any(in_first_group(each, self.model) for each in indicators):
-            message = flags.explain(flags.AGE_OUTSIDE, self.model, self.method)
+        if any(in_first_group(each, self._problem.model) for each in indicators):
+            message = flags.explain(flags.AGE_OUTSIDE, self._problem.model, self.method)
             warn(ExtrapolationWarning(message), depth=2)
         return indicators
 
@@ -279,17 +329,30 @@ class Schedule(Result):
         frame = shared.take(np.tile(np.arange(len(shared)), rows)).reset_index(drop=True)
         if self.q.ndim == 2:
             frame.insert(0, "row", np.repeat(np.arange(rows), len(shared)))
-        return frame.assign(**{name: array.ravel() for name, array in values.items()})
+        frame = frame.assign(**{name: array.ravel() for name, array in values.items()})
+        if self._named == "country":
+            frame["model"] = np.repeat(self.model_name, len(shared))
+            frame["method"] = self.method
+        return frame
 
     def _warnings(self, *, unmatched: bool = False) -> list[Warning]:
-        found = doubts.from_flags(self._bits, self.model, self.method)
+        found = doubts.from_flags(self._bits, self._models, self._which, self.method)
         if unmatched and not self._problem.is_exact:
             found += doubts.from_errors(self._problem, np.expm1(self._log_errors))
         return found
 
+    def _advice(self) -> list[str]:
+        highest = [np.fmax.reduce(self._rows[rows, -1], initial=0) for _, rows in self._by_model()]
+        return [
+            *doubts.from_implied(self._problem),
+            *doubts.advice(self._named, self._models, highest),
+        ]
+
     @property
     def _title(self) -> str:
-        return f"Log-quadratic {self.model.title}, method {self.method}"
+        model, *others = self._models
+        title = f"models of {len(others) + 1} places, {model.sex}" if others else model.title
+        return f"Log-quadratic {title}, method {self.method}"
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         names = self._problem.names
@@ -297,8 +360,12 @@ class Schedule(Result):
         lines = [f"{self._title}, from {given}"]
         if self.q.ndim == 1:
             lines += [f"q(5y) = {self.q5:.5g}, k = {self.k:.3f}", self.band_description]
-            return lines + self.notes(), self.table().drop(columns=["age_days", "age_months"])
+            return lines + self.notes(), self.table().loc[:, "age":"death_share"].drop(
+                columns=["age_days", "age_months"]
+            )
         head = slice(_ROWS_SHOWN)
         lines.append(f"{len(self.q):,} schedules; the first {len(self.q[head])} are shown")
         summary = {"q5": self.q5[head], "k": self.k[head], "ok": self.ok[head]}
+        if self._named == "country":
+            summary["model"] = self.model_name[head]
         return lines + self.notes(), pd.DataFrame(summary)

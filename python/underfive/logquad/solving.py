@@ -12,26 +12,45 @@ from underfive._arrays import Floats, as_columns, as_floats
 from underfive._warnings import warn
 from underfive.batches import check_aligned, row_count
 from underfive.errors import InputError, NoSolutionError
-from underfive.logquad import flags
-from underfive.logquad.catalog import ModelLike, model_a, resolve
-from underfive.logquad.problem import Problem, problem_for
+from underfive.indicators import HasEstimates
+from underfive.logquad import flags, redundancy, uncertainty
+from underfive.logquad.catalog import ModelLike, resolve
+from underfive.logquad.choice import Choice, CountryLike, choose
+from underfive.logquad.model import model_a
+from underfive.logquad.problem import Mixture, Problem, Weights, problem_for
+from underfive.logquad.regional.family import region_of_model
 from underfive.logquad.schedule import Schedule
+from underfive.logquad.uncertainty import Correlation, InputErrors
 
 Method = Literal["logquad", "conditional"]
 
+#: With errors, an input may exceed one that includes it by so many of them.
+_ERRORS_ALLOWED = 3.0
+
 
 def predict(
-    q5: ArrayLike, k: ArrayLike = 0.0, sex: str = "total", model: ModelLike = None
+    q5: ArrayLike,
+    k: ArrayLike = 0.0,
+    sex: str = "total",
+    model: ModelLike = None,
+    *,
+    country: CountryLike = None,
 ) -> Schedule:
     """The schedule for a level `q5`, the probability of dying before five, and a shape `k`.
 
-    Numbers give one schedule; one-dimensional arrays give a batch.
+    Numbers give one schedule; one-dimensional arrays give a batch. `country`, one or one per row,
+    chooses the model.
     """
-    fitted = resolve(model, sex)
-    problem = problem_for(fitted, ("u5mr",), "logquad", None, None)
-    check_aligned([q5, k])
+    mixture, named = None, "" if model is None else "model"
+    if country is None:
+        problem = problem_for(resolve(model, sex), ("u5mr",), "logquad", None, None)
+    else:
+        choice = choose(model, country, sex)
+        (problem, mixture), named = pose(choice, ("u5mr",), "logquad"), choice.named
+    fitted = problem.model
+    check_aligned([q5, k] if mixture is None else [q5, k, country])
     levels, shapes = as_floats(q5, "q5"), as_floats(k, "k")
-    rows = row_count(("q5", "k"), (levels, shapes))
+    rows = _row_count(("q5", "k"), (levels, shapes), mixture)
     if rows is None:
         _check_one("q5", float(levels), 1.0)
         q, _, bits = fitted._kernel.predict_one(float(levels), _checked_k(float(shapes)))
@@ -39,48 +58,87 @@ def predict(
             problem, [float(levels)], q, float(shapes), bits, shapes == fitted.k_prior
         )
     else:
-        q, each_k, each_bits = fitted._kernel.predict(levels.reshape(-1), shapes.reshape(-1), rows)
+        columns = levels.reshape(-1), shapes.reshape(-1)
+        mixture = mixture and mixture.for_rows(rows)
+        if mixture is None or len(mixture.problems) == 1:
+            q, each_k, each_bits = fitted._kernel.predict(*columns, rows)
+        else:
+            kernels = [each.model._kernel for each in mixture.problems]
+            q, each_k, each_bits = _core.predict_mixed(kernels, mixture.which, *columns)
         at_prior = shapes.ndim == 0 and shapes == fitted.k_prior
         result = Schedule._new(problem, [q[:, -1]], q, each_k, each_bits, at_prior)
         if result._any_bits & flags.BAD_INPUT:
             _check_many("q5", levels, 1.0)
             _check_many_k(shapes)
+    if named:
+        result._annotate(_mixture=mixture, _named=named)
     if result._any_bits:
         warn(*result._warnings())
     return result
 
 
 def solve(
-    inputs: Mapping[str, ArrayLike],
+    inputs: Mapping[str, ArrayLike] | HasEstimates,
     sex: str = "total",
     k: ArrayLike | None = None,
     model: ModelLike = None,
-    method: Method = "logquad",
+    method: Method | None = None,
     *,
+    country: CountryLike = None,
     match: str | None = None,
     weights: Mapping[str, float] | None = None,
+    std_errors: Mapping[str, ArrayLike] | None = None,
+    correlation: Correlation = "independent",
 ) -> Schedule:
     """The schedule that has the given indicators, such as ``{"nmr": 0.02, "u5mr": 0.05}``.
 
-    With `method="logquad"`, one input is matched at `k` (by default the model's prior, 0), and
-    two are matched exactly. Of more, `match` is matched (by default U5MR, else the widest) and
-    the others' squared log errors are minimized with `weights`. `method="conditional"` matches
-    them all. Numbers give one schedule; one-dimensional arrays give a batch.
+    Numbers give one schedule; one-dimensional arrays give a batch. `country`, an ISO code or a
+    name, one or one per row, chooses the model; without it or `model`, that is model A.
+
+    `method="conditional"` matches every input. It is the default with a country, a regional model
+    or `std_errors`. With `method="logquad"`, one input is matched at `k` (by default the model's
+    prior, 0), and two are matched exactly. Of more, `match` is matched (by default U5MR, else the
+    widest) and the others' squared log errors are minimized with `weights`.
+
+    Inputs that have `std_errors` are taken as measured with error, which the limits carry. Their
+    `correlation` is "shared" if they come from the same deaths, as those of one survey do. A
+    result of `direct.rates` can be the inputs: it brings its covariance and its country.
     """
+    errors = None
     if type(inputs) is not dict:
+        if isinstance(inputs, HasEstimates):
+            if std_errors is not None:
+                raise InputError("these estimates carry their own errors: omit std_errors")
+            found = inputs.estimates()
+            inputs = dict(zip(found.names, found.values.T, strict=True))
+            if method != "logquad":
+                errors = uncertainty.from_covariance(found.values, found.covariance)
+            country = found.countries if country is None else country
         inputs = as_columns(inputs, "{'u5mr': 0.05}")
-    try:
-        names = tuple(inputs)
-        pairs = None if weights is None else tuple((n, float(w)) for n, w in weights.items())
-    except (AttributeError, TypeError, ValueError):
-        raise InputError("weights must map indicators to numbers, such as {'nmr': 0.5}") from None
-    fitted = (
-        model_a()._models.get(sex) if model is None and type(sex) is str else None
-    ) or resolve(model, sex)
+    names, pairs = tuple(inputs), None if weights is None else weight_pairs(weights)
     if not (match is None or isinstance(match, str)):
         raise InputError("match takes one indicator; method='conditional' matches them all")
-    problem = problem_for(fitted, names, method, match, pairs)
-    result = run(problem, [inputs[name] for name in names], k)
+    values = [inputs[name] for name in names]
+    if country is None and std_errors is None and errors is None:
+        # The commonest call takes the shortest way.
+        fitted = model_a()._models.get(sex) if model is None and type(sex) is str else None
+        fitted, how = fitted or resolve(model, sex), "logquad" if method is None else str(method)
+        if method is None and model is not None and region_of_model(fitted):
+            how = pick_method(None, "conditional", False, k, match, weights)
+        problem = problem_for(fitted, names, how, match, pairs)
+        result = run(problem, values, k)
+        if model is not None:
+            result.__dict__["_named"] = "model"
+    else:
+        choice = choose(model, country, sex)
+        has_errors = std_errors is not None or errors is not None
+        how = pick_method(method, choice.method, has_errors, k, match, weights)
+        problem, mixture = pose(choice, names, how, match, pairs)
+        if mixture is not None:
+            check_aligned([*values, country])
+        if std_errors is not None:
+            errors = _input_errors(problem, values, std_errors, correlation)
+        result = run(problem, values, k, mixture, errors)._annotate(_named=choice.named)
     # Whoever sets `match` or `weights` has asked for a compromise.
     unasked = not problem.is_exact and match is None and weights is None
     if result._any_bits or unasked:
@@ -88,13 +146,49 @@ def solve(
     return result
 
 
-def run(problem: Problem, values: Sequence[Any], k: ArrayLike | None = None) -> Schedule:
+def weight_pairs(weights: Mapping[str, float]) -> Weights:
+    try:
+        return tuple((name, float(weight)) for name, weight in weights.items())
+    except (AttributeError, TypeError, ValueError):
+        raise InputError("weights must map indicators to numbers, such as {'nmr': 0.5}") from None
+
+
+def pick_method(method: str | None, default: str, has_errors: bool, *settings: object) -> str:
+    """`settings` are k, match and weights, which only the paper's method has."""
+    if method is None:
+        is_papers = any(each is not None for each in settings)
+        method = "logquad" if is_papers else "conditional" if has_errors else default
+    if has_errors and method == "logquad":
+        raise InputError(
+            "errors in the inputs need method='conditional', which takes no k, match or weights"
+        )
+    return method
+
+
+def pose(
+    choice: Choice,
+    names: tuple[str, ...],
+    method: str,
+    match: str | None = None,
+    weights: Weights | None = None,
+) -> tuple[Problem, Mixture | None]:
+    problems = tuple(problem_for(model, names, method, match, weights) for model in choice.models)
+    return problems[0], None if choice.which is None else Mixture(problems, choice.which)
+
+
+def run(
+    problem: Problem,
+    values: Sequence[Any],
+    k: ArrayLike | None = None,
+    mixture: Mixture | None = None,
+    errors: InputErrors | None = None,
+) -> Schedule:
     """Solve without warning."""
     prior = problem.model.k_prior
     if k is not None and (len(problem.used) > 1 or problem.method != "logquad"):
         raise InputError("k can be given only with one input and method='logquad'")
-    shape = prior if k is None else k
-    if isinstance(shape, float) and all(isinstance(value, float) for value in values):
+    shape, plain = prior if k is None else k, mixture is None and errors is None
+    if plain and isinstance(shape, float) and all(isinstance(value, float) for value in values):
         return _run_one(problem, values, shape)
     check_aligned([*values, shape])
     # Copies, because the result goes back to its inputs for bands and errors.
@@ -102,57 +196,110 @@ def run(problem: Problem, values: Sequence[Any], k: ArrayLike | None = None) -> 
         as_floats(value, name).copy() for name, value in zip(problem.names, values, strict=True)
     ]
     shapes = as_floats(shape, "k")
-    rows = row_count((*problem.names, "k"), (*arrays, shapes))
+    rows = _row_count((*problem.names, "k"), (*arrays, shapes), mixture)
     if rows is None:
-        return _run_one(problem, [float(array) for array in arrays], float(shapes))
+        return _run_one(problem, [float(array) for array in arrays], float(shapes), errors)
 
     columns = [arrays[index].reshape(-1) for index in problem.used]
-    if isinstance(problem.kernel, _core.Solver):
+    noise = errors.columns() if errors else []
+    mixture = mixture and mixture.for_rows(rows)
+    if mixture and len(mixture.problems) > 1:
+        more = [shapes.reshape(-1)] if problem.method == "logquad" else noise
+        kernels = [each.kernel for each in mixture.problems]
+        q, each_k, bits = _core.solve_mixed(kernels, mixture.which, columns, more)
+    elif isinstance(problem.kernel, _core.Solver):
         q, each_k, bits = problem.kernel.solve(columns, shapes.reshape(-1), rows)
     else:
-        q, each_k, bits = problem.kernel.solve(columns, rows)
-    if len(arrays) > 1:
-        _reject_contradictions(problem, arrays, q, each_k, bits)
+        q, each_k, bits = problem.kernel.solve(columns, noise, rows)
+    # A least-squares fit would give an answer even for an NMR above the IMR.
+    faults = [_exceeds(problem, arrays, errors, *pair) for pair in problem.nested]
+    for wrong in faults + [redundancy.contradicts(each, arrays)[0] for each in problem.implied]:
+        if wrong.any():
+            wrong = wrong & (bits != flags.BAD_INPUT)
+            q[wrong], each_k[wrong], bits[wrong] = np.nan, np.nan, flags.NO_SOLUTION
     if problem.flags:
         bits |= problem.flags
     result = Schedule._new(problem, arrays, q, each_k, bits, shapes.ndim == 0 and shapes == prior)
-    if result._any_bits & flags.BAD_INPUT:
+    if result._any_bits & flags.BAD_INPUT or problem.implied:
         for name, array, limit in zip(problem.names, arrays, problem.limits, strict=True):
             _check_many(name, array, limit)
         _check_many_k(shapes)
-    return result
+    return result._annotate(_mixture=mixture, _errors=errors)
 
 
-def _run_one(problem: Problem, values: Sequence[float], k: float) -> Schedule:
+def _input_errors(
+    problem: Problem,
+    values: list[Any],
+    std_errors: Mapping[str, ArrayLike],
+    correlation: Correlation,
+) -> InputErrors:
+    """Also lengthens `values` in place, where only their errors differ by row."""
+    errors = uncertainty.read_std_errors(problem, std_errors)
+    check_aligned([*values, *as_columns(std_errors, "").values()])
+    arrays = [as_floats(value, name) for name, value in zip(problem.names, values, strict=True)]
+    titles = [f"the standard error of {name}" for name in problem.names]
+    rows = row_count([*problem.names, *titles], arrays + errors)
+    if rows is not None:
+        values[:] = [np.broadcast_to(each, rows) for each in arrays]
+    return uncertainty.from_std_errors(problem, arrays, errors, correlation)
+
+
+def _row_count(
+    names: Sequence[str], arrays: Sequence[Floats], mixture: Mixture | None
+) -> int | None:
+    if mixture is None:
+        return row_count(names, arrays)
+    return row_count([*names, "country"], [*arrays, mixture.which])
+
+
+def _run_one(
+    problem: Problem, values: Sequence[float], k: float, errors: InputErrors | None = None
+) -> Schedule:
     used = [values[index] for index in problem.used]
     if isinstance(problem.kernel, _core.Solver):
         q, found_k, bits = problem.kernel.solve_one(used, k)
-    else:
+    elif errors is None:
         q, found_k, bits = problem.kernel.solve_one(used)
+    else:
+        batch = problem.kernel.solve([np.array([each]) for each in used], errors.columns(), 1)
+        q, found_k, bits = batch[0][0], float(batch[1][0]), int(batch[2][0])
     if bits & flags.BAD_INPUT:
         for index in problem.used:
             _check_one(problem.names[index], values[index], problem.limits[index])
         _checked_k(k)
+        raise InputError("a standard error is missing: leave it out if the input is exact")
     for inner, outer in problem.nested:
-        if values[inner] > values[outer]:
+        if values[inner] > values[outer] and _exceeds(problem, values, errors, inner, outer):
             raise NoSolutionError(
                 f"{problem.names[inner]} ({values[inner]:g}) is above {problem.names[outer]} "
                 f"({values[outer]:g}), which includes it"
             )
+    for each in problem.implied:
+        name, given = problem.names[each.position], values[each.position]
+        if given:
+            _check_one(name, given, 1.0)
+        wrong, expected = redundancy.contradicts(each, values)
+        if wrong:
+            others = " and ".join(problem.names[index] for index, _ in each.path)
+            raise NoSolutionError(
+                f"the inputs contradict each other by more than rounding: {others} imply that "
+                f"{name} is {1000 * expected:.3g} per 1,000, not {1000 * given:.3g}"
+            )
     bits |= problem.flags
     if bits & flags.NO_SOLUTION:
         raise NoSolutionError(flags.explain(bits, problem.model, problem.method))
-    return Schedule._new(problem, values, q, found_k, bits, k == problem.model.k_prior)
+    result = Schedule._new(problem, values, q, found_k, bits, k == problem.model.k_prior)
+    return result if errors is None else result._annotate(_errors=errors)
 
 
-def _reject_contradictions(
-    problem: Problem, values: Sequence[Floats], q: Floats, k: Floats, bits: Any
-) -> None:
-    """A least-squares fit would give an answer even for an NMR above the IMR."""
-    for inner, outer in problem.nested:
-        wrong = (values[inner] > values[outer]) & (bits != flags.BAD_INPUT)
-        if wrong.any():
-            q[wrong], k[wrong], bits[wrong] = np.nan, np.nan, flags.NO_SOLUTION
+def _exceeds(
+    problem: Problem, values: Sequence[Any], errors: InputErrors | None, inner: int, outer: int
+) -> Any:
+    """Whether an input is above one that includes it, by more than their errors allow."""
+    if errors is None:
+        return values[inner] > values[outer]
+    error = errors.of_difference(problem.used.index(inner), problem.used.index(outer))
+    return values[inner] > values[outer] * np.exp(_ERRORS_ALLOWED * error)
 
 
 def _check_one(name: str, value: float, limit: float) -> None:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from underfive.ages import DAYS_PER_MONTH, to_days
 from underfive.files import atomic_path
 from underfive.files.paths import StrPath
 
@@ -16,6 +17,7 @@ from underfive.files.paths import StrPath
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 FITTED, OBSERVED = COLOURS[:2]
 DASHES = ("-", "--", ":", "-.")
+_LOG_TICKS = ("1d", "7d", "28d", "3m", "6m", "1y", "2y", "5y")
 Y_LABELS = {"q": "q(x), deaths per 1,000 births", "m": "m, deaths per 1,000 person-years"}
 
 
@@ -51,6 +53,19 @@ def age_axes(ax: Axes | None, kind: str | None, title: str) -> Axes:
     if kind == "m":
         log_scale(ax)
     return ax
+
+
+def log_ages(ax: Axes, last: float) -> None:
+    """For ages in months, so that the first month is more than a vertical line."""
+    names = [name for name in _LOG_TICKS if ax.dataLim.x0 * 0.99 <= _months(name) <= last]
+    ax.set(xscale="log", xlabel="Age, on a log scale")
+    ax.set_xticks([_months(name) for name in names], names)
+    ax.set_xticks([], minor=True)
+    ax.set_xlim(ax.dataLim.x0 * 0.85, last * 1.15)
+
+
+def _months(age: str) -> float:
+    return to_days(age) / DAYS_PER_MONTH
 
 
 def log_scale(ax: Axes) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from underfive._arrays import Floats, positive
-from underfive.ages import DAYS_PER_MONTH, group_starts
+from underfive._arrays import Floats, Mask, positive
+from underfive.ages import DAYS_PER_MONTH, end_days, group_starts
 from underfive.identities import evaluate, rate_indicators
 from underfive.indicators import Indicator
 from underfive.plots.base import (
@@ -18,6 +18,7 @@ from underfive.plots.base import (
     age_axes,
     blank,
     legend,
+    log_ages,
     log_scale,
 )
 
@@ -58,6 +59,44 @@ def observed_rates(ax: Axes | None, age_days: Floats, m: Floats) -> Axes:
     ax = age_axes(ax, "m", "Registered death rates")
     for rates in m:
         ax.plot(*_line("m", age_days, rates), color=OBSERVED)
+    return ax
+
+
+def registered(
+    ax: Axes | None, kind: str, ends: Floats, values: Mapping[str, Floats], title: str
+) -> Axes:
+    """Rates on the standard ages against the model's; `ends` are those of the groups as counted."""
+    ax, known = age_axes(ax, kind, title), np.isfinite(values["q"])
+    days = end_days()[known]
+    if kind == "q":
+        low, high = (1000 * values[f"q_corrected_{side}"][known] for side in ("lower", "upper"))
+        ax.fill_between(days / DAYS_PER_MONTH, low, high, color=COLOURS[2], alpha=0.15, linewidth=0)
+    lines = (("", "Registered, harmonized", OBSERVED, "-"), ("_smoothed", "Smoothed", FITTED, "--"))
+    for name, text, colour, dash in (*lines, ("_corrected", "From later ages", COLOURS[2], ":")):
+        x, y = _line(kind, days, values[kind + name][known])
+        ax.plot(np.maximum(x, 0.1) if kind == "m" else x[1:], y[kind == "q" :], dash, color=colour)
+        ax.lines[-1].set_label(text if np.isfinite(y[1:]).any() else "_")
+    if kind == "q":
+        counted = np.isin(days, ends)
+        heights = 1000 * values["q"][known][counted]
+        ax.plot(days[counted] / DAYS_PER_MONTH, heights, "o", color=OBSERVED, markersize=4)
+        ax.set_ylim(bottom=0)
+    log_ages(ax, days[-1] / DAYS_PER_MONTH)
+    ax.legend(frameon=False, loc="best" if kind == "q" else "upper right")
+    return ax
+
+
+def expected_newborns(ax: Axes | None, found: Floats, expected: Floats, low: Mask) -> Axes:
+    ax = blank(ax, "Neonatal mortality per 1,000 births, by population")
+    for rows, text, colour, marker in (
+        (~low, "Not clearly low", FITTED, "o"),
+        (low, "Newborn deaths probably missed", OBSERVED, "v"),
+    ):
+        points = 1000 * expected[rows], 1000 * found[rows]
+        ax.plot(*points, marker, color=colour, markersize=4, alpha=0.7, label=text)
+    ax.axline((0, 0), slope=1, color="grey", linewidth=0.8)
+    ax.set(xlabel="Expected from the deaths after 28 days", ylabel="Registered")
+    ax.legend(frameon=False)
     return ax
 
 

@@ -1,28 +1,29 @@
-"""From death registration to schedules, as in the Under-5 Mortality Database."""
+"""Deaths in uneven age groups, put on one grid."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive import batches, identities
+from underfive import batches
 from underfive._arrays import Floats, as_floats
 from underfive._results import Result
 from underfive._warnings import warn
-from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, NEONATAL_DAYS, Age, end_days, label
+from underfive.ages import DAYS_PER_MONTH, DAYS_PER_YEAR, FIVE_YEARS, Age, end_days, label
 from underfive.errors import FitWarning, InputError
-from underfive.indicators import Indicator
+from underfive.logquad.catalog import ModelLike
+from underfive.logquad.choice import Choice, CountryLike, choose
+from underfive.registration import spreading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["Registered", "harmonize", "screen"]
+Method = Literal["model", "spline"]
+METHODS = {"model": "the log-quadratic model", "spline": "Steffen's spline"}
 
 _SINGLE_YEARS = ("1y", "2y", "3y", "4y", "5y")
-#: A peak counts when "more than 12" values before it are lower (Guillot et al. 2022).
-_YEARS_BEFORE_PEAK = 13
 
 
 class Registered(Result):
@@ -33,6 +34,7 @@ class Registered(Result):
     exposure: Floats
     m: Floats
     q: Floats
+    method: Method = "spline"
 
     def table(self) -> pd.DataFrame:
         """One row per age group, named by the age at its end."""
@@ -49,59 +51,142 @@ class Registered(Result):
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         count = len(np.atleast_2d(self.q))
         which = f", first of {count:,} populations" if count > 1 else ""
-        title = f"Registered deaths, harmonized by Steffen's spline{which}"
+        title = f"Registered deaths, harmonized by {METHODS[self.method]}{which}"
         return [title], self.table().head(len(self.age_days))
+
+
+class Observed(NamedTuple):
+    """Populations that share their age groups. Ages are days; counts are (populations, groups)."""
+
+    ends: Floats
+    deaths: Floats
+    #: `births` serve up to the age `counted_to`, and `exposure` from there.
+    counted_to: float
+    births: Floats
+    exposure_ends: Floats
+    exposure: Floats
 
 
 def harmonize(
     deaths: ArrayLike,
     ages: Iterable[Age],
-    exposure: ArrayLike,
+    exposure: ArrayLike | None = None,
     *,
     exposure_ages: Iterable[Age] = _SINGLE_YEARS,
     to_ages: Iterable[Age] | None = None,
+    births: ArrayLike | None = None,
+    method: Method = "model",
+    sex: str = "total",
+    model: ModelLike = None,
+    country: CountryLike = None,
 ) -> Registered:
     """Put deaths in uneven age groups on the 22 standard groups, or on `to_ages`.
 
-    Every list of ages gives the *ends* of groups that start at birth and finish at five years.
-    `exposure` is person-years, by default for single years of age, taken as even within each
-    of its groups. Counts are (groups,) or (populations, groups).
-    """
-    death_days, exposure_days, days = end_days(ages), end_days(exposure_ages), end_days(to_ages)
-    counts = _counts(deaths, "deaths", death_days)
-    person_years = _counts(exposure, "exposure", exposure_days)
-    if (person_years == 0).any():
-        raise InputError("exposure is zero in some age group, so it has no death rate")
-    if person_years.shape[:-1] != counts.shape[:-1]:
-        raise InputError(
-            f"deaths have shape {counts.shape} and exposure {person_years.shape}: "
-            "give one row of each per population"
-        )
-    if days[0] < death_days[0]:
-        _check_first_group(death_days[0], days[0])
+    Every list of ages gives the *ends* of groups that start at birth and finish at five years, or
+    at one year for infants alone. Counts are (groups,) or (populations, groups). The denominator
+    is `exposure`, person-years that are taken as even within each of their groups, by default
+    single years of age; or else live `births`, a number for each population.
 
-    knots, at = np.append(0.0, death_days), np.append(0.0, days)
-    # The spline is monotone; the maximum removes only rounding noise in groups without deaths.
-    spread = np.maximum(np.diff(_steffen(knots, _accumulate(counts), at)), 0.0)
-    lived = np.diff(
-        np.apply_along_axis(
-            lambda row: np.interp(at, np.append(0.0, exposure_days), row),
-            -1,
-            _accumulate(person_years),
+    Each group keeps its deaths. `method="model"` spreads them as in the most likely schedule of
+    the model, which `country` chooses, and "spline" by the paper's monotone spline.
+    """
+    ends, days, choice = end_days(ages), end_days(to_ages), choose(model, country, sex)
+    if ends[-1] not in (DAYS_PER_YEAR, FIVE_YEARS):
+        raise InputError(
+            f"the age groups of deaths end at {label(ends[-1])}, not at 5y or 1y; "
+            "give the age at the end of each group"
         )
-    )
-    m = spread / lived
-    q = identities.q_from_m(days, m)
-    return Registered(age_days=days, deaths=spread, exposure=lived, m=m, q=q)
+    days = days[days <= ends[-1]] if to_ages is None else days
+    if days[-1] > ends[-1]:
+        raise InputError(f"to_ages run past {label(ends[-1])}, where the deaths end")
+    if (exposure is None) == (births is None):
+        raise InputError("give the denominator as either exposure (person-years) or births")
+    counts = _counts(deaths, "deaths", ends)
+    rows = np.atleast_2d(counts)
+    if choice.which is not None and len(choice.which) not in (1, len(rows)):
+        raise InputError(f"country has {len(choice.which):,} values for {len(rows):,} populations")
+    if exposure is None:
+        born = _births(as_floats(births, "births"), rows)
+        observed = Observed(ends, rows, ends[-1], born, ends[:0], rows[:, :0])
+    else:
+        edges = end_days(exposure_ages)
+        edges = edges[edges <= ends[-1]] if exposure_ages is _SINGLE_YEARS else edges
+        lived = _exposure(exposure, edges, counts, ends[-1])
+        observed = Observed(ends, rows, 0.0, np.ones(len(rows)), edges, lived)
+    if days[0] < ends[0]:
+        _check_first_group(ends[0], days[0], method, is_named=bool(choice.named))
+    found = on_grid(observed, days, method, choice)
+    shape = (*counts.shape[:-1], len(days))
+    named = {name: getattr(found, name).reshape(shape) for name in ("deaths", "exposure", "m", "q")}
+    return Registered(age_days=days, method=method, **named)
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"method must be 'model' or 'spline', not {method!r}")
+
+
+def on_grid(observed: Observed, days: Floats, method: Method, choice: Choice) -> Registered:
+    """`harmonize` for counts that are known to be sound."""
+    check_method(method)
+    ends, deaths = observed.ends, observed.deaths
+    # Pieces of age that no group cuts.
+    edges = np.union1d(np.union1d(ends, days), observed.exposure_ends)
+    edges = edges[edges <= ends[-1]]
+    years, group = _years(edges), np.searchsorted(ends, edges)
+
+    def spread(weights: Floats) -> Floats:
+        shared: Floats = deaths[:, group] * (weights / _add_up(weights, edges, ends)[:, group])
+        return shared
+
+    if method == "spline":
+        curve = spreading.steffen(np.append(0.0, ends), _accumulate(deaths), np.append(0.0, edges))
+        # The spline is monotone; the maximum removes only rounding noise in groups without deaths.
+        pieces = np.maximum(np.diff(curve), 0.0)
+    else:
+        pieces = spread(np.broadcast_to(years, (len(deaths), len(years))))
+        lived = _person_years(observed, edges, pieces)
+        hazards = _add_up(pieces / lived * years, edges, ends)
+        rates = spreading.model_hazards(choice, ends, hazards, edges) / years
+        # The years that births live depend on when the deaths fall.
+        for _ in range(4 if observed.counted_to else 1):
+            pieces = spread(rates * _person_years(observed, edges, pieces))
+    lived = _person_years(observed, edges, pieces)
+    counts, exposure = _add_up(pieces, edges, days), _add_up(lived, edges, days)
+    m = counts / exposure
+    # With births, the pieces' hazards give back deaths over births exactly.
+    exact = _add_up(pieces / lived * years, edges, days)
+    hazards = np.where(days <= observed.counted_to, exact, m * _years(days))
+    q = -np.expm1(-np.cumsum(hazards, axis=1))
+    return Registered(age_days=days, deaths=counts, exposure=exposure, m=m, q=q, method=method)
+
+
+def _years(ends: Floats, start: float = 0.0) -> Floats:
+    return np.diff(ends, prepend=start) / DAYS_PER_YEAR
+
+
+def _person_years(observed: Observed, edges: Floats, deaths: Floats) -> Floats:
+    """In the piece that ends at each edge: from the births who survive, or shared by length."""
+    years, lived, counted = _years(edges), np.empty_like(deaths), edges <= observed.counted_to
+    own = deaths[:, counted]
+    alive = observed.births[:, None] - (np.cumsum(own, axis=1) - own)
+    with np.errstate(invalid="ignore"):
+        survivors = np.where(own > 0, own / -np.log1p(-own / alive), alive)
+    lived[:, counted] = survivors * years[counted]
+    yearly = observed.exposure / _years(observed.exposure_ends, observed.counted_to)
+    group = np.searchsorted(observed.exposure_ends, edges[~counted])
+    lived[:, ~counted] = yearly[:, group] * years[~counted]
+    return lived
+
+
+def _add_up(values: Floats, edges: Floats, ends: Floats) -> Floats:
+    """From pieces that end at `edges` to groups that end at `ends`, which are among them."""
+    stops = np.searchsorted(edges, ends) + 1
+    return np.add.reduceat(values[:, : stops[-1]], np.append(0, stops[:-1]), axis=1)
 
 
 def _counts(values: ArrayLike, name: str, days: Floats) -> Floats:
-    counts = as_floats(values, name)
-    if days[-1] != FIVE_YEARS:
-        raise InputError(
-            f"the age groups of {name} end at {label(days[-1])}, not at 5y; "
-            "give the age at the end of each group"
-        )
+    counts = np.atleast_1d(as_floats(values, name))
     if counts.ndim not in (1, 2) or counts.shape[-1] != len(days) or not counts.size:
         raise InputError(f"{name} has shape {counts.shape}, but there are {len(days)} age groups")
     for index in np.argwhere(~(np.isfinite(counts) & (counts >= 0)))[:1]:
@@ -113,74 +198,45 @@ def _counts(values: ArrayLike, name: str, days: Floats) -> Floats:
     return counts
 
 
-def _check_first_group(end: float, wanted: float) -> None:
-    if end > DAYS_PER_MONTH + 1:
+def _exposure(values: ArrayLike, edges: Floats, deaths: Floats, last: float) -> Floats:
+    if edges[-1] < last:
+        raise InputError(
+            f"the age groups of exposure end at {label(edges[-1])}, not at {label(last)}; "
+            "give the age at the end of each group"
+        )
+    lived = _counts(values, "exposure", edges)
+    if (lived == 0).any():
+        raise InputError("exposure is zero in some age group, so it has no death rate")
+    if lived.shape[:-1] != deaths.shape[:-1]:
+        raise InputError(
+            f"deaths have shape {deaths.shape} and exposure {lived.shape}: "
+            "give one row of each per population"
+        )
+    return np.atleast_2d(lived)
+
+
+def _births(births: Floats, deaths: Floats) -> Floats:
+    if births.shape not in ((), (len(deaths),)):
+        raise InputError(f"births needs one number for each of the {len(deaths):,} populations")
+    each = np.broadcast_to(births, len(deaths))
+    enough = np.isfinite(each) & (each > deaths.sum(axis=1))
+    batches.refuse("births", each, ~enough, "must be a number above that of the deaths")
+    return each
+
+
+def _check_first_group(end: float, wanted: float, method: Method, *, is_named: bool) -> None:
+    if end > DAYS_PER_MONTH + 1 and not (is_named and method == "model"):
         raise InputError(
             f"the first age group runs to {label(end)}; neonatal deaths must be given apart. "
-            "To estimate them instead, pass the rates to logquad.solve"
+            "To take them from a model instead, name the country or the model, with method='model'"
         )
+    fault = "spline alone and will be too low" if method == "spline" else "model alone"
     message = (
-        f"the first age group runs to {label(end)}, so q({label(wanted)}) comes from the spline "
-        "alone and will be too low: rely only on ages from the end of that group"
+        f"the first age group runs to {label(end)}, so q({label(wanted)}) comes from the {fault}: "
+        "rely only on ages from the end of that group"
     )
     warn(FitWarning(message), depth=2)
 
 
 def _accumulate(counts: Floats) -> Floats:
     return np.concatenate([np.zeros_like(counts[..., :1]), np.cumsum(counts, axis=-1)], axis=-1)
-
-
-def _steffen(x: Floats, y: Floats, at: Floats) -> Floats:
-    """Steffen's (1990) monotone cubic through non-decreasing `y`, along its last axis."""
-    width = np.diff(x)
-    secant = np.diff(y) / width
-    slope = np.repeat(secant[..., :1], len(x), axis=-1)
-    if len(x) > 2:
-        # The slope of the parabola through three neighbours, limited so that nothing overshoots.
-        before, after = secant[..., :-1], secant[..., 1:]
-        parabola = (before * width[1:] + after * width[:-1]) / (width[:-1] + width[1:])
-        slope[..., 1:-1] = np.minimum(parabola, 2 * np.minimum(before, after))
-        for end, inner in ((0, 1), (-1, -2)):
-            share = width[end] / (width[end] + width[inner])
-            one_sided = secant[..., end] * (1 + share) - secant[..., inner] * share
-            slope[..., end] = np.clip(one_sided, 0.0, 2 * secant[..., end])
-    piece = np.clip(np.searchsorted(x, at, side="right") - 1, 0, len(width) - 1)
-    t = (at - x[piece]) / width[piece]
-    left, right, mean = slope[..., piece], slope[..., piece + 1], secant[..., piece]
-    rise = left + t * (3 * mean - 2 * left - right + t * (left + right - 2 * mean))
-    values: Floats = y[..., piece] + width[piece] * t * rise
-    return values
-
-
-def screen(years: ArrayLike, q: ArrayLike, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-    """The paper's plausibility screen, for one country's schedules `q` of shape (years, ages).
-
-    First-week mortality that rises to a peak while q(28d,5y) does not suggests that newborn
-    deaths were being missed. A peak is a local maximum above the 13 values before it, or above
-    all of them at the start of the series. Years before the last such peak are `excluded`.
-    """
-    days, times, schedules = end_days(ages), as_floats(years, "years"), as_floats(q, "q")
-    if times.ndim != 1 or schedules.shape != (len(times), len(days)):
-        raise InputError(f"q has shape {schedules.shape}, not a row per year and a column per age")
-    if not np.isfinite(times).all() or len(np.unique(times)) < len(times):
-        raise InputError("years must all be present and differ: screen one country at a time")
-    if days[0] > 7:
-        raise InputError("the screen needs q(7d), but the first age is later")
-    identities.check_schedules(days, schedules, zeros=True)
-    order = np.argsort(times)
-    wanted = [Indicator("m", 0.0, 7.0), Indicator("q", NEONATAL_DAYS, FIVE_YEARS)]
-    first_week, later = identities.evaluate(days, schedules[order], wanted).T
-    peaks = [t for t in range(len(times)) if _is_peak(first_week, t) and not _is_peak(later, t)]
-    return pd.DataFrame(
-        {
-            "year": np.asarray(years)[order],
-            "m_first_week": first_week,
-            "q_28d_5y": later,
-            "excluded": np.arange(len(times)) < max(peaks, default=0),
-        }
-    )
-
-
-def _is_peak(series: Floats, t: int) -> bool:
-    before = series[max(t - _YEARS_BEFORE_PEAK, 0) : t]
-    return 0 < t < len(series) - 1 and bool(before.max() < series[t] >= series[t + 1])

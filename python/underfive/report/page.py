@@ -12,6 +12,8 @@ from underfive.errors import InputError, UnderfiveError
 from underfive.files import atomic_path, check_output_path
 from underfive.files.paths import StrPath
 from underfive.limits import listed
+from underfive.logquad import predict
+from underfive.logquad.catalog import ModelLike
 from underfive.report import sections
 from underfive.report.blocks import Block, Text
 from underfive.runtime import Progress
@@ -39,6 +41,8 @@ def render(
     years_before: Iterable[int] | None = None,
     by: str | Sequence[str] = (),
     heaping: Heaping | None = None,
+    country: str | None = None,
+    model: ModelLike = None,
     title: str = "Child mortality",
     replicates: int = 500,
     seed: int = 0,
@@ -57,9 +61,10 @@ def render(
     windows = None if heaping is None else heaping_windows(heaping)
     edges = {"periods": periods, "years_before": years_before}
     when = {name: None if each is None else listed(each, name) for name, each in edges.items()}
-    survey = sections.Survey(
-        found, when, columns, {"heaping": windows, "replicates": replicates, "seed": seed}
-    )
+    with quietly():
+        predict(0.05, model=model, country=country)
+    resampling = {"heaping": windows, "replicates": replicates, "seed": seed}
+    survey = sections.Survey(found, when, columns, resampling, {"country": country, "model": model})
 
     parts: list[tuple[str, list[Block]]] = []
     with quietly():

@@ -31,6 +31,11 @@ _NAMES = {
 }
 #: A relative error in q(x) above this is a poor fit; the model's own data give about 2%.
 _POOR_FIT = 0.05
+_EXPERIENCE = {
+    "A": "the death registration of 25 mostly Western countries",
+    "sub_saharan_africa": "DHS surveys of sub-Saharan Africa",
+    "south_asia": "DHS surveys of south Asia",
+}
 _CAVEATS = {
     "under_250": "These rates rest on fewer than 250 children in an age group: too few to publish.",
     "under_500": "These rates rest on fewer than 500 children in an age group: treat them with "
@@ -62,6 +67,8 @@ class Survey:
     when: dict[str, Any]
     by: Sequence[str]
     resampling: dict[str, Any]
+    #: `country` and `model`, for the log-quadratic model.
+    choice: dict[str, Any]
 
     @cached_property
     def method(self) -> Any:
@@ -72,6 +79,10 @@ class Survey:
     @cached_property
     def rates(self) -> direct.Rates:
         return direct.rates(self.births, self.method, **self.when)
+
+    @cached_property
+    def comparison(self) -> survival.Comparison:
+        return survival.compare(self.births, **self.when, **self.resampling, **self.choice)
 
     def require_deaths(self, least: int) -> None:
         deaths = self.rates.indicators().query("indicator == 'u5mr'")["deaths"].sum()
@@ -205,7 +216,7 @@ def dhs_table(survey: Survey) -> Iterator[Block]:
 
 def curves(survey: Survey) -> Iterator[Block]:
     survey.require_deaths(_DEATHS_FOR_CURVES)
-    comparison = survival.compare(survey.births, **survey.when, **survey.resampling)
+    comparison = survey.comparison
     best = comparison.best
 
     yield Text(
@@ -231,6 +242,7 @@ def curves(survey: Survey) -> Iterator[Block]:
     ]
     yield Table(
         "The families compared. A lower AIC is better, and a gap under 2 hardly matters. "
+        "The log-quadratic model has none. "
         "Agreement is the share of ages at which the curve is consistent with Turnbull's.",
         ["Family", "Parameters", "AIC above the best", "Agreement, %", "Doubts"],
         rows,
@@ -241,7 +253,8 @@ def curves(survey: Survey) -> Iterator[Block]:
 
 def log_quadratic(survey: Survey) -> Iterator[Block]:
     survey.require_deaths(_DEATHS_FOR_CURVES)
-    fit = survival.fit_logquad(survey.births, **survey.when, **survey.resampling)
+    fit = survey.comparison.logquad
+    assert fit is not None
     found = survey.in_order(fit.parameters()).to_dict("records")
     (q_low, q_high), (k_low, k_high) = fit.model.q5_range or (0, 1), fit.model.k_range or (0, 0)
     rows, outside = [], []
@@ -267,14 +280,20 @@ def log_quadratic(survey: Survey) -> Iterator[Block]:
         if outside
         else "This population lies within that experience."
     )
+    if misfits := sum(row["misfit"] for row in found[::2]):
+        verdict += (
+            f" In {misfits} of {len(rows)} periods it differs from the survey by more than "
+            "sampling error, so prefer the curves above."
+        )
     if max(errors) > _POOR_FIT:
         verdict += (
             f" It fits poorly: the typical miss across ages reaches {max(errors):.0%}, and single "
             "ages can be much further off."
         )
+    seen = _EXPERIENCE.get(fit.model.name.partition(" (")[0], "the data that it was fitted to")
     yield Text(
-        "The log-quadratic model describes age patterns seen in the death registration of 25 "
-        f"mostly Western countries, with U5MR from {1000 * q_low:.0f} to {1000 * q_high:.0f} and a "
+        f"The log-quadratic model {fit.model.name} describes age patterns seen in {seen}, "
+        f"with U5MR from {1000 * q_low:.0f} to {1000 * q_high:.0f} and a "
         f"shape k from {k_low:.1f} to {k_high:.1f}; a higher k means later deaths. {verdict}"
     )
     header = ["Period", "U5MR", "k", "Typical miss, %", "Within the model's experience"]
@@ -284,6 +303,7 @@ def log_quadratic(survey: Survey) -> Iterator[Block]:
         "Lines and bands: the model. Points: Turnbull's estimate.",
         partial(_overlay, fit.turnbull, fit),
     )
+    yield Notes([note for note in fit.notes() if "--country" in note or "untested" in note])
 
 
 def trend(survey: Survey) -> Iterator[Block]:

@@ -12,9 +12,16 @@ from underfive._results import Result
 from underfive.ages import Age
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
+from underfive.errors import InputError
+from underfive.limits import listed
+from underfive.logquad.catalog import ModelLike
+from underfive.logquad.choice import choose_one
 from underfive.runtime import Progress
+from underfive.survival.curves import Curves
 from underfive.survival.families import DISCRETE_HAZARDS, FAMILIES, Shift, choose
 from underfive.survival.fitting import estimate_all
+from underfive.survival.logquadratic import NAME as LOGQUAD
+from underfive.survival.logquadratic import LogquadFit, from_turnbull
 from underfive.survival.nonparametric import Turnbull, estimate_steps
 from underfive.survival.parametric import Fit
 from underfive.survival.records import Data, Heaping, as_records
@@ -31,6 +38,8 @@ class Comparison(Result):
 
     fits: Mapping[str, Fit]
     best: Fit
+    #: The log-quadratic model's fit. It has a score and flags in the tables, but no AIC.
+    logquad: LogquadFit | None
     turnbull: Turnbull
     #: The ages that agree with Turnbull and the ages scored, as (subgroups, families, periods, 2).
     _counts: Floats
@@ -46,6 +55,10 @@ class Comparison(Result):
         identified, where the 95% interval of the difference from it contains zero.
         """
         table = self.best.summary()
+        if self.logquad is not None:
+            own = self.logquad.summary()
+            table = pd.concat([table.set_axis(table.index // len(self.fits)), own])
+            table = table.sort_index(kind="stable", ignore_index=True)
         agree, scored = self._counts.sum(axis=2).reshape(-1, 2).T
         table.insert(len(table.columns) - 3, "score", agree / positive(scored))
         return table
@@ -54,7 +67,7 @@ class Comparison(Result):
         """The validation score of each family in each period, and the number of ages scored."""
         agree, scored = self._counts.transpose(3, 0, 2, 1)
         columns = {
-            "family": list(self.fits),
+            "family": [*self.fits, *[LOGQUAD] * (self.logquad is not None)],
             "score": agree / positive(scored),
             "ages": scored.astype(int),
         }
@@ -68,12 +81,14 @@ class Comparison(Result):
         from underfive import plots
 
         aic = np.array([each.aic for each in self.fits.values()])
-        agree, scored = self._counts.sum(axis=(0, 2)).T
+        agree, scored = self._counts.sum(axis=(0, 2))[: len(self.fits)].T
         return plots.ranking(ax, list(self.fits), aic - aic.min(), agree / positive(scored))
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         table = self.table().round({"loglik": 1, "aic": 1})
-        table = table.astype({"loglik": str, "aic": str}).drop(columns="iterations")
+        table = table.drop(columns="iterations")
+        for name in ("loglik", "aic"):
+            table[name] = table[name].map(str, na_action="ignore")
         return [*self.description.splitlines(), *self.notes()], table
 
 
@@ -82,7 +97,7 @@ def compare(
     periods: Iterable[int] | None = None,
     by: str | Sequence[str] | None = None,
     *,
-    families: Iterable[str] = (*FAMILIES, DISCRETE_HAZARDS),
+    families: Iterable[str] = (*FAMILIES, DISCRETE_HAZARDS, LOGQUAD),
     years_before: Iterable[int] | None = None,
     heaping: Heaping | None = None,
     shared_shape: bool = False,
@@ -90,16 +105,27 @@ def compare(
     non_increasing: bool = False,
     c: Shift | None = None,
     knots: Iterable[Age] | None = None,
+    sex: str = "total",
+    model: ModelLike = None,
+    country: str | None = None,
     replicates: int = 500,
     seed: int = 0,
     strata: Names = None,
     lonely: Lonely = "adjust",
     progress: Progress | None = None,
 ) -> Comparison:
-    """Fit several families and Turnbull's estimator to the same records. See `fit`."""
+    """Fit several families and Turnbull's estimator to the same records. See `fit`.
+
+    `sex`, `model` and `country` belong to the family "logquad", as in `fit_logquad`.
+    """
+    choose_one(model, country, sex)
     records = as_records(data, heaping, strata)
-    names = [families] if isinstance(families, str) else families
-    chosen = choose(names, records, breaks, non_increasing, c, knots)
+    names = [families] if isinstance(families, str) else listed(families, "families")
+    if names == [LOGQUAD]:
+        raise InputError("a comparison needs a fitted family too; for this alone, use fit_logquad")
+    chosen = choose(
+        [name for name in names if name != LOGQUAD], records, breaks, non_increasing, c, knots
+    )
     design = Design(records.stratum_of_cluster, "bootstrap", lonely, replicates, seed)
     study = Study(records, design, periods, years_before, by)
 
@@ -112,13 +138,17 @@ def compare(
         family.name: Fit._of(study.outline, [[own[n]] for own in estimates], shared_shape)
         for n, family in enumerate(chosen)
     }
-    counts = [_validate(fits.values(), observed, group, seed) for group in range(len(estimates))]
+    schedules = from_turnbull(observed, model, country, sex) if LOGQUAD in names else None
+    every: list[Curves] = [*fits.values(), *([schedules] if schedules else [])]
+    counts = [_validate(every, observed, group, seed) for group in range(len(estimates))]
     best = Fit._of(study.outline, estimates, shared_shape)
     best._warn()
-    return Comparison(fits=fits, best=best, turnbull=observed, _counts=np.array(counts))
+    return Comparison(
+        fits=fits, best=best, logquad=schedules, turnbull=observed, _counts=np.array(counts)
+    )
 
 
-def _validate(fits: Iterable[Fit], observed: Turnbull, group: int, seed: int) -> Floats:
+def _validate(fits: Iterable[Curves], observed: Turnbull, group: int, seed: int) -> Floats:
     replicates = observed._hazards(group, _MONTHS)[1]
     scored = np.array([steps.identified(_MONTHS) for steps in observed._steps[group]])
     # The same draws for every family, so that chance does not rank them.
@@ -127,6 +157,8 @@ def _validate(fits: Iterable[Fit], observed: Turnbull, group: int, seed: int) ->
     for each in fits:
         hazard, rows = each._hazards(group, _MONTHS)
         with np.errstate(all="ignore"):
+            if each._replicated:
+                rows = (rows - hazard[:, None]) / np.sqrt(rows.shape[1])
             # Drawn on the scale of ln H, which unlike the parameters has no ridges.
             spread = np.where(hazard == 0, 0, np.linalg.norm(rows, axis=1) / hazard)
             draws = hazard[:, None] * np.exp(spread[:, None] * normal)

@@ -32,7 +32,7 @@ MOST_VALUES = 5_000_000
 PLOT_AGES: Floats = LAST_MONTH * np.linspace(0, 1, 121) ** 3
 #: The youngest and oldest children observed may fall this many months short of an age.
 _SLACK = 1.0
-_WHOLE = Functionals([U5MR])
+WHOLE = Functionals([U5MR])
 
 
 class Curves(Result):
@@ -218,7 +218,7 @@ class Curves(Result):
         """One warning for all the curves, at the line that called the public function."""
         messages = [
             f"{name} in {at.sum()} of {at.size} curves: {flags.MEANINGS[name]}"
-            for name, at in self._doubts(_WHOLE).items()
+            for name, at in self._doubts(WHOLE).items()
             if name not in flags.HARMLESS and np.count_nonzero(at)
         ]
         if messages:

@@ -22,6 +22,9 @@ MEANINGS = {
     "extrapolated": "children of this age are not observed in the period; use a later period",
     "outside_model": "the level or k lies outside the data of the log-quadratic model; prefer a "
     "fitted family",
+    "misfit": "the log-quadratic model differs from Turnbull's estimate at 28 days, 6 months or 2 "
+    "years by more than sampling error, so its rates are biased; name the country, or prefer a "
+    "fitted family",
     "no_fit": "the observed curve has too few usable ages for the model; pool periods",
     "no_error": "too few clusters or deaths to give limits",
     "weak_parameters": "the likelihood has a nearly flat ridge: trust q(x), not the parameters",

@@ -1,34 +1,48 @@
 """The log-quadratic model fitted to a survey, with sampling error in both level and shape."""
 
+import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from underfive import logquad
-from underfive._arrays import Floats
+from underfive import groups, logquad
+from underfive._arrays import Floats, Mask
 from underfive._warnings import quietly
-from underfive.ages import DAYS_PER_MONTH, LAST_MONTH
+from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, NEONATAL_DAYS
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.identities import cumulative_indicators
-from underfive.logquad.catalog import ModelLike, resolve
+from underfive.logquad import doubts
+from underfive.logquad.catalog import ModelLike
+from underfive.logquad.choice import Choice, choose_one
 from underfive.runtime import Progress
-from underfive.survival.curves import Curves, Found
+from underfive.survival.curves import WHOLE, Curves, Found
 from underfive.survival.flags import FEW_DEATHS
 from underfive.survival.functionals import Functionals
 from underfive.survival.nonparametric import Steps, Turnbull, estimate_steps
 from underfive.survival.records import Data, Heaping, as_records
 from underfive.survival.study import Study
 
+NAME = "logquad"
+#: In months. The second stands in for the first where ages at death are not given in days.
+_TESTED_AGES = np.array([NEONATAL_DAYS / DAYS_PER_MONTH, 1.0, 6.0, 24.0])
+#: Bonferroni's 5% for three ages.
+_LARGEST_Z = 2.4
+
 
 class LogquadFit(Curves):
     """Model schedules through a survey's q(5y), with limits that are bootstrap percentiles."""
 
+    #: The model of the first subgroup. Only pooled surveys of several countries have others.
     model: logquad.Model
+    #: It is not fitted by likelihood, so beside other families it has neither of these.
+    aic = loglik = math.nan
     #: The observed curves, which the model was fitted to.
     turnbull: Turnbull
     _replicated = True
+    _choices: list[Choice]
     #: q(5y) and k as (subgroups, periods, the estimate and then its replicates, 2).
     _values: Floats
     #: The width-weighted root mean squared error of ln q(x).
@@ -47,23 +61,64 @@ class LogquadFit(Curves):
                 "upper": upper,
                 "rmse": self._rmse[..., None],
                 "outside_model": self._outside(),
+                "misfit": self._misfit[..., None],
+                "model": np.array([each.name for each in self._models])[:, None, None],
             }
         )
 
+    def summary(self) -> pd.DataFrame:
+        """A row for each subgroup, laid out as that of a fitted family."""
+        found = {name: np.asarray(at.any((1, 2))) for name, at in self._doubts(WHOLE).items()}
+        columns = {
+            "family": NAME,
+            "chosen": False,
+            "loglik": math.nan,
+            "parameters": 2 * len(self.periods),
+            "aic": math.nan,
+            "delta_aic": math.nan,
+            "converged": np.isfinite(self._values[:, :, 0]).all(axis=(1, 2)),
+            "iterations": 0,
+            "flags": groups.flag_names(found),
+        }
+        return groups.tidy(self._keys(), columns, 1)
+
+    @property
+    def _models(self) -> list[logquad.Model]:
+        return [each.models[0] for each in self._choices]
+
+    @cached_property
+    def _misfit(self) -> Mask:
+        """By subgroup and period. Both curves are refitted in each replicate, so z is paired."""
+        found = []
+        for group, steps in enumerate(self.turnbull._steps):
+            (ours, replicates), (theirs, others) = (
+                each._hazards(group, _TESTED_AGES) for each in (self, self.turnbull)
+            )
+            gap, usable = ours - theirs, np.array([each.identified(_TESTED_AGES) for each in steps])
+            usable[:, 1] &= ~usable[:, 0]
+            squares = (replicates - others - gap[:, None]) ** 2
+            variance = np.nansum(squares, axis=1) / np.isfinite(squares).sum(axis=1).clip(1)
+            found.append(
+                (usable & (variance > 0) & (gap**2 > _LARGEST_Z**2 * variance)).any(axis=1)
+            )
+        return np.array(found)
+
     def _outside(self) -> np.ndarray:
-        ranges = [each or (-np.inf, np.inf) for each in (self.model.q5_range, self.model.k_range)]
-        (least, most), estimate = np.array(ranges).T, self._values[:, :, 0]
+        whole = (-np.inf, np.inf)
+        ranges = np.array([[[m.q5_range or whole, m.k_range or whole]] for m in self._models])
+        least, most, estimate = ranges[..., 0], ranges[..., 1], self._values[:, :, 0]
         outside: np.ndarray = (estimate < least) | (estimate > most)
         return outside
 
     def _title(self) -> str:
-        return f"Survival curves: log-quadratic model {self.model.name}, fitted to Turnbull's"
+        names = ", ".join(dict.fromkeys(each.name for each in self._models))
+        return f"Survival curves: log-quadratic model {names}, fitted to Turnbull's"
 
     def _hazards(self, group: int, ages: Floats) -> tuple[Floats, Floats]:
         level, k = self._values[group].reshape(-1, 2).T
         distinct, place = np.unique(np.append(ages, 0.0), return_inverse=True)
         with quietly():
-            q = logquad.predict(level, k, model=self.model).q_at(distinct[1:])
+            q = logquad.predict(level, k, model=self._models[group]).q_at(distinct[1:])
         with np.errstate(invalid="ignore", divide="ignore"):
             hazard = np.column_stack([0 * level, -np.log1p(-q)])[:, place[:-1]]
         hazard = hazard.reshape(len(self.periods), -1, len(ages))
@@ -73,12 +128,20 @@ class LogquadFit(Curves):
         return {
             "few_deaths": self._outline.deaths[..., None] < 2 * FEW_DEATHS,
             "outside_model": np.asarray(self._outside().any(axis=-1, keepdims=True)),
+            "misfit": self._misfit[..., None],
             "no_fit": np.isnan(self._values[:, :, 0, 1:]),
         }
 
     def _own_notes(self) -> list[str]:
+        highest = np.fmax.reduce(self._values[:, :, 0, 0], axis=1, initial=0)
+        advice = dict.fromkeys(
+            text
+            for (models, _, named), level in zip(self._choices, highest, strict=True)
+            for text in doubts.advice(named, models, [level * (named == "")])
+        )
         return [
-            "the limits cover sampling error, not the model's misfit: see rmse in the parameters"
+            "the limits cover sampling error, not the model's misfit: see rmse in the parameters",
+            *advice,
         ]
 
 
@@ -89,6 +152,7 @@ def fit_logquad(
     *,
     sex: str = "total",
     model: ModelLike = None,
+    country: str | None = None,
     years_before: Iterable[int] | None = None,
     heaping: Heaping | None = None,
     replicates: int = 500,
@@ -99,20 +163,29 @@ def fit_logquad(
 ) -> LogquadFit:
     """Match each period's q(5y), and fit k to Turnbull's curve at the ages where it is identified.
 
-    Every bootstrap replicate is fitted again. Arguments are as in `fit` and `logquad.solve`.
+    Every bootstrap replicate is fitted again. The survey's own country chooses the model, unless
+    `country` or `model` is given. Other arguments are as in `fit` and `logquad.solve`.
     """
-    coefficients, records = resolve(model, sex), as_records(data, heaping, strata)
+    choose_one(model, country, sex)
+    records = as_records(data, heaping, strata)
     design = Design(records.stratum_of_cluster, "bootstrap", lonely, replicates, seed)
     observed = estimate_steps(Study(records, design, periods, years_before, by), progress)
-    result = from_turnbull(observed, coefficients)
+    result = from_turnbull(observed, model, country, sex)
     result._warn()
     return result
 
 
-def from_turnbull(observed: Turnbull, model: logquad.Model) -> LogquadFit:
-    found = np.array([[_fit(steps, model) for steps in own] for own in observed._steps])
+def from_turnbull(
+    observed: Turnbull, model: ModelLike, country: str | None, sex: str
+) -> LogquadFit:
+    places = [country or own for own in observed._outline.countries]
+    by_place = {place: choose_one(model, place, sex) for place in set(places)}
+    choices = [by_place[place] for place in places]
+    pairs = zip(choices, observed._steps, strict=True)
+    found = np.array([[_fit(steps, choice.models[0]) for steps in own] for choice, own in pairs])
     return LogquadFit(
-        model=model,
+        model=choices[0].models[0],
+        _choices=choices,
         turnbull=observed,
         _outline=observed._outline,
         _values=found[..., :2],

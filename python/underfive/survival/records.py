@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from underfive import groups
 from underfive._arrays import Floats, as_frame
 from underfive._results import Result
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
@@ -199,6 +200,12 @@ class Records(Result):
     def labels(self, name: str) -> dict[Any, str]:
         """The value labels of a column, if the source has any."""
         return self._source.labels(name) if isinstance(self._source, Births) else {}
+
+    def countries_of(self, group: Any, count: int) -> list[str | None]:
+        """The ISO code of each of `count` subgroups, where the source gives it."""
+        if not isinstance(self._source, Births):
+            return [None] * count
+        return groups.countries(self._source.countries, self._source.sample, group, count)
 
     def to_frame(self) -> pd.DataFrame:
         """What `from_frame` takes, with clusters and strata as codes from 0."""

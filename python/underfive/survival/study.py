@@ -37,6 +37,7 @@ class Outline(NamedTuple):
     #: By subgroup: Kish's effective number of clusters, and what its covariates cannot show.
     clusters: Floats
     blind_spots: list[Floats]
+    countries: list[str | None]
 
 
 class Group(NamedTuple):
@@ -121,6 +122,7 @@ class Study:
             records.windows,
             np.array([own.sample.effective_clusters for own in self.groups]),
             unseen,
+            records.countries_of(group, len(keys)),
         )
 
 
