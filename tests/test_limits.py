@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import underfive as u5
 from underfive import limits
-from underfive.births import flat
+from underfive.files.containers import flat
 from underfive.indicators import Indicator
 
 BIRTHS = u5.simulate.survey(4000)

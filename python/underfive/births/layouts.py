@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from underfive.births.sources import Source
 from underfive.errors import FileError, InputError
+from underfive.files.containers.sources import Source
 
 #: What `columns` can map. The first seven can be dates.
 ROLES = (

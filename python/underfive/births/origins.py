@@ -8,8 +8,8 @@ import pandas as pd
 
 from underfive.births.layouts import Layout
 from underfive.births.sampling import Codes
-from underfive.births.sources import Source
 from underfive.countries import find_country, from_dhs_code
+from underfive.files.containers.sources import Source
 
 
 def columns(source: Source, layout: Layout) -> list[str]:

@@ -20,12 +20,12 @@ from underfive.births import (
     origins,
     sampling,
 )
-from underfive.births.containers import open_source
 from underfive.births.model import Births
 from underfive.births.rows import Rows
-from underfive.births.sources import Source
 from underfive.errors import FileError, InputError
 from underfive.files.columns import refuse
+from underfive.files.containers.opening import open_source
+from underfive.files.containers.sources import Source
 from underfive.files.paths import StrPath
 from underfive.periods import year_of
 
@@ -34,6 +34,8 @@ BirthsLike: TypeAlias = Births | pd.DataFrame | StrPath
 MissingAge = Literal["impute", "drop", "error"]
 #: More impossible ages than both of these mean a wrong column or unit, not slips.
 _FEW_FAULTS, _FAULTY_SHARE = 10, 0.05
+#: Of the many files in a download, those that hold the births.
+_MEMBERS = r"bh\.\w+|[a-z]{2}br\w\wfl\.\w+"
 _PLAUSIBLE_YEARS = (1950, 2060)
 
 
@@ -69,7 +71,7 @@ def read_births(
     if missing_age not in ("impute", "drop", "error"):
         raise InputError(f"missing_age must be impute, drop or error, not {missing_age!r}")
     if isinstance(source, str | PathLike):
-        table = open_source(Path(source).expanduser(), member, sheet, encoding, decimal)
+        table = open_source(Path(source).expanduser(), member, sheet, encoding, decimal, _MEMBERS)
     elif is_table(source):
         table = Source(as_frame(source, "births"))
     else:

@@ -24,9 +24,10 @@ _MARKS = (
 )
 _PACKED: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
+_MOST_LAYERS = 4
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949"]
 _NOT_A_TABLE = "holds binary data: it is damaged or not a table. Save it as CSV or xlsx."
 _ADVICE = "Save it as UTF-8, or name its encoding with the `encoding` option (--encoding)."
@@ -43,19 +44,33 @@ def read_bytes(path: Path) -> bytes:
         raise FileError(f"{path} does not exist. Check the name and the folder.") from None
     except OSError as error:
         raise FileError(f"{path} cannot be read: {error.strerror or error}.") from error
-    for unpack in (each for mark, each in _PACKED.items() if data.startswith(mark)):
-        try:
-            with unpack(io.BytesIO(data)) as stream:
-                # Measured first, so that too large a file never takes the memory.
-                while stream.read(1 << 22):
-                    limits.check_bytes(stream.tell(), limits.MOST_TABLE_BYTES, str(path))
-                stream.seek(0)
-                data = stream.read()
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            raise FileError(f"{path} is cut short or damaged. Get a new copy.") from error
+    data = unpack(data, str(path))
     if not data:
         raise FileError(f"{path} is empty. It needs a header and at least one row.")
     return data
+
+
+def unpacker(head: bytes) -> Callable[[Any], Any] | None:
+    """What opens a compressed stream that starts with these bytes."""
+    return next((each for mark, each in _PACKED.items() if head.startswith(mark)), None)
+
+
+def unpack(data: bytes, name: str) -> bytes:
+    """The content of gzip, bzip2 or xz data; anything else as it is."""
+    # R compresses its files, and people compress them again.
+    for _ in range(_MOST_LAYERS):
+        if (opener := unpacker(data)) is None:
+            return data
+        try:
+            with opener(io.BytesIO(data)) as stream:
+                # Measured first, so that too large a file never takes the memory.
+                while stream.read(1 << 22):
+                    limits.check_bytes(stream.tell(), limits.MOST_TABLE_BYTES, name)
+                stream.seek(0)
+                data = stream.read()
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise FileError(f"{name} is cut short or damaged. Get a new copy.") from error
+    raise FileError(f"{name} is compressed many times over. Unpack it first.")
 
 
 def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> str:

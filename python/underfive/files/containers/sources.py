@@ -1,11 +1,9 @@
-"""A table of survey data, which lists its columns and reads only those asked for."""
+"""A table, which lists its columns and reads only those asked for."""
 
 import difflib
-import gzip
-import zipfile
-import zlib
+import io
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,8 +14,9 @@ import pandas as pd
 
 from underfive import limits
 from underfive.errors import FileError, InputError
+from underfive.files import decoding
+from underfive.files.containers.archives import DAMAGE, Member
 
-DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 _CHUNK_ROWS = 50_000
 
 
@@ -75,12 +74,27 @@ class Source:
         return {}
 
 
+class _Limited(io.RawIOBase):
+    """A compressed stream does not state its size, so it is counted as it is read."""
+
+    def __init__(self, stream: Any, name: str) -> None:
+        self._stream, self._name = stream, name
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count: int = self._stream.readinto(buffer)
+        limits.check_bytes(self._stream.tell(), limits.MOST_SURVEY_BYTES, self._name)
+        return count
+
+
 class FileSource(Source):
     """A file, or a member of a zip, that is opened again for each read."""
 
-    def __init__(self, path: Path, member: str | None) -> None:
+    def __init__(self, path: Path, member: Member | None) -> None:
         self.path, self.member, self.notes = path.resolve(), member, []
-        self.name = f"{path}: {member}" if member else str(path)
+        self.name = member.title if member else str(path)
         self._stamp = self._stat()
         self._known: pd.DataFrame | None = None
 
@@ -103,16 +117,20 @@ class FileSource(Source):
         try:
             if self._stat() != self._stamp:
                 raise FileError(f"{self.name} has changed since it was read: read it again")
-            if self.member:
-                with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as stream:
-                    size = archive.getinfo(self.member).file_size
-                    limits.check_bytes(size, limits.MOST_SURVEY_BYTES, self.name)
-                    yield stream
-            else:
-                with (gzip.open if self.path.suffix.lower() == ".gz" else open)(
-                    self.path, "rb"
-                ) as plain:
-                    yield plain
+            with ExitStack() as stack:
+                stream: Any = stack.enter_context(
+                    self.member.open(limits.MOST_SURVEY_BYTES)
+                    if self.member
+                    else self.path.open("rb")
+                )
+                if opener := decoding.unpacker(stream.peek(10)):
+                    unpacked = stack.enter_context(opener(stream))
+                    stream = io.BufferedReader(_Limited(unpacked, self.name), 1 << 16)
+                yield stream
+        except PermissionError:
+            raise FileError(
+                f"{self.name} may not be read. Close it in other programs, and check its permissions."
+            ) from None
         except DAMAGE as error:
             raise FileError(f"{self.name} cannot be read, or is damaged: {error}") from None
 
@@ -120,7 +138,7 @@ class FileSource(Source):
     def on_disk(self, ending: str, most: int) -> Iterator[Path]:
         """A path to the content, unpacked if need be, and of at most so many bytes."""
         with self.open() as stream:
-            if not self.member and self.path.suffix.lower() != ".gz":
+            if not self.member and not isinstance(stream.raw, _Limited):
                 yield self.path
                 return
             with TemporaryDirectory() as folder:

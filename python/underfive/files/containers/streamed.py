@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive.births.sources import FileSource, collect
 from underfive.errors import FileError
 from underfive.files import decoding, delimited, layout
+from underfive.files.containers.archives import Member
+from underfive.files.containers.sources import FileSource, collect
 
 _SMALL_BYTES, _FEW_COLUMNS = 3_000_000, 200
 #: Titles are looked for in so many rows at the top, and footnotes in as many at the end.
@@ -29,7 +30,7 @@ class Streamed(FileSource):
     """Its encoding, separator and header are found from its head, as for a small table."""
 
     def __init__(
-        self, path: Path, member: str | None, encoding: str | None, decimal: str | None
+        self, path: Path, member: Member | None, encoding: str | None, decimal: str | None
     ) -> None:
         super().__init__(path, member)
         with self.open() as stream:

@@ -1,0 +1,1 @@
+"""Opening files: zips, statistical packages, fixed-width records and large text."""
