@@ -19,7 +19,7 @@ _VARIANTS = {
     "CPV": "Cape Verde",
     "CZE": "Czech Republic",
     "FSM": "Micronesia, Fed. Sts.; Micronesia (Fed. States of); Micronesia (country)",
-    "GBR": "UK; Great Britain",
+    "GBR": "UK; Great Britain; England; Wales; England and Wales; Scotland; Northern Ireland",
     "HKG": "Hong Kong SAR, China; China, Hong Kong Special Administrative Region",
     "KGZ": "Kyrgyz Republic",
     "LAO": "Lao PDR",

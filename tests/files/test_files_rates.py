@@ -47,14 +47,14 @@ def read(tmp_path):
 @pytest.mark.parametrize("text", [WAREHOUSE, BROWSER, CHILDMORTALITY, WORKBOOK])
 def test_published_layouts(read, text):
     rates = read(text)
-    assert list(rates.columns) == ["area_code", "area", "year", "sex", "nmr", "u5mr"]
-    assert rates.to_numpy().tolist() == [["NA", "Namibia", 2020, "total", 0.02, 0.04]]
+    assert list(rates.columns[:6]) == ["area_code", "area", "year", "sex", "nmr", "u5mr"]
+    assert rates.iloc[:, :6].to_numpy().tolist() == [["NA", "Namibia", 2020, "total", 0.02, 0.04]]
     with pytest.raises(InputError, match="per 1,000"):
         read(text, per=1)
 
 
 def test_what_is_left_out_is_counted(read):
-    assert read(WAREHOUSE).attrs["notes"] == ["Left out 1 rows of other indicators: CME_TMM0."]
+    assert read(WAREHOUSE).attrs["notes"][0] == "Left out 1 rows of other indicators: CME_TMM0."
     assert "Left out 1 country-years with no rate." in read(WORKBOOK).attrs["notes"]
 
 
@@ -68,8 +68,8 @@ def test_wealth_quintiles_are_separate_populations(read):
     [
         ("_T,Total,_T,D_PER_1000_B,2020,21", "lines 3 and 5: two values of nmr"),
         ("X,Other,_T,D_PER_1000_B,2020,21", "line 5, column 'SEX'"),
-        ("F,Female,_T,D_PER_100000,2020,21", "line 5, column 'UNIT_MEASURE'"),
-        ("F,Female,_T,D_PER_1000_B,2015-2020,21", "line 5, column 'TIME_PERIOD'"),
+        ("F,Female,_T,D,2020,21", "line 5, column 'UNIT_MEASURE'"),
+        ("F,Female,_T,D_PER_1000_B,last year,21", "line 5, column 'TIME_PERIOD'"),
     ],
 )
 def test_bad_rows_of_an_export(read, row, message):
@@ -107,4 +107,4 @@ def test_real_workbook_matches_the_published_medians(shared):
 
 def test_an_area_spelled_two_ways_is_noted(read):
     rates = read(WAREHOUSE.replace("NA,", "na,", 1))
-    assert "Namibia (na), Namibia (NA)" in rates.attrs["notes"][-1]
+    assert "Namibia (na), Namibia (NA)" in " ".join(rates.attrs["notes"])

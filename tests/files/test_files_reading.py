@@ -83,7 +83,7 @@ def test_headers(read, content, expected):
         ('a,b\nx,1\n"y,2\nz,3\n', "line 3: a quote"),
         ("a,a\n1,2\n", "two columns are named 'a'"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-9], "cut short"),
-        (b"PK\x03\x04 broken", "not a workbook"),
+        (b"PK\x03\x04 broken", "not a zip"),
         (b"PAR1 broken PAR1", "[Pp]arquet"),
         (b"\x00\x01\x02\x03" * 9, "not a table"),
         (b"a,b\n\xe9,1\n" + "çà,2\n".encode(), "line 2: the text is not utf-8"),

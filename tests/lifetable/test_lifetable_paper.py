@@ -96,7 +96,7 @@ def test_tables_closed_early_keep_their_life_expectancy(shared, tables, age, wor
     frame = pd.read_csv(shared / "data/hmd719_life_tables.csv.gz")
     start = frame["age"].str.extract(r"(\d+)")[0].astype(int)
     kept = frame[start <= age][["sex", "country", "year", "age", "mx"]]
-    with pytest.raises(InputError, match="cut short"):
+    with pytest.raises(InputError, match="is not open"):
         lifetable.Observed.from_frame(kept)
     kept.loc[start == age, "age"] = f"{age}+"
     kept.loc[start == age, "mx"] = 1 / frame["ex"][start == age]

@@ -2,11 +2,11 @@
 
 from underfive.causes.calibration import calibrate
 from underfive.causes.model import DEFAULT_AGES, SHIPPED, Model, shipped_model
-from underfive.causes.reading import read_schedules
 from underfive.causes.reconciliation import Reconciled, reconcile
 from underfive.causes.solving import Schedule, solve
 from underfive.causes.tables import Populations, solve_table
 from underfive.causes.validation import simulation_study, validate
+from underfive.files.cause_schedules import read_schedules
 
 __all__ = [
     "DEFAULT_AGES",

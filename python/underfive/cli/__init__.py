@@ -64,7 +64,7 @@ def build(first_argument: str = "") -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    first = (sys.argv[1:] if arguments is None else arguments)[:1]
     # Data are UTF-8 whatever the locale, as in the files that are written.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
@@ -73,7 +73,8 @@ def main(arguments: list[str] | None = None) -> None:
             # Commands print each result's notes instead.
             warnings.simplefilter("ignore", UnderfiveWarning)
             try:
-                build(*arguments[:1])(arguments, prog_name="underfive")
+                # Only when given no list does typer expand wildcards, which Windows leaves to it.
+                build(*first)(arguments, prog_name="underfive")
             finally:
                 sys.stdout.flush()
     except (UnderfiveError, MemoryError) as error:

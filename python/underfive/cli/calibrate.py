@@ -33,6 +33,7 @@ def calibrate(
     output_format: options.FormatOption = options.Format.table,
     output_file: options.ModelOutputOption = None,
     plot: options.PlotOption = None,
+    column: options.ColumnOption = None,
     sheet: options.SheetOption = None,
     encoding: options.EncodingOption = None,
     decimal: options.DecimalOption = None,
@@ -48,14 +49,14 @@ def calibrate(
     output.check_targets(file, output_file, plot)
     if splits is not None and group is not None:
         raise InputError("give either --splits or --group")
-    frame = inputs.read(file, per, sheet, encoding, decimal)
+    frame = inputs.read(
+        file, per, None, column, sex, sheet=sheet, encoding=encoding, decimal=decimal
+    )
     found = {
-        column: each
-        for column, each in inputs.indicator_columns(frame).items()
-        if each.is_cumulative
+        title: each for title, each in inputs.indicator_columns(frame).items() if each.is_cumulative
     }
     columns = sorted(found, key=found.__getitem__)
-    ages = [label(found[column].to_days) for column in columns]
+    ages = [label(found[title].to_days) for title in columns]
     group_column = None if group is None else find_column(frame, group)
     if group is not None and group_column is None:
         raise InputError(f"the file has no column {group!r}")

@@ -26,6 +26,7 @@ def calibrate_lifetable(
     output_format: options.FormatOption = options.Format.table,
     output_file: options.ModelOutputOption = None,
     plot: options.PlotOption = None,
+    indicator: options.IndicatorOption = None,
     sheet: options.SheetOption = None,
     encoding: options.EncodingOption = None,
     decimal: options.DecimalOption = None,
@@ -38,7 +39,9 @@ def calibrate_lifetable(
     """
     for file in files:
         output.check_targets(file, output_file, plot)
-    tables = library.read_tables(files, sex=sex, sheet=sheet, encoding=encoding, decimal=decimal)
+    tables = library.read_tables(
+        files, sex=sex, indicator=indicator, sheet=sheet, encoding=encoding, decimal=decimal
+    )
     output.note(tables.notes)
     words: dict[str, Any] = {"form": form, "method": method}
     models = [

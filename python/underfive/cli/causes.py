@@ -10,8 +10,7 @@ from underfive import causes as library
 from underfive import logquad
 from underfive.cli import inputs, options, output
 from underfive.errors import InputError
-from underfive.files import numbers, read_table
-from underfive.files.causes import cause_columns
+from underfive.files.causes import read_causes
 
 
 def causes(
@@ -59,8 +58,11 @@ def causes(
     if file is not None:
         if every:
             raise InputError("With a file, all causes are its columns u5mr, imr and nmr.")
-        frame = read_table(file, sheet=sheet, encoding=encoding, decimal=decimal)
-        table, painters = _from_file(frame, cause, neonatal, paths, whole, per)
+        named = {n.strip(): own.strip() for n, _, own in (t.partition("=") for t in cause or [])}
+        early = options.pairs(neonatal, "--neonatal", "pneumonia=COLUMN")
+        reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+        read = read_causes(file, named, early, paths, per, **reading)
+        table, painters = _from_file(*read, paths, whole, per)
     elif cause:
         table, painters = _from_flags(cause, neonatal, paths, every, whole, per)
     else:
@@ -80,20 +82,15 @@ def causes(
 
 def _from_file(
     frame: pd.DataFrame,
-    cause: list[str] | None,
-    neonatal: list[str] | None,
+    totals: dict[str, str],
+    early: dict[str, str],
     paths: dict[str, str],
     whole: dict[str, Any],
     per: float,
 ) -> tuple[pd.DataFrame, list[Any]]:
     output.note(frame.attrs["notes"])
-    named = {name.strip(): own.strip() for name, _, own in (t.partition("=") for t in cause or [])}
-    totals, early = cause_columns(
-        frame, named, options.pairs(neonatal, "--neonatal", "pneumonia=COLUMN"), paths
-    )
-    rates = [*totals.values(), *early.values(), *inputs.indicator_columns(frame)]
-    frame = frame.assign(**{name: numbers(frame, name) / per for name in rates})
-    inputs.check_scale(frame.drop(columns=[*totals.values(), *early.values()]), per)
+    rates = [*totals.values(), *early.values()]
+    inputs.check_scale(frame.drop(columns=rates), per)
     for name in (name for name in rates if frame[name].max() >= 1):
         raise InputError(
             f"{name} reaches {frame[name].max() * per:g} per {per:,g}: not all can die"

@@ -2,42 +2,81 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from underfive import read_schedules
 from underfive.ages import DAYS_PER_YEAR
+from underfive.cli import options
 from underfive.cli.output import note
 from underfive.errors import InputError
+from underfive.files import find_column
+from underfive.files.rates import read_any
+from underfive.files.schedules import read_by_age
 from underfive.indicators import Indicator, is_indicator
+from underfive.sexes import parse_sex
 
 
 def indicator_columns(frame: pd.DataFrame) -> dict[str, Indicator]:
     return {name: Indicator.parse(name) for name in frame.columns if is_indicator(name)}
 
 
-def rate_columns(frame: pd.DataFrame) -> dict[str, str]:
-    """The columns that reading puts on the scale of probabilities, each with its indicator."""
+def carried_scales(frame: pd.DataFrame, per: float) -> dict[str, float]:
+    """What gives each column that was read as a rate the scale of the output."""
     stems = {str(name): re.sub(r"_(lower|upper|std_error)$", "", str(name)) for name in frame}
     return {
-        n: stem for n, stem in stems.items() if is_indicator(stem) and frame[n].dtype.kind == "f"
+        name: per
+        for name, stem in stems.items()
+        if frame[name].dtype.kind == "f"
+        and (
+            stem in ("45q15", "35q15") or (is_indicator(stem) and Indicator.parse(stem).kind != "z")
+        )
     }
 
 
-def states_its_scale(frame: pd.DataFrame) -> bool:
-    return not frame.attrs["layout"].startswith("plain")
-
-
 def read(
-    path: Path, per: float, sheet: str | None, encoding: str | None, decimal: str | None
+    path: Path,
+    per: float,
+    indicator: str | None,
+    roles: list[str] | None,
+    sex: str | None,
+    *,
+    all_ages: bool = False,
+    bounds: bool = False,
+    **reading: Any,
 ) -> pd.DataFrame:
-    frame = read_schedules(path, sheet=sheet, encoding=encoding, decimal=decimal)
-    if not states_its_scale(frame):
-        if per != 1000:
-            frame = read_schedules(path, per=per, sheet=sheet, encoding=encoding, decimal=decimal)
+    """Probabilities, a population a row. `per` is the file's scale unless it states its own."""
+    columns = options.pairs(roles, "--column", "u5mr=Estimate")
+    frame = None if indicator or columns or all_ages else read_by_age(path, per, **reading)
+    if frame is None:
+        frame = read_any(
+            path, indicator, columns, sex, per, all_ages=all_ages, bounds=bounds, **reading
+        )
+    if not frame.attrs["states_scale"]:
         check_scale(frame, per)
     note(frame.attrs["notes"])
     return frame
+
+
+def rows_of_sex(frame: pd.DataFrame, sex: str | None) -> pd.DataFrame:
+    column = find_column(frame, "sex")
+    if sex is None or column is None:
+        return frame
+    kept = frame[frame[column].map(parse_sex) == parse_sex(sex)]
+    if kept.empty:
+        raise InputError(f"the file has no row for sex {sex!r}")
+    if len(kept) < len(frame):
+        note([f"{len(frame) - len(kept):,} rows of another sex are left out"])
+    return kept
+
+
+def only_keys(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """For the screen: without the columns of a published file that name no population."""
+    if frame.attrs.get("layout", "plain").startswith("plain"):
+        return table
+    kept = {*frame.attrs.get("keys", frame), *indicator_columns(frame)}
+    carried = [name for name in frame if name not in kept and name in table and name != "e0"]
+    return table.drop(columns=[name for name in carried if name not in ("45q15", "35q15")])
 
 
 def check_scale(frame: pd.DataFrame, per: float) -> None:
@@ -59,7 +98,7 @@ def check_scale(frame: pd.DataFrame, per: float) -> None:
         name, value = low[-1]
         raise InputError(
             f"{name} is at most {value * per:g} per {per:,g}, far below any population's rate; "
-            "for probabilities, add --per 1"
+            "for probabilities, add --per 1, and for rates per 100, --per 100"
         )
 
 

@@ -12,6 +12,8 @@ from underfive import lifetable as library
 from underfive.cli import inputs, options, output
 from underfive.errors import InputError
 from underfive.files import find_column, numbers, read_table
+from underfive.files.life_tables import holds_life_tables
+from underfive.files.populations import sexes_of
 from underfive.lifetable import INPUTS, input_name
 from underfive.logquad.places import Places
 from underfive.sexes import parse_sex
@@ -23,7 +25,7 @@ _LEAST_ADULT = 0.003
 
 def lifetable(
     file: Annotated[
-        Path | None, Argument(help="A population a row, with columns named as the inputs.")
+        Path | None, Argument(help="A table of inputs, a population a row; or life tables by age.")
     ] = None,
     u5mr: Annotated[float | None, Option("--u5mr", help="5q0.")] = None,
     imr: Annotated[float | None, Option(help="1q0.")] = None,
@@ -52,6 +54,11 @@ def lifetable(
     output_format: options.FormatOption = options.Format.table,
     output_file: options.OutputOption = None,
     plot: options.PlotOption = None,
+    use: Annotated[
+        list[str] | None, Option(help="Take only this input of FILE. Repeatable.")
+    ] = None,
+    indicator: options.IndicatorOption = None,
+    column: options.ColumnOption = None,
     sheet: options.SheetOption = None,
     encoding: options.EncodingOption = None,
     decimal: options.DecimalOption = None,
@@ -69,18 +76,26 @@ def lifetable(
     rates = options.given(flags, given, "45q15=180")
     if (file is None) == (not rates):
         raise InputError("give either a file or inputs, as in: underfive lifetable --u5mr 41")
-    frame = pd.DataFrame([rates])
-    if file is not None:
-        frame = read_table(file, sheet=sheet, encoding=encoding, decimal=decimal)
-        output.note(frame.attrs["notes"])
-    names = [name for name in frame.columns if file is None or input_name(name)]
-    if not names:
-        raise InputError(f"{file} needs one or two columns among {', '.join(INPUTS)}")
+    reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+    if file is not None and holds_life_tables(table := read_table(file, **reading)):
+        observed = library.Observed.from_frame(table, sex=sex, indicator=indicator)
+        _deliver_observed(observed, sex, indicators, radix, per, output_format, output_file)
+        output.draw(plot, observed.plot)
+        return
+    if file is None:
+        frame = pd.DataFrame(
+            [{n: x / (per if input_name(n) in _RATES else 1) for n, x in rates.items()}]
+        )
+        names = list(rates)
+    else:
+        frame = inputs.read(file, per, indicator, column, sex, all_ages=True, **reading)
+        frame = inputs.rows_of_sex(frame, sex)
+        names = _chosen_inputs(frame, use)
     values = _per_birth(frame, names, per)
-    column = find_column(frame, "sex")
-    if column is not None and sex is not None:
-        raise InputError("the file has a column for sex: omit --sex")
-    sexes = [sex] * len(frame) if column is None else frame[column].map(parse_sex).tolist()
+    sexes = sexes_of(frame, sex)[0].tolist() if find_column(frame, "sex") else [sex] * len(frame)
+    carried = frame.drop(columns=names)
+    scales = inputs.carried_scales(carried, per)
+    carried = carried.assign(**{n: (carried[n] * scale).round(12) for n, scale in scales.items()})
 
     if ages not in ("abridged", "single", "detailed"):
         raise InputError(f"--ages must be abridged, single or detailed, not {ages!r}")
@@ -108,14 +123,14 @@ def lifetable(
     def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
         table = output.scaled(pd.concat(parts).sort_index(kind="stable"), per, _RATES)
         ours = {str(name): each.to_numpy() for name, each in table.items()}
-        return groups.tidy(frame.drop(columns=names), ours, len(table) // len(frame))
+        return groups.tidy(carried, ours, len(table) // len(frame))
 
     def readable() -> str:
         decimals = output.decimals_for(per)
         title = f"Life table model {results[0].model.form}" if file else results[0].model.title
         parts = [
             f"{title.capitalize()}. Probabilities and rates per {per:,g}; a and e in years.",
-            output.text_table(joined(summaries), decimals, e0=2, k=2),
+            output.text_table(inputs.only_keys(joined(summaries), frame), decimals, e0=2, k=2),
         ]
         if len(frame) > 1:
             parts.append("For whole tables add --format csv or -o FILE.")
@@ -129,8 +144,63 @@ def lifetable(
     output.draw(plot, *(each.plot for each in results))
 
 
+def _chosen_inputs(frame: pd.DataFrame, use: list[str] | None) -> list[str]:
+    """The best measure of child mortality, and the best of the rest."""
+    found = {input_name(str(name)): str(name) for name in frame if input_name(str(name))}
+    if not found:
+        raise InputError(f"The file needs one or two of {', '.join(INPUTS)}, and has none.")
+    for name in (name for name in use or () if input_name(name) not in found):
+        raise InputError(f"The file has no {name}, only {', '.join(found.values())}.")
+    if use:
+        return [found[input_name(name)] for name in use]
+    child = [found[name] for name in ("5q0", "1q0") if name in found]
+    rest = [found[name] for name in ("e0", "45q15", "35q15", "k") if name in found]
+    if not child and {"e0", "45q15", "35q15"} <= found.keys():
+        rest.pop()
+    names = (child[:1] + rest)[:2]
+    if unused := [name for name in found.values() if name not in names]:
+        output.note(
+            [
+                f"A life table takes two inputs of different kinds, so it is solved from "
+                f"{' and '.join(names)}, without {', '.join(unused)}; --use picks others."
+            ]
+        )
+    return names
+
+
+def _deliver_observed(
+    observed: library.Observed,
+    sex: str | None,
+    indicators: bool,
+    radix: float,
+    per: float,
+    output_format: options.Format,
+    output_file: Path | None,
+) -> None:
+    """A file of life tables by age needs no model: its tables are completed as they are."""
+    if sex is not None:
+        observed = observed.select(observed.sex == parse_sex(sex))
+    output.note(observed.notes)
+    summary = output.scaled(observed.summary(), per, _RATES)
+
+    def data() -> pd.DataFrame:
+        return summary if indicators else output.scaled(observed.table(radix=radix), per, _RATES)
+
+    def readable() -> str:
+        shown = summary.loc[:, (summary.nunique() > 1) | summary.columns.isin([*_RATES, "e0"])]
+        return (
+            f"Observed life tables: {len(observed):,}. Probabilities per {per:,g}; e0 in years.\n"
+            "For whole tables add --format csv or -o FILE.\n\n"
+            + output.text_table(shown, output.decimals_for(per), e0=3)
+        )
+
+    output.deliver(data, readable, output_format, output_file)
+
+
 def _per_birth(frame: pd.DataFrame, names: list[str], per: float) -> dict[str, Any]:
-    values = {n: numbers(frame, n) / (1 if input_name(n) in ("k", "e0") else per) for n in names}
+    values = {name: numbers(frame, name) for name in names}
+    if frame.attrs.get("states_scale"):
+        return values
     inputs.check_scale(pd.DataFrame(values, index=frame.index), per)
     for name in (name for name in names if input_name(name) in ("45q15", "35q15")):
         largest = np.nan_to_num(values[name]).max()

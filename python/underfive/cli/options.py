@@ -60,6 +60,10 @@ ColumnOption = Annotated[
     list[str] | None,
     typer.Option("--column", help="Which column has a role, as ROLE=NAME. Repeatable."),
 ]
+IndicatorOption = Annotated[
+    str | None,
+    typer.Option("--indicator", help="The rate that the file holds, if it does not say."),
+]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="Seed of whatever is random.")]
 ThreadsOption = Annotated[int | None, typer.Option("--threads", help="By default one per core.")]
 SheetOption = Annotated[str | None, typer.Option("--sheet", help="Name of the workbook's sheet.")]

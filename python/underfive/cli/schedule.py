@@ -14,10 +14,8 @@ from underfive.cli import inputs, options, output
 from underfive.errors import InputError, NoSolutionError
 from underfive.files import find_column, numbers
 from underfive.indicators import Indicator, is_indicator, under_five
-from underfive.sexes import parse_sex
 
 _SCALED = ["q", "q_lower", "q_upper", "m", "m_lower", "m_upper", "l"]
-#: The other rates of a UN IGME file follow from these, up to rounding.
 _PRIMARY = ("nmr", "imr", "u5mr")
 
 
@@ -76,6 +74,8 @@ def schedule(
     output_format: options.FormatOption = options.Format.table,
     output_file: options.OutputOption = None,
     plot: options.PlotOption = None,
+    indicator: options.IndicatorOption = None,
+    column: options.ColumnOption = None,
     sheet: options.SheetOption = None,
     encoding: options.EncodingOption = None,
     decimal: options.DecimalOption = None,
@@ -98,9 +98,19 @@ def schedule(
     frame = (
         _from_flags(rates, per)
         if file is None
-        else inputs.read(file, per, sheet, encoding, decimal)
+        else inputs.read(
+            file,
+            per,
+            indicator,
+            column,
+            sex,
+            bounds=bounds is not None,
+            sheet=sheet,
+            encoding=encoding,
+            decimal=decimal,
+        )
     )
-    frame = _rows_of_sex(frame, sex)
+    frame = inputs.rows_of_sex(frame if use else _without_derived(frame), sex)
 
     models: str | logquad.Model | logquad.ModelSet | None = model
     if priors is not None or region is not None:
@@ -113,6 +123,8 @@ def schedule(
         _chosen_columns(frame, use, leave_out),
         bounds and bounds / (100 if bounds > 1 else 1),
     )
+    errors = _std_errors(frame, std_error, per)
+    frame, names, errors = _as_defined(frame, names, errors)
     # The library checks these words.
     words: dict[str, Any] = {
         "method": method and method.value,
@@ -122,7 +134,7 @@ def schedule(
         frame,
         use=names,
         country=country,
-        std_errors=_std_errors(frame, std_error, per),
+        std_errors=errors,
         bounds=level,
         sex=sex,
         k=k,
@@ -134,7 +146,7 @@ def schedule(
     if len(result) == 1 and not result.row(0).ok:
         raise NoSolutionError(_for_the_shell(result.row(0).reason))
     output.require_solved(result.ok.any(), map(_for_the_shell, result.notes()))
-    carried = {name: _scale(own, per) for name, own in inputs.rate_columns(frame).items()}
+    carried = inputs.carried_scales(frame, per)
     grid = None if ages is None else ages.split(",")
     notes = result.notes()
     if grid and grid_days(grid)[0] < (first := result.row(0).age_days[0]):
@@ -153,8 +165,9 @@ def schedule(
         if len(result) == 1:
             return _describe_one(result.row(0), grid, per, with_table=not indicators)
         if grid or indicators:
-            return f"Rates per {per:,g}.\n\n{output.text_table(data(), output.decimals_for(per))}"
-        return _describe_many(result, per, carried)
+            shown = output.text_table(inputs.only_keys(data(), frame), output.decimals_for(per))
+            return f"Rates per {per:,g}.\n\n{shown}"
+        return _describe_many(result, frame, per)
 
     output.deliver(data, readable, output_format, output_file)
     output.draw(plot, lambda ax: result.plot(ax, kind="q"), lambda ax: result.plot(ax, kind="m"))
@@ -162,6 +175,20 @@ def schedule(
 
 def _for_the_shell(message: str) -> str:
     return message.replace("method='conditional'", "--method conditional")
+
+
+def _as_defined(
+    frame: pd.DataFrame, names: list[str], errors: dict[str, Any] | None
+) -> tuple[pd.DataFrame, list[str], dict[str, Any] | None]:
+    """Inputs take the definitions that the table gives them, as q(1m) for a survey's NMR."""
+    defined = {n: text for n, text in frame.attrs.get("definitions", {}).items() if n in names}
+    errors = errors and {defined.get(name, name): own for name, own in errors.items()}
+    titles = {
+        f"{n}{end}": f"{text}{end}"
+        for n, text in defined.items()
+        for end in ("", "_lower", "_upper")
+    }
+    return frame.rename(columns=titles), [defined.get(name, name) for name in names], errors
 
 
 def _std_errors(frame: pd.DataFrame, texts: list[str] | None, per: float) -> dict[str, Any] | None:
@@ -172,7 +199,7 @@ def _std_errors(frame: pd.DataFrame, texts: list[str] | None, per: float) -> dic
             found[name] = value / _scale(name, per)
         else:
             column = find_column(frame, text) or text
-            is_scaled = column in inputs.rate_columns(frame)
+            is_scaled = column in inputs.carried_scales(frame, per)
             found[name] = numbers(frame, column) / (1 if is_scaled else _scale(name, per))
     return found or None
 
@@ -197,26 +224,20 @@ def _from_flags(rates: dict[str, float], per: float) -> pd.DataFrame:
     return frame
 
 
-def _rows_of_sex(frame: pd.DataFrame, sex: str | None) -> pd.DataFrame:
-    column = find_column(frame, "sex")
-    if sex is None or column is None:
+def _without_derived(frame: pd.DataFrame) -> pd.DataFrame:
+    """In a published file the other rates follow from NMR, IMR and U5MR, up to rounding."""
+    if frame.attrs.get("layout", "plain").startswith("plain"):
         return frame
-    kept = frame[frame[column].map(parse_sex) == parse_sex(sex)]
-    if kept.empty:
-        raise InputError(f"the file has no row for sex {sex!r}")
-    if len(kept) < len(frame):
-        output.note([f"{len(frame) - len(kept):,} rows of another sex are left out"])
-    return kept
+    names = list(inputs.indicator_columns(frame))
+    derived = [name for name in names if _follows(name, names)]
+    if derived:
+        output.note([f"Not used, as they follow from the other rates: {', '.join(derived)}."])
+    ends = ("", "_lower", "_upper", "_std_error")
+    return frame.drop(columns=[name + end for name in derived for end in ends], errors="ignore")
 
 
 def _chosen_columns(frame: pd.DataFrame, use: list[str] | None, leave_out: str | None) -> list[str]:
     names = use or list(inputs.indicator_columns(frame))
-    if not use and frame.attrs and inputs.states_its_scale(frame):
-        derived = [name for name in names if _follows(name, names)]
-        if derived:
-            output.note([f"not used, as they follow from the other rates: {', '.join(derived)}"])
-            frame.drop(columns=derived, inplace=True)
-        names = [name for name in names if name not in derived]
     if leave_out is None:
         return names
     span = grid_days(leave_out.split(","))
@@ -268,9 +289,10 @@ def _describe_one(
     return "\n\n".join(parts)
 
 
-def _describe_many(result: logquad.Populations, per: float, carried: dict[str, float]) -> str:
+def _describe_many(result: logquad.Populations, frame: pd.DataFrame, per: float) -> str:
     names = ["enmr", "nmr", "imr", "u5mr"]
-    summary = _as_given(result.summary(names).drop(columns="ok"), carried)
+    summary = result.summary(names).drop(columns="ok")
+    summary = inputs.only_keys(_as_given(summary, inputs.carried_scales(frame, per)), frame)
     summary[names] *= per
     return (
         f"Log-quadratic schedules: fitted q(7d), q(28d), q(12m) and q(5y) per {per:,g}.\n"

@@ -1,12 +1,19 @@
-"""Which columns of a table hold the rates of causes of death."""
+"""Which columns of a table hold the rates of causes of death, and reading such a table."""
 
+import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
 from underfive.errors import InputError
-from underfive.files import vocabulary
-from underfive.files.columns import find_column
+from underfive.files import headings, vocabulary
+from underfive.files.columns import as_text, numbers, require_column
+from underfive.files.paths import StrPath
+from underfive.files.reading import read_table
+from underfive.files.shapes import context_of
+
+Columns = dict[str, str]
 
 
 def cause_columns(
@@ -14,36 +21,74 @@ def cause_columns(
     totals: Mapping[str, str] | None,
     early: Mapping[str, str] | None,
     own_causes: Iterable[str],
-) -> tuple[dict[str, str], dict[str, str]]:
+) -> tuple[Columns, Columns]:
     """Each cause's column of under-five rates, and of neonatal rates. What is given prevails."""
-    found: dict[str, dict[str, str]] = {"u5mr": {}, "nmr": {}}
+    found: dict[str, Columns] = {"u5mr": {}, "nmr": {}}
     for title in map(str, frame.columns):
-        words = vocabulary.plain(title)
-        cause, rest = vocabulary.take("causes", words)
-        for name in own_causes:
-            if f" {vocabulary.plain(name)} " in f" {words} ":
-                cause, rest = name, words.replace(vocabulary.plain(name), "")
-        age = vocabulary.meaning("cause_ages", rest) if rest.strip() else "u5mr"
-        if cause and age:
-            found[age].setdefault(cause, title)
+        for text in (title, frame.attrs.get("descriptions", {}).get(title, "")):
+            cause, rate = _cause_and_rate(text, [*own_causes, *(totals or ())])
+            if cause and rate in found:
+                found[rate].setdefault(cause, title)
     chosen = {
-        name: _require(frame, column or found["u5mr"].get(name, name))
+        name: require_column(frame, column or found["u5mr"].get(name, name))
         for name, column in (totals or found["u5mr"]).items()
     }
     if not chosen:
         raise InputError(
-            f"No column is named as a cause, such as pneumonia or injury: "
-            f"{', '.join(map(str, frame))}. "
-            "Name its under-five rate, as in --cause pneumonia=COLUMN (in Python, causes=)."
+            "No column is named as a cause, such as pneumonia or injury: "
+            f"{', '.join(map(str, frame))}. Name its under-five rate, as in "
+            "--cause pneumonia=COLUMN (in Python, `causes`)."
         )
     for name in (early or {}).keys() - chosen.keys():
         raise InputError(f"{name} needs its under-five rate too, as --cause {name}=COLUMN")
     neonatal = {name: column for name, column in found["nmr"].items() if name in chosen}
-    return chosen, neonatal | {n: _require(frame, column) for n, column in (early or {}).items()}
+    return chosen, neonatal | {n: require_column(frame, c) for n, c in (early or {}).items()}
 
 
-def _require(frame: pd.DataFrame, name: str) -> str:
-    column = find_column(frame, name)
-    if column is None:
-        raise InputError(f"The table has no column {name!r}, only {', '.join(map(repr, frame))}.")
-    return column
+def read_causes(
+    path: StrPath,
+    totals: Mapping[str, str] | None,
+    early: Mapping[str, str] | None,
+    own_causes: Iterable[str],
+    per: float,
+    **reading: Any,
+) -> tuple[pd.DataFrame, Columns, Columns]:
+    """The table with its causes, and any rates of all causes, as probabilities; and their columns.
+
+    A scale that a column or the title states prevails over `per`.
+    """
+    table = read_table(path, **reading)
+    totals, early = cause_columns(table, totals, early, own_causes)
+    above, usual = table.attrs.get("descriptions", {}), context_of(table).per or per
+    columns: dict[str, Any] = {}
+    taken, passed_over = [], []
+    for title in map(str, table.columns):
+        heading = headings.parse(f"{above.get(title, '')} {title}".strip())
+        is_cause = title in (*totals.values(), *early.values())
+        is_whole = heading.rate in ("nmr", "imr", "u5mr") and not heading.rest
+        if is_cause or (is_whole and not (heading.bound or heading.sex or heading.period)):
+            name = title if is_cause else heading.rate or title
+            columns[name] = numbers(table, title) / (heading.per or usual)
+            taken.append(f"{title!r} per {heading.per or usual:,g}")
+        elif heading.is_rate_like or "death" in above.get(title, "").lower():
+            passed_over.append(repr(title))
+        else:
+            columns[title] = as_text(table[title])
+    notes = [*table.attrs["notes"], f"Read {', '.join(taken)}."]
+    notes += [f"Passed over: {', '.join(passed_over)}."] * bool(passed_over)
+    frame = pd.DataFrame(columns, table.index)
+    frame.attrs = {"source": table.attrs["source"], "notes": notes}
+    return frame, totals, early
+
+
+def _cause_and_rate(title: str, own_causes: list[str]) -> tuple[str | None, str | None]:
+    words = vocabulary.plain(title)
+    cause, rest = vocabulary.take("causes", words)
+    for name in own_causes:
+        if f" {vocabulary.plain(name)} " in f" {words} ":
+            cause, rest = name, words.replace(vocabulary.plain(name), "")
+    rest = re.sub(r"\b(from|due to)\b", " ", rest).strip()
+    heading = headings.parse(rest, of_mortality=True)
+    if cause is None or heading.rest or heading.bound or "%" in rest:
+        return None, None
+    return cause, heading.rate or ("u5mr" if "death" not in rest or heading.per else None)

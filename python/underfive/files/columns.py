@@ -1,9 +1,11 @@
 """Finding a column, and reading it as numbers."""
 
+import difflib
 import math
 import re
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,28 @@ def find_column(frame: pd.DataFrame, *names: str) -> str | None:
             if _loose(header) == _loose(name):
                 return header
     return None
+
+
+def require_column(frame: pd.DataFrame, name: str) -> str:
+    """As `find_column`, also by what stands over a column's name; absence is an error."""
+    above = {text: title for title, text in frame.attrs.get("descriptions", {}).items()}
+    found = find_column(frame, name) or above.get(name)
+    if found is None:
+        titles = list(map(str, frame.columns))
+        near = difflib.get_close_matches(name, titles) if len(titles) > 12 else titles
+        raise InputError(
+            f"{frame.attrs.get('source', 'The table')} has no column {name!r}."
+            + f" It has {', '.join(map(repr, near))}." * bool(near)
+        )
+    return found
+
+
+def as_text(column: "pd.Series[Any]") -> "pd.Series[str]":
+    """Cells as they were written, and blank where missing."""
+    codes, cells = pd.factorize(column)
+    # A gap turns a workbook's column of years into floats.
+    texts = [str(c).removesuffix(".0") if isinstance(c, float) else str(c) for c in cells.tolist()]
+    return pd.Series(np.array([*texts, ""], dtype=object)[codes], column.index, dtype=object)
 
 
 def numbers(frame: pd.DataFrame, column: str, *, decimal: str | None = None) -> NDArray[np.float64]:

@@ -11,8 +11,9 @@ import pandas as pd
 from underfive._arrays import as_frame
 from underfive.errors import InputError
 from underfive.files import age_labels, keys, notation, vocabulary
-from underfive.files.columns import find_column, numbers, refuse, where
+from underfive.files.columns import numbers, refuse, require_column, where
 from underfive.files.paths import StrPath
+from underfive.files.populations import read_sexes, sex_column
 from underfive.files.reading import read_table
 
 ROLES = ("age", "deaths", "exposure", "births")
@@ -50,7 +51,7 @@ def read_counts(
     table = read_table(source, **reading) if is_path else as_frame(source, "deaths").copy()  # type: ignore[arg-type]
     table.columns = pd.Index([str(title) for title in table.columns])
     name, notes = table.attrs.get("source", "the table"), list(table.attrs.get("notes", []))
-    given = _mapped(table, columns or {}, name)
+    given = _mapped(table, columns or {})
     labels, age_columns = _row_ages(table, given.pop("age", None))
     headings = _headings(table.drop(columns=age_columns), given, by_row=labels is not None)
     kind_column = next((title for title in table if _names_counts(table[title])), None)
@@ -99,9 +100,9 @@ def read_counts(
     first = cells.drop_duplicates("population").sort_values("population")
     found = table[names].iloc[first["row"]].reset_index(drop=True)
     found = found.assign(**{each: first[each].to_numpy() for each in across})
-    if (sex := vocabulary.find(found.columns, "sex")) is not None:
-        sexes = [vocabulary.meaning("sexes", cell or "total") or cell for cell in found.pop(sex)]
-        found["sex"] = sexes
+    if (sex := sex_column(found)) is not None:
+        sexes = read_sexes(found, sex, notes)
+        found = found.drop(columns=sex).assign(sex=sexes)
     found.attrs = {}
     _check_repeats(cells, table)
     taken = {role: [t for t, h in headings.items() if (h.role or holds) == role] for role in ROLES}
@@ -115,15 +116,10 @@ def _listed(titles: list[str]) -> str:
     return ", ".join(shown) if len(shown) < 7 else f"{shown[0]} to {shown[-1]}"
 
 
-def _mapped(table: pd.DataFrame, columns: Mapping[str, str], name: str) -> dict[str, str]:
-    found = {}
-    for role, title in columns.items():
-        if role not in ROLES:
-            raise InputError(f"{role!r} is not a role in a table of deaths: use {', '.join(ROLES)}")
-        found[role] = find_column(table, title) or ""
-        if not found[role]:
-            raise InputError(f"{name} has no column {title!r}, only {', '.join(table.columns)}.")
-    return found
+def _mapped(table: pd.DataFrame, columns: Mapping[str, str]) -> dict[str, str]:
+    for role in columns.keys() - set(ROLES):
+        raise InputError(f"{role!r} is not a role in a table of deaths: use {', '.join(ROLES)}")
+    return {role: require_column(table, title) for role, title in columns.items()}
 
 
 def _row_ages(table: pd.DataFrame, given: str | None) -> tuple[Any, list[str]]:
@@ -164,7 +160,8 @@ def _names_counts(column: "pd.Series[Any]") -> bool:
 def _headings(table: pd.DataFrame, given: dict[str, str], *, by_row: bool) -> dict[str, _Heading]:
     found = {}
     for title in map(str, table.columns):
-        heading = _heading(title, by_row=by_row)
+        above = table.attrs.get("descriptions", {}).get(title, "")
+        heading = _heading(f"{above} {title}", by_row=by_row) or _heading(title, by_row=by_row)
         if heading is not None and heading.role not in given and _holds_numbers(table[title]):
             found[title] = heading
     if any(

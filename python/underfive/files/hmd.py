@@ -7,7 +7,12 @@ import pandas as pd
 from underfive.errors import FileError
 
 _HEADER = re.compile(r"\s*Year\s+Age(?:[^\S\t]+\w+){2,}\s*$", re.IGNORECASE)
-_SEXES = {"female": r"\bfemales?\b|^flt", "male": r"\bmales?\b|^mlt", "total": r"\btotal\b|^blt"}
+_SEXES = {
+    "female": r"\bfemales?\b|(?<![a-z])flt",
+    "male": r"\bmales?\b|(?<![a-z])mlt",
+    # France has a "Total Population" of each sex, beside its civilian one.
+    "total": r"\btotal\b(?! population)|(?<![a-z])blt",
+}
 
 
 def is_hmd(text: str) -> bool:
@@ -26,7 +31,7 @@ def read_text(text: str, name: str, file_name: str, notes: list[str]) -> pd.Data
         elif cells and cells[0][0].isdigit():
             raise FileError(
                 f"{name}, line {number}: {len(cells)} cells, but the header has {len(header)}. "
-                "Get a new copy if the file is cut short."
+                "Give each column a value, with a dot for one that is missing."
             )
         elif cells:
             notes.append(f"Skipped line {number}: {line.strip()}")

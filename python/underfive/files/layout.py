@@ -2,20 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from underfive.errors import FileError
+from underfive.files.header import Row, filled, find_header, is_value, is_year, read_header
 from underfive.files.notation import MISSING, is_number
 
-Row = list[str]
+__all__ = ["build_frame", "find_end", "find_header", "skipped_notes"]
 
-_HEAD_ROWS = 60
-_YEAR = re.compile(r"(19|20)\d\d\.?")
+_HEAD_ROWS = 100
+_LINES_NOTED = 3
 _NOTE = re.compile(
-    r"[*#\u2020\u00a9]|(data )?(sources?|(foot)?notes?|notas?|fuente|fonte|quelle)\s*:", re.I
+    r"[*#\u2020\u00a9]|-{3,}$|((data )?(sources?|(foot)?notes?|notas?|fuente|fonte|quelle)|contact"
+    r"( us)?|last updated?|data from database)\s*:",
+    re.I,
 )
 
 
@@ -24,24 +28,74 @@ def build_frame(
 ) -> tuple[pd.DataFrame, list[int]]:
     """The table in `rows`, as trimmed text indexed by line, and each column's place in a row.
 
-    Skipped text is added to `notes`.
+    Skipped text is added to `notes`. `attrs` keeps it too, as "titles" and "footnotes", with what
+    stands over each column's name as "descriptions".
     """
     kept = [i for i, row in enumerate(rows) if any(map(str.strip, row))]
     if not kept:
         raise FileError(f"{name} is empty. It needs a header and at least one row.")
     rows, lines = [rows[i] for i in kept], [lines[i] for i in kept]
-    top = find_header(rows[:_HEAD_ROWS])
-    header = [cell.strip() for cell in rows[top]]
-    end = find_end(rows, lines, top)
-    for place, skipped in (("above", range(top)), ("below", range(end, len(rows)))):
+    follows = (np.diff(kept[:_HEAD_ROWS], prepend=-9) == 1).tolist()
+    first, start, header, above = read_header(rows[:_HEAD_ROWS], follows)
+    end = find_end(rows, lines, start - 1, len(filled(header)))
+    for place, skipped in (("above", range(first)), ("below", range(end, len(rows)))):
         notes += skipped_notes([(lines[i], rows[i]) for i in skipped], place)
-    at_header = f"{name}, line {lines[top]}"
-    if all(map(is_number, _filled(header))):
+    if start > first + 1:
+        notes.append(f"Lines {lines[first]} to {lines[start - 1]} are the header.")
+    at_header = f"{name}, line {lines[first]}"
+    if all(map(is_number, filled(header))):
         raise FileError(f"{at_header}: expected column names, found numbers. Add a header row.")
-    if end == top + 1:
+    if end <= start:
         raise FileError(f"{at_header}: there are no rows under the header. Add at least one.")
 
-    body, lines = list(rows[top + 1 : end]), lines[top + 1 : end]
+    attrs: dict[Hashable, Any] = {
+        "titles": [", ".join(filled(row)) for row in rows[:first]],
+        "footnotes": [", ".join(filled(row)) for row in rows[end:]],
+    }
+    own_row = filled(rows[start - 1])
+    body, lines, parts = _without_headers(list(rows[start:end]), lines[start:end], own_row, notes)
+    grid = np.array(_even(body, lines, header, name), dtype=object)
+    columns, positions, descriptions = {}, [], {}
+    for position, title in enumerate(header):
+        codes, distinct = pd.factorize(grid[:, position])
+        cells = np.array([cell.strip() for cell in distinct], dtype=object)
+        if not title and not any(cells):
+            continue
+        title = " ".join(title.split()) if "\n" in title else title or f"column_{position + 1}"
+        if title in columns:
+            raise FileError(f"{at_header}: two columns are named {title!r}. Rename or remove one.")
+        columns[title] = cells[codes]
+        positions.append(position)
+        if above[position]:
+            descriptions[title] = above[position]
+    frame = pd.DataFrame(columns, index=pd.Index(lines, name="line"))
+    if parts and "table" not in frame:
+        frame["table"] = parts
+    frame.attrs = {**attrs, "descriptions": descriptions}
+    return frame, positions
+
+
+def _without_headers(
+    body: list[Row], lines: Sequence[int], header: Row, notes: list[str]
+) -> tuple[list[Row], Sequence[int], list[str]]:
+    """Tables under one another repeat their header. Each row gets its table's number."""
+    again = [i for i, row in enumerate(body) if header[-1] in row and filled(row) == header]
+    if not again or len(header) < 2:
+        return body, lines, []
+    dropped = set(again)
+    for i in again:
+        while i and len(filled(body[i - 1])) == 1:
+            i -= 1
+            dropped.add(i)
+    notes.append(
+        f"The header stands {len(again) + 1} times; the column 'table' numbers the tables."
+    )
+    kept = [i for i in range(len(body)) if i not in dropped] or again
+    parts = (1 + np.searchsorted(again, kept)).astype(str).tolist()
+    return [body[i] for i in kept], [lines[i] for i in kept], parts
+
+
+def _even(body: list[Row], lines: Sequence[int], header: Row, name: str) -> list[Row]:
     width = len(header)
     named = max(i for i, title in enumerate(header) if title) + 1
     # Separators after the last column are harmless only if every row has the same number:
@@ -49,89 +103,41 @@ def build_frame(
     usual = Counter(map(len, body)).most_common(1)[0][0]
     for i, row in enumerate(body):
         if len(row) != width:
-            if len(row) < named or _filled(row[named:]) or len(row) not in (usual, named):
+            if len(row) < named or filled(row[named:]) or len(row) not in (usual, named):
+                is_last = i == len(body) - 1 and len(row) < named
                 raise FileError(
                     f"{name}, line {lines[i]}: {len(row)} cells, but the header has {width}. "
-                    "Give each column a cell, put quotes round cells that hold the separator, "
-                    "and check that the file is not cut short."
+                    "Give each column a cell, and put quotes round cells that hold the separator."
+                    + " If this line is a footnote, start it with #; else the file is cut short."
+                    * is_last
                 )
             body[i] = (row + [""] * width)[:width]
-
-    grid = np.array(body, dtype=object)
-    columns, positions = {}, []
-    for position, title in enumerate(header):
-        codes, distinct = pd.factorize(grid[:, position])
-        cells = np.array([cell.strip() for cell in distinct], dtype=object)
-        if not title and not any(cells):
-            continue
-        title = title or f"column_{position + 1}"
-        if title in columns:
-            raise FileError(f"{at_header}: two columns are named {title!r}. Rename or remove one.")
-        columns[title] = cells[codes]
-        positions.append(position)
-    return pd.DataFrame(columns, index=pd.Index(lines, name="line")), positions
+    return body
 
 
 def skipped_notes(rows: Sequence[tuple[int, Row]], place: str) -> list[str]:
-    return [f"Skipped line {n} {place} the table: {', '.join(_filled(row))}" for n, row in rows]
+    if len(rows) > _LINES_NOTED:
+        start = ", ".join(filled(rows[0][1]))
+        return [f"Skipped lines {rows[0][0]} to {rows[-1][0]} {place} the table, from: {start}"]
+    return [f"Skipped line {n} {place} the table: {', '.join(filled(row))}" for n, row in rows]
 
 
-def _filled(row: Row) -> Row:
-    return [cell for cell in map(str.strip, row) if cell]
-
-
-def _has_number(row: Row) -> bool:
-    return any(map(is_number, _filled(row)))
-
-
-def find_header(rows: Sequence[Row]) -> int:
-    filled = [_filled(row) for row in rows]
-    widest = max(map(len, filled))
-    if widest == 1:
-        # One column: the header is the last line before the numbers, if prose precedes it.
-        top = 0
-        while top + 2 < len(rows) and " " in filled[top][0] and not _is_value(filled[top + 1][0]):
-            top += 1
-        return top if top and _is_value(filled[top + 1][0]) else 0
-
-    # A full row of names over numbers is the header, whatever the narrower rows above it hold.
-    for i, cells in enumerate(filled[:-1]):
-        if len(cells) == widest:
-            above_is_title = all(2 * len(c) <= widest or ":" in c[0] for c in filled[:i]) or all(
-                len(row) < len(rows[i]) for row in rows[:i]
-            )
-            if above_is_title and not any(map(_is_value, cells)) and _has_number(rows[i + 1]):
-                return i
-            break
-
-    for i, (row, cells) in enumerate(zip(rows, filled, strict=True)):
-        # R and pandas leave the first name empty, so ",u5mr" is a header.
-        if len(cells) == 1 and (row[0].strip() or len(row) > 2):
-            continue
-        if not (cells[0].startswith("#") and len(cells) < widest):
-            return i
-    return 0
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in MISSING
-
-
-def find_end(rows: Sequence[Row], lines: Sequence[int], top: int) -> int:
+def find_end(rows: Sequence[Row], lines: Sequence[int], top: int, named: int = 0) -> int:
     """One past the last data row. A row that may be data is kept."""
-    width, named = len(rows[top]), len(_filled(rows[top]))
+    width, named = len(rows[top]), named or len(filled(rows[top]))
     end = len(rows)
     for i in range(len(rows) - 1, top + 1, -1):
-        cells = _filled(rows[i])
+        cells = filled(rows[i])
         marked = _NOTE.match(cells[0]) is not None and cells[0].lower() not in MISSING
         set_apart = lines[i] > lines[i - 1] + 1
-        # The year in "Source: UN IGME, 2020" does not make it data.
-        values = [c for c in cells if _is_value(c) and not (marked and _YEAR.fullmatch(c))]
-        full = len(cells) > 1 and len(rows[i]) == width
+        words = len(" ".join(cells).split())
+        # Commas cut a sentence into cells, and the year in "UN IGME, 2020" does not make it data.
+        is_sentence = words >= 8 and len(rows[i]) != width
+        values = [c for c in cells if is_value(c) and not ((marked or is_sentence) and is_year(c))]
+        full = len(cells) > max(1, min(2, named // 2)) and len(rows[i]) == width
         if (values and (full or not marked)) or (full and not marked):
             break
-        words = len(cells[0].split())
         prose = named > 1 and len(cells) == 1 and (words >= 8 or (set_apart and words >= 3))
-        if marked or prose or (set_apart and named > 1 and len(rows[i]) == 1):
+        if marked or prose or is_sentence or (set_apart and named > 1 and len(rows[i]) == 1):
             end = i
     return end

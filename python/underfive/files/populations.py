@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from underfive.countries import from_dhs_code
 from underfive.errors import InputError
 from underfive.files import vocabulary
-from underfive.files.columns import find_column
+from underfive.files.columns import as_text, find_column, refuse
 from underfive.sexes import parse_sex
 
 _COUNTRIES = re.compile(
@@ -41,6 +41,43 @@ def sexes_of(frame: pd.DataFrame, sex: str | None) -> tuple[NDArray[Any], str | 
     if sex is not None and set(parsed) != {parse_sex(sex)}:
         raise InputError(f"sex is {sex!r}, but the table's {column!r} column holds others")
     return np.array(parsed, dtype=object)[codes], column
+
+
+def sex_column(table: pd.DataFrame) -> str | None:
+    """By its title, or else by its cells: WHO's is titled Dim1."""
+    titled = [str(title) for title in table if vocabulary.find([title], "sex")]
+    # Of a code and its label, numbers are the less certain.
+    if titled:
+        numbered = [as_text(table[title]).str.isdigit().any() for title in titled]
+        return titled[int(np.argmin(numbered))]
+    for title, column in table.items():
+        cells: Any = [] if column.dtype.kind in "iufb" else as_text(column[:2000]).unique()
+        said = {
+            vocabulary.meaning("sexes", cell) if len(cell) > 2 else None for cell in cells if cell
+        }
+        if said & {"female", "male"} and None not in said:
+            return str(title)
+    return None
+
+
+def read_sexes(table: pd.DataFrame, column: str, notes: list[str], wanted: Any = True) -> Any:
+    """A blank is both sexes, and numbers are those of ISO 5218, DHS and the UN."""
+    codes, cells = pd.factorize(as_text(table[column]).str.removesuffix(".0"))
+    numbered = {cell for cell in cells if vocabulary.meaning("sex_codes", cell)}
+    if numbered in ({"0", "1"}, {"0"}):
+        raise InputError(
+            f"{table.attrs.get('source', 'The table')}: column {column!r} codes sex as 0 and 1, "
+            "which sources use both ways. Write female and male instead."
+        )
+    if numbered:
+        notes.append(f"In {column!r}, 1 is taken as male, 2 as female, and 0 or 3 as both sexes.")
+    said = [
+        vocabulary.meaning("sex_codes", cell) or vocabulary.meaning("sexes", cell or "total")
+        for cell in cells
+    ]
+    found = np.array(said, dtype=object)[codes]
+    refuse(table, column, pd.isna(found) & wanted, "is not female, male or total")
+    return found
 
 
 def series_of(keys: pd.DataFrame) -> list[NDArray[np.intp]]:

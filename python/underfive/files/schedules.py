@@ -1,5 +1,8 @@
 """Reading whole schedules, as `calibrate` and the corrections take them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,9 +10,12 @@ from underfive._arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, end_days, label, to_days
 from underfive.errors import FileError, InputError
 from underfive.files.columns import find_column, numbers
+from underfive.files.keys import find_keys
+from underfive.files.life_tables import holds_life_tables
 from underfive.files.paths import StrPath
 from underfive.files.rates import read_rates
 from underfive.files.reading import read_table
+from underfive.files.shapes import context_of
 from underfive.identities import q_from_m
 
 _U5MD_RATES = {"mx_f": "female", "mx_m": "male", "mx_t": "total"}
@@ -34,12 +40,17 @@ _BY_AGE = (
     "death_share",
     "deaths",
     "exposure",
+    "std_error",
+    "lower",
+    "upper",
 )
 
 
 def read_schedules(
     path: StrPath,
     *,
+    indicator: str | None = None,
+    columns: Mapping[str, str] | None = None,
     per: float | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -52,7 +63,16 @@ def read_schedules(
     the Under-5 Mortality Database. Values are per `per` births, by default 1,000, unless the
     layout states its own scale.
     """
-    table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
+    reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+    found = None if indicator or columns else read_by_age(path, per, **reading)
+    if found is None:
+        return read_rates(path, indicator=indicator, columns=columns, per=per, **reading)
+    return found
+
+
+def read_by_age(path: StrPath, per: float | None, **reading: Any) -> pd.DataFrame | None:
+    """`None` if the file does not have a row for each age."""
+    table = read_table(path, **reading)
     rates = {
         column: sex for name, sex in _U5MD_RATES.items() if (column := find_column(table, name))
     }
@@ -60,10 +80,10 @@ def read_schedules(
     age, q = find_column(table, *_AGE_COLUMNS), find_column(table, "q", "qx")
     by_age = {find_column(table, name) for name in _BY_AGE}
     keys = [name for name in table.columns if name not in by_age]
-    if age and "110+" in set(table[age]):
+    if not (rates or find_column(table, "age_days", "age_months")) and holds_life_tables(table):
         raise InputError(
-            f"{path} holds life tables for all ages: read it with lifetable.read_tables, or "
-            "`underfive calibrate-lifetable`"
+            f"{path} holds life tables for all ages: read it with `underfive lifetable` or "
+            "`underfive calibrate-lifetable` (in Python, lifetable.read_tables)"
         )
     if rates and start and width:
         days = numbers(table, start) + numbers(table, width)
@@ -75,11 +95,15 @@ def read_schedules(
         wide[names] = q_from_m(np.unique(days), wide[names].to_numpy())
     elif age and q:
         days = _ages_in_days(table, age)
+        keys = find_keys(table, pd.factorize(days, use_na_sentinel=False)[0], keys)[0]
         wide, layout = widen(table, days, q, keys, path), "plain table by age"
-        wide[_names(days)] /= 1000 if per is None else per
+        per = context_of(table).per or per or 1000.0
+        wide[_names(days)] /= per
     else:
-        return read_rates(path, per=per, sheet=sheet, encoding=encoding, decimal=decimal)
-    wide.attrs = {"layout": layout, "notes": table.attrs["notes"]}
+        return None
+    scale = "death rates per person-year" if rates and start and width else f"{q!r} per {per:,g}"
+    notes = [*table.attrs["notes"], f"Read a row for each age, with {scale}."]
+    wide.attrs = {"layout": layout, "notes": notes, "states_scale": not layout.startswith("plain")}
     return wide
 
 

@@ -16,7 +16,7 @@ def section(name: str) -> Any:
 
 def meaning(name: str, text: object) -> str | None:
     """What the whole of a text means in a section, whatever its case, accents and spacing."""
-    return _by_spelling(name).get(plain(str(text)).replace(" ", ""))
+    return _by_spelling(name).get(key(text))
 
 
 def take(name: str, words: str, shortest: int = 1) -> tuple[str | None, str]:
@@ -29,11 +29,24 @@ def take(name: str, words: str, shortest: int = 1) -> tuple[str | None, str]:
 
 def find(titles: Iterable[Any], role: str) -> str | None:
     """The column that has a role, by the order of its spellings."""
+    return first(titles, section("columns")[role])
+
+
+def first(titles: Iterable[Any], spellings: Iterable[str]) -> str | None:
     by_key: dict[str, str] = {}
     for title in titles:
-        by_key.setdefault(plain(str(title)).replace(" ", ""), title)
-    keys = (spelling.replace(" ", "") for spelling in section("columns")[role])
-    return next((by_key[key] for key in keys if key in by_key), None)
+        by_key.setdefault(key(title), title)
+    return next((by_key[own] for own in map(key, spellings) if own in by_key), None)
+
+
+def key(text: object) -> str:
+    return plain(str(text)).replace(" ", "")
+
+
+@cache
+def harmless() -> frozenset[str]:
+    """Words that leave a rate what it is."""
+    return frozenset(section("harmless"))
 
 
 def unaccented(text: str) -> str:
@@ -44,7 +57,7 @@ def unaccented(text: str) -> str:
 @lru_cache(maxsize=8192)
 def plain(text: str) -> str:
     """Lower-case words and numbers, split at punctuation and where the case rises."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=\d)(?=(?:Male|Female))", " ", text)
     return " ".join(re.findall(r"[^\W_]+|%", unaccented(spaced)))
 
 
@@ -55,7 +68,7 @@ def _whole() -> Any:
 
 @cache
 def _by_spelling(name: str) -> dict[str, str]:
-    return {each.replace(" ", ""): key for key, own in section(name).items() for each in own}
+    return {key(each): meant for meant, own in section(name).items() for each in own}
 
 
 @cache

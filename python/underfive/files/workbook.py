@@ -5,7 +5,10 @@ import io
 import re
 import zipfile
 import zlib
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,14 +18,44 @@ from underfive.errors import FileError
 from underfive.files.layout import build_frame
 
 
-def read_sheet(data: bytes, name: str, sheet: str | int | None, notes: list[str]) -> pd.DataFrame:
-    """The table on one sheet. Cells stored as numbers stay numbers, free of any decimal mark."""
+class Sheet(NamedTuple):
+    is_visible: bool
+    cells: Callable[[], list[list[Any]]]
+
+
+def open_sheets(data: bytes, name: str) -> dict[str, Sheet]:
+    """Every sheet by its title, in order."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    def cells(title: str) -> list[list[Any]]:
+        with understood():
+            return book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+
+    @contextmanager
+    def understood() -> Iterator[None]:
+        try:
+            yield
+        except CalamineError as error:
+            raise FileError(
+                f"{name} is not a workbook that can be opened ({error}). If it has a password, "
+                "remove that; else save it again as xlsx or CSV."
+            ) from error
+
     _check_size(data, name)
-    cells = _load(data, name, sheet, notes)
+    with understood():
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    return {
+        sheet.name: Sheet(sheet.visible == SheetVisibleEnum.Visible, partial(cells, sheet.name))
+        for sheet in book.sheets_metadata
+    }
+
+
+def to_frame(cells: list[list[Any]], name: str, notes: list[str]) -> pd.DataFrame:
+    """The table on one sheet. Cells stored as numbers stay numbers, free of any decimal mark."""
     rows = [[_text(cell) for cell in row] for row in cells]
     frame, positions = build_frame(rows, range(1, len(rows) + 1), name, notes)
     body = [cells[line - 1] for line in frame.index]
-    for title, position in zip(frame.columns, positions, strict=True):
+    for title, position in zip(frame.columns, positions, strict=False):
         text = frame[title].tolist()
         stored = [type(row[position]) in (int, float) for row in body]
         if not any(stored):
@@ -55,41 +88,6 @@ def _check_size(data: bytes, name: str) -> None:
                     f"the limit of {limits.MOST_SHEET_CELLS:,}. Delete the stray ones, or save "
                     "as CSV."
                 )
-
-
-def _load(data: bytes, name: str, sheet: str | int | None, notes: list[str]) -> list[list[Any]]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        titles = book.sheet_names
-        if sheet is None:
-            shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-            sheets = {title: book.get_sheet_by_name(title) for title in shown}
-            used = [title for title in shown if sheets[title].height]
-            if not used:
-                return []
-            # A cover sheet is one column of prose.
-            title = next((title for title in used if sheets[title].width > 1), used[0])
-            if len(used) > 1:
-                notes.append(
-                    f"Read sheet {title!r} of {', '.join(used)}; `sheet` (--sheet) picks another."
-                )
-            return sheets[title].to_python(skip_empty_area=False)
-        if str(sheet) in titles:
-            title = str(sheet)
-        elif str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
-            title = titles[int(sheet) - 1]
-        else:
-            raise FileError(
-                f"{name} has no sheet {sheet!r}. Give one of {', '.join(titles)}, "
-                "or its number, counting from 1."
-            )
-        return book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-    except CalamineError as error:
-        raise FileError(
-            f"{name} is damaged, locked or not a workbook ({error}). Save it again as xlsx or CSV."
-        ) from error
 
 
 def _text(cell: object) -> str:

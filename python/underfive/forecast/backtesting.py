@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from underfive.errors import InputError
+from underfive.files.official import Official, read_official
 from underfive.forecast import rates
 from underfive.forecast.leecarter import BANDS, Start, lee_carter
-from underfive.forecast.official import Official, read_official, span_rates
+from underfive.forecast.official import span_rates
 from underfive.forecast.projection import project
 
 

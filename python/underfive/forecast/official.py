@@ -1,70 +1,13 @@
-"""Official series of NMR, IMR and U5MR, and the adjustment of a surface to them."""
-
-from os import PathLike
-from typing import TypeAlias
+"""The adjustment of a surface to an official series."""
 
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats, as_frame
+from underfive._arrays import Floats
 from underfive.errors import InputError
-from underfive.files import find_column, numbers, read_rates
-from underfive.files.columns import refuse
-from underfive.files.paths import StrPath
+from underfive.files.official import Official, read_official
 from underfive.forecast import rates
 from underfive.forecast.surface import Surface
-from underfive.indicators import Indicator, is_indicator
-from underfive.sexes import parse_sex
-
-Official: TypeAlias = pd.DataFrame | StrPath
-
-_LEAST_REAL = 0.00015
-_PLACES = ("area_code", "iso3", "iso_code", "iso", "area", "country", "country_name")
-
-
-def read_official(source: Official, country: str | None = None) -> pd.DataFrame:
-    """The columns place, year, nmr, imr and u5mr, for both sexes, as probabilities.
-
-    A frame holds probabilities; a file is read as by `read_rates`, per 1,000.
-    """
-    frame = (
-        read_rates(source) if isinstance(source, str | PathLike) else as_frame(source, "official")
-    )
-    if (sex := find_column(frame, "sex")) is not None:
-        frame = frame[frame[sex].map(parse_sex) == "total"]
-    places = [name for name in (find_column(frame, each) for each in _PLACES) if name]
-    if country is not None:
-        spelt = frame[places].astype(str).apply(lambda each: each.str.strip().str.casefold())
-        frame = frame[(spelt == str(country).strip().casefold()).any(axis=1)]
-        if frame.empty:
-            raise InputError(f"the official series has no country {country!r}, by name or by code")
-    year = find_column(frame, "year")
-    found = {Indicator.parse(name): name for name in frame.columns if is_indicator(name)}
-    names = {name: found.get(Indicator.parse(name)) for name in rates.ENDS}
-    if year is None or frame.empty or not any(names.values()):
-        raise InputError("an official series needs year, and nmr, imr or u5mr, for both sexes")
-    table = pd.DataFrame(
-        {"place": frame[places[0]].to_numpy() if places else "", "year": numbers(frame, year) // 1}
-    )
-    refuse(frame, year, table["year"].isna().to_numpy(), "is not a year")
-    refuse(
-        frame,
-        year,
-        table.duplicated().to_numpy(),
-        "repeats: keep one row a year, or name the country",
-    )
-    reached = np.zeros(len(frame))
-    for name, column in names.items():
-        table[name] = values = (
-            np.full(len(frame), np.nan) if column is None else numbers(frame, column)
-        )
-        if column is not None:
-            refuse(frame, column, values >= 1, "is not below 1: divide a rate per 1,000 by 1,000")
-            refuse(frame, column, values <= reached, "is not above zero and the younger ages' rate")
-            if 0 < np.nan_to_num(values).max() < _LEAST_REAL:
-                raise InputError(f"{column} is far below any country's rate: check its scale")
-        reached = np.fmax(reached, values)
-    return table.sort_values(["place", "year"], ignore_index=True)
 
 
 def one_country(source: Official, country: str | None) -> pd.DataFrame:

@@ -7,9 +7,10 @@ import numpy as np
 
 from underfive.births import BirthsLike
 from underfive.errors import InputError
+from underfive.files.official import Official
 from underfive.forecast import rates
 from underfive.forecast.leecarter import Band, Start, lee_carter
-from underfive.forecast.official import Official, adjust, one_country, span_rates
+from underfive.forecast.official import adjust, one_country, span_rates
 from underfive.forecast.projection import NMR_TARGET, U5MR_TARGET, Forecast, project
 from underfive.forecast.smoothing import smooth
 from underfive.forecast.surface import tabulate

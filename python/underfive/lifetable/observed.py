@@ -1,6 +1,5 @@
 """Observed life tables, from frames and files."""
 
-import re
 from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -9,11 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from underfive import groups
 from underfive._arrays import Floats, Mask, as_frame
 from underfive._results import Result
 from underfive.errors import InputError
-from underfive.files import find_column, numbers, read_table
-from underfive.files.columns import refuse, where
+from underfive.files import read_table
+from underfive.files.columns import where
+from underfive.files.life_tables import life_table_rows
 from underfive.files.paths import StrPath
 from underfive.lifetable import abridging, columns
 from underfive.lifetable.columns import AGES
@@ -21,10 +22,6 @@ from underfive.sexes import parse_sex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: Columns that change with age, and so cannot tell one table from another.
-_BY_AGE = re.compile(r"n?[mqaldte]x?|age|group|n|flags|deaths|open_?interval", re.IGNORECASE)
-_AGE = re.compile(r"(\d{1,3})(?:\.0+)?\s*(?:[-\u2013]\s*\d+|\+)?")
 
 
 class Observed(Result):
@@ -47,35 +44,19 @@ class Observed(Result):
         return len(self.m)
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, *, sex: str | None = None) -> "Observed":
+    def from_frame(
+        cls, frame: pd.DataFrame, *, sex: str | None = None, indicator: str | None = None
+    ) -> "Observed":
         """A row per table and age, with `age` and at least one of `mx`, `qx` and `lx`.
 
         Ages are abridged or single years. Columns that are no part of a life table name the tables.
-        `sex` is that of all the tables, if there is no such column.
+        `sex` is that of all the tables, if there is no such column. A table with a column for each
+        period holds the `indicator` mx, qx or lx; by default whichever its values look like.
         """
-        frame = as_frame(frame, "life tables")
-        age = find_column(frame, "age")
-        values = {name: _column(frame, name) for name in ("m", "q", "l", "e")}
-        if age is None or all(np.isnan(values[name]).all() for name in "mql"):
-            raise InputError("life tables need the column age, and mx, qx or lx")
-        exposure = find_column(frame, "exposure")
-        names = [str(n) for n in frame if not _BY_AGE.fullmatch(str(n).strip()) and n != exposure]
-        table: NDArray[Any] = np.zeros(len(frame), dtype=np.intp)
-        if names:
-            table = frame.groupby(names, sort=False, dropna=False).ngroup().to_numpy(np.intp)
-        starts = _starts(frame, age)
-        repeats = pd.Index(table * 1000 + starts).duplicated()
-        refuse(frame, age, repeats, "repeats: add a column that names each table")
-        first = np.unique(table, return_index=True)[1]
-        keys = frame[names].iloc[first].reset_index(drop=True)
-
+        read = life_table_rows(as_frame(frame, "life tables"), indicator)
+        frame, keys, own_sexes, table, starts, values, notes = read
         order = np.lexsort([starts, table])
         last = order[np.cumsum(np.bincount(table)) - 1]
-        closed = frame[age].iloc[last].astype(str).str.contains(r"\d\D+\d*[1-9]").to_numpy()
-        cut = np.isin(np.arange(len(frame)), last[closed | (values["q"][last] < 0.999)])
-        refuse(
-            frame, age, cut & (starts < AGES[-1]), "ends a table but is not open: is it cut short?"
-        )
         parts = []
         for rows in np.split(order, np.cumsum(np.bincount(table))[:-1]):
             try:
@@ -85,10 +66,9 @@ class Observed(Result):
             except InputError as fault:
                 raise InputError(f"{where(frame, int(rows[0]))}: this life table {fault}") from None
         m, q, q5, closes = (np.array(each) for each in zip(*parts, strict=True))
-        column = find_column(keys, "sex")
         sexes = np.array([parse_sex(sex or "total")] * len(keys), dtype=object)
-        if column is not None:
-            sexes = keys[column].map(parse_sex).to_numpy(dtype=object)
+        if own_sexes is not None:
+            sexes = own_sexes
             if sex is not None and parse_sex(sex) not in sexes:
                 raise InputError(f"the tables are for {', '.join(sorted(set(sexes)))}, not {sex}")
         abridging.fill_gaps(m, q, sexes)
@@ -98,8 +78,7 @@ class Observed(Result):
             abridging.extend(m[row], q[row], closes[row], open_rate)
         abridging.fill_gaps(m, q, sexes)
         own_e0 = values["e"][order][starts[order] == 0]
-        notes = [*frame.attrs.get("notes", [])]
-        if column is None and sex is None:
+        if own_sexes is None and sex is None:
             notes.append("no sex is given, so the tables are taken to be for both together")
         if extended.any():
             notes.append(
@@ -112,7 +91,7 @@ class Observed(Result):
             q=q,
             q5=np.where(np.isnan(q5), 1 - (1 - q[:, 0]) * (1 - q[:, 1]), q5),
             e0=np.where(np.isnan(own_e0), columns.complete(AGES, m, q)["e"][:, 0], own_e0),
-            exposure=np.bincount(table, numbers(frame, exposure)) if exposure else q5 * np.nan,
+            exposure=np.bincount(table, values["exposure"]),
             extended=extended,
             notes=tuple(notes),
         )
@@ -128,6 +107,18 @@ class Observed(Result):
         alive = columns.survivors(self.q)
         adult = {f"{end - 15}q15": 1 - alive[:, end // 5 + 1] / alive[:, 4] for end in (50, 60)}
         return self.keys.assign(e0=self.e0, **{"1q0": self.q[:, 0], "5q0": self.q5}, **adult)
+
+    def table(self, *, radix: float = 1.0) -> pd.DataFrame:
+        """Each table completed by abridged group, as `LifeTable.table` lays it out."""
+        values = columns.complete(AGES, self.m, self.q)
+        ages: dict[str, Any] = {
+            "group": columns.labels(AGES),
+            "age": AGES,
+            "n": np.diff(AGES, append=np.nan),
+        }
+        ours = {name: np.tile(each, len(self)) for name, each in ages.items()}
+        ours |= {n: each.ravel() * (radix if n in "ldLT" else 1) for n, each in values.items()}
+        return groups.tidy(self.keys, ours, len(AGES))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Death rates by age."""
@@ -146,6 +137,7 @@ def read_tables(
     paths: StrPath | Iterable[StrPath],
     *,
     sex: str | None = None,
+    indicator: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -154,39 +146,11 @@ def read_tables(
     files = [paths] if isinstance(paths, str | PathLike) else list(paths)
     if not files:
         raise InputError("no file of life tables was named")
-    parts = [
-        Observed.from_frame(read_table(p, sheet=sheet, encoding=encoding, decimal=decimal), sex=sex)
-        for p in files
-    ]
+    tables = (read_table(p, sheet=sheet, encoding=encoding, decimal=decimal) for p in files)
+    parts = [Observed.from_frame(each, sex=sex, indicator=indicator) for each in tables]
     arrays = [name for name, each in vars(parts[0]).items() if isinstance(each, np.ndarray)]
     return Observed(
         **{name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays},
         keys=pd.concat([part.keys for part in parts], ignore_index=True),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
     )
-
-
-def _column(frame: pd.DataFrame, letter: str) -> Floats:
-    # Only its case tells lx from Lx.
-    usable = [name for name in frame if str(name).strip() not in ("L", "Lx", "nLx")]
-    name = find_column(frame[usable], f"{letter}x", f"n{letter}x", letter)
-    if name is None:
-        return np.full(len(frame), np.nan)
-    values = numbers(frame, name)
-    refuse(frame, name, values < 0, "is negative")
-    if letter in "mq":
-        refuse(
-            frame,
-            name,
-            values > (1 if letter == "q" else 10),
-            "is not per person (write it with --per 1)",
-        )
-    return values
-
-
-def _starts(frame: pd.DataFrame, column: str) -> NDArray[np.intp]:
-    codes, texts = pd.factorize(frame[column].astype(str), use_na_sentinel=False)
-    found = [_AGE.fullmatch(str(text).strip()) for text in texts]
-    starts = np.array([int(each[1]) if each else -1 for each in found])[codes]
-    refuse(frame, column, starts < 0, "is not an age in years, such as 0, 1-4, 5 or 110+")
-    return starts

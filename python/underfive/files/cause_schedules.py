@@ -7,9 +7,13 @@ import pandas as pd
 
 from underfive.ages import to_days
 from underfive.errors import InputError
-from underfive.files import find_column, notation, read_table
+from underfive.files import vocabulary
+from underfive.files.columns import find_column
+from underfive.files.keys import find_keys
 from underfive.files.paths import StrPath
+from underfive.files.reading import read_table
 from underfive.files.schedules import widen
+from underfive.files.shapes import context_of
 
 _COMPLETED = re.compile(r"\d+\s*[a-z]*\s*[-\u2013]\s*(\d+)\s*([a-z]+)")
 
@@ -30,19 +34,14 @@ def read_schedules(
     ("7-27d"). Columns of text or whole numbers name the schedules.
     """
     table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
-    age, values = find_column(table, "age", "age_group"), find_column(table, cause)
+    age, values = vocabulary.find(table.columns, "age"), find_column(table, cause)
     if age is None or values is None:
         raise InputError(f"{path} needs the columns age (or age_group) and {cause}")
 
-    def holds_rates(name: str) -> bool:
-        cells = [str(cell) for cell in table[name].unique()]
-        whole = all(cell.removesuffix(".0").isdigit() for cell in cells)
-        return not whole and all(
-            notation.is_number(c) or c.lower() in notation.MISSING for c in cells
-        )
-
-    keys = [name for name in table.columns if name not in (age, values) and not holds_rates(name)]
     days = np.array([_end_of(str(text)) for text in table[age]])
+    others = [name for name in table.columns if name not in (age, values)]
+    keys = find_keys(table, pd.factorize(days)[0], others)[0]
+    per = context_of(table).per or per
     wide = widen(table, days, values, keys, path)
     for row, column in np.argwhere(wide.iloc[:, len(keys) :].isna())[:1]:
         named = " ".join(map(str, wide.iloc[row, : len(keys)]))
@@ -50,7 +49,9 @@ def read_schedules(
             f"{path}: the schedule {named!r} has no {wide.columns[len(keys) + column]}"
         )
     wide[wide.columns[len(keys) :]] /= per
-    wide.attrs = {"notes": table.attrs["notes"]}
+    wide.attrs = {
+        "notes": [*table.attrs["notes"], f"Read ages from {age!r}, and {values!r} per {per:,g}."]
+    }
     return wide
 
 

@@ -1,0 +1,81 @@
+"""Official series of NMR, IMR and U5MR, by country and year."""
+
+from os import PathLike
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from underfive._arrays import as_frame
+from underfive.countries import find_country
+from underfive.errors import InputError
+from underfive.files import vocabulary
+from underfive.files.columns import as_text, find_column, numbers, refuse
+from underfive.files.paths import StrPath
+from underfive.files.rates import read_rates
+from underfive.indicators import Indicator, is_indicator
+from underfive.sexes import parse_sex
+
+Official: TypeAlias = pd.DataFrame | StrPath
+
+RATES = ("nmr", "imr", "u5mr")
+_LEAST_REAL = 0.00015
+_PLACES = ("area_code", "iso3", "iso_code", "iso", "area", "country", "country_name")
+
+
+def read_official(
+    source: Official, country: str | None = None, sex: str = "total", indicator: str | None = None
+) -> pd.DataFrame:
+    """The columns place, year, nmr, imr and u5mr, as probabilities.
+
+    A frame holds probabilities; a file is read as by `read_rates`.
+    """
+    is_path = isinstance(source, str | PathLike)
+    frame = read_rates(source, indicator=indicator) if is_path else as_frame(source, "official")  # type: ignore[arg-type]
+    notes = list(frame.attrs.get("notes", [])) if is_path else []
+    if (column := find_column(frame, "sex")) is not None:
+        frame = frame[frame[column].map(parse_sex) == sex]
+    if "wealth_quintile" in frame:
+        frame = frame[frame["wealth_quintile"] == "total"]
+    places = [name for name in (find_column(frame, each) for each in _PLACES) if name]
+    places += [str(n) for n in frame if vocabulary.find([n], "area") and n not in places]
+    if country is not None and places:
+        frame = frame[_is_of(frame[places], country)]
+        if frame.empty:
+            raise InputError(f"the official series has no country {country!r}, by name or by code")
+    year = find_column(frame, "year")
+    found = {Indicator.parse(name): name for name in frame.columns if is_indicator(name)}
+    names = {name: found.get(Indicator.parse(name)) for name in RATES}
+    if year is None or frame.empty or not any(names.values()):
+        which = "both sexes" if sex == "total" else sex
+        raise InputError(f"an official series needs year, and nmr, imr or u5mr, for {which}")
+    place = np.full(len(frame), "", dtype=object)
+    for name in reversed(places):
+        cells = as_text(frame[name]).to_numpy()
+        place = np.where(cells != "", cells, place)
+    table = pd.DataFrame({"place": place, "year": numbers(frame, year) // 1})
+    refuse(frame, year, table["year"].isna().to_numpy(), "is not a year")
+    fault = "repeats: keep one row a year, or name the country"
+    refuse(frame, year, table.duplicated().to_numpy(), fault)
+    reached = np.zeros(len(frame))
+    for name, column in names.items():
+        values = np.full(len(frame), np.nan) if column is None else numbers(frame, column)
+        if column is not None:
+            refuse(frame, column, values >= 1, "is not below 1: divide a rate per 1,000 by 1,000")
+            refuse(frame, column, values <= reached, "is not above zero and the younger ages' rate")
+            if 0 < np.nan_to_num(values).max() < _LEAST_REAL:
+                raise InputError(f"{column} is far below any country's rate: check its scale")
+        table[name], reached = values, np.fmax(reached, values)
+    table = table.sort_values(["place", "year"], ignore_index=True)
+    table.attrs = {"notes": notes}
+    return table
+
+
+def _is_of(places: pd.DataFrame, country: str) -> "pd.Series[bool]":
+    """By the very name, or else by any name or code of the same country."""
+    spelt = places.apply(lambda each: as_text(each).str.strip().str.casefold())
+    exact = (spelt == str(country).strip().casefold()).any(axis="columns")
+    if exact.any() or (code := find_country(country)) is None:
+        return exact
+    same = [label for label in pd.unique(spelt.to_numpy().ravel()) if find_country(label) == code]
+    return spelt.isin(same).any(axis="columns")
