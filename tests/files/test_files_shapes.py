@@ -365,3 +365,10 @@ def test_hmd_titles_that_name_a_population(tmp_path):
     ):
         (tmp_path / name).write_text("\n".join([title, "", " Year Age mx qx", *lines]))
         assert u5.lifetable.read_tables(tmp_path / name).sex.tolist() == ["female"]
+
+
+def test_rows_of_units_and_of_totals(read):
+    rates = read(
+        "Area,Year,Infant mortality\n(name),,(per 100)\nKenya,2019,3\nMali,2020,5\nTotal,,4\n"
+    )
+    assert rates["imr"].tolist() == [0.03, 0.05]

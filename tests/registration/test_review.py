@@ -159,3 +159,13 @@ def test_the_command(run, tmp_path):
     assert_allclose(table["q"][["28d", "12m", "5y"]], [20, 30, 36])
     assert set(table["model"]) == {"south_asia"}
     assert (tmp_path / "a.png").stat().st_size
+
+
+def test_slips_in_labels_and_rows_of_totals():
+    table = pd.concat(
+        [long(region=["North", "NORTH.", "North", "North"]), long(region="South")[1:]]
+    )
+    total = pd.DataFrame({"Age group": [""], "Deaths": 5600, "region": "Total"})
+    found = review(pd.concat([table, total], ignore_index=True).assign(births=1e5)).summary()
+    assert_allclose(found["u5mr"], [0.036, 0.02])
+    assert found["flags"].str.contains("absent_ages").tolist() == [False, True]

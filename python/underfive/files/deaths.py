@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,12 @@ def read_counts(
     among = rows["age"].map(lambda text: vocabulary.meaning("counts", text) == "births")
     rows.loc[among, "role"] = "births"
     others = [title for title in table if title not in (*headings, *age_columns, kind_column)]
+    says_total = table[others].map(lambda cell: vocabulary.meaning("age_groups", cell) == "total")
+    is_total = says_total.any(axis="columns") & (rows["age"] == "") & (labels is not None)
+    if labels is not None and is_total.any() and not is_total.all():
+        notes.append(f"Left out {is_total.sum():,} rows of totals over all ages.")
+        table, rows, among = table[~is_total], rows[~is_total], among[~is_total]
+    table = _one_spelling(table, others, notes)
     kinds = pd.factorize(rows["age"] + rows["role"])[0]
     names, population = keys.find_keys(table, kinds, map(str, others))
     if ignored := [str(title) for title in others if title not in names]:
@@ -109,6 +116,25 @@ def read_counts(
     described = [f"{role} from {_listed(own)}" for role, own in taken.items() if own]
     notes.append(f"Read {'; '.join(described)}.")
     return Counts(found, cells[["population", "role", "start", "end", "value"]], name, notes)
+
+
+def _one_spelling(table: pd.DataFrame, titles: list[Any], notes: list[str]) -> pd.DataFrame:
+    """A slip of case or spacing would split a population, and each part would lack some ages."""
+    merged = {}
+    for title in titles:
+        first: dict[str, str] = {}
+        labels = [cell for cell in table[title].value_counts().index if isinstance(cell, str)]
+        words = [cell for cell in labels if any(map(str.isalpha, cell))]
+        same = {
+            cell: first.setdefault(
+                " ".join(re.findall(r"[^\s.]+", normalize("NFKC", cell).casefold())), cell
+            )
+            for cell in words
+        }
+        if slips := [f"{cell!r} as {own!r}" for cell, own in same.items() if cell != own]:
+            merged[title] = table[title].replace(same)
+            notes.append(f"In {title!r}, took {', '.join(slips[:5])}.")
+    return table.assign(**merged)
 
 
 def _listed(titles: list[str]) -> str:

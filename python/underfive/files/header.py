@@ -141,6 +141,8 @@ def _is_second_row(row: Row, body: Sequence[Row]) -> bool:
     named = [cell for cell in over if is_year(cell) or not is_value(cell)]
     if _has_measure(filled(row)) or _is_tags(row) or not named:
         return False
+    if all(re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell in filled(row)):
+        return True  # units, which may be anything in brackets
     starts_blank = not row[0].strip() and all(own[0].strip() for own in body[:5])
     return starts_blank or (len(named) == len(over) > 1 and not any(map(is_year, named)))
 

@@ -18,6 +18,7 @@ from underfive.indicators import is_indicator
 ROLES = ("year", "sex", "country", "indicator", "value", "lower", "upper", "std_error")
 
 _MARKED = re.compile(r"\(?\s*([-+]?[\d.,]*\d)\s*\)?\s*(?:%|\*+|[\[(].*[\])])?")
+_MOST_TOTALS = 10_000
 _WITHHELD = ("suppressed", "not available", "not applicable", "no data", "*", ":", "x", "c")
 
 
@@ -275,10 +276,14 @@ class Shape:
             codes, cells = pd.factorize(table[self.year])
             fill("period", codes, [headings.period_of(cell) for cell in cells])
             undated = rows["period"].isna().to_numpy() & wanted & self._has_values()
-            is_total = table[self.year].map(
-                lambda c: vocabulary.meaning("age_groups", c) == "total"
-            )
-            refuse(table, self.year, undated & ~is_total.to_numpy(bool), "is not a year")
+            wrong = undated.copy()
+            for row in np.flatnonzero(undated)[:_MOST_TOTALS]:
+                said = [vocabulary.meaning("age_groups", cell) for cell in table.iloc[row]]
+                is_sum = table[self.year].iloc[row] in ("", None) or pd.isna(
+                    table[self.year].iloc[row]
+                )
+                wrong[row] = said[0 if is_sum else list(table).index(self.year)] != "total"
+            refuse(table, self.year, wrong, "is not a year")
             if undated.any():
                 self.notes.append(f"Left out {undated.sum()} rows of totals over the years.")
             rows = rows[rows["period"].notna()]
@@ -286,7 +291,7 @@ class Shape:
 
     def _has_values(self) -> Any:
         cells = self.table[list(self.values)]
-        return (cells.notna() & (cells.astype(str) != "")).any(axis="columns").to_numpy()
+        return (cells.notna() & ~cells.isin(list(notation.MISSING))).any(axis="columns").to_numpy()
 
     def _numbers(self, title: str, rows: Any) -> Floats:
         """Publishers mark doubtful values, as in "(45)" or "2.04 (Unreliable)"."""

@@ -21,7 +21,6 @@ _LARGEST_RATIO = 4.0
 _PROBLEMS = {
     "unknown": "Deaths of unknown age are left out, which lowers the rates: {:,.0f}.",
     "older": "Deaths after the last age used are left out: {:,.0f}.",
-    "absent": "Age groups that have no row are taken to have no deaths: {:,.0f}.",
     "subtotal": "Subtotals that differ from the sum of their age groups are not used: {:,.0f}.",
     "repeated": "One population stands beside each age group of the first year, and is taken as "
     "that of the whole year, in {:,.0f} populations.",
@@ -37,6 +36,8 @@ class Population(NamedTuple):
     births: float = math.nan
     exposure_ends: tuple[float, ...] = ()
     exposure: tuple[float, ...] = ()
+    #: Whether some age group had no row, and was taken to have no deaths.
+    has_gaps: bool = False
 
 
 def assemble(counts: Counts) -> tuple[list[Population], list[str]]:
@@ -56,9 +57,9 @@ def assemble(counts: Counts) -> tuple[list[Population], list[str]]:
     found = []
     for row in range(len(counts.keys)):
         try:
-            ends, values = _groups(deaths[row], every, tally)
+            own = _groups(deaths[row], every, tally)
             born = births["max"].get(row, math.nan)
-            found.append(_with_denominator(Population(ends, values), exposure[row], born, tally))
+            found.append(_with_denominator(own, exposure[row], born, tally))
         except InputError as error:
             raise InputError(f"{describe(counts, row)}: {error}") from None
     return found, [text.format(tally[name]) for name, text in _PROBLEMS.items() if tally[name]]
@@ -86,7 +87,9 @@ def _finest(cells: Cells, start: float, last: float) -> list[Span] | None:
     return paths.get(last)
 
 
-def _groups(cells: Cells, every: Cells, tally: Tally) -> tuple[tuple[float, ...], ...]:
+def _groups(cells: Cells, every: Cells, tally: Tally) -> Population:
+    if not cells:
+        raise InputError("no row has an age. Give each its age group, or remove it.")
     known = _with_remainders({span: n for span, n in cells.items() if not math.isnan(n)})
     # Failing that, a blank makes the population incomplete, and a row that is absent is zero.
     attempts = [
@@ -104,13 +107,14 @@ def _groups(cells: Cells, every: Cells, tally: Tally) -> tuple[tuple[float, ...]
             f"the age groups do not run from birth to 1 or 5 years without a gap: {listed}. "
             "Add the missing group, with 0 if it has no deaths."
         )
-    tally["absent"] += sum(span not in cells and span not in known for span in spans)
+    has_gaps = any(span not in cells and span not in known for span in spans)
     older = {span: n for span, n in known.items() if span[0] >= last}
     tally["older"] += sum(n for (a, b), n in older.items() if not _is_split(older, a, b))
     for (start, end), count in known.items():
         parts = [own[a, b] for a, b in spans if start <= a and b <= end]
         tally["subtotal"] += end <= last and len(parts) > 1 and abs(sum(parts) - count) > 1
-    return tuple(end for _, end in spans), tuple(own[span] for span in spans)
+    ends, deaths = tuple(end for _, end in spans), tuple(own[span] for span in spans)
+    return Population(ends, deaths, has_gaps=has_gaps)
 
 
 def _is_split(cells: Cells, start: float, end: float) -> bool:

@@ -26,6 +26,7 @@ FLAGS = {
     "incomplete": "a count of deaths is blank, so there are no rates",
     "no_denominator": "there are no live births, and no person-years for every age, so there are "
     "no rates; give them with --births or --exposure (in Python, births= or exposure=)",
+    "absent_ages": "an age group has no row, and is taken to have no deaths",
     "infants_only": "the deaths end at one year, and so do the results",
     "no_deaths": "there are no deaths, so nothing is smoothed or corrected",
     "few_deaths": "there are fewer than 20 deaths, so the rates are mostly chance; pool years",

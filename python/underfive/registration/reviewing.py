@@ -100,6 +100,7 @@ class _Findings:
         for row, own in enumerate(populations):
             self.flags["incomplete"][row] = math.isnan(sum(own.deaths))
             self.flags["no_denominator"][row] = math.isnan(own.counted_to)
+            self.flags["absent_ages"][row] = own.has_gaps
             self.flags["infants_only"][row] = own.ends[-1] == DAYS_PER_YEAR
 
     def add(self, rows: Any, method: Method, choice: Choice) -> None:
