@@ -1,5 +1,6 @@
 """Subgroups of a survey, by any of its columns, and the tidy frames that report on them."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
@@ -51,6 +52,23 @@ def split(
         if labels := births.labels(name):
             keys[f"{name}_label"] = keys[name].map(labels)
     return pd.DataFrame(keys), group
+
+
+def spelling_notes(keys: pd.DataFrame) -> list[str]:
+    """On subgroups whose names differ only by case, spacing or Unicode form."""
+    notes = []
+    for name in keys:
+        alike: dict[str, list[str]] = {}
+        for value in (each for each in keys[name].unique() if isinstance(each, str)):
+            plain = "".join(unicodedata.normalize("NFKC", value).casefold().split())
+            alike.setdefault(plain, []).append(value)
+        notes += [
+            f"In {name}, {' and '.join(map(repr, each))} differ only by case, spacing or Unicode "
+            "form, and are separate subgroups. If they are one, spell them alike."
+            for each in alike.values()
+            if len(each) > 1
+        ]
+    return notes
 
 
 def members(group: NDArray[np.intp] | None, count: int) -> Sequence[slice | NDArray[np.intp]]:

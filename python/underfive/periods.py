@@ -1,5 +1,6 @@
 """Periods: calendar years, or years before the interview."""
 
+import re
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -9,6 +10,8 @@ import numpy as np
 from underfive import limits
 from underfive._arrays import Floats, Mask, as_floats
 from underfive.errors import InputError
+
+_YEARS = (1500, 2200)
 
 
 def month_code(year: float) -> float:
@@ -27,13 +30,28 @@ class Periods(NamedTuple):
     labels: list[str]
     spans: list[tuple[float, float]]
     relative: bool
+    #: False if the children have no dates, so that the spans are only placeholders.
+    dated: bool = True
 
     @classmethod
-    def of(cls, years_before: Iterable[int] | None, periods: Iterable[int] | None) -> "Periods":
+    def of(
+        cls, years_before: Iterable[int] | None, periods: Iterable[int | str] | None
+    ) -> "Periods":
         if periods is not None and years_before is not None:
             raise InputError("give either years_before or periods, not both")
         if periods is not None:
-            pairs = list(pairwise(edges(periods, "periods", 1900, 2200)))
+            listed: Any = (
+                limits.listed(periods, "periods") if isinstance(periods, Iterable) else periods
+            )
+            if isinstance(listed, list) and any(isinstance(edge, str) for edge in listed):
+                codes = [_edge_code(edge) for edge in listed]
+                if len(codes) < 2 or any(a >= b for a, b in pairwise(codes)):
+                    raise InputError("periods must be two or more increasing edges")
+                if any(code % 12 != 1 for code in codes):
+                    labels = [f"{_month(a)} to {_month(b - 1)}" for a, b in pairwise(codes)]
+                    return cls(labels, [(float(a), float(b)) for a, b in pairwise(codes)], False)
+                listed = [year_of(code) for code in codes]
+            pairs = list(pairwise(edges(listed, "periods", *_YEARS)))
             spans = [(month_code(start), month_code(end)) for start, end in pairs]
         else:
             given = (0, 5, 10, 15) if years_before is None else years_before
@@ -46,8 +64,22 @@ class Periods(NamedTuple):
         """For interviews at these dates: each period's middle year, and whether it is cut short."""
         start, end = np.array(self.spans).T[:, None] + (interview[:, None] if self.relative else 0)
         last = np.minimum(end, interview[:, None])
-        middle = np.where(start < last, 1900 + ((start + last) / 2 - 1) / 12, np.nan)
-        return middle, last < end
+        middle = np.where((start < last) & self.dated, 1900 + ((start + last) / 2 - 1) / 12, np.nan)
+        return middle, end - last > 1e-6
+
+
+def _edge_code(edge: object) -> int:
+    found = re.fullmatch(r"([0-9]{4})(?:-(0?[1-9]|1[0-2]))?", str(edge).strip())
+    if not found or not _YEARS[0] <= int(found[1]) <= _YEARS[1]:
+        raise InputError(
+            f"An edge of the periods must be a year from {_YEARS[0]} to {_YEARS[1]}, or a month "
+            f"such as 2003-09, not {edge!r}."
+        )
+    return int(month_code(int(found[1]))) + int(found[2] or 1) - 1
+
+
+def _month(code: int) -> str:
+    return f"{year_of(code)}-{(code - 1) % 12 + 1:02}"
 
 
 def edges(years: Iterable[int], name: str, least: int, most: int) -> list[int]:

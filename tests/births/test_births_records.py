@@ -175,7 +175,7 @@ def test_surveillance_with_late_entry_and_exit():
     assert_allclose(found["deaths"], [1, 1])
     assert_allclose(found["exposure"], [1 + 10.5 / 365.25, 1 + 3 + 1], atol=2 / 365)
     with pytest.raises(u5.InputError, match="late entry"):
-        u5.direct.rates(births)
+        u5.direct.rates(births, "cohort")
     with pytest.raises(u5.InputError, match="year-month-day"):
         u5.read_births(
             site.assign(dob="01/02/2008"), columns={"birth": "dob", "exit": "out", "died": "dead"}

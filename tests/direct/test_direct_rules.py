@@ -144,7 +144,7 @@ def test_result_pickles_prints_and_plots(frame):
         ({"method": "best"}, "method must be"),
         ({"periods": [2010, 2015], "years_before": [0, 5]}, "not both"),
         ({"periods": [2015, 2010]}, "increasing"),
-        ({"periods": [0, 5]}, "1900"),
+        ({"periods": [0, 5]}, "1500"),
         ({"ages": ["7d", "5y"]}, "whole months"),
         ({"ages": [1, 60]}, "a year at most"),
         ({"death_age": "midmonth"}, "exposure"),

@@ -8,12 +8,14 @@ import pandas as pd
 from underfive._arrays import Floats, Mask
 from underfive.ages import DAYS_PER_MONTH
 from underfive.births import coding
+from underfive.births.dates import Dates
 from underfive.births.layouts import Layout
 from underfive.errors import InputError
 from underfive.files.columns import refuse
 
 #: Month codes from here up stand for "not known", as do ages from `_UNKNOWN_AGE`.
 _UNKNOWN_DATE, _UNKNOWN_AGE = 9990, 990
+ASK_UNIT = "If entry and exit are ages, set `age_unit` (--age-unit) to days, months or years."
 
 
 class Timeline(NamedTuple):
@@ -25,18 +27,21 @@ class Timeline(NamedTuple):
     ages: dict[str, Floats]
     #: The date of death or else of exit, where the table has either.
     end_of_life: Floats | None
+    #: In months, how closely a death is known where `to_the_day` holds.
+    precision: float = 1 / DAYS_PER_MONTH
 
 
-def timeline(frame: pd.DataFrame, roles: dict[str, str]) -> Timeline:
-    birth, birth_days = coding.dates(frame, roles["birth"])
+def timeline(frame: pd.DataFrame, roles: dict[str, str], dates: Dates) -> Timeline:
+    birth, birth_days = dates.read(frame, roles["birth"])
     found = {"birth": birth}
     ages: dict[str, Floats] = {}
     for role in ("interview", "death_date", "entry", "exit"):
         if role in roles:
-            found[role], days = coding.dates(frame, roles[role])
+            found[role], days = dates.read(frame, roles[role])
             if (days is None) != (birth_days is None) and not np.isnan(found[role]).all():
                 raise InputError(
                     f"{roles['birth']} and {roles[role]} must both be dates, or both month codes"
+                    + (f". {ASK_UNIT}" if role in ("entry", "exit") else "")
                 )
             if role != "interview":
                 ages[role] = (
@@ -49,7 +54,8 @@ def timeline(frame: pd.DataFrame, roles: dict[str, str]) -> Timeline:
             wrong = (codes < 1) | (codes > 9999)
             if frame[roles[role]].dtype.kind not in "iu":
                 wrong |= np.floor(codes) < codes
-            refuse(frame, roles[role], wrong, "is not a century month code")
+            advice = f". {ASK_UNIT}" if role in ("entry", "exit") else ""
+            refuse(frame, roles[role], wrong, f"is not a century month code{advice}")
     if (birth >= _UNKNOWN_DATE).any():
         birth = np.where(birth >= _UNKNOWN_DATE, np.nan, birth)
     if "interview" in found:
@@ -64,7 +70,7 @@ def timeline(frame: pd.DataFrame, roles: dict[str, str]) -> Timeline:
             np.isnan(found["exit"]) & np.isnan(found.get("death_date", np.nan)),
             "is missing, and there is no interview",
         )
-        last = np.nanmax([np.nanmax(np.append(each, 0)) for each in found.values()])
+        last = np.nanmax([np.nanmax(np.append(each, -np.inf)) for each in found.values()])
         # Observation must outlast the last event, or a death on that date would be lost.
         interview = np.full(len(birth), last + (1 if birth_days is None else 3 / DAYS_PER_MONTH))
     end = found.get("death_date", found.get("exit"))
@@ -76,7 +82,9 @@ def died(
     frame: pd.DataFrame, roles: dict[str, str], layout: Layout, ages: dict[str, Floats]
 ) -> Mask:
     if "alive" not in roles and "died" not in roles:
-        return ~np.isnan(ages["death_date"])
+        if "death_date" in ages:
+            return ~np.isnan(ages["death_date"])
+        return _has_age_at_death(frame, roles, layout)
     column = roles.get("died") or roles["alive"]
     # "dead" and "alive" mean the same under either heading; "yes" and "no" do not.
     words = coding.YES_NO | ({"dead": 1, "alive": 0} if "died" in roles else {})
@@ -99,12 +107,29 @@ def died(
     return dead
 
 
+def _has_age_at_death(frame: pd.DataFrame, roles: dict[str, str], layout: Layout) -> Mask:
+    reported, months = reported_ages(frame, roles, np.ones(len(frame), dtype=bool))
+    # IPUMS writes 999 for the living, and MICS can hold 0 months for them.
+    dead: Mask = (reported >= 100) & ((reported < 999) | (layout.name == "DHS"))
+    dead |= months > 0 if layout.name == "MICS" else months >= 0
+    if len(dead) >= 50 and dead.mean() > 0.6:
+        raise InputError(
+            f"{dead.mean():.0%} of the children have an age at death, and no column says who is "
+            "alive. Leave that age empty for the living, or map the role alive (--column)."
+        )
+    return dead
+
+
 def reported_ages(frame: pd.DataFrame, roles: dict[str, str], dead: Mask) -> tuple[Floats, Floats]:
     """For the dead only: the age coded as b6, and completed months as b7."""
     rows = np.flatnonzero(dead)
     reported, months = np.full((2, len(rows)), np.nan)
     if "reported_age" in roles:
         reported = coding.decode(frame, roles["reported_age"], coding.reported_age)[rows]
+        # Numbers from 91 are special codes.
+        reported = np.where(
+            (reported < 400) & (reported % 100 > 90), reported // 100 * 100 + 99, reported
+        )
     elif "unit" in roles and "number" in roles:
         number = np.nan_to_num(coding.decode(frame, roles["number"])[rows], nan=99)
         reported = 100 * coding.decode(frame, roles["unit"], coding.UNITS.get)[rows] + np.minimum(

@@ -1,4 +1,4 @@
-"""From cells to codes: numbers, value labels and dates."""
+"""From cells to codes: numbers, and value labels."""
 
 import re
 import unicodedata
@@ -10,9 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._arrays import Floats
-from underfive.errors import InputError
 from underfive.files import notation, numbers
-from underfive.files.columns import where
 
 Translate = Callable[[str], float | None]
 
@@ -107,35 +105,3 @@ def restore(series: "pd.Series[Any]") -> "pd.Series[Any]":
     return pd.Series(
         np.array([None if cell == "" else cell for cell in cells] + [None], dtype=object)[codes]
     )
-
-
-def dates(frame: pd.DataFrame, column: str) -> tuple[Floats, Floats | None]:
-    """Century month codes; and for calendar dates, also days since 1970."""
-    series = frame[column]
-    if series.dtype.kind in "iuf":
-        return decode(frame, column), None
-    codes, distinct = pd.factorize(series)
-    texts = pd.Series([str(cell).strip() for cell in distinct], dtype=object)
-    blank = texts.str.lower().isin(list(notation.MISSING))
-    if texts[~blank].str.fullmatch(r"\d[,.]\d{3}|\d{3}").all() and not blank.all():
-        # A month code is whole, so its mark can only separate thousands.
-        whole = pd.to_numeric(texts.str.replace(r"[,.]", "", regex=True), errors="coerce")
-        return np.append(whole.to_numpy(float), np.nan)[codes], None
-    # By the majority, so that an error names the odd cell.
-    if texts.map(notation.is_number).sum() > (~blank).sum() / 2:
-        return decode(frame, column), None
-    parsed = pd.to_datetime(
-        texts.str[:10].str.replace("/", "-"), format="%Y-%m-%d", errors="coerce"
-    )
-    for index in np.flatnonzero(parsed.isna() & ~blank)[:1]:
-        raise InputError(
-            f"{where(frame, int(np.argmax(codes == index)))}, column {column!r}: {texts[index]!r} "
-            "is not a date in the order year-month-day, the only one that is not ambiguous"
-        )
-    share = (parsed.dt.day_of_year - 1) / (365 + parsed.dt.is_leap_year)
-    months = 1 + 12 * (parsed.dt.year - 1900 + share)
-    days = (parsed - pd.Timestamp("1970-01-01")).dt.days
-    month_codes, day_counts = (
-        np.append(each.to_numpy(float), np.nan)[codes] for each in (months, days)
-    )
-    return month_codes, day_counts

@@ -55,7 +55,7 @@ def read_deaths(
     if dated is not None:
         known, age = ~np.isnan(dated[died]), dated[died]
         # Two month codes give an age only to within a month either way.
-        early, late = (0, 1 / DAYS_PER_MONTH) if time.to_the_day else (0.5, 0.5)
+        early, late = (0, time.precision) if time.to_the_day else (0.5, 0.5)
         lower = np.where(known, np.maximum(age - early, 0), lower)
         upper = np.where(known, age + late, upper)
         months = np.where(known, np.floor(age), months)
@@ -82,7 +82,8 @@ def impute(needy: NDArray[np.intp], donors: Mask, sample: sampling.Codes, deaths
         fitting = np.searchsorted(lower[pool], limit[own])
         if not fitting.all():
             raise InputError(
-                "a death has no age, and no other can lend one: use missing_age='drop'"
+                "A death has no age, and no other death was young enough to lend it one. Fill in "
+                "its age, or leave it out with missing_age='drop' (--missing-age drop)."
             )
         chosen = pool[random.integers(fitting)]
         lower[own], months[own] = lower[chosen], months[chosen]

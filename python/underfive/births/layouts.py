@@ -4,10 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from underfive.births import ipums
 from underfive.errors import FileError, InputError
 from underfive.files.containers.sources import Source
 
-#: What `columns` can map. The first seven can be dates.
+#: What `columns` can map. The first five can be dates.
 ROLES = (
     "birth",
     "interview",
@@ -25,7 +26,9 @@ ROLES = (
     "sample",
     "mother",
     "index",
+    "outcome",
 )
+_COUNTS = ("dead", "deaths", "died"), ("alive", "survivors", "exposure", "births", "children", "n")
 
 
 class Layout(NamedTuple):
@@ -42,17 +45,18 @@ _KNOWN = (
     Layout(
         "DHS",
         {
-            "birth": "b3",
+            "birth": "b3 p3",
             "interview": "v008",
-            "alive": "b5",
-            "age_at_death": "b7",
-            "reported_age": "b6",
+            "alive": "b5 p5",
+            "age_at_death": "b7 p7",
+            "reported_age": "b6 p6",
             "weight": "v005",
-            "sex": "b4",
+            "sex": "b4 p4",
             "sample": "v000",
             "mother": "caseid",
             "index": "bidx",
             "flag": "b13",
+            "outcome": "p32",
             "month": "v006",
             "year": "v007",
         },
@@ -64,27 +68,27 @@ _KNOWN = (
         "MICS",
         {
             "birth": "bh4c ccdob",
-            "interview": "wdoi",
+            "interview": "wdoi cmcdoiw",
             "alive": "bh5",
             "age_at_death": "bh9c",
-            "unit": "bh9u bh9a",
-            "number": "bh9n",
+            "unit": "bh9u bh9a bh9uc",
+            "number": "bh9n bh9b bh9nc",
             "weight": "wmweight",
             "sex": "bh3",
             "mother": "hh1",
             "household": "hh2",
             "line": "ln",
-            "index": "bhln",
+            "index": "bhln bh1",
         },
         ["psu", "hh1"],
-        ["stratum", "hh6 hh7", "hh7", "hh6"],
+        ["stratum", "strata", "hh6 hh7", "hh7", "hh6"],
         dead_code=2,
     ),
     Layout(
         "IPUMS-DHS",
         {
-            "birth": "kiddobcmc",
-            "interview": "intdatecmc",
+            "birth": " ".join(ipums.BIRTHS),
+            "interview": " ".join(ipums.INTERVIEWS),
             "alive": "kidalive",
             "age_at_death": "kidagediedimp",
             "reported_age": "kidagedeath",
@@ -135,7 +139,21 @@ def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout
     if "died" in given:
         roles.pop("alive", None)
     roles |= given
-    if "birth" not in roles:
+    if "outcome" not in given and "outcome" in roles and not source.find(roles["birth"]):
+        # In a women's file, births and pregnancies are numbered separately.
+        if roles["birth"].lower() == "b3":
+            del roles["outcome"]
+        else:
+            roles.pop("flag", None)
+    if not layout.roles and "exit" not in roles and "birth" not in roles:
+        dead, others = (source.find(*names) for names in _COUNTS)
+        if dead and others:
+            raise FileError(
+                f"{source.name} seems to hold grouped counts ({dead}, {others}), which are not a "
+                "birth history. Get the data with a row for each child. If it has one, map its "
+                "columns with `columns` (--column)."
+            )
+    if "birth" not in roles and "exit" not in roles:
         raise FileError(
             f"{source.name} holds no birth history that can be recognised. Get the DHS births (BR) "
             "or women's (IR) recode, or the MICS bh.sav; or map its columns with `columns` "
@@ -143,14 +161,16 @@ def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout
         )
     needs = [
         ["interview", "exit"],
-        ["alive", "died", "death_date"],
+        ["alive", "died", "death_date", "reported_age", "unit"]
+        + ["age_at_death"] * (layout.name != "MICS"),
         ["age_at_death", "reported_age", "unit", "death_date", "exit"],
     ]
     for options in needs:
         if not roles.keys() & options:
-            usual = layout.roles.get(options[0])
-            what = usual or " or ".join(role for role in options if role in ROLES)
+            usual = layout.roles.get(options[0], "").partition(" ")[0]
+            what = " or ".join(role for role in options if role in ROLES)
             raise InputError(
-                f"{source.name} has no column for {what}: map one with `columns` (--column)"
+                f"{source.name} has no column for {usual or what}. Get a file that has it, or if "
+                f"it has another name, map it with `columns` (--column {options[0]}=NAME)."
             )
     return layout, roles

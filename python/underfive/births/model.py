@@ -1,6 +1,6 @@
 """Birth histories in one form, whatever their source."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from underfive._arrays import Floats, Mask, frozen
 from underfive._results import Result
-from underfive.births import sampling
+from underfive.births import rounds, sampling, standard_labels
 from underfive.births.rows import Rows
+from underfive.errors import InputError
+from underfive.periods import Periods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +51,11 @@ class Births(Result):
     layout: str
     #: How many births were read, kept, left out or amended, by cause.
     counts: Mapping[str, int]
+    #: False for a cohort with no dates of birth, whose dates here are only placeholders.
+    has_dates: bool
+    _by_age: bool
+    _programme: str
+    _rounds: tuple[str, ...]
     _rows: Rows
     _choices: tuple[sampling.Choice, sampling.Choice]
     _sampling: sampling.Sampling
@@ -78,11 +85,34 @@ class Births(Result):
 
     def column(self, name: str) -> "pd.Series[Any]":
         """Any column of the source, for the children kept. A file is read again for it."""
+        if self._rounds and name == rounds.COLUMN:
+            return pd.Series(np.array(self._rounds, dtype=object)[self.sample], name=name)
         return self._rows.column(name)
 
     def labels(self, name: str) -> dict[Any, str]:
-        """The value labels of a column, if the file has any."""
-        return self._rows.labels(name)
+        """The value labels of a column: the file's, or else those of a standard code."""
+        if self._rounds and name == rounds.COLUMN:
+            return {}
+        if own := self._rows.labels(name):
+            return own
+        usual = standard_labels.of(self._programme, name)
+        # A survey that uses other codes too may mean something else by these.
+        fits = usual and set(self.column(name).dropna().unique()) <= {*usual, 8, 9}
+        return usual if fits else {}
+
+    def windows(
+        self, years_before: Iterable[int] | None, periods: Iterable[int | str] | None
+    ) -> Periods:
+        """The periods asked for. A cohort followed by age is by default taken whole."""
+        if self._by_age and years_before is None and periods is None:
+            span = float(np.floor(self.birth.min())), float(self.interview.min())
+            return Periods(["all"], [span], False, self.has_dates)
+        if not self.has_dates:
+            raise InputError(
+                "There are no dates of birth to place children in periods. Omit the periods, or "
+                "map the role birth (--column birth=NAME)."
+            )
+        return Periods.of(years_before, periods)
 
     def with_design(
         self, *, cluster: sampling.Names = None, strata: sampling.Names = None

@@ -14,12 +14,16 @@ from underfive.births import (
     calendars,
     children,
     coding,
+    cohorts,
     completeness,
     deaths,
+    ipums,
     layouts,
     origins,
+    rounds,
     sampling,
 )
+from underfive.births.dates import Dates
 from underfive.births.model import Births
 from underfive.births.rows import Rows
 from underfive.errors import FileError, InputError
@@ -36,6 +40,7 @@ MissingAge = Literal["impute", "drop", "error"]
 _FEW_FAULTS, _FAULTY_SHARE = 10, 0.05
 #: Of the many files in a download, those that hold the births.
 _MEMBERS = r"bh\.\w+|[a-z]{2}br\w\wfl\.\w+"
+_LIVE = ("live birth", "born alive", "live", "naissance vivante", "nacido vivo")
 _PLAUSIBLE_YEARS = (1950, 2060)
 
 
@@ -51,15 +56,19 @@ def read_births(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    date_order: str | None = None,
+    age_unit: str | None = None,
 ) -> Births:
     """Read DHS, MICS or IPUMS-DHS birth histories, or any table whose `columns` are mapped.
 
     `cluster`, `strata` and `weight` override the layout's columns. A death with no age gets that
     of another death ("impute"), or is left out ("drop") or refused ("error"); it never becomes a
     survivor. `member` picks a file in a zip. `notes` and `counts` of the result say what was done.
+    `date_order` (dmy, mdy, ymd; or for counts of days excel, stata or r) settles dates that the
+    file does not. `age_unit` (days, weeks, months or years) makes the roles entry and exit ages.
     """
     if isinstance(source, Births):
-        if columns or weight:
+        if columns or weight or date_order or age_unit:
             raise InputError(
                 "these births are already read: give columns and weight with the source"
             )
@@ -70,6 +79,8 @@ def read_births(
         )
     if missing_age not in ("impute", "drop", "error"):
         raise InputError(f"missing_age must be impute, drop or error, not {missing_age!r}")
+    if age_unit is not None and age_unit not in cohorts.UNITS:
+        raise InputError(f"age_unit must be one of {', '.join(cohorts.UNITS)}, not {age_unit!r}")
     if isinstance(source, str | PathLike):
         table = open_source(Path(source).expanduser(), member, sheet, encoding, decimal, _MEMBERS)
     elif is_table(source):
@@ -77,7 +88,7 @@ def read_births(
     else:
         raise InputError(f"births must be a path or a DataFrame, not {type(source).__name__}")
     mapping = {**(columns or {}), **({"weight": weight} if weight else {})}
-    return _Reading(table, mapping, cluster, strata).finish(missing_age)
+    return _Reading(table, mapping, cluster, strata, date_order, age_unit).finish(missing_age)
 
 
 class _Reading:
@@ -89,13 +100,35 @@ class _Reading:
         mapping: Mapping[str, str],
         cluster: sampling.Names,
         strata: sampling.Names,
+        date_order: str | None,
+        age_unit: str | None,
     ) -> None:
         self.layout, self.roles = layouts.recognise(source, mapping)
         self.rows, self.notes = Rows(source), list[str]()
-        birth = self.roles["birth"]
-        if source.find(birth) is None:
+        self.age_unit, self.names_samples = age_unit, "sample" in mapping
+        if "birth" not in self.roles and not age_unit:
+            raise InputError(
+                f"No date of birth is mapped: map the role birth (--column). {children.ASK_UNIT}"
+            )
+        dated = layouts.ROLES[: 1 if age_unit else 5]
+        self.dates = Dates(
+            date_order, [self.roles[r] for r in dated if r in self.roles], self.notes
+        )
+        birth, local = self.roles.get("birth", ""), list[str]()
+        if self.layout.name == "IPUMS-DHS" and self.roles["interview"].lower() in ipums.INTERVIEWS:
+            local = [
+                n
+                for n in ipums.BIRTHS + ipums.INTERVIEWS
+                if source.find(n) or layouts.slots(source, n)
+            ]
+            local = local if any("_" in name for name in local) else []
+        if birth and source.find(birth) is None:
             self.rows = Rows(source, tuple(sorted(layouts.slots(source, birth))))
-            self.rows = self.rows.keep(~np.isnan(coding.dates(self.rows.read([birth]), birth)[0]))
+            filled = self.rows.read([name for name in local if name in ipums.BIRTHS] or [birth])
+            codes = np.array([self.dates.read(filled, str(name))[0] for name in filled])
+            # IPUMS fills the slots that a woman does not use with 9999.
+            most = 9999 if self.layout.name == "IPUMS-DHS" else np.inf
+            self.rows = self.rows.keep(np.asarray((codes < most).any(axis=0)))
         clusters = sampling.Choice.of(
             self.roles.pop("cluster", cluster), self.layout.clusters, self.rows
         )
@@ -110,35 +143,72 @@ class _Reading:
         self.frame = self.rows.read(dict.fromkeys([*self.roles.values(), *design, *self.origins]))
         if self.frame.empty:
             raise FileError(f"{source.name} holds no births")
+        if local:
+            pair = ipums.gregorian(self.rows.read(local), self.notes)
+            self.frame = self.frame.assign(**{birth: pair[0], self.roles["interview"]: pair[1]})
         self.keep = np.ones(len(self.frame), dtype=bool)
         self.counts = {"read": len(self.frame)}
 
-    def count(self, name: str, found: Mask, policy: str) -> None:
-        self.counts[name] = int(found.sum())
-        if self.counts[name]:
-            self.notes.append(f"{policy}: {self.counts[name]:,}")
+    def count(self, name: str, found: Mask, what: str, policy: str) -> None:
+        number = self.counts[name] = int(found.sum())
+        if number:
+            one, plural = number == 1, what.replace("(s)", "s")
+            subject = f"1 {what.replace('(s)', '')} was" if one else f"{number:,} {plural} were"
+            self.notes.append(f"{subject} {policy}.")
 
-    def leave_out(self, name: str, found: Mask, what: str) -> None:
-        self.count(name, found & self.keep, f"left out, {what}")
+    def leave_out(self, name: str, found: Mask, what: str, effect: str = "") -> None:
+        self.count(name, found & self.keep, what, f"left out{effect}")
         self.keep &= ~found
+        if not self.keep.any():
+            raise FileError(f"{self.rows.source.name} has no usable births. {' '.join(self.notes)}")
+
+    def discard(self, name: str, found: Mask, what: str) -> None:
+        """Leave rows out before their other cells are read, which then cannot refuse the file."""
+        self.leave_out(name, found, what)
+        if found.any():
+            self.frame, self.rows = self.frame[self.keep], self.rows.keep(self.keep)
+            self.keep = self.keep[self.keep]
+
+    def timeline(self) -> children.Timeline:
+        """Of the rows that can be used at all."""
+        roles = self.roles
+        if "outcome" in roles:
+            outcome = coding.decode(
+                self.frame, roles["outcome"], lambda label: 1 if label in _LIVE else 2
+            )
+            # Every live birth has a code of survival, also where the outcome is blank.
+            alive = self.frame[roles.get("alive", roles["outcome"])]
+            other = (outcome > 1) | (np.isnan(outcome) & coding.restore(alive).isna().to_numpy())
+            self.discard("not_live_births", other, "pregnancy record(s) with no live birth")
+        self.discard("no_weight", ~(self.weights() > 0), "birth(s) of zero or missing weight")
+        if "birth" in roles:
+            birth = self.dates.read(self.frame, roles["birth"])[0]
+            undated = np.isnan(birth) | ((birth >= 9990) & (birth <= 9999))
+            self.discard("no_birth_date", undated, "birth(s) with no date")
+        if self.age_unit:
+            return cohorts.timeline(self.frame, roles, self.dates, self.age_unit, self.notes)
+        time = children.timeline(self.frame, roles, self.dates)
+        late = time.birth > time.interview
+        self.discard("after_interview", late, "birth(s) after the interview")
+        return children.timeline(self.frame, roles, self.dates) if late.any() else time
 
     def finish(self, missing_age: MissingAge) -> Births:
+        time = self.timeline()
         frame, roles = self.frame, self.roles
-        time = children.timeline(frame, roles)
         sample, sample_column = self.samples(time.interview)
         birth, interview = self.gregorian(time, sample)
+        if "weight" not in roles:
+            self.notes.append("No weights were mapped, so every birth counts the same.")
+        if not roles.keys() & {"alive", "died", "death_date"}:
+            self.notes.append(
+                "No column says who is alive, so the children with an age at death are taken as "
+                "dead. A death whose age is blank would be missed."
+            )
         died, weight = children.died(frame, roles, self.layout, time.ages), self.weights()
         died = self.deaths_observed(time, died)
         repeats = completeness.duplicates(frame, roles, self.layout, sample)
-        self.leave_out("duplicates", repeats, "repeats of a mother's birth")
-        self.leave_out("no_birth_date", np.isnan(birth), "births with no date")
-        self.leave_out("after_interview", birth > interview, "births after the interview")
-        self.leave_out("no_weight", ~(weight > 0), "births of zero or missing weight")
+        self.leave_out("duplicates", repeats, "repeat(s) of a mother's birth")
         fields = self.follow_up(time, died) | self.ages_at_death(time, died, sample, missing_age)
-        if not self.keep.any():
-            raise FileError(
-                f"{self.rows.source.name} has no usable births; {'; '.join(self.notes)}"
-            )
         sex = (
             coding.small_codes(frame, roles["sex"], coding.SEX.get)
             if "sex" in roles
@@ -161,7 +231,10 @@ class _Reading:
             name: a if a.flags.owndata or not a.strides[0] else a.copy()
             for name, a in fields.items()
         }
-        self.check_complete(fields["interview"] - fields["birth"], fields["sample"])
+        if not self.age_unit:
+            self.check_complete(fields["interview"] - fields["birth"], fields["sample"])
+        surveys = frame[roles["sample"]] if "sample" in roles else None
+        is_divided = sample_column == rounds.COLUMN and not self.names_samples
         design = sampling.choose(frame, fields["sample"], *self.choices)
         return Births(
             **fields,
@@ -173,6 +246,12 @@ class _Reading:
             layout=self.layout.name
             + (", a row per woman" if self.rows.slots else ", a row per birth"),
             counts={**self.counts, "kept": len(frame), "deaths": int(fields["died"].sum())},
+            has_dates="birth" in roles,
+            _by_age=bool(self.age_unit),
+            _programme=self.layout.name,
+            _rounds=rounds.names(fields["interview"], fields["sample"], surveys)
+            if is_divided
+            else (),
             _rows=self.rows,
             _choices=self.choices,
             _sampling=design,
@@ -183,6 +262,15 @@ class _Reading:
     def samples(self, interview: Floats) -> tuple[sampling.Codes, str | None]:
         one, column = np.zeros(len(self.frame), dtype=np.int32), self.roles.get("sample")
         codes = one if column is None else sampling.cross(one, self.frame[column])
+        if self.layout.roles and not self.names_samples:
+            options = [self.frame[option[0]] for option in self.choices[0].options if option]
+            cluster = next((each for each in options[:2] if not sampling.is_constant(each)), None)
+            if (divided := rounds.find(interview, codes, cluster)) is not codes:
+                self.notes.append(
+                    f"The dates of interview show {divided.max() + 1} survey rounds, which are "
+                    f"kept apart as {rounds.COLUMN}. To divide them otherwise, map the role sample."
+                )
+                return divided, rounds.COLUMN
         if codes.any():
             self.notes.append(f"{codes.max() + 1} samples are kept apart by {column}")
         elif self.layout.roles and np.ptp(interview) > 36:
@@ -207,7 +295,9 @@ class _Reading:
                         f"dates are in the {calendar} calendar, and were moved by {months:+} months"
                     )
         first, last = year_of(interview.min()), year_of(interview.max())
-        if not _PLAUSIBLE_YEARS[0] <= first <= last <= _PLAUSIBLE_YEARS[1]:
+        # Parish registers are old, but their dates are not month codes.
+        earliest = -np.inf if time.to_the_day else _PLAUSIBLE_YEARS[0]
+        if not earliest <= first <= last <= _PLAUSIBLE_YEARS[1]:
             self.notes.append(
                 f"interviews fall in {first:.0f} to {last:.0f}: if the calendar is local, only "
                 "years before the interview are right"
@@ -222,7 +312,6 @@ class _Reading:
                 "rates would be wrong: name the column of weights with `weight` (--weight)"
             )
         if column is None:
-            self.notes.append("no weights were mapped, so every birth counts the same")
             return np.ones(len(self.frame))
         weight = coding.small_codes(self.frame, column)
         refuse(self.frame, column, (weight < 0) | np.isinf(weight), "is not a weight")
@@ -242,7 +331,8 @@ class _Reading:
         self.count(
             "died_after_observation",
             later,
-            "deaths dated after the interview, counted as survivors",
+            "death(s) dated after the interview",
+            "counted as survival to the interview",
         )
         return died & ~later
 
@@ -277,12 +367,20 @@ class _Reading:
         self.count(
             "death_after_interview",
             late_death & self.keep[died],
-            "deaths at an age not yet reached, taken to have no age",
+            "death(s) at an age not yet reached",
+            "taken to have no age",
         )
         unknown = (np.isnan(lower) | late_death) & self.keep[died]
-
+        for code in np.unique(sample[died][unknown]):
+            own = (sample[died] == code) & self.keep[died]
+            if unknown[own].all() and missing_age != "error":
+                raise InputError(
+                    f"None of the {own.sum():,} deaths{' of one sample' * bool(sample.any())} has a "
+                    "usable age, so no rate can be estimated. Map the column that holds it as "
+                    "age_at_death, reported_age or death_date (--column), or get a file with one."
+                )
         if missing_age == "error":
-            column = self.roles.get("age_at_death", self.roles["birth"])
+            column = self.roles.get("age_at_death") or next(iter(self.roles.values()))
             refuse(
                 self.frame, column, spread(unknown, False), "belongs to a death with no usable age"
             )
@@ -290,11 +388,12 @@ class _Reading:
             self.leave_out(
                 "no_age_at_death",
                 spread(unknown, False),
-                "deaths with no age, which lowers the rates",
+                "death(s) with no age",
+                ", which lowers the rates",
             )
         else:
             self.count(
-                "no_age_at_death", unknown, "deaths with no age, given that of another death"
+                "no_age_at_death", unknown, "death(s) with no age", "given that of another death"
             )
             donors, own_sample = ~unknown & self.keep[died], sample[died]
             deaths.impute(np.flatnonzero(unknown), donors, own_sample, found)

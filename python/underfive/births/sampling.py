@@ -34,8 +34,16 @@ class Sampling(NamedTuple):
     cluster: Codes
     stratum: Codes
     stratum_of_cluster: Codes
-    description: str
+    #: Of the columns of clusters, and of strata.
+    names: tuple[str, ...]
     notes: list[str]
+
+    @property
+    def description(self) -> str:
+        return (
+            f"clusters {self.names[0]} ({len(self.stratum_of_cluster):,}), "
+            f"strata {self.names[1]} ({self.stratum_of_cluster.max() + 1:,})"
+        )
 
 
 def cross(first: NDArray[Any], *others: Any) -> Codes:
@@ -70,7 +78,24 @@ def by_cluster(codes: Codes, cluster: Codes) -> Codes:
 
 
 def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice) -> Sampling:
-    """`frame` holds every column of both choices."""
+    """`frame` holds every column of both choices. Pooled samples each get their own defaults."""
+    if not sample.any() or (clusters.insists and strata.insists):
+        return _choose(frame, sample, clusters, strata)
+    names = list({name: None for option in clusters.options + strata.options for name in option})
+    cluster, stratum = np.zeros((2, len(sample)), dtype=np.int32)
+    parts = []
+    for code in range(sample.max() + 1):
+        own = sample == code
+        part = _choose(frame.loc[own, names], np.zeros(own.sum(), np.int32), clusters, strata)
+        cluster[own], stratum[own] = part.cluster, part.stratum
+        parts.append(part)
+    cluster, stratum = cross(sample, cluster), cross(sample, stratum)
+    used = (" or ".join(dict.fromkeys(part.names[n] for part in parts)) for n in (0, 1))
+    notes = [f"In sample {n}, {note}" for n, part in enumerate(parts, 1) for note in part.notes]
+    return Sampling(cluster, stratum, by_cluster(stratum, cluster), tuple(used), notes)
+
+
+def _choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice) -> Sampling:
     notes: list[str] = []
 
     def usable(choice: Choice, what: str) -> Iterable[tuple[str, Codes]]:
@@ -113,8 +138,6 @@ def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice)
                 )
                 cluster = cross(codes, cluster)
             break
-    description = (
-        f"clusters {cluster_name} ({cluster.max() + 1:,}), "
-        f"strata {stratum_name} ({stratum.max() + 1:,})"
+    return Sampling(
+        cluster, stratum, by_cluster(stratum, cluster), (cluster_name, stratum_name), notes
     )
-    return Sampling(cluster, stratum, by_cluster(stratum, cluster), description, notes)

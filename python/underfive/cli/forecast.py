@@ -66,6 +66,8 @@ def forecast(
     column: options.ColumnOption = None,
     missing_age: surveys.MissingAgeOption = None,
     member: surveys.MemberOption = None,
+    date_order: surveys.DateOrderOption = None,
+    age_unit: surveys.AgeUnitOption = None,
     per: options.PerOption = 1000,
     output_format: options.FormatOption = options.Format.table,
     output_file: options.OutputOption = None,
@@ -86,7 +88,16 @@ def forecast(
     if not paths and official is None:
         raise InputError("give one or more surveys, or --official, or both")
     text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
-    reading = {"weight": weight, "missing_age": missing_age, "member": member, **text}
+    reading = {
+        "weight": weight,
+        "missing_age": missing_age,
+        "member": member,
+        "date_order": date_order,
+        "age_unit": age_unit,
+        **text,
+    }
+    # With an official file, the sheet is its own.
+    reading["sheet"] = sheet if official is None else None
     histories = [surveys.read(path, column, **reading) for path in paths]
     targets = {"nmr_target": nmr_target, "u5mr_target": u5mr_target}
     # The library checks these words, and names the allowed ones.

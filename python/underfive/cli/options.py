@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from enum import Enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -120,11 +120,13 @@ def ages(text: str | None) -> Sequence[Age] | None:
     return None if text is None else named.get(text) or text.split(",")
 
 
-def years(text: str | None, option: str) -> list[int] | None:
+def years(text: str | None, option: str) -> list[Any] | None:
     """Edges written as 2005,2010,2015, or every year from one to another as 2005:2015."""
     if text is None:
         return None
     try:
+        if option == "--periods" and "-" in text and ":" not in text:
+            return [edge.strip() for edge in text.split(",")]
         if ":" not in text:
             return [int(year) for year in text.split(",")]
         first, last = map(int, text.split(":"))

@@ -18,7 +18,9 @@ class Method(str, Enum):
 
 def rates(
     births: surveys.BirthsArgument,
-    method: Annotated[Method, Option(help="cohort is the rule of DHS reports.")] = Method.cohort,
+    method: Annotated[
+        Method | None, Option(help="By default DHS's cohort rule; with entry or exit, exposure.")
+    ] = None,
     years_before: surveys.YearsBeforeOption = None,
     periods: surveys.PeriodsOption = None,
     by: surveys.ByOption = None,
@@ -43,6 +45,8 @@ def rates(
     column: options.ColumnOption = None,
     missing_age: surveys.MissingAgeOption = None,
     member: surveys.MemberOption = None,
+    date_order: surveys.DateOrderOption = None,
+    age_unit: surveys.AgeUnitOption = None,
     per: options.PerOption = 1000,
     output_format: options.FormatOption = options.Format.table,
     output_file: options.OutputOption = None,
@@ -69,6 +73,8 @@ def rates(
         cluster=cluster,
         missing_age=missing_age,
         member=member,
+        date_order=date_order,
+        age_unit=age_unit,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
@@ -76,7 +82,12 @@ def rates(
     # The library checks these words, and names the allowed ones.
     words = cast(
         dict[str, Any],
-        {"method": method.value, "death_age": death_age, "variance": variance, "lonely": lonely},
+        {
+            "method": method and method.value,
+            "death_age": death_age,
+            "variance": variance,
+            "lonely": lonely,
+        },
     )
     result = direct.rates(
         survey,

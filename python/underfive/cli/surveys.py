@@ -20,11 +20,20 @@ MemberOption = Annotated[
 MissingAgeOption = Annotated[
     str | None, Option("--missing-age", help="Deaths with no age: impute, drop or error.")
 ]
+DateOrderOption = Annotated[
+    str | None,
+    Option("--date-order", help="If unclear: dmy, mdy or ymd; for counted days excel, stata or r."),
+]
+AgeUnitOption = Annotated[
+    str | None,
+    Option("--age-unit", help="Entry and exit are ages, in days, weeks, months or years."),
+]
 YearsBeforeOption = Annotated[
     str | None, Option("--years-before", help="Edges of periods; by default 0,5,10,15.")
 ]
 PeriodsOption = Annotated[
-    str | None, Option("--periods", help="Calendar years, as 2005,2010,2015 or 2000:2015.")
+    str | None,
+    Option("--periods", help="Edges, as 2005,2010,2015 or 2000:2015 or 2003-09,2013-09."),
 ]
 LonelyOption = Annotated[
     str, Option("--lonely", help="For one-cluster strata: adjust, certainty or error.")

@@ -9,10 +9,9 @@ from underfive import _core, groups
 from underfive.ages import Age
 from underfive.births import BirthsLike, read_births
 from underfive.design import Codes, Design, Lonely, Variance
-from underfive.direct.methods import DeathAge, Estimator, Method
+from underfive.direct.methods import DeathAge, Estimator, Method, is_followed
 from underfive.direct.result import Rates
 from underfive.errors import InputError
-from underfive.periods import Periods
 
 #: Two gigabytes of totals.
 MOST_TOTALS = 250_000_000
@@ -21,9 +20,9 @@ _PIECE = 1 << 21
 
 def rates(
     births: BirthsLike,
-    method: Method = "cohort",
+    method: Method | None = None,
     years_before: Iterable[int] | None = None,
-    periods: Iterable[int] | None = None,
+    periods: Iterable[int | str] | None = None,
     by: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     *,
@@ -40,9 +39,16 @@ def rates(
     "hazards" (discrete monthly hazards). `years_before` or `periods` are the edges of the periods,
     by default 0, 5, 10 and 15 years before the interview; `ages` are the ends of the age groups.
     `variance` defaults to DHS's jackknife for the cohort rule, and to linearization otherwise.
+    The default method is "cohort", or "exposure" if children enter late or leave early. An edge of
+    `periods` can be a month, as "2003-09"; the last edge is not included.
     """
-    estimator, windows = Estimator(method, ages, death_age), Periods.of(years_before, periods)
     survey = read_births(births)
+    notes = list(survey.notes)
+    if method is None:
+        method = "exposure" if is_followed(survey) else "cohort"
+        if method == "exposure":
+            notes.append("Children enter late or leave early, so the exposure method is used.")
+    estimator, windows = Estimator(method, ages, death_age), survey.windows(years_before, periods)
     if strata is not None:
         survey = survey.with_design(strata=strata)
     default: Variance = "dhs_jackknife" if method == "cohort" else "linearization"
@@ -95,5 +101,5 @@ def rates(
         _clusters=cluster_of_unit,
         _bounds=np.searchsorted(group_of_unit, np.arange(len(keys) + 1)),
         _interview=interview,
-        _notes=tuple(survey.notes),
+        _notes=(*notes, *groups.spelling_notes(keys)),
     )

@@ -67,7 +67,8 @@ class Estimator:
         followed = _differs(entry, 0.0) or _differs(leaving, np.inf)
         if self.method == "cohort" and followed:
             raise InputError(
-                "the cohort rule cannot handle late entry or early exit: use method='exposure'"
+                "the cohort rule cannot handle late entry or early exit: use method='exposure' "
+                "(--method exposure)"
             )
         if self.method != "exposure" or self.death_age == "midmonth":
             months = births.age_at_death[rows]
@@ -158,6 +159,11 @@ class Estimator:
     def cumulative_indicators(self) -> list[Span]:
         names = [f"q({label(day)})" for day in self.days[1:]]
         return [Span(name, name, 0, last) for last, name in enumerate(names, 1)]
+
+
+def is_followed(births: Births) -> bool:
+    """Whether any child enters late or leaves early."""
+    return _differs(births.entry, 0.0) or _differs(births.exit, np.inf)
 
 
 def _differs(values: Floats, usual: float) -> bool:

@@ -64,6 +64,7 @@ class Rates(Result):
     def description(self) -> str:
         """The method, periods and design, in a few lines."""
         when = "years before the interview" if self._periods.relative else "calendar years"
+        when = when if self._periods.dated else "age alone"
         return (
             f"Child mortality by {when}: {_METHODS[self.method]}\n"
             f"{self.design_description}; errors by {self.design.variance}"

@@ -92,6 +92,8 @@ def tabulate(
     seen: set[bytes] = set()
     for number, source in enumerate(listed, 1):
         births = read_births(source)  # type: ignore[arg-type]
+        if not births.has_dates:
+            raise InputError("a trend needs dates of birth: map the role birth (--column)")
         notes += [
             f"survey {number}: " * (len(listed) > 1) + note
             for note in births.notes

@@ -37,7 +37,7 @@ _SECTIONS = (
 def render(
     births: BirthsLike,
     *,
-    periods: Iterable[int] | None = None,
+    periods: Iterable[int | str] | None = None,
     years_before: Iterable[int] | None = None,
     by: str | Sequence[str] = (),
     heaping: Heaping | None = None,
@@ -52,6 +52,10 @@ def render(
     import jinja2
 
     found, columns = read_births(births), [by] if isinstance(by, str) else list(by)
+    if not found.has_dates:
+        raise InputError(
+            "A report needs dates of birth. Map the role birth (--column), or use `underfive rates`."
+        )
     if found.sample_column:
         raise InputError(f"a report covers one survey, and {found.sample_column} holds several")
     for name in (name for name in columns if found.column(name).nunique() > MOST_SUBGROUPS):

@@ -92,6 +92,8 @@ class Survey:
             )
 
     def name(self, period: str) -> str:
+        if period == "all":
+            return "over all the years observed"
         if self.when["periods"]:
             return period
         return (
@@ -194,6 +196,8 @@ def quality(survey: Survey) -> Iterator[Block]:
 def dhs_table(survey: Survey) -> Iterator[Block]:
     rule = "the rule of DHS reports" if survey.method == "cohort" else "deaths over time observed"
     unit = "calendar years" if survey.when["periods"] else "years before the survey"
+    is_whole = survey.births.windows(**survey.when).labels == ["all"]
+    unit = "taken together" if is_whole else unit
     yield Text(
         f"Estimated directly, by {rule}. Periods are {unit}. NMR is the first month, PNMR the rest "
         "of the first year, IMR the first year, CMR ages one to four among those who reach one, "
@@ -203,7 +207,7 @@ def dhs_table(survey: Survey) -> Iterator[Block]:
     notes = survey.rates.notes()
     for column in survey.by:
         # As in DHS reports, subgroups get ten years unless periods were chosen.
-        when = survey.when if any(survey.when.values()) else {"years_before": [0, 10]}
+        when = survey.when if is_whole or any(survey.when.values()) else {"years_before": [0, 10]}
         rates = direct.rates(survey.births, survey.method, by=column, **when)
         table = rates.indicators()
         key = str(table.columns[0])

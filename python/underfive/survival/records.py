@@ -17,6 +17,7 @@ from underfive.errors import InputError, UnderfiveError
 from underfive.files import find_column, numbers, read_table
 from underfive.files.columns import refuse
 from underfive.files.paths import StrPath
+from underfive.periods import Periods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -157,7 +158,7 @@ class Records(Result):
         if survey.entry.any():
             entry = survey.entry
             if (early := upper <= entry).any():
-                notes.append(f"left out, deaths at an age before entry: {early.sum():,}")
+                notes.append(f"Deaths at an age before entry ({early.sum():,}) were left out.")
                 upper[early] = np.inf
             np.maximum(lower, entry, out=lower)
         spans = " and ".join(
@@ -200,6 +201,14 @@ class Records(Result):
     def labels(self, name: str) -> dict[Any, str]:
         """The value labels of a column, if the source has any."""
         return self._source.labels(name) if isinstance(self._source, Births) else {}
+
+    def windows_of_time(
+        self, years_before: Iterable[int] | None, periods: Iterable[int | str] | None
+    ) -> Periods:
+        """The periods asked for, or the source's default."""
+        if isinstance(self._source, Births):
+            return self._source.windows(years_before, periods)
+        return Periods.of(years_before, periods)
 
     def countries_of(self, group: Any, count: int) -> list[str | None]:
         """The ISO code of each of `count` subgroups, where the source gives it."""
@@ -280,4 +289,6 @@ def _upper_bounds(frame: pd.DataFrame, column: str) -> Floats:
 
 def _beyond_five(lower: Floats, upper: Floats) -> tuple[str, ...]:
     count = np.count_nonzero((lower < LAST_MONTH) & (upper > LAST_MONTH) & (upper < np.inf))
-    return (f"deaths that may be after age five, taken to be before: {count:,}",) if count else ()
+    return (
+        (f"Deaths that may be after age five ({count:,}) are taken to be before.",) if count else ()
+    )

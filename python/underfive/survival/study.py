@@ -56,7 +56,7 @@ class Study:
         by: str | Sequence[str] | None,
         covariate_names: CovariateNames = None,
     ) -> None:
-        windows = Periods.of(years_before, periods)
+        windows = records.windows_of_time(years_before, periods)
         origin, edges = None, sorted({edge for span in windows.spans for edge in span})
         if windows.relative:
             if records.interview is None:
@@ -113,7 +113,7 @@ class Study:
             keys,
             windows.labels,
             [f"Periods are {when}; {records.heaping_description}", records.design_description],
-            (*records.notes, *design.notes()),
+            (*records.notes, *design.notes(), *groups.spelling_notes(keys)),
             found,
             *windows.observed(np.array(interviews)),
             deaths.T,

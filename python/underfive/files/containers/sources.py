@@ -129,7 +129,7 @@ class FileSource(Source):
                 yield stream
         except PermissionError:
             raise FileError(
-                f"{self.name} may not be read. Close it in other programs, and check its permissions."
+                f"{self.name} may not be read. Close it elsewhere, and check its permissions."
             ) from None
         except DAMAGE as error:
             raise FileError(f"{self.name} cannot be read, or is damaged: {error}") from None
