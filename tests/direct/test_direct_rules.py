@@ -81,7 +81,7 @@ def test_single_years_and_subgroups_add_up(frame, method):
     parts = direct.rates(
         frame.sample(frac=1, random_state=1), method, periods=range(2010, 2022), by=["v025", "b4"]
     ).table()
-    assert list(parts.columns[:3]) == ["v025", "b4", "period"]
+    assert list(parts.columns[:5]) == ["v025", "v025_label", "b4", "b4_label", "period"]
     assert_allclose(
         parts.groupby("age_months")[["deaths", "exposure"]].sum(), whole[["deaths", "exposure"]]
     )

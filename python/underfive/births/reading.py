@@ -375,8 +375,8 @@ class _Reading:
             own = (sample[died] == code) & self.keep[died]
             if unknown[own].all() and missing_age != "error":
                 raise InputError(
-                    f"None of the {own.sum():,} deaths{' of one sample' * bool(sample.any())} has a "
-                    "usable age, so no rate can be estimated. Map the column that holds it as "
+                    f"None of the {own.sum():,} deaths{' of one sample' * bool(sample.any())} has "
+                    "a usable age, so no rate can be estimated. Map the column that holds it as "
                     "age_at_death, reported_age or death_date (--column), or get a file with one."
                 )
         if missing_age == "error":

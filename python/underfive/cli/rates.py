@@ -135,6 +135,8 @@ def _report_table(table: pd.DataFrame, decimals: int) -> str:
         ]
     wide.columns = pd.Index(["(se)" if str(name).endswith(" (se)") else name for name in wide])
     legend = "; ".join(f"{name} = {definition}" for name, definition in definitions.items())
+    if table["estimate"].isna().all():
+        return f"No rate can be estimated from these data; the notes say why.\n\n{legend}"
     if table["flags"].str.contains("under_").any():
         legend += (
             "\n* 250 to 499 children exposed, unweighted; ** fewer than 250: too few to publish"

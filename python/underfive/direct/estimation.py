@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from underfive import _core, groups
-from underfive.ages import Age
+from underfive.ages import DAYS_PER_MONTH, Age, label
 from underfive.births import BirthsLike, read_births
 from underfive.design import Codes, Design, Lonely, Variance
 from underfive.direct.methods import DeathAge, Estimator, Method, is_followed
@@ -48,6 +48,11 @@ def rates(
         method = "exposure" if is_followed(survey) else "cohort"
         if method == "exposure":
             notes.append("Children enter late or leave early, so the exposure method is used.")
+    if (youngest := round(survey.entry.min() * DAYS_PER_MONTH)) >= 1:
+        notes.append(
+            f"No child is observed before the age of {label(youngest)}, so these data cannot give "
+            "a risk from birth. table() (--by-age) has the death rates at the ages observed."
+        )
     estimator, windows = Estimator(method, ages, death_age), survey.windows(years_before, periods)
     if strata is not None:
         survey = survey.with_design(strata=strata)

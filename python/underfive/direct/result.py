@@ -204,9 +204,12 @@ class Rates(Result):
             lower[none], upper[none] = 0.0, -np.expm1(-3 / exposed[none])
             design_effect = variance / self._simple_variance(wanted)
         year, partial_period = self._periods.observed(self._interview)
+        # A share of all births also needs the ages before its own.
+        needed = [children[..., 0 if each.of_births else each.first : each.last] for each in wanted]
+        unseen = np.stack([each.min(-1) == 0 for each in needed], -1)
         found = [
-            exposed == 0,
-            np.isnan(estimate) & (exposed > 0),
+            unseen,
+            np.isnan(estimate) & ~unseen,
             none,
             np.isfinite(estimate) & ~none & ~np.isfinite(lower),
             (exposed > 0) & (exposed < 250),

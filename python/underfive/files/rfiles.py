@@ -57,6 +57,10 @@ def read_frame(data: bytes, name: str, ending: str) -> pd.DataFrame:
 def _frames(content: Any, title: str) -> Iterator[tuple[str, pd.DataFrame]]:
     if isinstance(content, pd.DataFrame):
         content.columns = pd.Index([str(column) for column in content.columns])
+        for place in np.flatnonzero(content.dtypes == np.float64).tolist():
+            # R's NA is a signalling NaN, on which arithmetic warns.
+            values = content.iloc[:, place].to_numpy()
+            content.isetitem(place, np.where(np.isnan(values), np.nan, values))
         yield title, content
     elif isinstance(content, dict | list):
         items = content.items() if isinstance(content, dict) else enumerate(content, 1)
@@ -66,7 +70,8 @@ def _frames(content: Any, title: str) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def _dates(unit: int, values: Any, attributes: Mapping[str, Any]) -> Any:
     """R counts days or seconds from 1970. A time is read on the clock of its own zone."""
-    seconds = np.ma.filled(np.ma.asarray(values).astype(float), np.nan).ravel() * unit
+    with np.errstate(invalid="ignore"):
+        seconds = np.ma.filled(np.ma.asarray(values).astype(float), np.nan).ravel() * unit
     known = np.abs(seconds) < _MOST_SECONDS
     moments = np.floor(np.where(known, seconds, 0)).astype(np.int64).astype("datetime64[s]")
     moments[~known] = np.datetime64("NaT", "s")

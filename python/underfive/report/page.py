@@ -54,7 +54,7 @@ def render(
     found, columns = read_births(births), [by] if isinstance(by, str) else list(by)
     if not found.has_dates:
         raise InputError(
-            "A report needs dates of birth. Map the role birth (--column), or use `underfive rates`."
+            "A report needs dates of birth. Map the role birth, or use `underfive rates`."
         )
     if found.sample_column:
         raise InputError(f"a report covers one survey, and {found.sample_column} holds several")
