@@ -263,8 +263,7 @@ class _Reading:
         one, column = np.zeros(len(self.frame), dtype=np.int32), self.roles.get("sample")
         codes = one if column is None else sampling.cross(one, self.frame[column])
         if self.layout.roles and not self.names_samples:
-            options = [self.frame[option[0]] for option in self.choices[0].options if option]
-            cluster = next((each for each in options[:2] if not sampling.is_constant(each)), None)
+            cluster = partial(rounds.cluster_numbers, self.rows, self.layout.clusters)
             if (divided := rounds.find(interview, codes, cluster)) is not codes:
                 self.notes.append(
                     f"The dates of interview show {divided.max() + 1} survey rounds, which are "

@@ -1,12 +1,14 @@
 """Survey rounds that were pooled under one code."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from underfive._arrays import Floats
-from underfive.births import sampling
+from underfive.births import coding, sampling
+from underfive.births.rows import Rows
 from underfive.periods import year_of
 
 COLUMN = "survey_round"
@@ -16,11 +18,12 @@ _LONGEST_VISIT, _LONGEST_PAUSE = 6, 24
 _FEWEST_BIRTHS = 50
 
 
-def find(interview: Floats, sample: sampling.Codes, cluster: Any) -> sampling.Codes:
+def find(interview: Floats, sample: sampling.Codes, numbers: Callable[[], Any]) -> sampling.Codes:
     """The samples, with each divided into its rounds."""
     found = np.zeros(len(sample), dtype=np.int32)
     if np.ptp(interview) <= _LONGEST_VISIT:
         return sample
+    cluster = numbers()
     for code in range(sample.max() + 1):
         own = sample == code
         months = interview[own]
@@ -34,6 +37,19 @@ def find(interview: Floats, sample: sampling.Codes, cluster: Any) -> sampling.Co
         if np.bincount(parts).min() >= _FEWEST_BIRTHS:
             found[own] = parts
     return sampling.cross(sample, found) if found.any() else sample
+
+
+def cluster_numbers(rows: Rows, usual: Sequence[str]) -> Any:
+    """From the layout's first column of clusters; where that is 0 or blank, from its next."""
+    frame = rows.read([found for name in usual if (found := rows.source.find(name))])
+    numbers = None
+    for _, column in frame.items():
+        own = coding.restore(column).reset_index(drop=True).astype(object)
+        own = own.where(own.notna(), 0)
+        numbers = own if numbers is None else numbers.where(numbers != 0, own)
+    if numbers is None or sampling.is_constant(numbers):
+        return None
+    return pd.factorize(numbers)[0]
 
 
 def names(interview: Floats, sample: sampling.Codes, surveys: Any) -> tuple[str, ...]:
