@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from underfive._arrays import Floats
 from underfive.ages import DAYS_PER_MONTH
 from underfive.births import coding
 from underfive.births.children import Timeline
@@ -24,7 +25,7 @@ def timeline(
             "`age_unit` (--age-unit) is the unit of the roles entry and exit. Map exit, and none "
             "of interview, death_date and age_at_death; or omit the unit."
         )
-    ages = {}
+    ages: dict[str, Floats] = {}
     for role in (role for role in ("entry", "exit") if role in roles):
         age = ages[role] = coding.decode(frame, roles[role]) * UNITS[unit]
         refuse(frame, roles[role], ~((age >= 0) & (age < _OLDEST)), f"is not an age in {unit}")
