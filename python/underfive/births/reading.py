@@ -345,7 +345,9 @@ class _Reading:
                     self.frame,
                     self.roles[role],
                     time.ages[role] < entry,
-                    "is before birth or entry",
+                    "is before birth or entry"
+                    + f". {children.ASK_UNIT}"
+                    * (role == "exit" and not self.age_unit and not time.to_the_day),
                 )
         if "exit" in time.ages:
             leaving = np.where(died | np.isnan(time.ages["exit"]), np.inf, time.ages["exit"])

@@ -109,6 +109,7 @@ class Study:
                 f"from {first:.0f} to {last:.0f}"
             )
         when = "years before the interview" if windows.relative else "calendar years"
+        when = when if windows.dated else "not known"
         self.outline = Outline(
             keys,
             windows.labels,
