@@ -18,7 +18,9 @@ class Method(str, Enum):
 
 def rates(
     births: surveys.BirthsArgument,
-    method: Annotated[Method, Option(help="cohort is the rule of DHS reports.")] = Method.cohort,
+    method: Annotated[
+        Method | None, Option(help="By default DHS's cohort rule; with entry or exit, exposure.")
+    ] = None,
     years_before: surveys.YearsBeforeOption = None,
     periods: surveys.PeriodsOption = None,
     by: surveys.ByOption = None,
@@ -43,6 +45,8 @@ def rates(
     column: options.ColumnOption = None,
     missing_age: surveys.MissingAgeOption = None,
     member: surveys.MemberOption = None,
+    date_order: surveys.DateOrderOption = None,
+    age_unit: surveys.AgeUnitOption = None,
     per: options.PerOption = 1000,
     output_format: options.FormatOption = options.Format.table,
     output_file: options.OutputOption = None,
@@ -69,6 +73,8 @@ def rates(
         cluster=cluster,
         missing_age=missing_age,
         member=member,
+        date_order=date_order,
+        age_unit=age_unit,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
@@ -76,7 +82,12 @@ def rates(
     # The library checks these words, and names the allowed ones.
     words = cast(
         dict[str, Any],
-        {"method": method.value, "death_age": death_age, "variance": variance, "lonely": lonely},
+        {
+            "method": method and method.value,
+            "death_age": death_age,
+            "variance": variance,
+            "lonely": lonely,
+        },
     )
     result = direct.rates(
         survey,
@@ -124,6 +135,8 @@ def _report_table(table: pd.DataFrame, decimals: int) -> str:
         ]
     wide.columns = pd.Index(["(se)" if str(name).endswith(" (se)") else name for name in wide])
     legend = "; ".join(f"{name} = {definition}" for name, definition in definitions.items())
+    if table["estimate"].isna().all():
+        return f"No rate can be estimated from these data; the notes say why.\n\n{legend}"
     if table["flags"].str.contains("under_").any():
         legend += (
             "\n* 250 to 499 children exposed, unweighted; ** fewer than 250: too few to publish"

@@ -64,6 +64,7 @@ class Rates(Result):
     def description(self) -> str:
         """The method, periods and design, in a few lines."""
         when = "years before the interview" if self._periods.relative else "calendar years"
+        when = when if self._periods.dated else "age alone"
         return (
             f"Child mortality by {when}: {_METHODS[self.method]}\n"
             f"{self.design_description}; errors by {self.design.variance}"
@@ -203,9 +204,12 @@ class Rates(Result):
             lower[none], upper[none] = 0.0, -np.expm1(-3 / exposed[none])
             design_effect = variance / self._simple_variance(wanted)
         year, partial_period = self._periods.observed(self._interview)
+        # A share of all births also needs the ages before its own.
+        needed = [children[..., 0 if each.of_births else each.first : each.last] for each in wanted]
+        unseen = np.stack([each.min(-1) == 0 for each in needed], -1)
         found = [
-            exposed == 0,
-            np.isnan(estimate) & (exposed > 0),
+            unseen,
+            np.isnan(estimate) & ~unseen,
             none,
             np.isfinite(estimate) & ~none & ~np.isfinite(lower),
             (exposed > 0) & (exposed < 250),
