@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import underfive as u5
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.files.containers import flat
 from underfive.indicators import Indicator
 

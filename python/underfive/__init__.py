@@ -9,6 +9,7 @@ import threading
 from typing import TYPE_CHECKING, Any
 
 from underfive import _core, errors
+from underfive._plumbing.runtime import instruction_set, set_threads
 from underfive.errors import (
     ExtrapolationWarning,
     FileError,
@@ -19,7 +20,6 @@ from underfive.errors import (
     UnderfiveError,
     UnderfiveWarning,
 )
-from underfive.runtime import instruction_set, set_threads
 
 __version__ = _core.VERSION
 

@@ -14,13 +14,14 @@ __all__ = [
     "VERSION",
     "Conditional",
     "Family",
+    "Measures",
     "Model",
     "Sample",
     "Solver",
     "TableModel",
     "Turnbull",
     "complete_tables",
-    "evaluate",
+    "fit_all",
     "instruction_set",
     "number_objects",
     "number_spans",
@@ -46,9 +47,15 @@ K_OUTSIDE: int
 Q5_OUTSIDE: int
 
 @final
+class Measures:
+    def __new__(cls, *, age_days: Sequence[float], indicators: _Indicators) -> Self: ...
+    def evaluate(self, q: _Floats) -> _Floats: ...
+
+@final
 class Model:
     def __new__(
         cls,
+        *,
         age_days: Sequence[float],
         coefficients: Sequence[Sequence[float]],
         k_range: tuple[float, float],
@@ -59,26 +66,27 @@ class Model:
 
 @final
 class Solver:
-    def __new__(cls, model: Model, inputs: _Indicators, weights: Sequence[float]) -> Self: ...
+    def __new__(cls, model: Model, *, inputs: _Indicators, weights: Sequence[float]) -> Self: ...
     def solve_one(self, values: Sequence[float], k: float) -> _Single: ...
     def solve(self, values: Sequence[_Floats], k: _Floats, rows: int) -> _Batch: ...
 
 @final
 class Conditional:
     def __new__(
-        cls, model: Model, inputs: _Indicators, covariance: Sequence[float], k_prior: float
+        cls, model: Model, *, inputs: _Indicators, covariance: Sequence[float], k_prior: float
     ) -> Self: ...
     def solve_one(self, values: Sequence[float]) -> _Single: ...
     def solve(self, values: Sequence[_Floats], errors: Sequence[_Floats], rows: int) -> _Batch: ...
-    def log_deviations(
-        self, q: _Floats, errors: Sequence[_Floats], indicators: _Indicators
-    ) -> _Floats: ...
+    def limits(
+        self, q: _Floats, *, errors: Sequence[_Floats], indicators: _Indicators, z: float
+    ) -> list[_Floats]: ...
 
 @final
 class Family:
     def __new__(
         cls,
         name: str,
+        *,
         breaks: Sequence[float],
         non_increasing: bool,
         shift: float | None,
@@ -95,8 +103,13 @@ class Family:
 class Sample:
     def __new__(
         cls,
-        columns: Sequence[_Floats],
-        entry_and_origin: Sequence[_Floats | None],
+        *,
+        birth: _Floats,
+        lower: _Floats,
+        upper: _Floats,
+        weight: _Floats,
+        entry: _Floats | None,
+        origin: _Floats | None,
         cluster: NDArray[np.uint32],
         pattern: NDArray[np.uint32] | None,
         edges: Sequence[float],
@@ -111,7 +124,6 @@ class Sample:
     @property
     def cells(self) -> int: ...
     def coverage(self) -> list[list[float]]: ...
-    def fit(self, family: Family, shared_shape: bool, patterns: _Floats) -> dict[str, Any]: ...
 
 @final
 class Turnbull:
@@ -123,29 +135,40 @@ class Turnbull:
 class TableModel:
     def __new__(
         cls,
+        *,
         coefficients: Sequence[Sequence[float]],
         side: Sequence[float] | None,
         sex: str,
         greville: bool,
     ) -> Self: ...
     def solve(self, names: Sequence[str], values: Sequence[_Floats], rows: int) -> _Batch: ...
+    def solve_one(
+        self, names: Sequence[str], values: Sequence[float]
+    ) -> tuple[float, float, int]: ...
     def tables(self, q5: _Floats, k: _Floats) -> list[_Floats]: ...
 
 def complete_tables(m: _Floats, q: _Floats, sex: str) -> None: ...
-def evaluate(age_days: Sequence[float], q: _Floats, indicators: _Indicators) -> _Floats: ...
+def fit_all(
+    *, samples: Sequence[Sample], families: Sequence[Family], patterns: _Floats, shared_shape: bool
+) -> list[list[dict[str, Any]]]: ...
 def smooth(
+    *,
     deaths: _Floats,
     exposure: _Floats,
-    margins: Sequence[Sequence[_Floats]],
+    age_basis: _Floats,
+    age_penalty: _Floats,
+    year_basis: _Floats,
+    year_penalty: _Floats,
     lambdas: Sequence[float | None],
     by_bic: bool,
     overdispersion: bool,
 ) -> dict[str, Any]: ...
 def predict_mixed(
-    models: Sequence[Model], which: NDArray[np.uint16], q5: _Floats, k: _Floats
+    models: Sequence[Model], *, which: NDArray[np.uint16], q5: _Floats, k: _Floats
 ) -> _Batch: ...
 def solve_mixed(
     kernels: Sequence[Solver | Conditional],
+    *,
     which: NDArray[np.uint16],
     values: Sequence[_Floats],
     more: Sequence[_Floats],
@@ -156,10 +179,21 @@ def number_texts(characters: NDArray[np.uint32], width: int) -> _Numbered: ...
 def set_threads(count: int) -> None: ...
 def instruction_set() -> str: ...
 def tabulate(
-    columns: Sequence[_Floats],
-    entry_and_exit: Sequence[_Floats] | None,
-    codes: Sequence[NDArray[np.int32]],
+    *,
+    birth: _Floats,
+    interview: _Floats,
+    lower: _Floats,
+    upper: _Floats,
+    weight: _Floats,
+    entry: _Floats | None = None,
+    exit: _Floats | None = None,
+    unit: NDArray[np.int32],
+    group_of_unit: NDArray[np.int32],
+    groups: int,
     birth_offset: float | None,
-    grid: tuple[Sequence[float], Sequence[tuple[float, float]], bool, int],
-    sums: Sequence[_Floats],
+    ages: Sequence[float],
+    periods: Sequence[tuple[float, float]],
+    relative: bool,
+    totals: _Floats,
+    counts: _Floats,
 ) -> None: ...

@@ -7,8 +7,8 @@ from numbers import Real
 
 import numpy as np
 
-from underfive import limits
-from underfive._arrays import Floats
+from underfive._plumbing import limits
+from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 
 __all__ = [

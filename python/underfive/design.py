@@ -9,9 +9,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
+from underfive._plumbing.limits import check_seed, check_whole
 from underfive.errors import InputError
-from underfive.limits import check_seed, check_whole
 
 __all__ = ["Design", "Lonely", "Variance", "logit_limits"]
 

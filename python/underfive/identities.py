@@ -1,12 +1,13 @@
 """Life-table identities on arrays of schedules, q(x) of shape (rows, ages)."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from underfive import _core
-from underfive._arrays import Floats, as_floats
+from underfive._plumbing.arrays import Floats, as_floats
 from underfive.ages import DAYS_PER_YEAR, group_starts, label
 from underfive.errors import InputError
 from underfive.indicators import Indicator
@@ -14,7 +15,12 @@ from underfive.indicators import Indicator
 
 def evaluate(age_days: Floats, q: Floats, indicators: Sequence[Indicator]) -> Floats:
     """Any indicators of each schedule, as (rows, indicators)."""
-    return _core.evaluate(age_days.tolist(), np.ascontiguousarray(q), indicators)
+    return _measures(age_days.tobytes(), tuple(indicators)).evaluate(np.ascontiguousarray(q))
+
+
+@lru_cache(maxsize=128)
+def _measures(age_days: bytes, indicators: tuple[Indicator, ...]) -> _core.Measures:
+    return _core.Measures(age_days=np.frombuffer(age_days).tolist(), indicators=indicators)
 
 
 def cumulative_indicators(age_days: Floats) -> list[Indicator]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import pandas as pd
 
 from underfive import ages
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 
 __all__ = ["Estimates", "Indicator", "is_indicator"]

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from underfive import limits
-from underfive._arrays import Floats, Mask, as_floats
+from underfive._plumbing import limits
+from underfive._plumbing.arrays import Floats, Mask, as_floats
 from underfive.errors import InputError
 
 _YEARS = (1500, 2200)

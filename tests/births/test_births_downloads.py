@@ -54,7 +54,7 @@ def test_a_zip_of_zips_lists_the_names_that_open_it(table, tmp_path):
 
 def test_limits_hold_in_nested_zips(monkeypatch):
     data = zipped({"in.zip": zipped({"a.csv": "0" * 5000})})
-    monkeypatch.setattr("underfive.limits.MOST_TABLE_BYTES", 1000)
+    monkeypatch.setattr("underfive._plumbing.limits.MOST_TABLE_BYTES", 1000)
     with pytest.raises(u5.FileError, match="limit"):
         archives.table_members(data, "a.zip")[0].read()
     with pytest.raises(u5.FileError, match="limit"):

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import underfive as u5
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.files import headings, read_table
 
 TRUTH = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 
 
 def shift(survey: str, interview: Floats) -> tuple[int, str]:

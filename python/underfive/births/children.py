@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats, Mask
+from underfive._plumbing.arrays import Floats, Mask
 from underfive.ages import DAYS_PER_MONTH
 from underfive.births import coding
 from underfive.births.dates import Dates

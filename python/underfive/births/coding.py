@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.files import notation, numbers
 
 Translate = Callable[[str], float | None]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH
 from underfive.births import coding
 from underfive.births.children import Timeline

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats, Mask
+from underfive._plumbing.arrays import Floats, Mask
 from underfive.births import sampling
 from underfive.births.layouts import Layout
 from underfive.errors import FileError

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.births import coding
 from underfive.errors import InputError
 from underfive.files import notation

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats, Mask
+from underfive._plumbing.arrays import Floats, Mask
 from underfive.ages import DAYS_PER_MONTH
 from underfive.births import children, sampling
 from underfive.births.layouts import Layout

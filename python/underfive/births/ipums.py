@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.births import calendars, coding
 
 SUFFIXES = ("", "_et", "_np", "_af")

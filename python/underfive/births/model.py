@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats, Mask, frozen
-from underfive._results import Result
+from underfive._plumbing.arrays import Floats, Mask, frozen
+from underfive._plumbing.results import Result
 from underfive.births import rounds, sampling, standard_labels
 from underfive.births.rows import Rows
 from underfive.errors import InputError

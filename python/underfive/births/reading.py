@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats, Mask, as_frame, is_table
+from underfive._plumbing.arrays import Floats, Mask, as_frame, is_table
 from underfive.births import (
     calendars,
     children,

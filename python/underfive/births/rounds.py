@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.births import coding, sampling
 from underfive.births.rows import Rows
 from underfive.periods import year_of

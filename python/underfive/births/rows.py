@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Mask
+from underfive._plumbing.arrays import Mask
 from underfive.births import coding
 from underfive.births.layouts import slots
 from underfive.files.containers.sources import Source

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from underfive import regression
-from underfive._arrays import Floats, positive
-from underfive._warnings import warn
+from underfive._plumbing import regression
+from underfive._plumbing.arrays import Floats, positive
+from underfive._plumbing.warnings import warn
 from underfive.ages import NEONATAL_DAYS, Age, label
 from underfive.causes.model import (
     DEFAULT_AGES,

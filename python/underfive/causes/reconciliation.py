@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive import batches, logquad
-from underfive._arrays import Floats, as_floats, positive
-from underfive._results import Result
+from underfive import logquad
+from underfive._plumbing import batches
+from underfive._plumbing.arrays import Floats, as_floats, positive
+from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, label
 from underfive.causes.solving import Schedule
 from underfive.errors import InputError, NoSolutionError

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive import batches
-from underfive._arrays import Floats, as_columns, as_floats, positive
+from underfive._plumbing import batches
+from underfive._plumbing.arrays import Floats, as_columns, as_floats, positive
 from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, label
 from underfive.causes.model import PAPER_FLOOR, Model, ModelLike, resolve
 from underfive.errors import InputError

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from underfive import groups, logquad
-from underfive._arrays import Floats, as_frame, positive
-from underfive._results import Result
-from underfive._warnings import quietly
+from underfive import logquad
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, as_frame, positive
+from underfive._plumbing.results import Result
+from underfive._plumbing.warnings import quietly
 from underfive.ages import DAYS_PER_MONTH, label
 from underfive.causes.model import ModelLike
 from underfive.causes.reconciliation import REMAINDER, reconcile

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive._arrays import Floats, positive
+from underfive._plumbing.arrays import Floats, positive
+from underfive._plumbing.limits import check_seed
 from underfive.ages import NEONATAL_DAYS, Age, label
 from underfive.causes.calibration import Form, checked, fit
 from underfive.causes.model import ModelLike, Zeros, resolve
 from underfive.causes.solving import neonatal_place, predict
 from underfive.errors import InputError
-from underfive.limits import check_seed
 from underfive.logquad.validation import leave_one_out
 
 MOST_SIMULATED = 10_000_000

@@ -110,7 +110,11 @@ def forecast(
         **({"criterion": criterion} if criterion else {}),
         **({"overdispersion": True} if overdispersion else {}),
     }
-    series = None if official is None else inputs.read(official, per, sheet, **text)
+    series = (
+        None
+        if official is None
+        else inputs.read(official, per, None, None, None, sheet=sheet, **text)
+    )
     result = library.run(histories or None, series, country=country, recall=recall, **settings)
     output.note(result.notes())
     wanted = options.years(years, "--at-years")

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from typer import Argument, Option
 
-from underfive import groups, set_threads
 from underfive import lifetable as library
+from underfive import set_threads
+from underfive._plumbing import groups
 from underfive.cli import inputs, options, output
 from underfive.errors import InputError
 from underfive.files import find_column, numbers, read_table

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from underfive._plumbing.runtime import Progress
 from underfive.cli.options import Format
 from underfive.errors import InputError, NoSolutionError, UnderfiveWarning
 from underfive.files import TABLE_ENDINGS, check_output_path, format_table, write_table
-from underfive.runtime import Progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from underfive import _core, groups
+from underfive import _core
+from underfive._plumbing import groups
 from underfive.ages import DAYS_PER_MONTH, Age, label
 from underfive.births import BirthsLike, read_births
 from underfive.design import Codes, Design, Lonely, Variance
@@ -77,12 +78,20 @@ def rates(
             "a cluster column"
         )
     totals, counts = np.zeros(shape), np.zeros((shape[0], len(keys), shape[2]))
-    grid = estimator.edges.tolist(), windows.spans, windows.relative, len(keys)
     for first in range(0, len(survey), _PIECE):
         rows = slice(first, first + _PIECE)
-        codes = [np.ascontiguousarray(each, dtype=np.int32) for each in (unit[rows], group_of_unit)]
-        offset = estimator.birth_offset(survey)
-        _core.tabulate(*estimator.columns(survey, rows), codes, offset, grid, [totals, counts])
+        _core.tabulate(
+            **estimator.columns(survey, rows),
+            unit=np.ascontiguousarray(unit[rows], dtype=np.int32),
+            group_of_unit=group_of_unit.astype(np.int32),
+            groups=len(keys),
+            birth_offset=estimator.birth_offset(survey),
+            ages=estimator.edges.tolist(),
+            periods=windows.spans,
+            relative=windows.relative,
+            totals=totals,
+            counts=counts,
+        )
     estimator.complete(totals)
     estimator.complete(counts)
 

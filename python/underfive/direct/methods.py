@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, Age, grid_days, label
 from underfive.births import Births
 from underfive.errors import InputError
@@ -59,7 +59,7 @@ class Estimator:
         if method == "cohort" and self.widths.max() > 12:
             raise InputError("the cohort rule needs age groups of a year at most")
 
-    def columns(self, births: Births, rows: slice) -> tuple[list[Floats], list[Floats] | None]:
+    def columns(self, births: Births, rows: slice) -> dict[str, Floats]:
         """Birth, interview, bounds on the age at death and weight; then entry and exit, if any."""
         birth, interview = births.birth[rows], births.interview[rows]
         lower, upper = births.death_lower[rows], births.death_upper[rows]
@@ -84,8 +84,11 @@ class Estimator:
                     entry, leaving = np.ceil(entry), np.floor(leaving)
             else:
                 lower, upper = months + 0.5, months + (0.5 + _INSTANT)
-        columns = [birth, interview, lower, upper, births.weight[rows]]
-        return _contiguous(columns), _contiguous([entry, leaving]) if followed else None
+        columns = {"birth": birth, "interview": interview, "lower": lower, "upper": upper}
+        columns["weight"] = births.weight[rows]
+        if followed:
+            columns |= {"entry": entry, "exit": leaving}
+        return {name: np.ascontiguousarray(each, np.float64) for name, each in columns.items()}
 
     def birth_offset(self, births: Births) -> float | None:
         """Months from the date of birth to birth itself; `None` selects the cohort rule."""
@@ -169,7 +172,3 @@ def is_followed(births: Births) -> bool:
 def _differs(values: Floats, usual: float) -> bool:
     # A constant is stored once, so one look is enough.
     return bool(((values if values.strides[0] else values[:1]) != usual).any())
-
-
-def _contiguous(arrays: list[Floats]) -> list[Floats]:
-    return [np.ascontiguousarray(array) for array in arrays]

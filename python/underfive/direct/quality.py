@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from underfive import groups
-from underfive._arrays import Floats, Mask
-from underfive._results import Result
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.results import Result
 from underfive.births import BirthsLike, read_births
 from underfive.errors import InputError
 from underfive.periods import month_code

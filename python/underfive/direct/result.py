@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from underfive import groups
-from underfive._arrays import Floats
-from underfive._results import Result
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats
+from underfive._plumbing.results import Result
 from underfive.ages import label
 from underfive.design import Codes, Design, difference_columns, logit_limits, sum_clusters
 from underfive.direct.methods import Estimator, Span

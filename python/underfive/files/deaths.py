@@ -9,7 +9,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import as_frame
+from underfive._plumbing.arrays import as_frame
 from underfive.errors import InputError
 from underfive.files import age_labels, keys, notation, vocabulary
 from underfive.files.columns import numbers, refuse, require_column, where

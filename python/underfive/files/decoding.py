@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.errors import FileError, InputError
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 from underfive.files import headings, keys, vocabulary
 from underfive.files.columns import as_text, find_column, numbers, refuse

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import as_frame
+from underfive._plumbing.arrays import as_frame
 from underfive.countries import find_country
 from underfive.errors import InputError
 from underfive.files import vocabulary

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.errors import FileError, InputError
 from underfive.files import decoding, delimited, hmd, layout, notation, rfiles, workbook
 from underfive.files.containers import archives, statistical

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, end_days, label, to_days
 from underfive.errors import FileError, InputError
 from underfive.files.columns import find_column, numbers

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 from underfive.files import headings, notation, vocabulary
 from underfive.files.columns import numbers, refuse, require_column

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.errors import FileError
 from underfive.files.layout import build_frame
 

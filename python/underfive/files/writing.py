@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import as_frame
+from underfive._plumbing.arrays import as_frame
 from underfive.errors import FileError, InputError
 from underfive.files.notation import is_number
 from underfive.files.paths import StrPath, atomic_path, check_output_path

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive._arrays import Floats, as_floats, frozen
-from underfive._results import Result
+from underfive._plumbing.arrays import Floats, as_floats, frozen
+from underfive._plumbing.limits import check_seed
+from underfive._plumbing.results import Result
 from underfive.design import Z_95
 from underfive.errors import InputError
 from underfive.forecast import rates
 from underfive.forecast.smoothing import Smooth
-from underfive.limits import check_seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 from underfive.files.official import Official, read_official
 from underfive.forecast import rates

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive import limits
-from underfive._arrays import Floats, as_floats
-from underfive._results import Result
+from underfive._plumbing import limits
+from underfive._plumbing.arrays import Floats, as_floats
+from underfive._plumbing.results import Result
 from underfive.errors import InputError
 from underfive.forecast import rates
 from underfive.forecast.leecarter import Band, LeeCarter, Start

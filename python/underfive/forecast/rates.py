@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from underfive._arrays import Floats, as_floats, frozen
+from underfive._plumbing.arrays import Floats, as_floats, frozen
 from underfive.errors import InputError
 
 #: Each indicator's last age in months. NMR is the first month.

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive import _core
-from underfive._arrays import Floats, as_floats, frozen
-from underfive._results import Result
+from underfive._plumbing.arrays import Floats, as_floats, frozen
+from underfive._plumbing.results import Result
 from underfive.design import Z_95
 from underfive.errors import InputError
 from underfive.forecast import rates
@@ -152,7 +152,17 @@ def smooth(
     by_age = np.log1p(points[0]) if is_log else points[0]
     margins = [_margin(by_age, int(pieces[0]), is_free), _margin(points[1], int(pieces[1]), False)]
 
-    raw = _core.smooth(counts, time, margins, penalties, criterion == "bic", overdispersion)
+    raw = _core.smooth(
+        deaths=counts,
+        exposure=time,
+        age_basis=margins[0][0],
+        age_penalty=margins[0][1],
+        year_basis=margins[1][0],
+        year_penalty=margins[1][1],
+        lambdas=penalties,
+        by_bic=criterion == "bic",
+        overdispersion=overdispersion,
+    )
     sizes = [basis.shape[1] for basis, _ in margins]
     chosen = tuple(raw["lambdas"][n] for n in used)
     return Smooth(

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from underfive import direct, groups, limits
-from underfive._arrays import Floats, positive
-from underfive._results import Result
+from underfive import direct
+from underfive._plumbing import groups, limits
+from underfive._plumbing.arrays import Floats, positive
+from underfive._plumbing.results import Result
 from underfive.births import Births, BirthsLike, read_births
 from underfive.errors import InputError
 from underfive.forecast import rates

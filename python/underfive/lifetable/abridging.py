@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from underfive import _core
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 from underfive.lifetable import columns
 from underfive.lifetable.columns import AGES

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive import regression
-from underfive._arrays import Floats, as_floats, positive
+from underfive._plumbing import regression
+from underfive._plumbing.arrays import Floats, as_floats, positive
 from underfive.errors import InputError
 from underfive.files.paths import StrPath
 from underfive.lifetable import columns

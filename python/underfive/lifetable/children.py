@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underfive._arrays import Floats, Mask
+from underfive._plumbing.arrays import Floats, Mask
 from underfive.logquad import Schedule
 from underfive.logquad.choice import Choice
 from underfive.logquad.regional.family import region_of_model

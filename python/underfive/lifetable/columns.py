@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from underfive._arrays import Floats, frozen
+from underfive._plumbing.arrays import Floats, frozen
 
 #: The first age of each abridged group; the last is open.
 AGES: Floats = frozen(np.array([0.0, 1, *range(5, 111, 5)]))

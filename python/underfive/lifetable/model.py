@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive import _core
-from underfive._arrays import Floats, as_floats, as_range
-from underfive._results import Result
+from underfive._plumbing.arrays import Floats, as_floats, as_range
+from underfive._plumbing.results import Result
 from underfive.errors import FileError, InputError
 from underfive.files import models
 from underfive.files.paths import StrPath
@@ -111,7 +111,9 @@ class Model(Result):
     def _kernels(self) -> dict[str, _core.TableModel]:
         rows, side = self.coefficients.tolist(), None if self.side is None else self.side.tolist()
         return {
-            rule: _core.TableModel(rows, side, self.sex, rule == "greville")
+            rule: _core.TableModel(
+                coefficients=rows, side=side, sex=self.sex, greville=rule == "greville"
+            )
             for rule in ("greville", "constant")
         }
 

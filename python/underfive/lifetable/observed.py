@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive import groups
-from underfive._arrays import Floats, Mask, as_frame
-from underfive._results import Result
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, Mask, as_frame
+from underfive._plumbing.results import Result
 from underfive.errors import InputError
 from underfive.files import read_table
 from underfive.files.columns import where

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from underfive import identities, logquad
-from underfive._arrays import Floats, frozen
+from underfive._plumbing.arrays import Floats, frozen
+from underfive._plumbing.batches import Batch
 from underfive.ages import DAYS_PER_YEAR, group_starts, label
-from underfive.batches import Batch
 from underfive.errors import InputError
 from underfive.indicators import Indicator
 from underfive.lifetable import columns

@@ -1,13 +1,15 @@
 """`solve`: the model life table that has one or two given indicators."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from underfive import _core, batches, logquad
-from underfive._arrays import Floats, as_columns, as_floats
+from underfive import _core, logquad
+from underfive._plumbing import batches
+from underfive._plumbing.arrays import Floats, as_columns, as_floats, frozen
 from underfive.errors import InputError
 from underfive.indicators import Indicator
 from underfive.lifetable.children import Children
@@ -27,6 +29,7 @@ _IMPOSSIBLE = {
     "and add 5q0, 1q0, e0 or k",
 }
 _MOST_ROUNDS = 12
+_NO_DOUBTS = dict.fromkeys((*batches.FAILURES, "k_outside"), (frozen(np.zeros(1, dtype=bool)), ""))
 
 
 def solve(
@@ -50,6 +53,9 @@ def solve(
     fitted = resolve(model, sex)
     if ax not in ("greville", "constant"):
         raise InputError(f"ax must be 'greville' or 'constant', not {ax!r}")
+    is_plain = type(inputs) is dict and k is None and under_five is False and country is None
+    if is_plain and (one := _solve_one(inputs, fitted, ax)) is not None:
+        return one
     given = _read_inputs(inputs, k, fitted)
     children, lengths = None, dict[str, Any](given)
     if under_five or country is not None:
@@ -71,6 +77,32 @@ def solve(
             result = _solve(fitted, ax, values, rows, children)
     result._complain()
     return result
+
+
+def _solve_one(inputs: Mapping[str, Any], model: Model, ax: str) -> LifeTable | None:
+    """Plain numbers that raise no doubt. Anything else takes the general way, for its messages."""
+    values = [*inputs.values(), 0.0][:2]
+    if not all(type(value) in (float, int) and abs(value) <= 120 for value in values):
+        return None
+    names = _usual_names(tuple(inputs), model)
+    q5, k, bits = model._kernels[ax].solve_one(names, values)
+    least, most = model.q5_range or (0, 1)
+    if bits or not (abs(k) <= LARGEST_K and least <= q5 <= most):
+        return None
+    return LifeTable(
+        model=model,
+        ax=ax,
+        _q5=np.array([q5]),
+        _k=np.array([k]),
+        _children=None,
+        _single=True,
+        _doubts=_NO_DOUBTS,
+    )
+
+
+@lru_cache(maxsize=64)
+def _usual_names(written: tuple[str, ...], model: Model) -> list[str]:
+    return list(_read_inputs(dict.fromkeys(written, 0.5), None, model))
 
 
 def input_name(name: str) -> str | None:

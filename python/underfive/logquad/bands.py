@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from underfive import _core
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.identities import evaluate
 from underfive.indicators import U5MR, Indicator
 from underfive.logquad.problem import Problem
@@ -49,28 +49,32 @@ def limits(
 ) -> tuple[Floats, Floats, Floats]:
     """Estimates, lower and upper limits, each (rows, indicators). `inputs` is (rows, inputs)."""
     days, kernel = problem.model.age_days, problem.kernel
-    estimate = evaluate(days, q, indicators)
-    if kind is None:
-        return estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan)
     if isinstance(kernel, _core.Conditional):
-        with np.errstate(over="ignore", invalid="ignore"):
-            noise = errors.columns() if errors else []
-            factor = np.exp(_Z * kernel.log_deviations(q, noise, indicators))
-            return estimate, *_keep_possible(estimate / factor, estimate * factor, indicators)
+        noise = errors.columns() if errors else []
+        estimate, lower, upper = kernel.limits(q, errors=noise, indicators=indicators, z=_Z)
+        return estimate, lower, upper
+    if kind is None:
+        estimate = evaluate(days, q, indicators)
+        return estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan)
     if kind == "k_variance":
         reach = _Z * np.sqrt(_variance_of_k(problem, inputs, q))
         level = np.ascontiguousarray(q[:, -1])
         edges = [
             problem.model._kernel.predict(level, k + step, len(q))[0] for step in (-reach, reach)
         ]
+    elif len(q) == 1:
+        value = [inputs.item(problem.used[0])]
+        edges = [kernel.solve_one(value, edge)[0][None] for edge in problem.model.k_band or ()]
     else:
         given = [np.ascontiguousarray(inputs[:, problem.used[0]])]
         edges = [
             kernel.solve(given, np.array([edge]), len(q))[0] for edge in problem.model.k_band or ()
         ]
     # The curves for two values of k cross, and near the crossing the estimate lies outside both.
-    values = np.stack([estimate, *(evaluate(days, edge, indicators) for edge in edges)])
-    return estimate, np.maximum(values.min(axis=0), 0.0), values.max(axis=0)
+    values = evaluate(days, np.concatenate([q, *edges]), indicators).reshape(
+        3, len(q), len(indicators)
+    )
+    return values[0], np.maximum(values.min(axis=0), 0.0), values.max(axis=0)
 
 
 def _variance_of_k(problem: Problem, inputs: Floats, q: Floats) -> Floats:
@@ -81,17 +85,3 @@ def _variance_of_k(problem: Problem, inputs: Floats, q: Floats) -> Floats:
     weights = problem.weights[problem.used]
     variance: Floats = len(used) / (len(used) - 1) * (errors**2 @ weights) / (weights @ v**2)
     return variance
-
-
-def _keep_possible(
-    lower: Floats, upper: Floats, indicators: Sequence[Indicator]
-) -> tuple[Floats, Floats]:
-    """No probability passes 1, and a limit on q(x) also binds the ages on one side of x."""
-    probabilities = [i for i, each in enumerate(indicators) if each.kind == "q"]
-    upper[:, probabilities] = np.minimum(upper[:, probabilities], 1.0)
-    by_age = sorted(
-        (i for i in probabilities if indicators[i].is_cumulative), key=indicators.__getitem__
-    )
-    lower[:, by_age] = np.maximum.accumulate(lower[:, by_age], axis=1)
-    upper[:, by_age[::-1]] = np.minimum.accumulate(upper[:, by_age[::-1]], axis=1)
-    return lower, upper

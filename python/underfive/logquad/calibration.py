@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from underfive import regression
-from underfive._arrays import Floats
+from underfive._plumbing import regression
+from underfive._plumbing.arrays import Floats
 from underfive.ages import Age
 from underfive.errors import InputError
 from underfive.identities import as_schedules

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pandas.api.types import is_list_like
 
-from underfive._labels import number_labels
+from underfive._plumbing.labels import number_labels
 from underfive.errors import InputError
 from underfive.logquad.catalog import ModelLike, named, resolve
 from underfive.logquad.model import Model

@@ -12,8 +12,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from underfive._arrays import Floats, Mask, as_floats
-from underfive._warnings import warn
+from underfive._plumbing.arrays import Floats, Mask, as_floats
+from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, NEONATAL_DAYS, Age, end_days, grid_days
 from underfive.errors import InputError
 from underfive.identities import check_schedules, cumulative_indicators

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.errors import ExtrapolationWarning, FitWarning, NoSolutionWarning
 from underfive.logquad import flags
 from underfive.logquad.choice import Named

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive import _core
-from underfive._arrays import Floats, as_floats, as_frame, as_range
-from underfive._results import Result
+from underfive._plumbing.arrays import Floats, as_floats, as_frame, as_range
+from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, end_days, label
 from underfive.errors import FileError, InputError
 from underfive.files import find_column, models, numbers
@@ -142,8 +142,12 @@ class Model(Result):
 
     @cached_property
     def _kernel(self) -> _core.Model:
-        ranges = self.k_range or _UNBOUNDED, self.q5_range or _UNBOUNDED
-        return _core.Model(self.age_days.tolist(), self.coefficients.tolist(), *ranges)
+        return _core.Model(
+            age_days=self.age_days.tolist(),
+            coefficients=self.coefficients.tolist(),
+            k_range=self.k_range or _UNBOUNDED,
+            q5_range=self.q5_range or _UNBOUNDED,
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_kernel"}

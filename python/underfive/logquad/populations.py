@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Mask
-from underfive._results import Result
+from underfive._plumbing.arrays import Mask
+from underfive._plumbing.results import Result
 from underfive.ages import Age
 from underfive.errors import InputError
 from underfive.logquad.schedule import DEFAULT_INDICATORS, Schedule

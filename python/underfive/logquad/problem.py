@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from underfive import _core
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_YEAR, NEONATAL_DAYS, label
 from underfive.errors import InputError
 from underfive.indicators import U5MR, Indicator, under_five
@@ -51,7 +51,9 @@ class Problem:
             first = self._default_match() if match is None else self.position(match, "match")
             self.used = [first, *self._fitted_inputs(first)]
             used = [self.indicators[index] for index in self.used]
-            self.kernel = _core.Solver(model._kernel, used, self.weights[self.used[1:]].tolist())
+            self.kernel = _core.Solver(
+                model._kernel, inputs=used, weights=self.weights[self.used[1:]].tolist()
+            )
             self.weights[np.isnan(self.weights)] = 0.0
         self.is_exact = method == "conditional" or len(names) == len(self.used) <= 2
         self.flags = self._shared_flags()
@@ -169,4 +171,6 @@ def _conditional_kernel(model: Model, indicators: list[Indicator]) -> _core.Cond
     if all(each.kind == "z" for each in indicators):
         raise InputError("z is a ratio: method='conditional' also needs a q or an m for the level")
     covariance = model.covariance.ravel().tolist()
-    return _core.Conditional(model._kernel, indicators, covariance, model.k_prior)
+    return _core.Conditional(
+        model._kernel, inputs=indicators, covariance=covariance, k_prior=model.k_prior
+    )

@@ -1,16 +1,18 @@
 """The result of `predict` and `solve`."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from underfive import groups, identities
-from underfive._arrays import Floats, frozen
-from underfive._results import Result
-from underfive._warnings import warn
+from underfive import identities
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, frozen
+from underfive._plumbing.frames import text_array, texts, tiled
+from underfive._plumbing.results import Result
+from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, Age, end_days, label
 from underfive.errors import ExtrapolationWarning, InputError
 from underfive.indicators import Indicator, under_five
@@ -24,6 +26,20 @@ if TYPE_CHECKING:
 
 DEFAULT_INDICATORS = ("enmr", "nmr", "pnmr", "imr", "cmr", "u5mr", "1a0", "4a1", "5a0")
 _ROWS_SHOWN = 10
+
+
+class _Grid(NamedTuple):
+    cumulative: list[Indicator]
+    rates: list[Indicator]
+    labels: dict[str, Any]
+
+
+@lru_cache(maxsize=32)
+def _grid(age_days: bytes) -> _Grid:
+    days = np.frombuffer(age_days)
+    names = text_array([label(day) for day in days.tolist()])
+    labels = {"age": names, "age_days": days, "age_months": days / DAYS_PER_MONTH}
+    return _Grid(identities.cumulative_indicators(days), identities.rate_indicators(days), labels)
 
 
 class Schedule(Result):
@@ -149,7 +165,7 @@ class Schedule(Result):
         squares = self._log_errors[:, counted] ** 2
         return self._per_row(np.sqrt(np.average(squares, 1, self._problem.weights[counted])))
 
-    @property
+    @cached_property
     def band_kind(self) -> bands.Kind | None:
         """How the 95% limits are made: "k_percentiles", "k_variance", "prediction" or `None`."""
         return bands.kind_of(self._problem, self._at_prior)
@@ -187,28 +203,17 @@ class Schedule(Result):
 
     def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
         """The life table on the model's ages or any others, a row for the group ending at each."""
-        days = self.age_days if ages is None else end_days(ages)
-        q, q_lower, q_upper = self._limits(self._asked(identities.cumulative_indicators(days)))
-        m, m_lower, m_upper = self._limits(identities.rate_indicators(days))
-        labels = {
-            "age": [label(day) for day in days],
-            "age_days": days,
-            "age_months": days / DAYS_PER_MONTH,
-        }
-        shares = np.diff(q, axis=1, prepend=0.0) / self._rows[:, -1:]
-        return self._frame(
-            labels,
-            {
-                "q": q,
-                "q_lower": q_lower,
-                "q_upper": q_upper,
-                "m": m,
-                "m_lower": m_lower,
-                "m_upper": m_upper,
-                "l": 1 - q,
-                "death_share": shares,
-            },
-        )
+        grid = _grid((self.age_days if ages is None else end_days(ages)).tobytes())
+        if ages is not None:
+            self._asked(grid.cumulative)
+        q, q_lower, q_upper = self._limits(grid.cumulative)
+        m, m_lower, m_upper = self._limits(grid.rates)
+        shares = q.copy()
+        shares[:, 1:] -= q[:, :-1]
+        shares /= self._rows[:, -1:]
+        values = {"q": q, "q_lower": q_lower, "q_upper": q_upper}
+        values |= {"m": m, "m_lower": m_lower, "m_upper": m_upper}
+        return self._frame(grid.labels, {**values, "l": 1 - q, "death_share": shares})
 
     def errors(self) -> pd.DataFrame:
         """Each input beside its fitted value, with their relative error and its role."""
@@ -224,7 +229,7 @@ class Schedule(Result):
         return self._frame(
             {"indicator": problem.names, "role": roles},
             {
-                "observed": self._inputs,
+                "observed": self._inputs.copy(),
                 "fitted": self._evaluate(problem.indicators),
                 "relative_error": np.expm1(self._log_errors),
             },
@@ -269,7 +274,7 @@ class Schedule(Result):
 
     @property
     def _rows(self) -> Floats:
-        return np.atleast_2d(self.q)
+        return self.q if self.q.ndim == 2 else self.q[None]
 
     @property
     def _models(self) -> list[Model]:
@@ -289,6 +294,8 @@ class Schedule(Result):
 
     @cached_property
     def _inputs(self) -> Floats:
+        if self.q.ndim == 1:
+            return np.array([self._values], dtype=np.float64)
         return np.column_stack([np.broadcast_to(each, len(self._rows)) for each in self._values])
 
     @property
@@ -310,6 +317,8 @@ class Schedule(Result):
 
     def _limits(self, indicators: Sequence[Indicator]) -> tuple[Floats, Floats, Floats]:
         arrays = self._inputs, self._rows, np.atleast_1d(self.k)
+        if self._mixture is None:
+            return bands.limits(self.band_kind, self._problem, *arrays, indicators, self._errors)
         found = np.empty((3, len(self._rows), len(indicators)))
         for problem, rows in self._by_model():
             inputs, q, k = (each[rows] for each in arrays)
@@ -325,15 +334,15 @@ class Schedule(Result):
 
     def _frame(self, labels: dict[str, Any], values: dict[str, Floats]) -> pd.DataFrame:
         """A tidy frame from labels that every row shares and values of shape (rows, labels)."""
-        rows, shared = len(self._rows), pd.DataFrame(labels)
-        frame = shared.take(np.tile(np.arange(len(shared)), rows)).reset_index(drop=True)
-        if self.q.ndim == 2:
-            frame.insert(0, "row", np.repeat(np.arange(rows), len(shared)))
-        frame = frame.assign(**{name: array.ravel() for name, array in values.items()})
+        rows, count = len(self._rows), len(next(iter(labels.values())))
+        columns = {"row": np.arange(rows).repeat(count)} if self.q.ndim == 2 else {}
+        columns |= {name: tiled(own, rows) for name, own in labels.items()}
+        columns |= {name: array.ravel() for name, array in values.items()}
         if self._named == "country":
-            frame["model"] = np.repeat(self.model_name, len(shared))
-            frame["method"] = self.method
-        return frame
+            names = [model.name for model in self._models]
+            columns["model"] = texts(names, self._which.repeat(count))
+            columns["method"] = tiled([self.method], rows * count)
+        return pd.DataFrame(columns, copy=False)
 
     def _warnings(self, *, unmatched: bool = False) -> list[Warning]:
         found = doubts.from_flags(self._bits, self._models, self._which, self.method)

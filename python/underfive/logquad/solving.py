@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from underfive import _core
-from underfive._arrays import Floats, as_columns, as_floats
-from underfive._warnings import warn
-from underfive.batches import check_aligned, row_count
+from underfive._plumbing.arrays import Floats, as_columns, as_floats
+from underfive._plumbing.batches import check_aligned, row_count
+from underfive._plumbing.warnings import warn
 from underfive.errors import InputError, NoSolutionError
 from underfive.indicators import HasEstimates
 from underfive.logquad import flags, redundancy, uncertainty
@@ -64,7 +64,9 @@ def predict(
             q, each_k, each_bits = fitted._kernel.predict(*columns, rows)
         else:
             kernels = [each.model._kernel for each in mixture.problems]
-            q, each_k, each_bits = _core.predict_mixed(kernels, mixture.which, *columns)
+            q, each_k, each_bits = _core.predict_mixed(
+                kernels, which=mixture.which, q5=columns[0], k=columns[1]
+            )
         at_prior = shapes.ndim == 0 and shapes == fitted.k_prior
         result = Schedule._new(problem, [q[:, -1]], q, each_k, each_bits, at_prior)
         if result._any_bits & flags.BAD_INPUT:
@@ -206,7 +208,7 @@ def run(
     if mixture and len(mixture.problems) > 1:
         more = [shapes.reshape(-1)] if problem.method == "logquad" else noise
         kernels = [each.kernel for each in mixture.problems]
-        q, each_k, bits = _core.solve_mixed(kernels, mixture.which, columns, more)
+        q, each_k, bits = _core.solve_mixed(kernels, which=mixture.which, values=columns, more=more)
     elif isinstance(problem.kernel, _core.Solver):
         q, each_k, bits = problem.kernel.solve(columns, shapes.reshape(-1), rows)
     else:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from underfive._arrays import Floats, as_floats, as_frame
-from underfive._warnings import warn
+from underfive._plumbing.arrays import Floats, as_floats, as_frame
+from underfive._plumbing.warnings import warn
 from underfive.errors import InputError
 from underfive.files import find_column, numbers
 from underfive.files.populations import sexes_of

@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from underfive._arrays import Floats, as_columns, as_floats, positive
+from underfive._plumbing.arrays import Floats, as_columns, as_floats, positive
+from underfive._plumbing.batches import refuse
 from underfive.ages import DAYS_PER_YEAR
-from underfive.batches import refuse
 from underfive.errors import InputError
 from underfive.indicators import Indicator
 from underfive.logquad.problem import Problem

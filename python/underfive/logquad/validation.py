@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive._arrays import Floats, Mask
+from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.limits import check_seed, check_whole
+from underfive._plumbing.runtime import Progress
 from underfive.ages import NEONATAL_DAYS, Age, to_days
 from underfive.errors import InputError
 from underfive.identities import as_schedules, cumulative_indicators, evaluate
 from underfive.indicators import Indicator
-from underfive.limits import check_seed, check_whole
 from underfive.logquad import calibration
 from underfive.logquad.model import model_days
 from underfive.logquad.problem import Problem
 from underfive.logquad.solving import Method, run
-from underfive.runtime import Progress
 
 _SECOND_AGES = ("7d", "28d", "3m", "6m", "12m")
 _OUTCOME_AGES = ("28d", "12m", "5y")

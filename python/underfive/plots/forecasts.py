@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from underfive._arrays import Floats, positive
+from underfive._plumbing.arrays import Floats, positive
 from underfive.plots.base import (
     DASHES,
     FITTED,

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from underfive._arrays import Floats, Mask, positive
+from underfive._plumbing.arrays import Floats, Mask, positive
 from underfive.ages import DAYS_PER_MONTH, end_days, group_starts
 from underfive.identities import evaluate, rate_indicators
 from underfive.indicators import Indicator

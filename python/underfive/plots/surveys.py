@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.periods import year_of
 from underfive.plots.base import (
     COLOURS,

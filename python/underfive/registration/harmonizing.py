@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from underfive import batches
-from underfive._arrays import Floats, as_floats
-from underfive._results import Result
-from underfive._warnings import warn
+from underfive._plumbing import batches
+from underfive._plumbing.arrays import Floats, as_floats
+from underfive._plumbing.results import Result
+from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, DAYS_PER_YEAR, FIVE_YEARS, Age, end_days, label
 from underfive.errors import FitWarning, InputError
 from underfive.logquad.catalog import ModelLike

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive import groups
-from underfive._arrays import Floats, Mask, positive
-from underfive._results import Result
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, Mask, positive
+from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, end_days, label, to_days
 from underfive.errors import InputError
 from underfive.registration.assembling import Population

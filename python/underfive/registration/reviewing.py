@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats, Mask, positive
+from underfive._plumbing.arrays import Floats, Mask, positive
 from underfive.ages import DAYS_PER_MONTH, DAYS_PER_YEAR, NEONATAL_DAYS, end_days, label
 from underfive.design import Z_95
 from underfive.errors import InputError

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive import identities
-from underfive._arrays import Floats, Mask, as_floats
+from underfive._plumbing.arrays import Floats, Mask, as_floats
 from underfive.ages import FIVE_YEARS, NEONATAL_DAYS, Age, end_days
 from underfive.errors import InputError
 from underfive.indicators import Indicator

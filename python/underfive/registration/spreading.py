@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.ages import label
 from underfive.identities import cumulative_indicators, evaluate
 from underfive.logquad.choice import Choice

@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from underfive import __version__
-from underfive._warnings import quietly
+from underfive._plumbing.limits import listed
+from underfive._plumbing.runtime import Progress
+from underfive._plumbing.warnings import quietly
 from underfive.births import BirthsLike, read_births
 from underfive.design import Design
 from underfive.errors import InputError, UnderfiveError
 from underfive.files import atomic_path, check_output_path
 from underfive.files.paths import StrPath
-from underfive.limits import listed
 from underfive.logquad import predict
 from underfive.logquad.catalog import ModelLike
 from underfive.report import sections
 from underfive.report.blocks import Block, Text
-from underfive.runtime import Progress
 from underfive.survival.records import Heaping, heaping_windows
 
 ENDINGS = (".html", ".htm")

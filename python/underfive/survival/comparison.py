@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from underfive import groups
-from underfive._arrays import Floats, positive
-from underfive._results import Result
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, positive
+from underfive._plumbing.limits import listed
+from underfive._plumbing.results import Result
+from underfive._plumbing.runtime import Progress
 from underfive.ages import Age
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.errors import InputError
-from underfive.limits import listed
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import choose_one
-from underfive.runtime import Progress
 from underfive.survival.curves import Curves
+from underfive.survival.estimate import estimate_all
 from underfive.survival.families import DISCRETE_HAZARDS, FAMILIES, Shift, choose
-from underfive.survival.fitting import estimate_all
 from underfive.survival.logquadratic import NAME as LOGQUAD
 from underfive.survival.logquadratic import LogquadFit, from_turnbull
 from underfive.survival.nonparametric import Turnbull, estimate_steps

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from underfive import groups
-from underfive._arrays import Floats, Mask
-from underfive._results import Result
-from underfive._warnings import warn
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.results import Result
+from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
 from underfive.design import COMPLEX_STEP, difference_columns, log_limits, logit_limits
 from underfive.errors import FitWarning, InputError

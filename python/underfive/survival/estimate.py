@@ -1,12 +1,15 @@
 """One family fitted to one subgroup, with its design-based variance and diagnostics."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from underfive._arrays import Floats, Mask
+from underfive import _core
+from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.runtime import Progress
 from underfive.errors import InputError
 from underfive.survival.families import Family
 from underfive.survival.flags import FEW_DEATHS
@@ -15,6 +18,8 @@ from underfive.survival.study import Study
 MOST_PARAMETERS = 1000
 #: Two gigabytes of scores.
 MOST_SCORES = 250_000_000
+_BATCH_FITS, _BATCH_SCORES = 320, 20_000_000
+_FEW_ROWS = 64
 
 
 class Estimate(NamedTuple):
@@ -39,23 +44,62 @@ class Estimate(NamedTuple):
         return not self.doubts["not_converged"].any()
 
 
-def estimate(study: Study, group: int, family: Family, shared_shape: bool) -> Estimate:
-    (sample, clusters), deaths = study.groups[group], study.outline.deaths[group]
-    own_size = len(family.kernel.parameters())
-    size = own_size * (1 if shared_shape else len(deaths)) + study.patterns.shape[1]
-    if size > MOST_PARAMETERS or size * max(len(clusters), sample.cells) > MOST_SCORES:
+def estimate_all(
+    study: Study, families: list[Family], shared_shape: bool, progress: Progress | None
+) -> list[list[Estimate]]:
+    """By subgroup, then family. The core fits many at a time, on all threads."""
+    periods, found = len(study.outline.periods), list[list[Estimate]]()
+    sizes = [family.size * (1 if shared_shape else periods) for family in families]
+    size = max(sizes) + study.patterns.shape[1]
+    rows = max(max(len(clusters), sample.cells) for sample, clusters in study.groups)
+    if size > MOST_PARAMETERS or size * rows > MOST_SCORES:
         raise InputError(
-            f"{size:,} parameters in {len(clusters):,} clusters are beyond the limits of "
-            f"{MOST_PARAMETERS:,} parameters and {MOST_SCORES:,} scores: use fewer periods, "
-            "shared_shape or a simpler family"
+            f"{size:,} parameters in {max(len(own.clusters) for own in study.groups):,} clusters "
+            f"are beyond the limits of {MOST_PARAMETERS:,} parameters and {MOST_SCORES:,} scores: "
+            "use fewer periods, shared_shape or a simpler family"
         )
-    raw = sample.fit(family.kernel, shared_shape, study.patterns)
+    # Ctrl-C is noticed between batches, and the scores of a batch must fit in memory.
+    room = max(1, min(_BATCH_FITS, _BATCH_SCORES // (size * rows)))
+    step = max(1, room // len(families))
+    for first in range(0, len(study.groups), step):
+        samples = [own.sample for own in study.groups[first : first + step]]
+        found += [[] for _ in samples]
+        for start in range(0, len(families), room):
+            own = families[start : start + room]
+            kernels = [family.kernel for family in own]
+            fits = _core.fit_all(
+                samples=samples,
+                families=kernels,
+                patterns=study.patterns,
+                shared_shape=shared_shape,
+            )
+            for group, raws in enumerate(fits, first):
+                found[group] += _of_subgroup(study, group, own, raws, shared_shape)
+            if progress:
+                progress(sum(map(len, found)), len(study.groups) * len(families))
+    return found
+
+
+def _of_subgroup(
+    study: Study, group: int, families: list[Family], raws: list[Any], shared_shape: bool
+) -> Iterator[Estimate]:
+    scores = np.hstack([raw["scores"] for raw in raws]) if len(raws) > 1 else raws[0]["scores"]
+    deviations, start = study.design.total_deviations(scores, study.groups[group].clusters), 0
+    for family, raw in zip(families, raws, strict=True):
+        own = deviations[:, start : start + len(raw["free"])]
+        yield _estimate(study, group, family, raw, own, shared_shape)
+        start += len(raw["free"])
+
+
+def _estimate(
+    study: Study, group: int, family: Family, raw: Any, deviations: Floats, shared_shape: bool
+) -> Estimate:
+    sample, deaths = study.groups[group].sample, study.outline.deaths[group]
     places, free, inverse = np.array(raw["places"]), raw["free"], raw["inverse"]
     effects = slice(raw["first_effect"], raw["first_effect"] + study.patterns.shape[1])
 
     # The sandwich (Binder 1983); the influence of a cluster is its score times the inverse Hessian.
-    rows = study.design.total_deviations(raw["scores"], clusters) @ inverse
-    root = _compact(rows)
+    root = _compact(deviations @ inverse)
     # Lumley and Scott's (2015) penalty is the sum of the design effects. Bounded parameters have
     # none of their own, and cost the mean. The flanks are the same in every family.
     own = slice(effects.stop)
@@ -64,7 +108,7 @@ def estimate(study: Study, group: int, family: Family, shared_shape: bool) -> Es
     penalty = penalty if math.isfinite(penalty) else counted
     penalty += bounded * max(penalty / max(counted, 1), 1.0)
 
-    least = FEW_DEATHS * (own_size - family.is_piecewise)
+    least = FEW_DEATHS * (family.size - family.is_piecewise)
     few = (deaths < (FEW_DEATHS if shared_shape else least)) | (deaths.sum() < least)
     raw["doubts"]["not_converged"] &= deaths > 0
     return Estimate(
@@ -91,9 +135,11 @@ def best(candidates: list[Estimate]) -> Estimate:
 
 
 def _compact(rows: Floats) -> Floats:
-    """A row for each column at most, with the same cross-products: R of their QR factors."""
+    """Few rows with the same cross-products: R of their QR factors."""
     if not np.isfinite(rows).all():
         return rows[:1] * np.nan
+    if len(rows) <= _FEW_ROWS:
+        return rows
     # Mode "r" gives the same, but its `triu` is a measurable part of a small fit.
     packed, columns = np.linalg.qr(rows, mode="raw")[0].T, np.arange(rows.shape[1])
     return np.asarray(packed[: len(columns)] * (columns[: len(rows), None] <= columns))

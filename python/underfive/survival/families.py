@@ -41,6 +41,11 @@ class Family(NamedTuple):
     def kernel(self) -> _core.Family:
         return _kernel(self)
 
+    @property
+    def size(self) -> int:
+        """Its parameters in one period."""
+        return _size(self)
+
     def breaks_within(self, first: float, last: float) -> bool:
         return self.is_piecewise and any(first < age < last for age in self.breaks)
 
@@ -59,7 +64,18 @@ class Family(NamedTuple):
 @lru_cache(maxsize=64)
 def _kernel(family: Family) -> _core.Family:
     name = "piecewise_exponential" if family.is_piecewise else family.name
-    return _core.Family(name, *family[1:])
+    return _core.Family(
+        name,
+        breaks=family.breaks,
+        non_increasing=family.non_increasing,
+        shift=family.shift,
+        knots=family.knots,
+    )
+
+
+@lru_cache(maxsize=64)
+def _size(family: Family) -> int:
+    return len(family.kernel.parameters())
 
 
 def choose(

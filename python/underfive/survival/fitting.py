@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
+from underfive._plumbing.runtime import Progress
 from underfive.ages import Age
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
-from underfive.runtime import Progress
 from underfive.survival import families
 from underfive.survival.covariates import CovariateNames
-from underfive.survival.estimate import Estimate, estimate
-from underfive.survival.families import FAMILIES, Family, Shift
+from underfive.survival.estimate import estimate_all
+from underfive.survival.families import FAMILIES, Shift
 from underfive.survival.parametric import Fit
 from underfive.survival.records import Data, Heaping, as_records
 from underfive.survival.study import Study
@@ -51,17 +51,3 @@ def fit(
     )
     result._warn()
     return result
-
-
-def estimate_all(
-    study: Study, chosen: list[Family], shared_shape: bool, progress: Progress | None
-) -> list[list[Estimate]]:
-    """By subgroup, then family."""
-    found: list[list[Estimate]] = []
-    for group in range(len(study.groups)):
-        found.append([])
-        for done, family in enumerate(chosen, group * len(chosen) + 1):
-            found[-1].append(estimate(study, group, family, shared_shape))
-            if progress:
-                progress(done, len(study.groups) * len(chosen))
-    return found

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from underfive import groups, logquad
-from underfive._arrays import Floats, Mask
-from underfive._warnings import quietly
+from underfive import logquad
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.runtime import Progress
+from underfive._plumbing.warnings import quietly
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, NEONATAL_DAYS
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
@@ -17,7 +19,6 @@ from underfive.identities import cumulative_indicators
 from underfive.logquad import doubts
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import Choice, choose_one
-from underfive.runtime import Progress
 from underfive.survival.curves import WHOLE, Curves, Found
 from underfive.survival.flags import FEW_DEATHS
 from underfive.survival.functionals import Functionals

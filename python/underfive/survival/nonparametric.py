@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from underfive import _core
-from underfive._arrays import Floats, Mask
+from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.runtime import Progress
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.errors import InputError
 from underfive.indicators import Indicator
-from underfive.runtime import Progress
 from underfive.survival.curves import Curves, Found
 from underfive.survival.flags import FEW_DEATHS
 from underfive.survival.functionals import Functionals

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive import groups
-from underfive._arrays import Floats
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, Age, end_days
 from underfive.design import Z_95, difference_columns, log_limits
 from underfive.errors import InputError

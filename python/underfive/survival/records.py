@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from underfive import groups
-from underfive._arrays import Floats, as_frame
-from underfive._results import Result
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, as_frame
+from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
 from underfive.births import Births, BirthsLike, coding, read_births, sampling
 from underfive.errors import InputError, UnderfiveError

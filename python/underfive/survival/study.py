@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive import _core, groups
-from underfive._arrays import Floats, Mask
+from underfive import _core
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, Mask
 from underfive.ages import LAST_MONTH
 from underfive.design import Codes, Design
 from underfive.errors import InputError
@@ -81,19 +82,17 @@ class Study:
             clusters: Codes = np.arange(len(design.stratum))
             if group is not None:
                 cluster, clusters = pd.factorize(cluster, sort=True)
-            columns = [
-                each[rows] for each in (records.birth, records.lower, records.upper, records.weight)
-            ]
             sample = _core.Sample(
-                [np.ascontiguousarray(each) for each in columns],
-                [
-                    None if each is None else np.ascontiguousarray(each[rows])
-                    for each in (records.entry, origin)
-                ],
-                _unsigned(cluster),
-                None if pattern is None else _unsigned(pattern[rows]),
-                edges,
-                len(clusters),
+                birth=np.ascontiguousarray(records.birth[rows]),
+                lower=np.ascontiguousarray(records.lower[rows]),
+                upper=np.ascontiguousarray(records.upper[rows]),
+                weight=np.ascontiguousarray(records.weight[rows]),
+                entry=None if records.entry is None else np.ascontiguousarray(records.entry[rows]),
+                origin=None if origin is None else np.ascontiguousarray(origin[rows]),
+                cluster=_unsigned(cluster),
+                pattern=None if pattern is None else _unsigned(pattern[rows]),
+                edges=edges,
+                clusters=len(clusters),
             )
             self.groups.append(Group(sample, clusters))
             if pattern is not None:

@@ -5,6 +5,7 @@ use numpy::{
     PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use underfive::Error;
 use underfive::batch::{Column, Output};
 use underfive::lifetable::{Indicator, Kind};
@@ -46,8 +47,10 @@ pub fn to_indicators(tuples: &[IndicatorTuple]) -> PyResult<Vec<Indicator>> {
 
 /// NumPy allocates, since it asks for huge pages and raises `MemoryError` when it must.
 pub fn empty<'py, T: Element>(py: Python<'py>, shape: &[usize]) -> PyResult<Bound<'py, PyAny>> {
-    py.import("numpy")?
-        .call_method1("empty", (shape.to_vec(), T::get_dtype(py)))
+    static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    EMPTY
+        .import(py, "numpy", "empty")?
+        .call1((shape.to_vec(), T::get_dtype(py)))
 }
 
 /// An array of one value serves every row.
@@ -98,26 +101,31 @@ pub fn fill_batch<'py>(
     Ok(batch)
 }
 
-/// Runs `work` without the GIL on pieces of `q`, filling a new array of so many columns.
-pub fn map_rows<'py>(
+/// Runs `work` without the GIL on pieces of `q`, filling `N` new arrays of so many columns.
+pub fn map_rows<'py, const N: usize>(
     q: &PyReadonlyArray2<'py, f64>,
     columns: usize,
-    work: impl Fn(usize, &[f64], &mut [f64]) -> Result<(), Error> + Sync,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    work: impl Fn(usize, &[f64], [&mut [f64]; N]) -> Result<(), Error> + Sync,
+) -> PyResult<[Bound<'py, PyArray2<f64>>; N]> {
     let (py, rows, ages) = (q.py(), q.shape()[0], q.shape()[1]);
     if !q.is_c_contiguous() {
         return Err(InputError::new_err("q must be C-contiguous"));
     }
-    let result = empty::<f64>(py, &[rows, columns])?.cast_into::<PyArray2<f64>>()?;
-    let mut writable = result.readwrite();
-    let outputs = writable
-        .as_slice_mut()?
-        .chunks_mut(HEAVY_ROWS * columns.max(1));
-    let pieces = q.as_slice()?.chunks(HEAVY_ROWS * ages.max(1)).zip(outputs);
-    for (piece, (q, out)) in pieces.enumerate() {
+    let mut results = Vec::new();
+    for _ in 0..N {
+        results.push(empty::<f64>(py, &[rows, columns])?.cast_into::<PyArray2<f64>>()?);
+    }
+    let mut writable: Vec<_> = results.iter().map(|own| own.readwrite()).collect();
+    let mut wholes = Vec::new();
+    for own in &mut writable {
+        wholes.push(own.as_slice_mut()?);
+    }
+    for (piece, q) in q.as_slice()?.chunks(HEAVY_ROWS * ages.max(1)).enumerate() {
+        let length = q.len() / ages.max(1) * columns;
+        let out = std::array::from_fn(|n| wholes[n].split_off_mut(..length).unwrap_or_default());
         py.detach(|| work(piece * HEAVY_ROWS, q, out))
             .map_err(input_error)?;
         py.check_signals()?;
     }
-    Ok(result)
+    Ok(std::array::from_fn(|n| results[n].clone()))
 }

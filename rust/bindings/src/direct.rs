@@ -6,27 +6,39 @@ use crate::convert::input_error;
 
 type Array<'py> = PyReadonlyArray1<'py, f64>;
 
-/// Adds children to `sums`, the totals and the counts. `birth_offset` is `None` for the cohort
+/// Adds children to the totals and the counts. `birth_offset` is `None` for the cohort
 /// rule. Python passes the children in pieces, which is what lets Ctrl-C through.
 #[pyfunction]
+#[pyo3(signature = (
+    *, birth, interview, lower, upper, weight, entry=None, exit=None, unit, group_of_unit, groups,
+    birth_offset, ages, periods, relative, totals, counts,
+))]
 pub fn tabulate<'py>(
-    columns: [Array<'py>; 5],
-    entry_and_exit: Option<[Array<'py>; 2]>,
-    codes: [PyReadonlyArray1<'py, i32>; 2],
+    birth: Array<'py>,
+    interview: Array<'py>,
+    lower: Array<'py>,
+    upper: Array<'py>,
+    weight: Array<'py>,
+    entry: Option<Array<'py>>,
+    exit: Option<Array<'py>>,
+    unit: PyReadonlyArray1<'py, i32>,
+    group_of_unit: PyReadonlyArray1<'py, i32>,
+    groups: usize,
     birth_offset: Option<f64>,
-    grid: (Vec<f64>, Vec<(f64, f64)>, bool, usize),
-    sums: [PyReadwriteArrayDyn<'py, f64>; 2],
+    ages: Vec<f64>,
+    periods: Vec<(f64, f64)>,
+    relative: bool,
+    mut totals: PyReadwriteArrayDyn<'py, f64>,
+    mut counts: PyReadwriteArrayDyn<'py, f64>,
 ) -> PyResult<()> {
-    let ([birth, interview, lower, upper, weight], [unit, group_of_unit]) = (&columns, &codes);
-    let ((ages, periods, relative, groups), [mut totals, mut counts]) = (grid, sums);
     let children = Children {
         birth: birth.as_slice()?,
         interview: interview.as_slice()?,
         lower: lower.as_slice()?,
         upper: upper.as_slice()?,
         weight: weight.as_slice()?,
-        entry_and_exit: match &entry_and_exit {
-            Some([entry, exit]) => Some((entry.as_slice()?, exit.as_slice()?)),
+        entry_and_exit: match entry.as_ref().zip(exit.as_ref()) {
+            Some((entry, exit)) => Some((entry.as_slice()?, exit.as_slice()?)),
             None => None,
         },
         unit: unit.as_slice()?,

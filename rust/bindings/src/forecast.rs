@@ -7,22 +7,35 @@ use crate::convert::input_error;
 
 type Matrix<'py> = PyReadonlyArray2<'py, f64>;
 
-fn margin([basis, penalty]: &[Matrix; 2]) -> PyResult<Margin> {
+fn margin(basis: &Matrix, penalty: &Matrix) -> PyResult<Margin> {
     let size = basis.as_array().ncols();
     Margin::new(basis.as_slice()?, penalty.as_slice()?, size).map_err(input_error)
 }
 
-/// `margins` are the basis and penalty by age, and by year. Arrays come back flat.
+/// Arrays come back flat.
 #[pyfunction]
+#[pyo3(signature = (
+    *, deaths, exposure, age_basis, age_penalty, year_basis, year_penalty, lambdas, by_bic,
+    overdispersion,
+))]
 pub fn smooth<'py>(
     deaths: Matrix<'py>,
     exposure: Matrix<'py>,
-    margins: [[Matrix<'py>; 2]; 2],
+    age_basis: Matrix<'py>,
+    age_penalty: Matrix<'py>,
+    year_basis: Matrix<'py>,
+    year_penalty: Matrix<'py>,
     lambdas: [Option<f64>; 2],
     by_bic: bool,
     overdispersion: bool,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (py, margins) = (deaths.py(), [margin(&margins[0])?, margin(&margins[1])?]);
+    let (py, margins) = (
+        deaths.py(),
+        [
+            margin(&age_basis, &age_penalty)?,
+            margin(&year_basis, &year_penalty)?,
+        ],
+    );
     let surface =
         Surface::new(margins, deaths.as_slice()?, exposure.as_slice()?).map_err(input_error)?;
     let settings = Settings {

@@ -1,5 +1,7 @@
 //! `underfive._core`: conversion and error mapping only. Python normalises dtype and layout.
 
+#![allow(clippy::too_many_arguments, reason = "Python names each argument")]
+
 mod convert;
 mod direct;
 mod forecast;
@@ -8,24 +10,7 @@ mod lifetable;
 mod logquad;
 mod survival;
 
-use numpy::{PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
-use underfive::ages::Grid;
-
-use convert::{IndicatorTuple, input_error, map_rows, to_indicators};
-
-#[pyfunction]
-fn evaluate<'py>(
-    age_days: Vec<f64>,
-    q: PyReadonlyArray2<'py, f64>,
-    indicators: Vec<IndicatorTuple>,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    let grid = Grid::new(age_days).map_err(input_error)?;
-    let indicators = to_indicators(&indicators)?;
-    map_rows(&q, indicators.len(), |_, q, out| {
-        underfive::lifetable::evaluate(&grid, q, &indicators, out)
-    })
-}
 
 #[pyfunction]
 fn set_threads(count: usize) {
@@ -44,13 +29,13 @@ mod _core {
     #[pymodule_export]
     use super::labels::{number_objects, number_spans, number_texts};
     #[pymodule_export]
-    use super::lifetable::{TableModel, complete_tables};
+    use super::lifetable::{Measures, TableModel, complete_tables};
     #[pymodule_export]
     use super::logquad::{Conditional, Model, Solver, predict_mixed, solve_mixed};
     #[pymodule_export]
-    use super::survival::{Family, Sample, Turnbull};
+    use super::survival::{Family, Sample, Turnbull, fit_all};
     #[pymodule_export]
-    use super::{direct::tabulate, evaluate, forecast::smooth, instruction_set, set_threads};
+    use super::{direct::tabulate, forecast::smooth, instruction_set, set_threads};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,8 +1,14 @@
-use numpy::{PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadwriteArray2};
+use numpy::{PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::prelude::*;
-use underfive::lifetable::{Form, GROUPS, Input, Model, Rules, Sex};
+use underfive::lifetable::{Evaluator, Form, GROUPS, Input, Model, Rules, Sex};
 
-use crate::convert::{Batch, HEAVY_ROWS, InputError, empty, fill_batch, input_error};
+use underfive::ages::Grid;
+use underfive::batch::{Column, Output};
+
+use crate::convert::{
+    Batch, HEAVY_ROWS, IndicatorTuple, InputError, empty, fill_batch, input_error, map_rows,
+    to_indicators,
+};
 
 type Array<'py> = PyReadonlyArray1<'py, f64>;
 
@@ -27,6 +33,26 @@ fn input(name: &str) -> PyResult<Input> {
     })
 }
 
+/// Indicators laid on a grid of ages, to be evaluated on any schedules.
+#[pyclass(frozen, module = "underfive._core")]
+pub struct Measures(Evaluator);
+
+#[pymethods]
+impl Measures {
+    #[new]
+    #[pyo3(signature = (*, age_days, indicators))]
+    fn new(age_days: Vec<f64>, indicators: Vec<IndicatorTuple>) -> PyResult<Self> {
+        let (grid, indicators) = (Grid::new(age_days), to_indicators(&indicators)?);
+        let evaluator = grid.and_then(|grid| Evaluator::new(&grid, &indicators));
+        evaluator.map(Self).map_err(input_error)
+    }
+
+    fn evaluate<'py>(&self, q: PyReadonlyArray2<'py, f64>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let [values] = map_rows(&q, self.0.len(), |_, q, [out]| self.0.evaluate(q, out))?;
+        Ok(values)
+    }
+}
+
 #[pyclass(frozen, module = "underfive._core")]
 pub struct TableModel(Model);
 
@@ -34,6 +60,7 @@ pub struct TableModel(Model);
 impl TableModel {
     /// With a `side` model, the form is the modified logit.
     #[new]
+    #[pyo3(signature = (*, coefficients, side, sex, greville))]
     fn new(
         coefficients: &Bound<'_, PyAny>,
         side: Option<[f64; 5]>,
@@ -49,6 +76,22 @@ impl TableModel {
         };
         let rules = rules(sex, greville);
         Ok(Self(Model { form, rules }))
+    }
+
+    /// 5q0, k and the flags of one table.
+    fn solve_one(&self, names: [String; 2], values: [f64; 2]) -> PyResult<(f64, f64, u8)> {
+        let (inputs, columns) = (
+            [input(&names[0])?, input(&names[1])?],
+            values.map(Column::Same),
+        );
+        let (mut q, mut k, mut flags) = ([0.0], [0.0], [0]);
+        let out = Output {
+            q: &mut q,
+            k: &mut k,
+            flags: &mut flags,
+        };
+        self.0.solve(inputs, &columns, out).map_err(input_error)?;
+        Ok((q[0], k[0], flags[0]))
     }
 
     fn solve<'py>(

@@ -42,6 +42,7 @@ pub struct Model(logquad::Model);
 #[pymethods]
 impl Model {
     #[new]
+    #[pyo3(signature = (*, age_days, coefficients, k_range, q5_range))]
     fn new(
         age_days: Vec<f64>,
         coefficients: Vec<[f64; 4]>,
@@ -86,6 +87,7 @@ pub struct Solver(logquad::Solver);
 #[pymethods]
 impl Solver {
     #[new]
+    #[pyo3(signature = (model, *, inputs, weights))]
     fn new(model: &Model, inputs: Vec<IndicatorTuple>, weights: Vec<f64>) -> PyResult<Self> {
         logquad::Solver::new(model.0.clone(), &to_indicators(&inputs)?, weights)
             .map(Self)
@@ -123,6 +125,7 @@ pub struct Conditional(logquad::Conditional);
 #[pymethods]
 impl Conditional {
     #[new]
+    #[pyo3(signature = (model, *, inputs, covariance, k_prior))]
     fn new(
         model: &Model,
         inputs: Vec<IndicatorTuple>,
@@ -162,18 +165,22 @@ impl Conditional {
         )
     }
 
-    fn log_deviations<'py>(
+    /// Estimates, and their lower and upper limits at `z` standard deviations.
+    #[pyo3(signature = (q, *, errors, indicators, z))]
+    fn limits<'py>(
         &self,
         q: PyReadonlyArray2<'py, f64>,
         errors: Vec<Array<'py>>,
         indicators: Vec<IndicatorTuple>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let indicators = to_indicators(&indicators)?;
+        z: f64,
+    ) -> PyResult<[Bound<'py, PyArray2<f64>>; 3]> {
+        let limits = self
+            .0
+            .limits(&to_indicators(&indicators)?, z)
+            .map_err(input_error)?;
         let errors = to_columns(&errors)?;
         map_rows(&q, indicators.len(), |first, q, out| {
-            let errors = piece_of(&errors, first, HEAVY_ROWS);
-            self.0
-                .log_deviations_with_errors(q, &errors, &indicators, out)
+            limits.evaluate(q, &piece_of(&errors, first, HEAVY_ROWS), out)
         })
     }
 }
@@ -203,6 +210,7 @@ impl Kernel {
 
 /// Predicts each row with the model that `which` names.
 #[pyfunction]
+#[pyo3(signature = (models, *, which, q5, k))]
 pub fn predict_mixed<'py>(
     models: Vec<Py<Model>>,
     which: PyReadonlyArray1<'py, u16>,
@@ -224,6 +232,7 @@ pub fn predict_mixed<'py>(
 
 /// Solves each row with the kernel that `which` names. `more` is k, or the inputs' errors.
 #[pyfunction]
+#[pyo3(signature = (kernels, *, which, values, more))]
 pub fn solve_mixed<'py>(
     kernels: Vec<Kernel>,
     which: PyReadonlyArray1<'py, u16>,

@@ -2,7 +2,7 @@ use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, P
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 use underfive::survival::families::{self, Options};
-use underfive::survival::{self, Doubts, Likelihood, Records};
+use underfive::survival::{self, Doubts, Records};
 
 use crate::convert::{InputError, input_error};
 
@@ -21,6 +21,7 @@ pub struct Family(Box<dyn families::Family>);
 #[pymethods]
 impl Family {
     #[new]
+    #[pyo3(signature = (name, *, breaks, non_increasing, shift, knots))]
     fn new(
         name: &str,
         breaks: Vec<f64>,
@@ -80,16 +81,19 @@ pub struct Sample(survival::Sample);
 #[pymethods]
 impl Sample {
     #[new]
+    #[pyo3(signature = (*, birth, lower, upper, weight, entry, origin, cluster, pattern, edges, clusters))]
     fn new<'py>(
-        columns: [Array<'py>; 4],
-        entry_and_origin: [Option<Array<'py>>; 2],
+        birth: Array<'py>,
+        lower: Array<'py>,
+        upper: Array<'py>,
+        weight: Array<'py>,
+        entry: Option<Array<'py>>,
+        origin: Option<Array<'py>>,
         cluster: Codes<'py>,
         pattern: Option<Codes<'py>>,
         edges: Vec<f64>,
         clusters: usize,
     ) -> PyResult<Self> {
-        let [birth, lower, upper, weight] = &columns;
-        let [entry, origin] = &entry_and_origin;
         let records = Records {
             origin: origin.as_ref().map(|a| a.as_slice()).transpose()?,
             birth: birth.as_slice()?,
@@ -131,43 +135,59 @@ impl Sample {
         let periods = self.0.coverage.iter();
         periods.map(|p| [p.deaths, p.ages[0], p.ages[1]]).collect()
     }
+}
 
-    fn fit<'py>(
-        &self,
-        family: &Family,
-        shared_shape: bool,
-        patterns: PyReadonlyArray2<'py, f64>,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let (py, covariates) = (patterns.py(), patterns.as_array().ncols());
-        let patterns = patterns.as_slice()?;
-        let fit = py
-            .detach(|| {
-                let likelihood = Likelihood::new(&self.0, patterns, covariates)?;
-                Ok(survival::fit(&likelihood, &*family.0, shared_shape))
-            })
-            .map_err(input_error)?;
-        let (size, out) = (fit.layout.size(), PyDict::new(py));
-        let doubts = fit.doubts(&*family.0);
-        let flag = |pick: fn(&Doubts) -> bool| PyArray1::from_iter(py, doubts.iter().map(pick));
-        let flags = [
-            ("not_converged", flag(|own| own.not_converged)),
-            ("boundary", flag(|own| own.boundary)),
-            ("redundant", flag(|own| own.redundant)),
-            ("weak_parameters", flag(|own| own.weak_parameters)),
-        ];
-        out.set_item("doubts", flags.into_py_dict(py)?)?;
-        out.set_item("places", fit.layout.periods)?;
-        out.set_item("first_effect", fit.layout.effects.start)?;
-        out.set_item("estimate", fit.estimate.into_pyarray(py))?;
-        out.set_item("loglik", fit.loglik)?;
-        out.set_item("iterations", fit.iterations)?;
-        out.set_item("free", fit.free.into_pyarray(py))?;
-        out.set_item("at_bound", fit.at_bound.into_pyarray(py))?;
-        out.set_item("information", matrix(py, fit.information, size)?)?;
-        out.set_item("inverse", matrix(py, fit.inverse_information, size)?)?;
-        out.set_item("scores", matrix(py, fit.scores, size)?)?;
-        Ok(out)
-    }
+/// For each sample, a list with each family's fit.
+#[pyfunction]
+#[pyo3(signature = (*, samples, families, patterns, shared_shape))]
+pub fn fit_all<'py>(
+    samples: Vec<Py<Sample>>,
+    families: Vec<Py<Family>>,
+    patterns: PyReadonlyArray2<'py, f64>,
+    shared_shape: bool,
+) -> PyResult<Vec<Vec<Bound<'py, PyDict>>>> {
+    let (py, patterns) = (
+        patterns.py(),
+        (patterns.as_slice()?, patterns.as_array().ncols()),
+    );
+    let samples: Vec<_> = samples.iter().map(|own| &own.get().0).collect();
+    let families: Vec<_> = families.iter().map(|own| &*own.get().0).collect();
+    let fits = py.detach(|| survival::fit_all(&samples, &families, patterns, shared_shape));
+    let mut fits = fits.map_err(input_error)?.into_iter();
+    let of_sample = |_| {
+        let own = families.iter().zip(fits.by_ref());
+        own.map(|(&family, fit)| describe(py, fit, family))
+            .collect()
+    };
+    samples.iter().map(of_sample).collect()
+}
+
+fn describe<'py>(
+    py: Python<'py>,
+    fit: survival::Fit,
+    family: &dyn families::Family,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (size, out) = (fit.layout.size(), PyDict::new(py));
+    let doubts = fit.doubts(family);
+    let flag = |pick: fn(&Doubts) -> bool| PyArray1::from_iter(py, doubts.iter().map(pick));
+    let flags = [
+        ("not_converged", flag(|own| own.not_converged)),
+        ("boundary", flag(|own| own.boundary)),
+        ("redundant", flag(|own| own.redundant)),
+        ("weak_parameters", flag(|own| own.weak_parameters)),
+    ];
+    out.set_item("doubts", flags.into_py_dict(py)?)?;
+    out.set_item("places", fit.layout.periods)?;
+    out.set_item("first_effect", fit.layout.effects.start)?;
+    out.set_item("estimate", fit.estimate.into_pyarray(py))?;
+    out.set_item("loglik", fit.loglik)?;
+    out.set_item("iterations", fit.iterations)?;
+    out.set_item("free", fit.free.into_pyarray(py))?;
+    out.set_item("at_bound", fit.at_bound.into_pyarray(py))?;
+    out.set_item("information", matrix(py, fit.information, size)?)?;
+    out.set_item("inverse", matrix(py, fit.inverse_information, size)?)?;
+    out.set_item("scores", matrix(py, fit.scores, size)?)?;
+    Ok(out)
 }
 
 type Step<'py> = (

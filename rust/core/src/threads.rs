@@ -57,3 +57,14 @@ pub(crate) fn for_each<T: Send>(tasks: Vec<T>, work: impl Fn(T) + Sync + Send) {
         None => tasks.into_iter().for_each(work),
     }
 }
+
+/// `work` on each item, in their order. Items may differ greatly in cost, so each is its own task.
+pub(crate) fn map<'a, T: Sync, U: Send>(
+    items: &'a [T],
+    work: impl Fn(&'a T) -> U + Sync + Send,
+) -> Vec<U> {
+    match (items.len() > 1).then(pool).flatten() {
+        Some(pool) => pool.install(|| items.par_iter().with_max_len(1).map(work).collect()),
+        None => items.iter().map(work).collect(),
+    }
+}

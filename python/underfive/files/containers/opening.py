@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.errors import FileError
 from underfive.files import decoding, notation, read_table, rfiles
 from underfive.files.containers import archives, flat, statistical

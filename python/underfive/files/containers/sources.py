@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.errors import FileError, InputError
 from underfive.files import decoding
 from underfive.files.containers.archives import DAMAGE, Member

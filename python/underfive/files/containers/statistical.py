@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.errors import FileError
 from underfive.files.containers.archives import ending_of
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.files import models
 from underfive.files.paths import StrPath
 from underfive.logquad.model import Model, ModelSet, model_a

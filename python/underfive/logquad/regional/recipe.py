@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
+from underfive._plumbing.regression import fit_curves
 from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, end_days
 from underfive.files.paths import StrPath
 from underfive.files.tabulations import Tabulations, read_tabulations
@@ -23,7 +24,6 @@ from underfive.logquad.regional.geography import (
     SUBREGION_OF,
     region_of,
 )
-from underfive.regression import fit_curves
 
 DAYS = end_days()
 #: The ends of the standard age groups after the first month.

@@ -90,6 +90,21 @@ impl Measure {
         self.indicator.kind == Kind::Probability && self.indicator.from == 0.0
     }
 
+    /// q at the points, for a block of schedules of so many ages.
+    #[inline(always)]
+    pub fn load<const N: usize, const F: bool>(
+        &self,
+        q: &[f64],
+        ages: usize,
+        at_points: &mut [Lanes<N, F>],
+    ) {
+        for (point, lanes) in self.points.iter().zip(at_points) {
+            for (lane, row) in lanes.0.iter_mut().zip(q.chunks_exact(ages)) {
+                *lane = point.probability(row);
+            }
+        }
+    }
+
     /// The indicator from q at the points; `slope` receives its derivative by each of those q.
     #[inline(always)]
     pub fn value<const N: usize, const F: bool>(
@@ -217,29 +232,61 @@ fn hazard<const N: usize, const F: bool>(q: Lanes<N, F>) -> Lanes<N, F> {
     q / mean_survival(q.complement(), q.complement().ln())
 }
 
-/// Writes each indicator of each schedule of `q` to `out`, a row per schedule.
+/// Indicators laid on a grid, to be evaluated on any schedules.
+#[derive(Debug, Clone)]
+pub struct Evaluator {
+    ages: usize,
+    measures: Vec<Measure>,
+}
+
+impl Evaluator {
+    /// Fails if an indicator reaches beyond the grid.
+    pub fn new(grid: &Grid, indicators: &[Indicator]) -> Result<Self, Error> {
+        Ok(Self {
+            ages: grid.len(),
+            measures: Measure::all(indicators, grid)?,
+        })
+    }
+
+    /// The number of indicators.
+    pub fn len(&self) -> usize {
+        self.measures.len()
+    }
+
+    /// Whether there are no indicators.
+    pub fn is_empty(&self) -> bool {
+        self.measures.is_empty()
+    }
+
+    /// Writes each indicator of each schedule of `q` to `out`, a row per schedule.
+    pub fn evaluate(&self, q: &[f64], out: &mut [f64]) -> Result<(), Error> {
+        const TASK_ROWS: usize = 8192;
+        let (ages, measures) = (self.ages, &self.measures[..]);
+        let rows = q.len() / ages;
+        check_length("q", q.len(), rows * ages)?;
+        check_length("the output", out.len(), rows * measures.len())?;
+        let tasks = q
+            .chunks(TASK_ROWS * ages)
+            .zip(out.chunks_mut(TASK_ROWS * measures.len().max(1)))
+            .map(|(q, out)| Evaluation {
+                ages,
+                measures,
+                q,
+                out,
+            });
+        threads::for_each(tasks.collect(), dispatch);
+        Ok(())
+    }
+}
+
+/// [`Evaluator::evaluate`] for a single use.
 pub fn evaluate(
     grid: &Grid,
     q: &[f64],
     indicators: &[Indicator],
     out: &mut [f64],
 ) -> Result<(), Error> {
-    const TASK_ROWS: usize = 8192;
-    let (ages, measures) = (grid.len(), &Measure::all(indicators, grid)?[..]);
-    let rows = q.len() / ages;
-    check_length("q", q.len(), rows * ages)?;
-    check_length("the output", out.len(), rows * measures.len())?;
-    let tasks = q
-        .chunks(TASK_ROWS * ages)
-        .zip(out.chunks_mut(TASK_ROWS * measures.len().max(1)))
-        .map(|(q, out)| Evaluation {
-            ages,
-            measures,
-            q,
-            out,
-        });
-    threads::for_each(tasks.collect(), dispatch);
-    Ok(())
+    Evaluator::new(grid, indicators)?.evaluate(q, out)
 }
 
 struct Evaluation<'a> {
@@ -263,11 +310,7 @@ impl Kernel for Evaluation<'_> {
         let mut slope = at_points.clone();
         for (q, out) in q.chunks(N * ages).zip(out.chunks_mut(N * measures.len())) {
             for (column, measure) in measures.iter().enumerate() {
-                for (point, lanes) in measure.points.iter().zip(&mut at_points) {
-                    for (lane, row) in lanes.0.iter_mut().zip(q.chunks_exact(ages)) {
-                        *lane = point.probability(row);
-                    }
-                }
+                measure.load(q, ages, &mut at_points);
                 let values = measure.value(&at_points, &mut slope);
                 for (row, value) in out.chunks_exact_mut(measures.len()).zip(values.0) {
                     row[column] = value;

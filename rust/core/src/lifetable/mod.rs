@@ -7,6 +7,6 @@ mod solve;
 
 pub use abridged::{GROUPS, Rules, Sex};
 pub(crate) use identities::Measure;
-pub use identities::{Indicator, Kind, evaluate};
+pub use identities::{Evaluator, Indicator, Kind, evaluate};
 pub use models::{Form, Model};
 pub use solve::Input;

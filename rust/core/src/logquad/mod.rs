@@ -6,6 +6,6 @@ mod predict;
 mod solve;
 
 pub use crate::batch::{Column, Output, flags};
-pub use conditional::Conditional;
+pub use conditional::{Conditional, Limits};
 pub use model::{Coefficients, Model};
 pub use solve::Solver;

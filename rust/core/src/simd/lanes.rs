@@ -48,6 +48,12 @@ impl<const N: usize, const FMA: bool> Lanes<N, FMA> {
         self
     }
 
+    /// self × scale + other, in one instruction where there is one.
+    #[inline(always)]
+    pub fn scale_add(self, scale: f64, other: Self) -> Self {
+        self.zip(other, |own, other| math::mul_add::<FMA>(own, scale, other))
+    }
+
     /// 1 - self.
     #[inline(always)]
     pub fn complement(self) -> Self {

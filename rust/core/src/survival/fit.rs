@@ -6,6 +6,7 @@ use super::likelihood::{Layout, Likelihood};
 use super::sample::Sample;
 use crate::linalg::Cholesky;
 use crate::optimize::{Maximum, maximize};
+use crate::{Error, threads};
 
 /// Hazard ratios beyond exp(this) mean that a covariate separates the dead from the living.
 const LARGEST_EFFECT: f64 = 15.0;
@@ -73,6 +74,26 @@ pub fn fit(likelihood: &Likelihood, family: &dyn Family, shared_shape: bool) -> 
         free,
         at_bound,
     }
+}
+
+/// Every family fitted to every sample, on all threads: by sample, and then by family.
+pub fn fit_all(
+    samples: &[&Sample],
+    families: &[&dyn Family],
+    (patterns, covariates): (&[f64], usize),
+    shared_shape: bool,
+) -> Result<Vec<Fit>, Error> {
+    let likelihoods = threads::map(samples, |sample| {
+        Likelihood::new(sample, patterns, covariates)
+    });
+    let likelihoods = likelihoods.into_iter().collect::<Result<Vec<_>, _>>()?;
+    let pairs = likelihoods
+        .iter()
+        .flat_map(|own| families.iter().map(move |&family| (own, family)));
+    Ok(threads::map(
+        &pairs.collect::<Vec<_>>(),
+        |&(likelihood, family)| fit(likelihood, family, shared_shape),
+    ))
 }
 
 struct Search<'a> {

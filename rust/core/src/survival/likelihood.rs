@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::families::{Family, Jet};
+use super::families::{Family, Jet, jet_length};
 use super::numbered::Numbered;
 use super::sample::Sample;
 use crate::Error;
@@ -228,10 +228,15 @@ impl<'a> Likelihood<'a> {
             for &term in terms {
                 at.add_gradient(term, 1.0, &mut slope);
             }
-            for (row, &own) in out.convex_part.chunks_mut(size).zip(&slope) {
-                if own != 0.0 {
-                    add_scaled(row, -weight * second * own, &slope);
-                }
+            // Most deaths touch the parameters of one period alone.
+            let start = slope.iter().position(|&own| own != 0.0).unwrap_or(0);
+            let end = slope
+                .iter()
+                .rposition(|&own| own != 0.0)
+                .map_or(0, |last| last + 1);
+            for i in (start..end).filter(|&i| slope[i] != 0.0) {
+                let row = &mut out.convex_part[i * size + start..];
+                add_scaled(row, -weight * second * slope[i], &slope[start..end]);
             }
         }
         out.value += Self::prior(layout, point);
@@ -283,7 +288,9 @@ impl<'a> Likelihood<'a> {
 struct Point<'a> {
     likelihood: &'a Likelihood<'a>,
     layout: &'a Layout,
-    jets: Vec<Jet>,
+    /// Each node's jet in the family's `size` parameters, one after the other.
+    jets: Vec<f64>,
+    size: usize,
     ratios: Vec<f64>,
 }
 
@@ -296,24 +303,30 @@ impl<'a> Point<'a> {
     ) -> Self {
         let gather = |places: &Vec<usize>| places.iter().map(|&j| point[j]).collect();
         let parameters: Vec<Vec<f64>> = layout.periods.iter().map(gather).collect();
-        let jet = |node: &Node| {
-            let (own, age) = (
-                &parameters[node.period as usize],
-                f64::from_bits(node.age_bits),
-            );
-            if node.instant {
-                family.hazard(own, age)
-            } else {
-                family.cumulative_hazard(own, age)
-            }
-        };
+        let size = layout.periods[0].len();
+        let mut jets = vec![0.0; likelihood.nodes.len() * jet_length(size)];
+        for (node, jet) in likelihood
+            .nodes
+            .iter()
+            .zip(jets.chunks_exact_mut(jet_length(size)))
+        {
+            let own = &parameters[node.period as usize];
+            family.write(own, f64::from_bits(node.age_bits), node.instant, jet);
+        }
         let ratio = |values: &Vec<f64>| dot(values, &point[layout.effects.clone()]).exp();
         Self {
             likelihood,
             layout,
-            jets: likelihood.nodes.iter().map(jet).collect(),
+            jets,
+            size,
             ratios: likelihood.factors.iter().map(ratio).collect(),
         }
+    }
+
+    #[inline(always)]
+    fn jet(&self, node: usize) -> Jet<&[f64]> {
+        let length = jet_length(self.size);
+        Jet::new(self.size, &self.jets[node * length..][..length])
     }
 
     fn multiplier(&self, term: Term) -> f64 {
@@ -321,7 +334,7 @@ impl<'a> Point<'a> {
     }
 
     fn value(&self, term: Term) -> f64 {
-        self.multiplier(term) * self.jets[term.node as usize].value()
+        self.multiplier(term) * self.jet(term.node as usize).value()
     }
 
     fn places(&self, node: usize) -> &[usize] {
@@ -340,10 +353,7 @@ impl<'a> Point<'a> {
 
     #[inline(always)]
     fn add_gradient(&self, term: Term, scale: f64, out: &mut [f64]) {
-        let (jet, scale) = (
-            &self.jets[term.node as usize],
-            scale * self.multiplier(term),
-        );
+        let (jet, scale) = (self.jet(term.node as usize), scale * self.multiplier(term));
         for (&j, slope) in self.places(term.node as usize).iter().zip(jet.gradient()) {
             out[j] += scale * slope;
         }
@@ -358,30 +368,37 @@ impl<'a> Point<'a> {
     /// Adds the gradient and information of a weighted sum of terms.
     fn add_linear(&self, terms: &[(Term, f64)], out: &mut Expansion) {
         let size = self.layout.size();
-        let mut by_node = vec![0.0; self.jets.len()];
+        let mut by_node = vec![0.0; self.likelihood.nodes.len()];
         for &(term, coefficient) in terms {
             let (node, scale) = (term.node as usize, coefficient * self.multiplier(term));
             by_node[node] += scale;
             let values = &self.likelihood.factors[term.factor as usize];
             for (i, &value) in self.layout.effects.clone().zip(values) {
                 if value != 0.0 {
-                    out.gradient[i] += scale * value * self.jets[node].value();
+                    out.gradient[i] += scale * value * self.jet(node).value();
                     let row = &mut out.information[i * size..][..size];
                     self.add_gradient(term, -coefficient * value, row);
-                    for (&j, slope) in self.places(node).iter().zip(self.jets[node].gradient()) {
+                    for (&j, slope) in self.places(node).iter().zip(self.jet(node).gradient()) {
                         out.information[j * size + i] -= scale * value * slope;
                     }
                 }
             }
         }
-        for (node, (jet, scale)) in self.jets.iter().zip(by_node).enumerate() {
-            let places = self.places(node);
+        // A period's nodes are added up first, so that each entry is put in its place only once.
+        let length = jet_length(self.size);
+        let mut sums = vec![0.0; self.layout.periods.len() * length];
+        let jets = self.jets.chunks_exact(length).zip(by_node);
+        for (node, (jet, scale)) in self.likelihood.nodes.iter().zip(jets) {
+            add_scaled(&mut sums[node.period as usize * length..], scale, jet);
+        }
+        for (places, sum) in self.layout.periods.iter().zip(sums.chunks_exact(length)) {
+            let jet = Jet::new(self.size, sum);
             for (&j, slope) in places.iter().zip(jet.gradient()) {
-                out.gradient[j] += scale * slope;
+                out.gradient[j] += slope;
             }
             for (&i, row) in places.iter().zip(jet.hessian().chunks(places.len())) {
                 for (&j, curvature) in places.iter().zip(row) {
-                    out.information[i * size + j] -= scale * curvature;
+                    out.information[i * size + j] -= curvature;
                 }
             }
         }

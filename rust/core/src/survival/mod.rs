@@ -15,7 +15,7 @@ mod window;
 
 pub use crate::optimize::Expansion;
 pub use doubts::Doubts;
-pub use fit::{Fit, fit};
+pub use fit::{Fit, fit, fit_all};
 pub use likelihood::{Layout, Likelihood};
 pub use sample::{Records, Sample};
 pub use turnbull::{Turnbull, turnbull_replicates};

@@ -80,12 +80,12 @@ pub struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    pub fn new(problem: &'a Conditional, wanted: &[Measure]) -> Self {
+    pub fn new(problem: &'a Conditional) -> Self {
         let (inputs, by_age) = (
             problem.measures.len(),
             vec![0.0; problem.model.grid().len()],
         );
-        let points = Measure::most_points(&problem.measures).max(Measure::most_points(wanted));
+        let points = Measure::most_points(&problem.measures);
         let by_point = vec![Lanes::splat(0.0); points];
         Self {
             problem,
@@ -317,31 +317,5 @@ impl<'a> Row<'a> {
             }
         }
         gap <= UNMATCHED
-    }
-
-    pub fn log_deviations(&mut self, q: &[f64], wanted: &[Measure], out: &mut [f64]) {
-        for (log_q, q) in self.log_q.iter_mut().zip(q) {
-            *log_q = q.ln();
-        }
-        let h = self.log_q[q.len() - 1];
-        self.linearize();
-        self.factor_covariance(h);
-        let (gradient, spread, shared) = (&mut self.residuals, &mut self.change, &mut self.gaps);
-        for (measure, out) in wanted.iter().zip(out) {
-            self.linearizer.run(measure, &self.log_q, gradient);
-            self.problem.spread(h, gradient, spread);
-            for (shared, input) in shared.iter_mut().zip(&self.gradients) {
-                *shared = dot(input, spread);
-            }
-            self.cholesky.forward(shared);
-            let prior = dot(gradient, spread);
-            let variance = prior - dot(shared, shared);
-            // What the inputs determine is left with rounding error only.
-            *out = if variance < 1e-13 * prior {
-                0.0
-            } else {
-                variance.sqrt()
-            };
-        }
     }
 }

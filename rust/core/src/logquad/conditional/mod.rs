@@ -5,9 +5,11 @@
 
 mod closed_form;
 mod iterative;
+mod limits;
 
 use closed_form::{ClosedForm, Task};
 use iterative::Row;
+pub use limits::Limits;
 
 use super::{Column, Model, Output};
 use crate::batch::check_inputs;
@@ -102,7 +104,7 @@ impl Conditional {
                     out,
                 });
             }
-            let mut row = Row::new(self, &[]);
+            let mut row = Row::new(self);
             for (offset, out) in out.split(1, ages) {
                 row.set_errors(errors, first + offset);
                 row.solve(values, first + offset, out);
@@ -111,44 +113,13 @@ impl Conditional {
         Ok(())
     }
 
-    /// For schedules `q` from [`Self::solve`], the standard deviation of the log of each
-    /// indicator given the inputs, a row per schedule.
-    pub fn log_deviations(
-        &self,
-        q: &[f64],
-        indicators: &[Indicator],
-        out: &mut [f64],
-    ) -> Result<(), Error> {
-        self.log_deviations_with_errors(q, &[], indicators, out)
-    }
-
-    /// As [`Self::log_deviations`], for schedules from [`Self::solve_with_errors`].
-    pub fn log_deviations_with_errors(
-        &self,
-        q: &[f64],
-        errors: &[Column],
-        indicators: &[Indicator],
-        out: &mut [f64],
-    ) -> Result<(), Error> {
-        let (ages, wanted) = (
-            self.model.grid().len(),
+    /// What gives these indicators, with limits at `z` standard deviations, for solved schedules.
+    pub fn limits(&self, indicators: &[Indicator], z: f64) -> Result<Limits<'_>, Error> {
+        Ok(Limits::new(
+            self,
             Measure::all(indicators, self.model.grid())?,
-        );
-        check_length("q", q.len(), q.len() / ages * ages)?;
-        check_length("the output", out.len(), q.len() / ages * wanted.len())?;
-        self.check_errors(errors, q.len() / ages)?;
-        let tasks = q
-            .chunks(TASK_ROWS * ages)
-            .zip(out.chunks_mut(TASK_ROWS * wanted.len().max(1)));
-        threads::for_each(tasks.enumerate().collect(), |(task, (q, out))| {
-            let mut row = Row::new(self, &wanted);
-            let rows = q.chunks(ages).zip(out.chunks_mut(wanted.len()));
-            for (offset, (q, out)) in rows.enumerate() {
-                row.set_errors(errors, task * TASK_ROWS + offset);
-                row.log_deviations(q, &wanted, out);
-            }
-        });
-        Ok(())
+            z,
+        ))
     }
 
     fn check_errors(&self, errors: &[Column], rows: usize) -> Result<(), Error> {

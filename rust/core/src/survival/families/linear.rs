@@ -1,7 +1,9 @@
 //! The families with any number of parameters, in which the curve is linear on some scale.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::super::LAST_AGE;
-use super::{Family, Jet, Options, Parameter, Rough, logged, plain};
+use super::{Family, Options, Parameter, Rough, logged, plain, write_hessian};
 use crate::Error;
 use crate::linalg::dot;
 
@@ -33,15 +35,6 @@ impl Piecewise {
             non_increasing,
         })
     }
-
-    fn jet(&self, parameters: &[f64], basis: impl Fn(&[f64; 2]) -> f64) -> Jet {
-        let ratio = parameters[0].exp();
-        let mut gradient = vec![0.0];
-        gradient.extend(self.spans.iter().map(|span| ratio * basis(span)));
-        gradient[0] = dot(&gradient[1..], &parameters[1..]);
-        let hessian = |i: usize, j: usize| if i * j == 0 { gradient[i + j] } else { 0.0 };
-        Jet::new(gradient[0], &gradient, hessian)
-    }
 }
 
 impl Family for Piecewise {
@@ -66,12 +59,24 @@ impl Family for Piecewise {
         [0.0].into_iter().chain(rates).collect()
     }
 
-    fn cumulative_hazard(&self, parameters: &[f64], age: f64) -> Jet {
-        self.jet(parameters, |&[from, to]| (age.min(to) - from).max(0.0))
-    }
-
-    fn hazard(&self, parameters: &[f64], age: f64) -> Jet {
-        self.jet(parameters, |&[from, to]| f64::from(from <= age && age < to))
+    fn write(&self, parameters: &[f64], age: f64, instant: bool, jet: &mut [f64]) {
+        let (ratio, size) = (parameters[0].exp(), parameters.len());
+        for (slope, &[from, to]) in jet[2..].iter_mut().zip(&self.spans) {
+            let within = f64::from(from <= age && age < to);
+            *slope = ratio
+                * if instant {
+                    within
+                } else {
+                    (age.min(to) - from).max(0.0)
+                };
+        }
+        jet[1] = dot(&jet[2..=size], &parameters[1..]);
+        jet[0] = jet[1];
+        write_hessian(
+            size,
+            jet,
+            |gradient, i, j| if i * j == 0 { gradient[i + j] } else { 0.0 },
+        );
     }
 
     fn level_is_redundant(&self) -> bool {
@@ -99,9 +104,10 @@ impl Spline {
     }
 
     /// The derivatives in the parameters of ln H, and of its slope.
-    fn bases(&self, age: f64) -> [Vec<f64>; 2] {
+    fn bases(&self, age: f64) -> [SmallVec<[f64; 12]>; 2] {
         let (u, knots, count) = (age.ln(), &self.log_knots, self.log_knots.len());
-        let (mut height, mut slope) = (vec![0.0; count + 1], vec![0.0; count + 1]);
+        let (mut height, mut slope): (SmallVec<_>, SmallVec<_>) =
+            (smallvec![0.0; count + 1], smallvec![0.0; count + 1]);
         height[0] = 1.0;
         height[1] = (u - knots[0]).min(0.0);
         height[count] += (u - knots[count - 1]).max(0.0);
@@ -137,23 +143,25 @@ impl Family for Spline {
         start
     }
 
-    fn cumulative_hazard(&self, parameters: &[f64], age: f64) -> Jet {
-        let [height, _] = self.bases(age);
-        let value = dot(&height, parameters).exp();
-        let gradient: Vec<f64> = height.iter().map(|basis| value * basis).collect();
-        Jet::new(value, &gradient, |i, j| gradient[i] * height[j])
-    }
-
-    fn hazard(&self, parameters: &[f64], age: f64) -> Jet {
-        let [height, slope] = self.bases(age);
-        let (scale, steepness) = (
-            dot(&height, parameters).exp() / age,
-            dot(&slope, parameters),
-        );
-        let gradient: Vec<f64> = (height.iter().zip(&slope))
-            .map(|(height, slope)| scale * (steepness * height + slope))
-            .collect();
-        let hessian = |i: usize, j: usize| gradient[i] * height[j] + scale * height[i] * slope[j];
-        Jet::new(scale * steepness, &gradient, hessian)
+    fn write(&self, parameters: &[f64], age: f64, instant: bool, jet: &mut [f64]) {
+        let ([height, slope], size) = (self.bases(age), parameters.len());
+        let (height, slope) = (&height[..], &slope[..]);
+        let cumulative = dot(height, parameters).exp();
+        if instant {
+            let (scale, steepness) = (cumulative / age, dot(slope, parameters));
+            jet[0] = scale * steepness;
+            for j in 0..size {
+                jet[1 + j] = scale * (steepness * height[j] + slope[j]);
+            }
+            write_hessian(size, jet, |gradient, i, j| {
+                gradient[i] * height[j] + scale * height[i] * slope[j]
+            });
+        } else {
+            jet[0] = cumulative;
+            for j in 0..size {
+                jet[1 + j] = cumulative * height[j];
+            }
+            write_hessian(size, jet, |gradient, i, j| gradient[i] * height[j]);
+        }
     }
 }

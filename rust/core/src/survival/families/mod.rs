@@ -5,10 +5,11 @@
 
 mod formulas;
 mod linear;
+mod real;
 mod special;
 
-use num_dual::{Dual, Dual2SVec64, DualNum};
-use smallvec::SmallVec;
+pub use real::Real;
+use real::{ByAge, Curved};
 
 use super::LAST_AGE;
 use crate::Error;
@@ -107,56 +108,77 @@ impl Rough {
     }
 }
 
-/// A value with its gradient and Hessian in a family's parameters.
-pub struct Jet {
+/// A value with its gradient and Hessian in a family's parameters, one after the other.
+pub struct Jet<Values = Vec<f64>> {
     size: usize,
-    /// Up to three parameters need no allocation.
-    values: SmallVec<[f64; 13]>,
+    values: Values,
 }
 
-impl Jet {
-    #[inline(always)]
-    fn new(value: f64, gradient: &[f64], hessian: impl Fn(usize, usize) -> f64) -> Self {
-        let size = gradient.len();
-        let mut values = SmallVec::from_elem(value, 1 + size + size * size);
-        values[1..=size].copy_from_slice(gradient);
-        for (i, row) in values[1 + size..].chunks_exact_mut(size).enumerate() {
-            for (j, entry) in row.iter_mut().enumerate() {
-                *entry = hessian(i, j);
-            }
-        }
+impl<Values: AsRef<[f64]>> Jet<Values> {
+    pub(super) fn new(size: usize, values: Values) -> Self {
         Self { size, values }
     }
 
+    /// The value itself.
     pub fn value(&self) -> f64 {
-        self.values[0]
+        self.values.as_ref()[0]
     }
 
+    /// Its derivative in each parameter.
     pub fn gradient(&self) -> &[f64] {
-        &self.values[1..=self.size]
+        &self.values.as_ref()[1..=self.size]
     }
 
+    /// Its second derivatives, row by row.
     pub fn hessian(&self) -> &[f64] {
-        &self.values[1 + self.size..]
+        &self.values.as_ref()[1 + self.size..]
+    }
+}
+
+/// The numbers in a jet of so many parameters.
+pub(super) fn jet_length(size: usize) -> usize {
+    1 + size + size * size
+}
+
+/// Fills the Hessian of a jet whose value and gradient are written. `entry` is given the gradient.
+#[inline(always)]
+fn write_hessian(size: usize, jet: &mut [f64], entry: impl Fn(&[f64], usize, usize) -> f64) {
+    let (gradient, hessian) = jet[1..].split_at_mut(size);
+    for (i, row) in hessian.chunks_exact_mut(size).enumerate() {
+        for (j, own) in row.iter_mut().enumerate() {
+            *own = entry(gradient, i, j);
+        }
     }
 }
 
 /// Ages are positive and in months, and hazards are per month. The first parameter sets the level.
 pub trait Family: Send + Sync {
+    /// Their names and bounds.
     fn parameters(&self) -> Vec<Parameter>;
+    /// Values from which a search for the parameters can start.
     fn start(&self, rough: &Rough) -> Vec<f64>;
-    fn cumulative_hazard(&self, parameters: &[f64], age: f64) -> Jet;
-    fn hazard(&self, parameters: &[f64], age: f64) -> Jet;
+    /// Writes a [`Jet`]'s values: of the hazard if `instant`, else of the cumulative hazard.
+    fn write(&self, parameters: &[f64], age: f64, instant: bool, jet: &mut [f64]);
+
+    /// The hazard accumulated from birth to an age.
+    fn cumulative_hazard(&self, parameters: &[f64], age: f64) -> Jet {
+        let mut values = vec![0.0; jet_length(parameters.len())];
+        self.write(parameters, age, false, &mut values);
+        Jet::new(parameters.len(), values)
+    }
+
+    /// The hazard at an age.
+    fn hazard(&self, parameters: &[f64], age: f64) -> Jet {
+        let mut values = vec![0.0; jet_length(parameters.len())];
+        self.write(parameters, age, true, &mut values);
+        Jet::new(parameters.len(), values)
+    }
 
     /// Whether the other parameters can set the level too, so that it only compares periods.
     fn level_is_redundant(&self) -> bool {
         false
     }
 }
-
-/// A number that carries derivatives up to the third.
-pub trait Real: DualNum<Primitive = f64> + Copy {}
-impl<T: DualNum<Primitive = f64> + Copy> Real for T {}
 
 /// A family of `N` parameters, given by one formula.
 pub trait Formula<const N: usize>: Send + Sync {
@@ -168,18 +190,6 @@ pub trait Formula<const N: usize>: Send + Sync {
 /// A formula differentiated by dual numbers.
 pub struct Automatic<F: Formula<N>, const N: usize>(pub F);
 
-fn variables<const N: usize>(parameters: &[f64]) -> [Dual2SVec64<N>; N] {
-    std::array::from_fn(|j| Dual2SVec64::from(parameters[j]).derivative(j))
-}
-
-fn to_jet<const N: usize>(dual: Dual2SVec64<N>) -> Jet {
-    let gradient: [f64; N] = std::array::from_fn(|j| dual.v1.0.map_or(0.0, |row| row[j]));
-    let hessian = dual.v2.0.as_ref();
-    Jet::new(dual.re, &gradient, |i, j| {
-        hessian.map_or(0.0, |matrix| matrix[(i, j)])
-    })
-}
-
 impl<F: Formula<N>, const N: usize> Family for Automatic<F, N> {
     fn parameters(&self) -> Vec<Parameter> {
         self.0.parameters().into()
@@ -189,13 +199,22 @@ impl<F: Formula<N>, const N: usize> Family for Automatic<F, N> {
         self.0.start(rough).into()
     }
 
-    fn cumulative_hazard(&self, parameters: &[f64], age: f64) -> Jet {
-        to_jet(self.0.cumulative_hazard(variables(parameters), age.into()))
-    }
-
-    fn hazard(&self, parameters: &[f64], age: f64) -> Jet {
-        let parameters = variables(parameters).map(Dual::from_re);
-        let age = Dual::new(age.into(), 1.0.into());
-        to_jet(self.0.cumulative_hazard(parameters, age).eps)
+    fn write(&self, parameters: &[f64], age: f64, instant: bool, jet: &mut [f64]) {
+        let variables = Curved::<N>::variables(parameters);
+        let found = if instant {
+            let by_age = |at, slope: f64| ByAge {
+                at,
+                slope: slope.into(),
+            };
+            let parameters = variables.map(|at| by_age(at, 0.0));
+            self.0
+                .cumulative_hazard(parameters, by_age(age.into(), 1.0))
+                .slope
+        } else {
+            self.0.cumulative_hazard(variables, age.into())
+        };
+        jet[0] = found.value;
+        jet[1..=N].copy_from_slice(&found.gradient);
+        write_hessian(N, jet, |_, i, j| found.hessian[i.max(j)][i.min(j)]);
     }
 }

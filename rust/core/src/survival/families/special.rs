@@ -6,18 +6,40 @@ use std::sync::LazyLock;
 use super::Real;
 
 /// ln(1 + exp(x)).
+#[inline(always)]
 pub fn softplus<R: Real>(x: R) -> R {
-    if x.re() > 0.0 {
-        x + (-x).exp().ln_1p()
+    let small = (-x.re().abs()).exp();
+    let (larger, smaller) = (1.0 / (1.0 + small), small / (1.0 + small));
+    let (first, rest) = if x.re() > 0.0 {
+        (larger, smaller)
     } else {
-        x.exp().ln_1p()
-    }
+        (smaller, larger)
+    };
+    let value = x.re().max(0.0) + small.ln_1p();
+    x.compose([value, first, first * rest, first * rest * (rest - first)])
+}
+
+/// A polynomial and its first three derivatives, from its coefficients, highest power first.
+#[inline(always)]
+fn polynomial(x: f64, coefficients: impl Iterator<Item = f64>) -> [f64; 4] {
+    coefficients.fold([0.0; 4], |[p, first, second, third], own| {
+        [
+            p * x + own,
+            first * x + p,
+            second * x + 2.0 * first,
+            third * x + 3.0 * second,
+        ]
+    })
 }
 
 /// 1 + x / first + x² / (first (first + 1)) + ..., for |x| below 1/2.
+#[inline(always)]
 fn exponential_tail<R: Real>(x: R, first: u8) -> R {
-    let horner = |sum: R, n: u8| sum * x * f64::from(n).recip() + 1.0;
-    (first..first + 15).rev().fold(R::from(1.0), horner)
+    let mut terms = [1.0; 16];
+    for n in 1..16 {
+        terms[usize::from(n)] = terms[usize::from(n) - 1] / f64::from(first + n - 1);
+    }
+    x.compose(polynomial(x.re(), terms.into_iter().rev()))
 }
 
 /// (exp(x) - 1) / x.
@@ -30,6 +52,7 @@ pub fn relative_growth<R: Real>(x: R) -> R {
 }
 
 /// The cumulative hazard of the standard normal.
+#[inline(always)]
 pub fn normal_hazard<R: Real>(z: R) -> R {
     let at = z.re();
     let tail = 0.5 * libm::erfc(at.abs() * FRAC_1_SQRT_2);
@@ -38,12 +61,10 @@ pub fn normal_hazard<R: Real>(z: R) -> R {
     } else {
         -tail.ln()
     };
-    // The Taylor series about the real part is exact for a dual number.
     let first = (value - 0.5 * at * at).exp() / TAU.sqrt();
     let second = first * (first - at);
     let third = second * (2.0 * first - at) - first;
-    let step = z - at;
-    step * (step * (step * (third / 6.0) + second / 2.0) + first) + value
+    z.compose([value, first, second, third])
 }
 
 /// The mean of a smooth function over (0, 1), by Gauss and Legendre's rule.
@@ -68,32 +89,61 @@ pub fn quadrature<R: Real>(integrand: impl Fn(f64) -> R) -> R {
         };
         (0..POINTS).map(root).collect()
     });
-    RULE.iter()
-        .map(|&(at, weight)| integrand(at) * weight)
-        .sum()
+    RULE.iter().fold(R::from(0.0), |sum, &(at, weight)| {
+        sum + integrand(at) * weight
+    })
 }
 
-/// Adds terms until they vanish, and a few more for the sake of the derivatives.
-fn series<R: Real>(first: R, mut term: impl FnMut(f64) -> R) -> R {
-    let (mut sum, mut spare) = (first, 3);
-    for n in 1..2000 {
-        let next = term(f64::from(n));
-        sum += next;
-        spare -= i32::from(next.re().abs() < 1e-15 * sum.re().abs());
+/// The sum over n of uⁿ c(n, s). `next(n)` gives c(n, s) / c(n - 1, s), and the changes that this
+/// makes to the first three derivatives of ln c in s.
+///
+/// The sum's partial derivatives are added up as plain numbers, and only then meet the duals.
+#[inline(always)]
+fn series<R: Real>(s: R, u: R, mut next: impl FnMut(f64) -> (f64, [f64; 3])) -> R {
+    // `powers[j]` is c times the j-th derivative of uⁿ, and `sums[i][j]` a partial derivative.
+    let (mut powers, mut logs, mut sums) = ([1.0, 0.0, 0.0, 0.0], [0.0; 3], [[0.0; 4]; 4]);
+    let (at, mut spare) = (u.re(), 3);
+    for n in 0..2000 {
+        let (ratio, changes) = next(f64::from(n));
+        if n > 0 {
+            for j in (1..=R::ORDER).rev() {
+                powers[j] = powers[j] * at + j as f64 * powers[j - 1];
+            }
+            powers[0] *= at;
+        }
+        powers = powers.map(|own| own * ratio);
+        logs = [0, 1, 2].map(|j| logs[j] + changes[j]);
+        let [a, b, c] = logs;
+        let by_s = [1.0, a, a * a + b, a * (a * a + 3.0 * b) + c];
+        for i in 0..=R::ORDER {
+            for j in 0..=R::ORDER - i {
+                sums[i][j] += by_s[i] * powers[j];
+            }
+        }
+        // A few more terms are for the sake of the derivatives.
+        spare -= i32::from(powers[0].abs() < 1e-15 * sums[0][0].abs());
         if spare == 0 {
             break;
         }
     }
+    let step = s - s.re();
+    let mut sum = R::from(sums[R::ORDER][0]);
+    for i in (0..R::ORDER).rev() {
+        sum = sum * step * (1.0 / (i + 1) as f64) + u.compose(sums[i]);
+    }
     sum
+}
+
+/// 1 / (s + n), and the first three derivatives of its logarithm.
+#[inline(always)]
+fn reciprocal(sum: f64) -> (f64, [f64; 3]) {
+    let r = sum.recip();
+    (r, [-r, r * r, -2.0 * r * r * r])
 }
 
 /// 1 / s + u / (s (s + 1)) + ..., the lower incomplete gamma function over u^s exp(-u).
 fn kummer<R: Real>(s: R, u: R) -> R {
-    let mut term = s.recip();
-    series(term, |n| {
-        term *= u / (s + n);
-        term
-    })
+    series(s, u, |n| reciprocal(s.re() + n))
 }
 
 /// The integral of t^(s - 1) exp(-b t) from 0 to x, by series whose terms are all positive.
@@ -102,35 +152,45 @@ pub fn power_exponential_integral<R: Real>(s: R, b: R, x: R) -> R {
     if u.re() >= 0.0 {
         return (s * x.ln() - u).exp() * kummer(s, u);
     }
-    let mut power = R::from(1.0);
-    let sum = series(s.recip(), |n| {
-        power *= u * -n.recip();
-        power / (s + n)
+    // The terms are (-u)ⁿ / (n! (s + n)).
+    let mut before = (1.0, [0.0; 3]);
+    let sum = series(s, -u, |n| {
+        let (own, earlier) = (reciprocal(s.re() + n), before);
+        before = own;
+        let ratio = if n > 0.0 {
+            own.0 * (s.re() + n - 1.0) / n
+        } else {
+            own.0
+        };
+        (ratio, [0, 1, 2].map(|j| own.1[j] - earlier.1[j]))
     });
     (s * x.ln()).exp() * sum
 }
 
 /// ln Γ(k) less Stirling's formula, from 1 / k, for k of 11 or more.
+#[inline(always)]
 fn stirling_error<R: Real>(inverse: R) -> R {
-    let square = inverse * inverse;
-    let coefficients = [
+    let odd = [
         1.0 / 1188.0,
         -1.0 / 1680.0,
         1.0 / 1260.0,
         -1.0 / 360.0,
         1.0 / 12.0,
     ];
-    let horner = |sum: R, coefficient: &f64| sum * square + *coefficient;
-    coefficients.iter().fold(R::from(0.0), horner) * inverse
+    let coefficients = odd.into_iter().flat_map(|own| [own, 0.0]);
+    inverse.compose(polynomial(inverse.re(), coefficients))
 }
 
-fn log_gamma<R: Real>(mut k: R) -> R {
-    let mut product = R::from(1.0);
-    while k.re() < 11.0 {
-        product *= k;
-        k += 1.0;
+fn log_gamma<R: Real>(k: R) -> R {
+    let (mut shift, mut product, mut logs) = (0.0, 1.0, [0.0; 3]);
+    while k.re() + shift < 11.0 {
+        let changes = reciprocal(k.re() + shift).1;
+        logs = [0, 1, 2].map(|j| logs[j] + changes[j]);
+        (product, shift) = (product * (k.re() + shift), shift + 1.0);
     }
-    (k - 0.5) * k.ln() - k + 0.5 * TAU.ln() + stirling_error(k.recip()) - product.ln()
+    let large = k + shift;
+    let stirling = (large - 0.5) * large.ln() - large + 0.5 * TAU.ln();
+    stirling + stirling_error(large.recip()) + k.compose([-product.ln(), logs[0], logs[1], logs[2]])
 }
 
 /// The cumulative hazard of the generalized gamma at w = (ln x - mu) / sigma.

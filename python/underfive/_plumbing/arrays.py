@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive import limits
+from underfive._plumbing import limits
 from underfive.errors import InputError
 
 Floats = NDArray[np.float64]

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from underfive._arrays import frozen
+from underfive._plumbing.arrays import frozen
 
 
 class Result:

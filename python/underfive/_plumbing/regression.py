@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from underfive._arrays import Floats
+from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 
 _MOST_ROUNDS = 500

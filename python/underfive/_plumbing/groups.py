@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._arrays import Mask
+from underfive._plumbing.arrays import Mask
 from underfive.errors import InputError
 
 

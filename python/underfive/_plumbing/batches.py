@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive import groups
-from underfive._arrays import Floats, Mask
-from underfive._results import Result
-from underfive._warnings import warn
+from underfive._plumbing import groups
+from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.results import Result
+from underfive._plumbing.warnings import warn
 from underfive.errors import (
     ExtrapolationWarning,
     InputError,

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive import _core, limits
+from underfive import _core
+from underfive._plumbing import limits
 from underfive.errors import InputError
 
 #: Each row's number; and for each number its label, and the first row that has it.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from underfive import _core
-from underfive.limits import check_whole
+from underfive._plumbing.limits import check_whole
 
 MOST_THREADS = 1024
 #: Called during long work with the steps done and their total.

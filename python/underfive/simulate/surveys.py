@@ -7,18 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from underfive._arrays import Floats, as_floats
+from underfive._plumbing.arrays import Floats, as_floats
+from underfive._plumbing.limits import check_seed, check_whole
 from underfive.ages import DAYS_PER_MONTH, Age, end_days
 from underfive.countries import find_country
 from underfive.errors import InputError
 from underfive.identities import check_schedules
-from underfive.limits import check_seed, check_whole
 from underfive.logquad import Model, predict
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import choose_one
 from underfive.periods import edges, month_code
-
-__all__ = ["survey"]
 
 MOST_BIRTHS = 100_000_000
 _BIRTHS_PER_MOTHER = 4

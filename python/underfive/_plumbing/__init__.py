@@ -1,0 +1,1 @@
+"""Arrays, batches, groups, results, warnings and limits. Nothing here knows demography."""
