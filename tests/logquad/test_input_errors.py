@@ -66,7 +66,7 @@ def test_a_survey_is_an_input_with_its_covariance_and_country():
     own, direct = found.indicators("u5mr"), table.query("indicator == 'u5mr'")
     assert_allclose(own[["lower", "upper"]], direct[["lower", "upper"]], rtol=0.04)
     summary = logquad.solve_table(rates).summary()
-    assert list(summary)[:2] == ["v025", "period"]
+    assert list(summary)[:3] == ["v025", "v025_label", "period"]
     assert_allclose(summary["u5mr"], found.q5)
 
 
