@@ -335,7 +335,7 @@ class Schedule(Result):
     def _frame(self, labels: dict[str, Any], values: dict[str, Floats]) -> pd.DataFrame:
         """A tidy frame from labels that every row shares and values of shape (rows, labels)."""
         rows, count = len(self._rows), len(next(iter(labels.values())))
-        columns = {"row": np.arange(rows).repeat(count)} if self.q.ndim == 2 else {}
+        columns: dict[str, Any] = {"row": np.arange(rows).repeat(count)} if self.q.ndim == 2 else {}
         columns |= {name: tiled(own, rows) for name, own in labels.items()}
         columns |= {name: array.ravel() for name, array in values.items()}
         if self._named == "country":
