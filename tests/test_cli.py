@@ -186,3 +186,18 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_gets_only_data(downloads):
         assert process.stdout.read().startswith(b"period,age_months,q,")
     assert b"Fitting" in shown
     assert b"100%" in shown
+
+
+def test_help_is_grouped_and_whole(capsys):
+    def help_of(*words):
+        with pytest.raises(SystemExit):
+            cli.main([*words, "--help"])
+        return capsys.readouterr().out
+
+    assert "..." not in help_of().split("Commands:")[1]
+    for command in cli.COMMANDS:
+        text = help_of(command)
+        assert not re.search(r"<(list|str|int|float|path)|\b(TEXT|PATH|INTEGER|FLOAT) +\[", text)
+        assert "\nOutput:\n" in text
+    groups = re.findall(r"^(\w[\w ]*):$", help_of("rates"), re.MULTILINE)
+    assert groups[-3:] == ["Reading a survey", "Reading a table", "Output"]

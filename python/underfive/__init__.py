@@ -9,7 +9,7 @@ import threading
 from typing import TYPE_CHECKING, Any
 
 from underfive import _core, errors
-from underfive._plumbing.runtime import instruction_set, set_threads
+from underfive._plumbing.runtime import Progress, instruction_set, set_threads
 from underfive.errors import (
     ExtrapolationWarning,
     FileError,
@@ -31,6 +31,7 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "NoSolutionWarning",
+    "Progress",
     "UnderfiveError",
     "UnderfiveWarning",
     "ages",

@@ -1,7 +1,7 @@
 """Age schedules of single causes of death under five (Perin et al. 2022)."""
 
-from underfive.causes.calibration import calibrate
-from underfive.causes.model import DEFAULT_AGES, SHIPPED, Model, shipped_model
+from underfive.causes.calibration import Form, calibrate
+from underfive.causes.model import DEFAULT_AGES, SHIPPED, Model, Zeros, shipped_model
 from underfive.causes.reconciliation import Reconciled, reconcile
 from underfive.causes.solving import Schedule, solve
 from underfive.causes.tables import Populations, solve_table
@@ -11,10 +11,12 @@ from underfive.files.cause_schedules import read_schedules
 __all__ = [
     "DEFAULT_AGES",
     "SHIPPED",
+    "Form",
     "Model",
     "Populations",
     "Reconciled",
     "Schedule",
+    "Zeros",
     "calibrate",
     "read_schedules",
     "reconcile",

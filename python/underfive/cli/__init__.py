@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from underfive import __version__
+from underfive.cli.declaring import register
 from underfive.errors import UnderfiveError, UnderfiveWarning
 
 #: Each has a module of its name, which is loaded only if it is needed.
@@ -59,7 +60,7 @@ def build(first_argument: str = "") -> typer.Typer:
     for name in COMMANDS:
         if name == first_argument or first_argument not in (*COMMANDS, "--version"):
             own = name.replace("-", "_")
-            app.command(name)(getattr(import_module(f"{__name__}.{own}"), own))
+            register(app, name, getattr(import_module(f"{__name__}.{own}"), own))
     return app
 
 

@@ -7,36 +7,40 @@ from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
-from typer import Argument, Option
 
 from underfive import logquad
 from underfive.ages import label
 from underfive.cli import inputs, options, output
+from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
 from underfive.files import find_column
 from underfive.sexes import parse_sex
 
 
 def calibrate(
+    *,
     file: Annotated[
-        Path, Argument(help="Schedules: a row each with columns q(7d) ... q(5y), or a row per age.")
+        Path,
+        argument(
+            "FILE",
+            "Schedules: a row for each with the columns q(7d) ... q(5y), or a row for each age.",
+        ),
     ],
     sex: options.SexOption = None,
-    name: Annotated[str, Option(help="A name to keep with the model.")] = "custom",
+    name: Annotated[str, option("TEXT", "A name to keep with the model.")] = "custom",
     source: options.SourceOption = "",
-    splits: Annotated[int | None, Option(help="Validate on so many random 60-40 splits.")] = None,
+    splits: Annotated[
+        int | None,
+        option("COUNT", "Validate so many times, fitting to a random 60% and predicting the rest."),
+    ] = None,
     group: Annotated[
-        str | None, Option(help="Validate by leaving out each value of this column.")
+        str | None, option("COLUMN", "Validate by leaving out each value of this column in turn.")
     ] = None,
     seed: options.SeedOption = 0,
-    per: options.PerOption = 1000,
-    output_format: options.FormatOption = options.Format.table,
-    output_file: options.ModelOutputOption = None,
-    plot: options.PlotOption = None,
     column: options.ColumnOption = None,
-    sheet: options.SheetOption = None,
-    encoding: options.EncodingOption = None,
-    decimal: options.DecimalOption = None,
+    reading: options.TableFile,
+    per: options.PerOption = 1000,
+    out: output.ModelOutput,
 ) -> None:
     """Fit a log-quadratic model to schedules, one for each sex in the file.
 
@@ -46,12 +50,10 @@ def calibrate(
     underfive calibrate schedules.csv -o model.json
     underfive schedule --u5mr 41 --model model.json
     """
-    output.check_targets(file, output_file, plot)
+    out.check(file)
     if splits is not None and group is not None:
         raise InputError("give either --splits or --group")
-    frame = inputs.read(
-        file, per, None, column, sex, sheet=sheet, encoding=encoding, decimal=decimal
-    )
+    frame = inputs.read(file, per, None, column, sex, **reading.keywords())
     found = {
         title: each for title, each in inputs.indicator_columns(frame).items() if each.is_cumulative
     }
@@ -89,9 +91,8 @@ def calibrate(
         )
 
     saved = models[0] if len(models) == 1 else logquad.ModelSet(models)
-    output_file = output.save_model(output_file, saved.save)
-    output.deliver(data, readable, output_format, output_file)
-    output.draw(plot, *(model.plot for model in models))
+    out.save(saved.save).deliver(data, readable)
+    out.draw(*(model.plot for model in models))
 
 
 def _by_sex(frame: pd.DataFrame, sex: str | None) -> dict[str | None, pd.DataFrame]:

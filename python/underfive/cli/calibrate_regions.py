@@ -4,34 +4,44 @@ from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
-from typer import Argument, Option
 
 from underfive import logquad
-from underfive.cli import options, output
+from underfive.cli import output
+from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
 
 
 def calibrate_regions(
-    folder: Annotated[Path, Argument(help="The four tabulations that the manual lists.")],
+    *,
+    folder: Annotated[
+        Path, argument("FOLDER", "A folder with the four tabulations that the manual lists.")
+    ],
     validate: Annotated[
-        bool, Option("--validate", help="Give the errors when each country is left out in turn.")
+        bool,
+        option(
+            None,
+            "Give the errors of prediction when each country is left out in turn.",
+            "--validate",
+        ),
     ] = False,
     compare: Annotated[
-        Path | None, Option(help="With --validate, another model to score, such as coef.RData.")
+        Path | None, option("FILE", "With --validate, another model to score, such as coef.RData.")
     ] = None,
-    priors: Annotated[Path | None, Option(help="A table of k by region, for --compare.")] = None,
+    priors: Annotated[
+        Path | None, option("FILE", "A table of k by region, to go with --compare.")
+    ] = None,
     region: Annotated[
-        list[str] | None, Option(help="A region of --priors to take k from. Repeatable.")
+        list[str] | None,
+        option("NAME", "A region in --priors to take k from. Repeat it to score several."),
     ] = None,
-    output_format: options.FormatOption = options.Format.table,
-    output_file: options.ModelOutputOption = None,
+    out: output.ModelOutput,
 ) -> None:
     """Fit the models of sub-Saharan Africa and south Asia to tabulations of DHS surveys.
 
     \b
     underfive calibrate-regions regional -o regions.json
     """
-    output.check_targets(None, output_file, None)
+    out.check()
     if (compare and not validate) or (compare is None and (priors or region)):
         raise InputError("--compare needs --validate, and --priors and --region need --compare")
     models = logquad.calibrate_regions(folder)
@@ -46,9 +56,9 @@ def calibrate_regions(
     else:
         parts = {name: own["total"].to_frame() for name, own in models.items()}
         table = pd.concat(parts, names=["model"]).reset_index("model").reset_index(drop=True)
-    output_file = output.save_model(output_file, models.save)
 
     def readable() -> str:
         return output.text_table(table, 4) if validate else repr(models)
 
-    output.deliver(lambda: table, readable, output_format, output_file)
+    out.save(models.save).deliver(lambda: table, readable)
+    out.draw(*(own["total"].plot for own in models.values()))

@@ -4,45 +4,67 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
-from typer import Argument, Option
 
 from underfive import causes as library
 from underfive import logquad
 from underfive.cli import inputs, options, output
+from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
 from underfive.files.causes import read_causes
 
 
 def causes(
+    *,
     file: Annotated[
-        Path | None, Argument(help="A population a row, with columns such as pneumonia and u5mr.")
+        Path | None,
+        argument(
+            "[FILE]", "A table with a population a row, and columns such as pneumonia and u5mr."
+        ),
     ] = None,
     cause: Annotated[
         list[str] | None,
-        Option(help="A cause's under-five rate or column, as pneumonia=5.2. Repeatable."),
+        option(
+            "CAUSE=RATE",
+            "A cause's under-five rate, or its column in the file, as pneumonia=5.2. Repeat it "
+            "for each cause.",
+        ),
     ] = None,
     neonatal: Annotated[
         list[str] | None,
-        Option(help="A cause's neonatal rate or column, as pneumonia=1.5. Repeatable."),
+        option(
+            "CAUSE=RATE",
+            "A cause's neonatal rate, or its column in the file, as pneumonia=1.5. Repeat it "
+            "for each cause.",
+        ),
     ] = None,
     model: Annotated[
-        list[str] | None, Option(help="A cause's saved model, as malaria=model.json. Repeatable.")
+        list[str] | None,
+        option(
+            "CAUSE=FILE", "A cause's saved model, as malaria=model.json. Repeat it for each cause."
+        ),
     ] = None,
-    u5mr: Annotated[float | None, Option("--u5mr", help="All causes, to reconcile with.")] = None,
-    imr: Annotated[float | None, Option(help="All causes.")] = None,
-    nmr: Annotated[float | None, Option(help="All causes.")] = None,
+    u5mr: Annotated[
+        float | None,
+        option(
+            "RATE",
+            "Under-five mortality from all causes, which the causes must fit within.",
+            "--u5mr",
+        ),
+    ] = None,
+    imr: Annotated[float | None, option("RATE", "Infant mortality from all causes.")] = None,
+    nmr: Annotated[float | None, option("RATE", "Neonatal mortality from all causes.")] = None,
     sex: options.SexOption = None,
     country: options.CountryOption = None,
     all_cause_model: Annotated[
-        str | None, Option(help="The model of all causes together, as --model in schedule.")
+        str | None,
+        option(
+            "MODEL",
+            "The age pattern of all causes together, as --model of underfive schedule takes it.",
+        ),
     ] = None,
+    reading: options.TableFile,
     per: options.PerOption = 1000,
-    output_format: options.FormatOption = options.Format.table,
-    output_file: options.OutputOption = None,
-    plot: options.PlotOption = None,
-    sheet: options.SheetOption = None,
-    encoding: options.EncodingOption = None,
-    decimal: options.DecimalOption = None,
+    out: output.Output,
 ) -> None:
     """The age pattern of causes of death under five, alone or within all causes.
 
@@ -51,7 +73,7 @@ def causes(
     underfive causes --cause pneumonia=5.2 --cause injury=3 --u5mr 41 --nmr 18 --plot causes.png
     underfive causes causes.csv -o ages.csv
     """
-    output.check_targets(file, output_file, plot)
+    out.check(file)
     paths = options.pairs(model, "--model", "malaria=model.json")
     every = {n: x / per for n, x in {"nmr": nmr, "imr": imr, "u5mr": u5mr}.items() if x is not None}
     whole: dict[str, Any] = {"sex": sex, "country": country, "model": all_cause_model}
@@ -60,8 +82,7 @@ def causes(
             raise InputError("With a file, all causes are its columns u5mr, imr and nmr.")
         named = {n.strip(): own.strip() for n, _, own in (t.partition("=") for t in cause or [])}
         early = options.pairs(neonatal, "--neonatal", "pneumonia=COLUMN")
-        reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-        read = read_causes(file, named, early, paths, per, **reading)
+        read = read_causes(file, named, early, paths, per, **reading.keywords())
         table, painters = _from_file(*read, paths, whole, per)
     elif cause:
         table, painters = _from_flags(cause, neonatal, paths, every, whole, per)
@@ -76,8 +97,8 @@ def causes(
             f"ends there.\n\n{output.text_table(shown, output.decimals_for(per) + 1)}"
         )
 
-    output.deliver(lambda: table, readable, output_format, output_file)
-    output.draw(plot, *painters)
+    out.deliver(lambda: table, readable)
+    out.draw(*painters)
 
 
 def _from_file(

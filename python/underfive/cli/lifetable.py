@@ -1,22 +1,22 @@
 """`underfive lifetable`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from typer import Argument, Option
 
 from underfive import lifetable as library
 from underfive import set_threads
 from underfive._plumbing import groups
 from underfive.cli import inputs, options, output
+from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
 from underfive.files import find_column, numbers, read_table
 from underfive.files.life_tables import holds_life_tables
 from underfive.files.populations import sexes_of
 from underfive.lifetable import INPUTS, input_name
-from underfive.logquad.places import Places
+from underfive.logquad import Places
 from underfive.sexes import parse_sex
 
 _RATES = ("m", "q", "1q0", "5q0", "35q15", "45q15")
@@ -25,44 +25,71 @@ _LEAST_ADULT = 0.003
 
 
 def lifetable(
+    *,
     file: Annotated[
-        Path | None, Argument(help="A table of inputs, a population a row; or life tables by age.")
+        Path | None,
+        argument("[FILE]", "A table of inputs with a population a row, or life tables by age."),
     ] = None,
-    u5mr: Annotated[float | None, Option("--u5mr", help="5q0.")] = None,
-    imr: Annotated[float | None, Option(help="1q0.")] = None,
-    e0: Annotated[float | None, Option("--e0", help="Life expectancy at birth, in years.")] = None,
-    adult: Annotated[float | None, Option("--45q15", help="Dying from 15 to 60.")] = None,
-    young_adult: Annotated[float | None, Option("--35q15", help="Dying from 15 to 50.")] = None,
-    k: Annotated[float | None, Option("--k", help="Positive raises adult mortality.")] = None,
-    given: Annotated[list[str] | None, Option(help="Any input, as 45q15=180. Repeatable.")] = None,
+    u5mr: Annotated[float | None, option("RATE", "Under-five mortality, 5q0.", "--u5mr")] = None,
+    imr: Annotated[float | None, option("RATE", "Infant mortality, 1q0.")] = None,
+    e0: Annotated[float | None, option("YEARS", "Life expectancy at birth.", "--e0")] = None,
+    adult: Annotated[
+        float | None, option("RATE", "The probability of dying from age 15 to 60.", "--45q15")
+    ] = None,
+    young_adult: Annotated[
+        float | None, option("RATE", "The probability of dying from age 15 to 50.", "--35q15")
+    ] = None,
+    k: Annotated[
+        float | None,
+        option("NUMBER", "The shape of the table. Positive values raise adult mortality.", "--k"),
+    ] = None,
+    given: Annotated[
+        list[str] | None,
+        option("NAME=VALUE", "Any of these inputs by name, as 45q15=180. Repeat it for two."),
+    ] = None,
     sex: options.SexOption = None,
     model: Annotated[
-        str, Option(help="logquad, loglinear, modified_logit, or a saved model.")
+        str,
+        option(
+            "MODEL",
+            "The model life table: logquad, loglinear, modified_logit, or a saved model's file.",
+        ),
     ] = "logquad",
     ages: Annotated[
-        str, Option(help="abridged, single, or detailed for the under-five model's too.")
+        library.Ages,
+        option(
+            None,
+            "The age groups. detailed splits the first five years as the under-five model does.",
+        ),
     ] = "abridged",
     country: options.CountryOption = None,
     under_five_model: Annotated[
-        str | None, Option(help="Take the first five years from this model, as in schedule.")
+        str | None,
+        option(
+            "MODEL",
+            "Take the first five years from this model, as --model of underfive schedule takes it.",
+        ),
     ] = None,
-    ax: Annotated[str, Option(help="greville, or constant hazards within groups.")] = "greville",
-    radix: Annotated[float, Option(help="The births that l, d, L and T start from.")] = 100_000,
-    indicators: Annotated[
-        bool, Option("--indicators", help="Give indicators, not the table by age.")
-    ] = False,
-    per: options.PerOption = 1000,
-    output_format: options.FormatOption = options.Format.table,
-    output_file: options.OutputOption = None,
-    plot: options.PlotOption = None,
+    ax: Annotated[
+        Literal["greville", "constant"],
+        option(
+            None,
+            "The years lived in a group by those who die: by Greville's rule, or from a "
+            "constant hazard.",
+        ),
+    ] = "greville",
+    radix: Annotated[
+        float, option("BIRTHS", "The number of births that l, d, L and T start from.")
+    ] = 100_000,
+    indicators: options.IndicatorsSwitch = False,
     use: Annotated[
-        list[str] | None, Option(help="Take only this input of FILE. Repeatable.")
+        list[str] | None, option("COLUMN", "Take only this input from the file. Repeat it for two.")
     ] = None,
     indicator: options.IndicatorOption = None,
     column: options.ColumnOption = None,
-    sheet: options.SheetOption = None,
-    encoding: options.EncodingOption = None,
-    decimal: options.DecimalOption = None,
+    reading: options.TableFile,
+    per: options.PerOption = 1000,
+    out: output.Output,
     threads: options.ThreadsOption = None,
 ) -> None:
     """A life table for all ages, from one or two indicators.
@@ -71,17 +98,16 @@ def lifetable(
     underfive lifetable --u5mr 41 --45q15 180 --sex female
     underfive lifetable --e0 68 --ages detailed -o table.csv
     """
-    output.check_targets(file, output_file, plot)
+    out.check(file)
     set_threads(threads)
     flags = dict(zip(INPUTS, (u5mr, imr, k, adult, young_adult, e0), strict=True))
     rates = options.given(flags, given, "45q15=180")
     if (file is None) == (not rates):
         raise InputError("give either a file or inputs, as in: underfive lifetable --u5mr 41")
-    reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    if file is not None and holds_life_tables(table := read_table(file, **reading)):
+    if file is not None and holds_life_tables(table := read_table(file, **reading.keywords())):
         observed = library.Observed.from_frame(table, sex=sex, indicator=indicator)
-        _deliver_observed(observed, sex, indicators, radix, per, output_format, output_file)
-        output.draw(plot, observed.plot)
+        _deliver_observed(observed, sex, indicators, radix, per, out)
+        out.draw(observed.plot)
         return
     if file is None:
         frame = pd.DataFrame(
@@ -89,7 +115,7 @@ def lifetable(
         )
         names = list(rates)
     else:
-        frame = inputs.read(file, per, indicator, column, sex, all_ages=True, **reading)
+        frame = inputs.read(file, per, indicator, column, sex, all_ages=True, **reading.keywords())
         frame = inputs.rows_of_sex(frame, sex)
         names = _chosen_inputs(frame, use)
     values = _per_birth(frame, names, per)
@@ -98,23 +124,20 @@ def lifetable(
     scales = inputs.carried_scales(carried, per)
     carried = carried.assign(**{n: (carried[n] * scale).round(12) for n, scale in scales.items()})
 
-    if ages not in ("abridged", "single", "detailed"):
-        raise InputError(f"--ages must be abridged, single or detailed, not {ages!r}")
-    words: dict[str, Any] = {"ax": ax, "under_five": under_five_model or ages == "detailed"}
-    places = Places.of(frame if words["under_five"] else frame[[]], country, under_five_model)
+    under_five = under_five_model or ages == "detailed"
+    places = Places.of(frame if under_five else frame[[]], country, under_five_model)
     output.note(places.notes)
     kinds = list(zip(sexes, places.kinds, strict=True))
-    grid: Any = ages
     results, tables, summaries = [], [], []
     for kind in dict.fromkeys(kinds):
         rows, own_sex = np.flatnonzero([each == kind for each in kinds]), kind[0]
         place = places.places[rows] if file and places.places[rows[0]] else places.places[rows[0]]
         own = {name: each[rows] if file else each[0] for name, each in values.items()}
-        result = library.solve(own, own_sex, model, country=place, **words)
+        result = library.solve(own, own_sex, model, country=place, ax=ax, under_five=under_five)
         results.append(result)
         summaries.append(_placed(result.summary(), rows))
         tables.append(
-            summaries[-1] if indicators else _placed(result.table(grid, radix=radix), rows)
+            summaries[-1] if indicators else _placed(result.table(ages, radix=radix), rows)
         )
 
     notes = list(dict.fromkeys(text for each in results for text in each.notes()))
@@ -141,8 +164,8 @@ def lifetable(
             parts.append(output.text_table(table, decimals, a=3, e=2, **counts))
         return "\n\n".join(parts)
 
-    output.deliver(lambda: joined(tables), readable, output_format, output_file)
-    output.draw(plot, *(each.plot for each in results))
+    out.deliver(lambda: joined(tables), readable)
+    out.draw(*(each.plot for each in results))
 
 
 def _chosen_inputs(frame: pd.DataFrame, use: list[str] | None) -> list[str]:
@@ -175,8 +198,7 @@ def _deliver_observed(
     indicators: bool,
     radix: float,
     per: float,
-    output_format: options.Format,
-    output_file: Path | None,
+    out: output.Output,
 ) -> None:
     """A file of life tables by age needs no model: its tables are completed as they are."""
     if sex is not None:
@@ -195,7 +217,7 @@ def _deliver_observed(
             + output.text_table(shown, output.decimals_for(per), e0=3)
         )
 
-    output.deliver(data, readable, output_format, output_file)
+    out.deliver(data, readable)
 
 
 def _per_birth(frame: pd.DataFrame, names: list[str], per: float) -> dict[str, Any]:

@@ -2,25 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from enum import Enum
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Annotated, Any
 
-import typer
-
 from underfive.ages import STANDARD_AGES, Age
+from underfive.cli.declaring import OUTPUT, TABLE, option
 from underfive.errors import InputError
-
-
-class Format(str, Enum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
-class Method(str, Enum):
-    logquad = "logquad"
-    conditional = "conditional"
 
 
 def _positive(per: float) -> float:
@@ -29,48 +16,84 @@ def _positive(per: float) -> float:
     return per
 
 
-FormatOption = Annotated[
-    Format, typer.Option("--format", help="csv and json print only data on standard output.")
-]
-OutputOption = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", help="Write to a .csv, .tsv, .xlsx, .json or .parquet file."),
-]
-ModelOutputOption = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", help="A .json file gets the whole model; others get the table."),
-]
-SourceOption = Annotated[str, typer.Option("--source", help="Credit for the data, to keep.")]
-PlotOption = Annotated[
-    Path | None, typer.Option("--plot", help="Draw to a .png, .svg or .pdf file.")
+SourceOption = Annotated[
+    str, option("TEXT", "Credit for the data, which the saved model keeps.", "--source")
 ]
 PerOption = Annotated[
-    float, typer.Option("--per", callback=_positive, help="Rates are read and printed per so many.")
+    float,
+    option(
+        "NUMBER",
+        "Rates are read and printed per so many births. Give 1 for probabilities.",
+        "--per",
+        under=OUTPUT,
+        callback=_positive,
+    ),
 ]
-SexOption = Annotated[str | None, typer.Option("--sex", help="female, male or total.")]
+SexOption = Annotated[
+    str | None, option("SEX", "The sex that the rates are for: female, male or total.", "--sex")
+]
 CountryOption = Annotated[
     str | None,
-    typer.Option("--country", help="A name or ISO code, such as Niger. It chooses the model."),
+    option(
+        "NAME", "The country's name or ISO code, such as Niger. It chooses the model.", "--country"
+    ),
 ]
 ModelOption = Annotated[
     str | None,
-    typer.Option("--model", help="A, sub_saharan_africa, south_asia, or a saved model's file."),
+    option(
+        "MODEL",
+        "The age pattern: A, sub_saharan_africa, south_asia, or a saved model's file.",
+        "--model",
+    ),
 ]
+COLUMN_HELP = (
+    "Name the column that has a role, where its title is not recognised, as birth=dob in a survey "
+    "or u5mr=Estimate in a table of rates. Repeat it for each role."
+)
 ColumnOption = Annotated[
-    list[str] | None,
-    typer.Option("--column", help="Which column has a role, as ROLE=NAME. Repeatable."),
+    list[str] | None, option("ROLE=COLUMN", COLUMN_HELP, "--column", under=TABLE)
 ]
 IndicatorOption = Annotated[
     str | None,
-    typer.Option("--indicator", help="The rate that the file holds, if it does not say."),
+    option(
+        "RATE",
+        "The rate that the file holds, such as u5mr, where it does not say.",
+        "--indicator",
+        under=TABLE,
+    ),
 ]
-SeedOption = Annotated[int, typer.Option("--seed", min=0, help="Seed of whatever is random.")]
-ThreadsOption = Annotated[int | None, typer.Option("--threads", help="By default one per core.")]
-SheetOption = Annotated[str | None, typer.Option("--sheet", help="Name of the workbook's sheet.")]
-EncodingOption = Annotated[
-    str | None, typer.Option("--encoding", help="Of a text file, if unclear.")
+IndicatorsSwitch = Annotated[
+    bool, option(None, "Give the summary indicators in place of the table by age.", "--indicators")
 ]
-DecimalOption = Annotated[str | None, typer.Option("--decimal", help="'.' or ',', if unclear.")]
+SeedOption = Annotated[
+    int, option("NUMBER", "The same seed gives the same random draws.", "--seed", min=0)
+]
+ThreadsOption = Annotated[
+    int | None,
+    option("COUNT", "How many threads to use. The default is one for each core.", "--threads"),
+]
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """How to read a workbook or a text file."""
+
+    sheet: Annotated[
+        str | None, option("NAME", "The sheet to read, in a workbook of several.", under=TABLE)
+    ] = None
+    encoding: Annotated[
+        str | None,
+        option(
+            "NAME", "The encoding of a text file, such as cp1252, if it is misread.", under=TABLE
+        ),
+    ] = None
+    decimal: Annotated[
+        str | None,
+        option("MARK", "The decimal mark, '.' or ',', where it is unclear.", under=TABLE),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        return {"sheet": self.sheet, "encoding": self.encoding, "decimal": self.decimal}
 
 
 def assignments(texts: list[str], option: str, example: str) -> dict[str, float]:

@@ -5,13 +5,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import pandas as pd
 
-from underfive._plumbing.runtime import Progress
-from underfive.cli.options import Format
+from underfive import Progress
+from underfive.cli.declaring import OUTPUT, option
 from underfive.errors import InputError, NoSolutionError, UnderfiveWarning
 from underfive.files import TABLE_ENDINGS, check_output_path, format_table, write_table
 
@@ -37,42 +38,97 @@ def require_solved(solved: object, notes: Iterable[str]) -> None:
         raise NoSolutionError(f"No row has a solution. {' '.join(notes)}")
 
 
-def check_targets(
-    source: Path | None,
-    output: Path | None,
-    plot: Path | None,
-    endings: Iterable[str] = TABLE_ENDINGS,
-) -> None:
+def check_target(path: Path | None, endings: Iterable[str], sources: Iterable[Path | None]) -> None:
     """Refuse a bad destination before any work is done."""
-    for path, allowed in ((output, tuple(endings)), (plot, PLOT_ENDINGS)):
-        if path is not None:
-            check_output_path(path, allowed)
-            if source is not None and path.resolve() == source.resolve():
-                raise InputError(f"{path} is the input file: write to another")
+    if path is not None:
+        check_output_path(path, tuple(endings))
+        if any(each is not None and path.resolve() == each.resolve() for each in sources):
+            raise InputError(f"{path} is the input file: write to another")
 
 
-def deliver(
-    data: Callable[[], pd.DataFrame],
-    readable: Callable[[], str],
-    output_format: Format,
-    output: Path | None,
-) -> None:
-    if output is not None:
-        write_table(data(), output)
-        say(f"Wrote {output}")
-    if output_format is not Format.table:
-        sys.stdout.write(format_table(data(), "csv" if output_format is Format.csv else "json"))
-    elif output is None:
-        print(readable())
+@dataclass(frozen=True)
+class Destination:
+    """Where a table goes."""
+
+    output_format: Annotated[
+        Literal["table", "csv", "json"],
+        option(
+            None,
+            "A readable table, or only the data, on standard output.",
+            "--format",
+            under=OUTPUT,
+        ),
+    ] = "table"
+    output_file: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "Write the data to a .csv, .tsv, .xlsx, .json or .parquet file.",
+            "--output",
+            "-o",
+            under=OUTPUT,
+        ),
+    ] = None
+
+    def check(self, *sources: Path | None) -> None:
+        check_target(self.output_file, TABLE_ENDINGS, sources)
+
+    def deliver(self, data: Callable[[], pd.DataFrame], readable: Callable[[], str]) -> None:
+        if self.output_file is not None:
+            write_table(data(), self.output_file)
+            say(f"Wrote {self.output_file}")
+        if self.output_format != "table":
+            sys.stdout.write(format_table(data(), self.output_format))
+        elif self.output_file is None:
+            print(readable())
 
 
-def save_model(output: Path | None, save: Callable[[Path], None]) -> Path | None:
-    """Saves the model if the output is JSON; else gives the path back, for a table."""
-    if output is None or output.suffix.lower() != ".json":
-        return output
-    save(output)
-    say(f"Wrote {output}")
-    return None
+@dataclass(frozen=True)
+class Output(Destination):
+    """Where a table and its picture go."""
+
+    plot: Annotated[
+        Path | None, option("FILE", "Draw the result to a .png, .svg or .pdf file.", under=OUTPUT)
+    ] = None
+
+    def check(self, *sources: Path | None) -> None:
+        super().check(*sources)
+        check_target(self.plot, PLOT_ENDINGS, sources)
+
+    def draw(self, *painters: Callable[["Axes"], object]) -> None:
+        if self.plot is None:
+            return
+        from underfive import plots
+
+        figure, axes = plots.panels(len(painters))
+        for paint, ax in zip(painters, axes, strict=True):
+            paint(ax)
+        plots.save(figure, self.plot)
+        say(f"Wrote {self.plot}")
+
+
+@dataclass(frozen=True)
+class ModelOutput(Output):
+    """Where a fitted model goes."""
+
+    output_file: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "A .json file gets the whole model, for --model. Other files get the table.",
+            "--output",
+            "-o",
+            under=OUTPUT,
+        ),
+    ] = None
+
+    def save(self, write: Callable[[Path], None]) -> Output:
+        """Saves the model if the output is JSON. What is returned delivers the table."""
+        if self.output_file is None or self.output_file.suffix.lower() != ".json":
+            return self
+        write(self.output_file)
+        say(f"Wrote {self.output_file}")
+        return replace(self, output_file=None)
 
 
 def scaled(table: pd.DataFrame, per: float, names: Iterable[str] = _RATES) -> pd.DataFrame:
@@ -110,18 +166,6 @@ def _printable(value: object) -> str:
 def decimals_for(per: float) -> int:
     """Enough to show a hundredth of a death per 1,000."""
     return max(0, 5 - math.floor(math.log10(per)))
-
-
-def draw(path: Path | None, *painters: Callable[["Axes"], object]) -> None:
-    if path is None:
-        return
-    from underfive import plots
-
-    figure, axes = plots.panels(len(painters))
-    for paint, ax in zip(painters, axes, strict=True):
-        paint(ax)
-    plots.save(figure, path)
-    say(f"Wrote {path}")
 
 
 @contextmanager

@@ -1,59 +1,62 @@
 """`underfive rates`."""
 
-from enum import Enum
-from typing import Annotated, Any, cast
+from typing import Annotated
 
 import pandas as pd
-from typer import Option
 
 from underfive import direct, set_threads
 from underfive.cli import options, output, surveys
-
-
-class Method(str, Enum):
-    cohort = "cohort"
-    exposure = "exposure"
-    hazards = "hazards"
+from underfive.cli.declaring import VARIANCE, option
+from underfive.design import Variance
 
 
 def rates(
+    *,
     births: surveys.BirthsArgument,
     method: Annotated[
-        Method | None, Option(help="By default DHS's cohort rule; with entry or exit, exposure.")
+        direct.Method | None,
+        option(
+            None,
+            "The rule for deaths and exposure. The default is DHS's cohort rule, or exposure "
+            "where children enter late or leave early.",
+        ),
     ] = None,
-    years_before: surveys.YearsBeforeOption = None,
-    periods: surveys.PeriodsOption = None,
+    windows: surveys.Windows,
     by: surveys.ByOption = None,
     ages: Annotated[
-        str | None, Option(help="Ends of age groups, as '1m,1y,5y'; or standard, or months.")
+        str | None,
+        option(
+            "AGES",
+            "The ends of the age groups, as 1m,1y,5y. Write standard for the 22 usual ages, or "
+            "months for all 60.",
+        ),
     ] = None,
     by_age: Annotated[
-        bool, Option("--by-age", help="Give q(x), deaths and exposure by age.")
+        bool,
+        option(
+            None, "Give q(x), deaths and exposure by age in place of the summary rates.", "--by-age"
+        ),
     ] = False,
     death_age: Annotated[
-        str, Option(help="spread, or for exposure midmonth (b7 + 0.5).")
+        direct.DeathAge,
+        option(
+            None,
+            "With --method exposure, spread a death over the ages that its report allows, or "
+            "put it at the middle of its month (b7 + 0.5).",
+        ),
     ] = "spread",
     variance: Annotated[
-        str | None, Option(help="dhs_jackknife, jackknife, linearization or bootstrap.")
+        Variance | None,
+        option(
+            None, "How sampling errors are computed. The default suits the method.", under=VARIANCE
+        ),
     ] = None,
     lonely: surveys.LonelyOption = "adjust",
     replicates: surveys.ReplicatesOption = 500,
     seed: options.SeedOption = 0,
-    strata: surveys.StrataOption = None,
-    cluster: surveys.ClusterOption = None,
-    weight: surveys.WeightOption = None,
-    column: options.ColumnOption = None,
-    missing_age: surveys.MissingAgeOption = None,
-    member: surveys.MemberOption = None,
-    date_order: surveys.DateOrderOption = None,
-    age_unit: surveys.AgeUnitOption = None,
+    reading: surveys.SurveyFile,
     per: options.PerOption = 1000,
-    output_format: options.FormatOption = options.Format.table,
-    output_file: options.OutputOption = None,
-    plot: options.PlotOption = None,
-    sheet: options.SheetOption = None,
-    encoding: options.EncodingOption = None,
-    decimal: options.DecimalOption = None,
+    out: output.Output,
     threads: options.ThreadsOption = None,
 ) -> None:
     """The child mortality table of a survey, with sampling errors.
@@ -63,41 +66,20 @@ def rates(
     underfive rates ZZBR62DT.ZIP --years-before 0,10 --by v025
     underfive rates bh.sav --method exposure --periods 2005:2015 -o rates.csv
     """
-    output.check_targets(births, output_file, plot)
+    out.check(births)
     set_threads(threads)
-    survey = surveys.read(
-        births,
-        column,
-        weight=weight,
-        strata=strata,
-        cluster=cluster,
-        missing_age=missing_age,
-        member=member,
-        date_order=date_order,
-        age_unit=age_unit,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-    )
-    # The library checks these words, and names the allowed ones.
-    words = cast(
-        dict[str, Any],
-        {
-            "method": method and method.value,
-            "death_age": death_age,
-            "variance": variance,
-            "lonely": lonely,
-        },
-    )
+    survey = reading.read(births)
     result = direct.rates(
         survey,
-        years_before=options.years(years_before, "--years-before"),
-        periods=options.years(periods, "--periods"),
+        **windows.keywords(),
         by=by,
         ages=options.ages(ages),
         replicates=replicates,
         seed=seed,
-        **words,
+        method=method,
+        death_age=death_age,
+        variance=variance,
+        lonely=lonely,
     )
     output.note(result.notes())
     table = output.scaled(result.table() if by_age else result.indicators(), per)
@@ -111,10 +93,8 @@ def rates(
         )
         return f"{result.description}\nDeaths per {per:,g}.\n\n{body}"
 
-    output.deliver(lambda: table, readable, output_format, output_file)
-    output.draw(
-        plot, lambda ax: result.plot(ax, indicator=result.indicators()["indicator"].iloc[-1])
-    )
+    out.deliver(lambda: table, readable)
+    out.draw(lambda ax: result.plot(ax, indicator=result.indicators()["indicator"].iloc[-1]))
 
 
 def _report_table(table: pd.DataFrame, decimals: int) -> str:

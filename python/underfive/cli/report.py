@@ -3,40 +3,32 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 from underfive import report as library
 from underfive import set_threads
 from underfive.cli import options, output, surveys
+from underfive.cli.declaring import OUTPUT, PERIODS, option
 
 
 def report(
+    *,
     births: surveys.BirthsArgument,
-    output_file: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path(
-        "report.html"
-    ),
-    years_before: surveys.YearsBeforeOption = None,
-    periods: surveys.PeriodsOption = None,
+    output_file: Annotated[
+        Path, option("FILE", "The page to write.", "--output", "-o", under=OUTPUT)
+    ] = Path("report.html"),
+    windows: surveys.Windows,
     by: Annotated[
-        list[str] | None, Option("--by", help="A column to give a table by. Repeatable.")
+        list[str] | None,
+        option("COLUMN", "Add a table by this column. Repeat it for more tables.", under=PERIODS),
     ] = None,
     heaping: surveys.HeapingOption = None,
     country: options.CountryOption = None,
     model: options.ModelOption = None,
-    title: Annotated[str | None, Option(help="By default, from the file's name.")] = None,
+    title: Annotated[
+        str | None, option("TEXT", "The title of the page. The default comes from the file's name.")
+    ] = None,
     replicates: surveys.ReplicatesOption = 500,
     seed: options.SeedOption = 0,
-    strata: surveys.StrataOption = None,
-    cluster: surveys.ClusterOption = None,
-    weight: surveys.WeightOption = None,
-    column: options.ColumnOption = None,
-    missing_age: surveys.MissingAgeOption = None,
-    member: surveys.MemberOption = None,
-    date_order: surveys.DateOrderOption = None,
-    age_unit: surveys.AgeUnitOption = None,
-    sheet: options.SheetOption = None,
-    encoding: options.EncodingOption = None,
-    decimal: options.DecimalOption = None,
+    reading: surveys.SurveyFile,
     threads: options.ThreadsOption = None,
 ) -> None:
     """One self-contained page on a survey: rates, quality, curves and trend.
@@ -44,29 +36,15 @@ def report(
     \b
     underfive report survey.csv -o report.html --by v025
     """
-    output.check_targets(births, output_file, None, library.ENDINGS)
+    output.check_target(output_file, library.ENDINGS, [births])
     set_threads(threads)
-    survey = surveys.read(
-        births,
-        column,
-        weight=weight,
-        strata=strata,
-        cluster=cluster,
-        missing_age=missing_age,
-        member=member,
-        date_order=date_order,
-        age_unit=age_unit,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    survey = reading.read(births)
     output.note(survey.notes)
     with output.progress("Writing the report") as advance:
         library.write(
             survey,
             output_file,
-            years_before=options.years(years_before, "--years-before"),
-            periods=options.years(periods, "--periods"),
+            **windows.keywords(),
             by=by or (),
             heaping=surveys.heaping_windows(heaping),
             country=country,

@@ -1,16 +1,15 @@
 """`underfive schedule`."""
 
-from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from typer import Argument, Option
 
 from underfive import logquad, set_threads
 from underfive.ages import grid_days
 from underfive.cli import inputs, options, output
+from underfive.cli.declaring import argument, option
 from underfive.errors import InputError, NoSolutionError
 from underfive.files import find_column, numbers
 from underfive.indicators import Indicator, is_indicator, under_five
@@ -19,66 +18,95 @@ _SCALED = ["q", "q_lower", "q_upper", "m", "m_lower", "m_upper", "l"]
 _PRIMARY = ("nmr", "imr", "u5mr")
 
 
-class Correlation(str, Enum):
-    independent = "independent"
-    shared = "shared"
-
-
 def schedule(
+    *,
     file: Annotated[
-        Path | None, Argument(help="A table of rates, a UNICEF export or the UN IGME workbook.")
+        Path | None,
+        argument(
+            "[FILE]",
+            "A table of rates with a population a row, or a download from UN IGME, UNICEF, the "
+            "World Bank, WHO or DHS.",
+        ),
     ] = None,
-    u5mr: Annotated[float | None, Option("--u5mr", help="q(5y).")] = None,
-    imr: Annotated[float | None, Option(help="q(12m).")] = None,
-    nmr: Annotated[float | None, Option(help="q(28d).")] = None,
+    u5mr: Annotated[float | None, option("RATE", "Under-five mortality, q(5y).", "--u5mr")] = None,
+    imr: Annotated[float | None, option("RATE", "Infant mortality, q(12m).")] = None,
+    nmr: Annotated[float | None, option("RATE", "Neonatal mortality, q(28d).")] = None,
     given: Annotated[
-        list[str] | None, Option(help="Any q, m or z, as 'q(28d,5y)=8.04'. Repeatable.")
+        list[str] | None,
+        option("NAME=VALUE", "Any other q, m or z, as 'q(28d,5y)=8.04'. Repeat it for several."),
     ] = None,
     sex: options.SexOption = None,
-    k: Annotated[
-        float | None, Option("--k", help="The shape, with one input. Positive is late.")
-    ] = None,
     country: options.CountryOption = None,
     model: options.ModelOption = None,
-    priors: Annotated[Path | None, Option(help="A table of k by region, for --model FILE.")] = None,
-    region: Annotated[str | None, Option(help="The region of --priors to take k from.")] = None,
+    k: Annotated[
+        float | None,
+        option(
+            "NUMBER",
+            "The shape of the pattern, where one rate is given. Positive values put deaths later.",
+            "--k",
+        ),
+    ] = None,
+    priors: Annotated[
+        Path | None,
+        option("FILE", "A table of k by region, to go with a file of coefficients in --model."),
+    ] = None,
+    region: Annotated[str | None, option("NAME", "The region in --priors to take k from.")] = None,
     method: Annotated[
-        options.Method | None,
-        Option(help="conditional matches every input, and is the default with a country."),
+        logquad.Method | None,
+        option(
+            None,
+            "conditional matches every input, and is the default with a country. logquad is the "
+            "paper's.",
+        ),
     ] = None,
     std_error: Annotated[
         list[str] | None,
-        Option(help="An input's standard error or its column, as 'u5mr=4.2'. Repeatable."),
+        option(
+            "RATE=ERROR",
+            "An input's standard error, or the column that holds it, as u5mr=4.2. Repeat it for "
+            "each input.",
+        ),
     ] = None,
     bounds: Annotated[
         float | None,
-        Option(help="Take errors from the file's bounds, which have this level in percent."),
+        option(
+            "PERCENT",
+            "Take standard errors from the file's lower and upper bounds, which have this "
+            "level, such as 90.",
+        ),
     ] = None,
     correlation: Annotated[
-        Correlation | None,
-        Option(help="Errors are shared if the rates come from one source, as --bounds assumes."),
+        logquad.Correlation | None,
+        option(None, "Errors are shared if the rates come from one source, as --bounds assumes."),
     ] = None,
-    match: Annotated[str | None, Option(help="Of three or more inputs, the one to match.")] = None,
+    match: Annotated[
+        str | None,
+        option(
+            "RATE",
+            "The input that --method logquad matches exactly, where there are three or more.",
+        ),
+    ] = None,
     weight: Annotated[
-        list[str] | None, Option(help="Of each other input, as 'nmr=0.5'. Repeatable.")
+        list[str] | None,
+        option(
+            "RATE=WEIGHT",
+            "The weight of an input that is not matched exactly, as nmr=0.5. Repeat it for each.",
+        ),
     ] = None,
     use: Annotated[
-        list[str] | None, Option(help="Take only this column of FILE. Repeatable.")
+        list[str] | None,
+        option("COLUMN", "Take only this rate from the file. Repeat it for several."),
     ] = None,
-    leave_out: Annotated[str | None, Option(help="Ignore q(x) at these ages, as '9m,21m'.")] = None,
-    ages: Annotated[str | None, Option(help="Ages to print, as '7d,28d,6m,1y,5y'.")] = None,
-    indicators: Annotated[
-        bool, Option("--indicators", help="Give indicators, not the table by age.")
-    ] = False,
-    per: options.PerOption = 1000,
-    output_format: options.FormatOption = options.Format.table,
-    output_file: options.OutputOption = None,
-    plot: options.PlotOption = None,
+    leave_out: Annotated[
+        str | None, option("AGES", "Ignore the file's q(x) from one age to another, as 9m,21m.")
+    ] = None,
+    ages: Annotated[str | None, option("AGES", "The ages to print, as 7d,28d,6m,1y,5y.")] = None,
+    indicators: options.IndicatorsSwitch = False,
     indicator: options.IndicatorOption = None,
     column: options.ColumnOption = None,
-    sheet: options.SheetOption = None,
-    encoding: options.EncodingOption = None,
-    decimal: options.DecimalOption = None,
+    reading: options.TableFile,
+    per: options.PerOption = 1000,
+    out: output.Output,
     threads: options.ThreadsOption = None,
 ) -> None:
     """The schedule from birth to five, from one or more summary rates.
@@ -90,7 +118,7 @@ def schedule(
     underfive schedule --given 'q(28d,5y)=8.04' --plot jordan.png
     underfive schedule rates.csv -o schedules.xlsx
     """
-    output.check_targets(file, output_file, plot)
+    out.check(file)
     set_threads(threads)
     rates = options.given({"nmr": nmr, "imr": imr, "u5mr": u5mr}, given, "q(28d,5y)=8.04")
     if (file is None) == (not rates):
@@ -99,15 +127,7 @@ def schedule(
         _from_flags(rates, per)
         if file is None
         else inputs.read(
-            file,
-            per,
-            indicator,
-            column,
-            sex,
-            bounds=bounds is not None,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
+            file, per, indicator, column, sex, bounds=bounds is not None, **reading.keywords()
         )
     )
     frame = inputs.rows_of_sex(frame if use else _without_derived(frame), sex)
@@ -125,11 +145,6 @@ def schedule(
     )
     errors = _std_errors(frame, std_error, per)
     frame, names, errors = _as_defined(frame, names, errors)
-    # The library checks these words.
-    words: dict[str, Any] = {
-        "method": method and method.value,
-        "correlation": correlation and correlation.value,
-    }
     result = logquad.solve_table(
         frame,
         use=names,
@@ -141,7 +156,8 @@ def schedule(
         model=models,
         match=match,
         weights=options.assignments(weight, "--weight", "nmr=0.5") if weight else None,
-        **words,
+        method=method,
+        correlation=correlation,
     )
     if len(result) == 1 and not result.row(0).ok:
         raise NoSolutionError(_for_the_shell(result.row(0).reason))
@@ -169,8 +185,8 @@ def schedule(
             return f"Rates per {per:,g}.\n\n{shown}"
         return _describe_many(result, frame, per)
 
-    output.deliver(data, readable, output_format, output_file)
-    output.draw(plot, lambda ax: result.plot(ax, kind="q"), lambda ax: result.plot(ax, kind="m"))
+    out.deliver(data, readable)
+    out.draw(lambda ax: result.plot(ax, kind="q"), lambda ax: result.plot(ax, kind="m"))
 
 
 def _for_the_shell(message: str) -> str:

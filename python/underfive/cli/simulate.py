@@ -3,32 +3,40 @@
 from typing import Annotated
 
 import pandas as pd
-from typer import Option
 
 from underfive.cli import inputs, options, output
+from underfive.cli.declaring import option
 from underfive.errors import InputError
 from underfive.simulate import survey
 
 
 def simulate(
-    births: Annotated[int, Option(help="How many.")] = 25_000,
+    *,
+    births: Annotated[int, option("COUNT", "How many births the survey holds.")] = 25_000,
     periods: Annotated[
-        str, Option(help="Edges; interviews are in the last year.")
+        str, option("EDGES", "The periods of constant mortality. Interviews are in the last year.")
     ] = "2005,2010,2015,2020",
     u5mr: Annotated[
-        str | None, Option("--u5mr", help="In each period, as 140,110,80 (the default).")
+        str | None,
+        option(
+            "RATES", "Under-five mortality in each period. The default is 140,110,80.", "--u5mr"
+        ),
     ] = None,
     country: options.CountryOption = None,
     model: options.ModelOption = None,
-    clusters: Annotated[int | None, Option(help="By default one per 100 births.")] = None,
-    strata: Annotated[int, Option(help="How many.")] = 8,
+    clusters: Annotated[
+        int | None, option("COUNT", "How many clusters. The default is one for every 100 births.")
+    ] = None,
+    strata: Annotated[int, option("COUNT", "How many strata the clusters are divided among.")] = 8,
     heaping: Annotated[
-        float, Option(help="Share of nearby deaths put at 7 days and 12 months.")
+        float,
+        option(
+            "SHARE", "The share of deaths at nearby ages that are reported at 7 days and 12 months."
+        ),
     ] = 0.0,
     seed: options.SeedOption = 0,
     per: options.PerOption = 1000,
-    output_format: options.FormatOption = options.Format.table,
-    output_file: options.OutputOption = None,
+    out: output.Destination,
 ) -> None:
     """Write a survey in DHS coding, drawn from known mortality.
 
@@ -36,7 +44,7 @@ def simulate(
     underfive simulate -o survey.csv
     underfive rates survey.csv
     """
-    output.check_targets(None, output_file, None)
+    out.check()
     levels = None
     if u5mr is not None:
         try:
@@ -60,4 +68,4 @@ def simulate(
         first = output.text_table(frame.head(10))
         return f"{first}\n\nThe first of {len(frame):,} births; -o FILE writes all."
 
-    output.deliver(lambda: frame, readable, output_format, output_file)
+    out.deliver(lambda: frame, readable)

@@ -1,53 +1,136 @@
 """Options and reading that the commands on birth histories share."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
-
 from underfive import Births, read_births
+from underfive.births import MissingAge
 from underfive.cli import options, output
+from underfive.cli.declaring import PERIODS, SURVEY, VARIANCE, argument, option
+from underfive.design import Lonely
 from underfive.errors import InputError
 
 BirthsArgument = Annotated[
-    Path, Argument(help="A DHS, MICS or IPUMS birth history, or any table with --column.")
+    Path, argument("SURVEY", "A DHS, MICS or IPUMS birth history, or any table with --column.")
 ]
-ByOption = Annotated[list[str] | None, Option("--by", help="A column to group by. Repeatable.")]
-WeightOption = Annotated[str | None, Option("--weight", help="The column of sampling weights.")]
-MemberOption = Annotated[
-    str | None, Option("--member", help="The file to read in a zip of several.")
-]
-MissingAgeOption = Annotated[
-    str | None, Option("--missing-age", help="Deaths with no age: impute, drop or error.")
-]
-DateOrderOption = Annotated[
-    str | None,
-    Option("--date-order", help="If unclear: dmy, mdy or ymd; for counted days excel, stata or r."),
-]
-AgeUnitOption = Annotated[
-    str | None,
-    Option("--age-unit", help="Entry and exit are ages, in days, weeks, months or years."),
-]
-YearsBeforeOption = Annotated[
-    str | None, Option("--years-before", help="Edges of periods; by default 0,5,10,15.")
-]
-PeriodsOption = Annotated[
-    str | None,
-    Option("--periods", help="Edges, as 2005,2010,2015 or 2000:2015 or 2003-09,2013-09."),
+ByOption = Annotated[
+    list[str] | None,
+    option(
+        "COLUMN",
+        "Give results for each value of this column. Repeat it to cross columns.",
+        "--by",
+        under=PERIODS,
+    ),
 ]
 LonelyOption = Annotated[
-    str, Option("--lonely", help="For one-cluster strata: adjust, certainty or error.")
+    Lonely,
+    option(
+        None,
+        "What to do with a stratum of one cluster: compare it with the mean of all clusters, "
+        "count no variance for it, or stop.",
+        "--lonely",
+        under=VARIANCE,
+    ),
 ]
-ReplicatesOption = Annotated[int, Option("--replicates", help="Of the bootstrap.")]
-StrataOption = Annotated[
-    list[str] | None, Option("--strata", help="The column of strata. Repeat to cross.")
-]
-ClusterOption = Annotated[
-    list[str] | None, Option("--cluster", help="The column of clusters. Repeat to cross.")
+ReplicatesOption = Annotated[
+    int,
+    option(
+        "COUNT", "How many times a bootstrap resamples clusters.", "--replicates", under=VARIANCE
+    ),
 ]
 HeapingOption = Annotated[
-    str | None, Option("--heaping", help="Windows, as 6m-18m,3d-10d, or none; by default 6m-18m.")
+    str | None,
+    option(
+        "WINDOWS",
+        "Deaths reported within these windows of age count only as being somewhere in them. "
+        "Write 6m-18m,3d-10d, or none. The default is 6m-18m.",
+        "--heaping",
+    ),
 ]
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The periods of an estimate."""
+
+    years_before: Annotated[
+        str | None,
+        option(
+            "EDGES",
+            "Periods in years before the interview. The default is 0,5,10,15.",
+            under=PERIODS,
+        ),
+    ] = None
+    periods: Annotated[
+        str | None,
+        option(
+            "EDGES",
+            "Calendar periods, as 2005,2010,2015, or 2000:2015 for each year, or 2003-09,2013-09 "
+            "in months. The last edge is not included.",
+            under=PERIODS,
+        ),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        return {
+            "years_before": options.years(self.years_before, "--years-before"),
+            "periods": options.years(self.periods, "--periods"),
+        }
+
+
+def _survey_option(value: str | None, text: str) -> Any:
+    return option(value, text, under=SURVEY)
+
+
+@dataclass(frozen=True)
+class SurveyFile(options.TableFile):
+    """How to read a birth history."""
+
+    column: Annotated[list[str] | None, _survey_option("ROLE=COLUMN", options.COLUMN_HELP)] = None
+    weight: Annotated[
+        str | None,
+        _survey_option("COLUMN", "The column of sampling weights, if not the usual one."),
+    ] = None
+    strata: Annotated[
+        list[str] | None,
+        _survey_option("COLUMN", "The column of strata. Repeat it to cross, as v024 and v025."),
+    ] = None
+    cluster: Annotated[
+        list[str] | None,
+        _survey_option("COLUMN", "The column of sampling clusters. Repeat it to cross columns."),
+    ] = None
+    missing_age: Annotated[
+        MissingAge | None,
+        _survey_option(None, "What to do with deaths that have no age. The default is to impute."),
+    ] = None
+    member: Annotated[
+        str | None, _survey_option("NAME", "The file to read, in a zip that holds several.")
+    ] = None
+    date_order: Annotated[
+        str | None,
+        _survey_option(
+            "ORDER",
+            "How dates are written, where that is unclear: dmy, mdy or ymd; or for counts of "
+            "days, excel, stata or r.",
+        ),
+    ] = None
+    age_unit: Annotated[
+        str | None,
+        _survey_option(
+            "UNIT", "Entry and exit are ages and not dates, in days, weeks, months or years."
+        ),
+    ] = None
+
+    @property
+    def is_given(self) -> bool:
+        return any(asdict(self).values())
+
+    def read(self, path: Path) -> Births:
+        chosen = {name: value for name, value in asdict(self).items() if value is not None}
+        columns = options.pairs(chosen.pop("column", None), "--column", "birth=dob")
+        with output.progress(f"Reading {path.name}"):
+            return read_births(path, columns=columns or None, **chosen)
 
 
 def heaping_windows(text: str | None) -> list[tuple[str, str]] | None:
@@ -59,10 +142,3 @@ def heaping_windows(text: str | None) -> list[tuple[str, str]] | None:
     if not all(last for _, _, last in windows):
         raise InputError(f"--heaping {text!r} must be none, or windows such as 6m-18m,3d-10d")
     return [(first, last) for first, _, last in windows]
-
-
-def read(path: Path, roles: list[str] | None, **given: Any) -> Births:
-    columns = options.pairs(roles, "--column", "birth=dob")
-    chosen = {name: value for name, value in given.items() if value is not None}
-    with output.progress(f"Reading {path.name}"):
-        return read_births(path, columns=columns or None, **chosen)

@@ -1,13 +1,12 @@
 """Finding the model that a call means: one that is shipped, or one from the user's files."""
 
-import math
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
 from underfive.errors import FileError, InputError
-from underfive.files import find_column, numbers, read_table
+from underfive.files.coefficients import ShapeTable, read_coefficients
 from underfive.files.paths import StrPath
 from underfive.logquad.model import Model, ModelSet, model_a, read_saved
 from underfive.logquad.regional.family import RegionalModels, regional_models
@@ -73,57 +72,24 @@ def load_model(
     if name is not None and models[0].name.lower() != name.lower():
         raise FileError(f"{path} holds model {models[0].name}, not {name}")
     if priors is not None:
-        table = read_table(priors)
-        models = [_with_prior(model, table, region, priors) for model in models]
+        table = ShapeTable(priors)
+        models = [_with_prior(model, table, region) for model in models]
     elif region is not None:
         raise InputError("a region needs `priors`, a table of k by region: coef.RData holds none")
     return models[0] if len(models) == 1 and models[0].sex is None else ModelSet(models)
 
 
 def _from_coefficients(path: StrPath, name: str | None) -> list[Model]:
-    frame = read_table(path)
-    if (column := find_column(frame, "model")) is not None:
-        names = frame[column].astype(str)
-        found = list(names.unique())
-        wanted = (name or (found[0] if len(found) == 1 else "B")).lower()
-        if wanted not in [each.lower() for each in found]:
-            raise FileError(f"{path} holds the models {', '.join(found)}: name one of them")
-        frame = frame[names.str.lower() == wanted]
-        name = str(frame[column].iloc[0])
-    column = find_column(frame, "sex")
-    parts = [frame] if column is None else [part for _, part in frame.groupby(column, dropna=False)]
+    name, parts = read_coefficients(path, name)
     try:
         return [Model.from_frame(part, name=name or Path(path).stem) for part in parts]
     except InputError as error:
         raise FileError(f"{path}: {error}") from None
 
 
-def _with_prior(model: Model, table: pd.DataFrame, region: str | None, path: StrPath) -> Model:
-    def column(name: str) -> str:
-        found = find_column(table, name)
-        if found is None:
-            raise FileError(
-                f"{path} has no column {name!r}: needed are region, sex, p2.5, p50, p97.5"
-            )
-        return found
-
-    sex = model.sex or "total"
-    table = table[table[column("sex")].map(parse_sex) == sex]
-    regions = table[column("region")].astype(str)
-
-    def values(row_name: str, *names: str) -> list[float]:
-        rows = table[regions.str.lower() == row_name.strip().lower()]
-        if len(rows) != 1:
-            raise FileError(
-                f"{path} needs one row for {row_name!r} and sex {sex}; it has {', '.join(regions)}"
-            )
-        return [float(numbers(rows, column(name))[0]) for name in names]
-
-    own_row = f"Model {model.name}"
-    low, middle, high = values(region or own_row, "p2.5", "p50", "p97.5")
-    k_range = model.k_range
-    if own_row.lower() in set(regions.str.lower()) and find_column(table, "min"):
-        least, most = values(own_row, "min", "max")
-        k_range = k_range if math.isnan(least + most) else (least, most)
+def _with_prior(model: Model, table: ShapeTable, region: str | None) -> Model:
+    sex, own_row = model.sex or "total", f"Model {model.name}"
+    low, middle, high = table.percentiles(region or own_row, sex)
+    k_range = table.extremes(own_row, sex) or model.k_range
     title = f"{model.name} ({region})" if region else model.name
     return model.replace(name=title, k_prior=middle, k_band=(low, high), k_range=k_range)

@@ -15,7 +15,8 @@ from underfive._plumbing.arrays import Floats, as_floats, as_frame, as_range
 from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, end_days, label
 from underfive.errors import FileError, InputError
-from underfive.files import find_column, models, numbers
+from underfive.files import models
+from underfive.files.coefficients import coefficient_rows
 from underfive.files.paths import StrPath
 from underfive.sexes import parse_sex
 
@@ -101,19 +102,9 @@ class Model(Result):
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **details: Any) -> "Model":
         """A model from the columns of `to_frame`; `details` are the constructor's keywords."""
-        frame = as_frame(frame, "frame")
-        spellings = [("age_days", "upper_age"), *((name, f"{name}x") for name in "abcv")]
-        columns = []
-        for names in spellings:
-            column = find_column(frame, *names)
-            if column is None:
-                raise InputError(f"no column {names[0]!r}: a model needs age_days, a, b, c and v")
-            columns.append(numbers(frame, column))
-        values = np.column_stack(columns)[np.argsort(columns[0])]
-        if len(np.unique(values[:, 0])) < len(values):
-            raise InputError("ages repeat: select the rows of one model and sex, or use load_model")
-        if (column := find_column(frame, "sex")) is not None and frame[column].nunique() == 1:
-            details.setdefault("sex", frame[column].iloc[0])
+        values, sex = coefficient_rows(as_frame(frame, "frame"))
+        if sex is not None:
+            details.setdefault("sex", sex)
         return cls(values[:, 0], values[:, 1:], **details)
 
     def save(self, path: StrPath) -> None:

@@ -1,8 +1,8 @@
 """From death registration to schedules, as in the Under-5 Mortality Database."""
 
-from underfive.registration.harmonizing import Registered, harmonize
+from underfive.registration.harmonizing import Method, Registered, harmonize
 from underfive.registration.result import Review
 from underfive.registration.reviewing import review
 from underfive.registration.screening import screen
 
-__all__ = ["Registered", "Review", "harmonize", "review", "screen"]
+__all__ = ["Method", "Registered", "Review", "harmonize", "review", "screen"]

@@ -13,11 +13,10 @@ from underfive.design import Design
 from underfive.errors import InputError, UnderfiveError
 from underfive.files import atomic_path, check_output_path
 from underfive.files.paths import StrPath
-from underfive.logquad import predict
-from underfive.logquad.catalog import ModelLike
+from underfive.logquad import ModelLike, predict
 from underfive.report import sections
 from underfive.report.blocks import Block, Text
-from underfive.survival.records import Heaping, heaping_windows
+from underfive.survival import Heaping, heaping_windows
 
 ENDINGS = (".html", ".htm")
 MOST_SUBGROUPS = 1000

@@ -7,18 +7,20 @@ from underfive.survival.fitting import fit
 from underfive.survival.logquadratic import LogquadFit, fit_logquad
 from underfive.survival.nonparametric import Turnbull, turnbull
 from underfive.survival.parametric import Fit
-from underfive.survival.records import Records
+from underfive.survival.records import Heaping, Records, heaping_windows
 
 __all__ = [
     "FAMILIES",
     "Comparison",
     "Curves",
     "Fit",
+    "Heaping",
     "LogquadFit",
     "Records",
     "Turnbull",
     "compare",
     "fit",
     "fit_logquad",
+    "heaping_windows",
     "turnbull",
 ]

@@ -1,7 +1,6 @@
 """Children as survival records: what the likelihood sees."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -13,10 +12,9 @@ from underfive._plumbing.arrays import Floats, as_frame
 from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
 from underfive.births import Births, BirthsLike, coding, read_births, sampling
-from underfive.errors import InputError, UnderfiveError
-from underfive.files import find_column, numbers, read_table
-from underfive.files.columns import refuse
-from underfive.files.paths import StrPath
+from underfive.births.records import holds_records, read_births_or_records, record_columns
+from underfive.errors import InputError
+from underfive.files import find_column
 from underfive.periods import Periods
 
 if TYPE_CHECKING:
@@ -26,7 +24,6 @@ if TYPE_CHECKING:
 Heaping: TypeAlias = bool | Iterable[tuple[Age, Age]]
 Data: TypeAlias = "Records | BirthsLike"
 
-_REQUIRED = ("birth", "lower", "upper")
 #: The mean age at interview of a child born in the month of the interview.
 _NEWBORN_AGE = 1 / 3
 
@@ -62,62 +59,13 @@ class Records(Result):
         subgroups and covariates.
         """
         frame = as_frame(frame, "records")
-        optional = ("weight", "cluster", "stratum", "entry", "interview")
-        names = {role: find_column(frame, role) or "" for role in (*_REQUIRED, *optional)}
-        names["stratum"] = names["stratum"] or find_column(frame, "strata") or ""
-        if missing := [role for role in _REQUIRED if not names[role]]:
-            raise InputError(
-                f"records need the columns birth, lower and upper: {missing[0]} is absent"
-            )
-        if frame.empty:
-            raise InputError("the table of records has no rows")
-
-        def read(role: str) -> Floats:
-            values = numbers(frame, names[role])
-            refuse(frame, names[role], ~np.isfinite(values), "is not a number")
-            return values
-
-        birth, lower, upper = read("birth"), read("lower"), _upper_bounds(frame, names["upper"])
-        entry, interview = (read(role) if names[role] else None for role in ("entry", "interview"))
-        weight = read("weight") if names["weight"] else np.ones(len(frame))
-        for role, wrong, fault in (
-            ("lower", lower < 0, "is a negative age"),
-            ("upper", np.isnan(upper), "is missing: write inf for a child who is alive"),
-            ("upper", upper < lower, "is below the lower bound"),
-            ("upper", upper == 0, "is a death at birth itself: give the first day, 0 to 0.0329"),
-            ("weight", weight <= 0, "is not a positive weight"),
-        ):
-            refuse(frame, names[role], wrong, fault)
-        if entry is not None:
-            refuse(frame, names["entry"], (entry < 0) | (entry > lower), "is not from 0 to lower")
-
-        def codes(within: sampling.Codes, role: str) -> sampling.Codes:
-            values = frame[names[role]].to_numpy()
-            refuse(frame, names[role], pd.isna(values), "is missing")
-            return sampling.cross(within, values)
-
-        stratum = np.zeros(len(frame), dtype=np.int32)
-        stratum = codes(stratum, "stratum") if names["stratum"] else stratum
-        each_child = np.arange(len(frame), dtype=np.int32)
-        cluster = codes(stratum, "cluster") if names["cluster"] else each_child
+        columns = record_columns(frame)
         return cls(
-            birth=birth,
-            entry=entry,
-            lower=lower,
-            upper=upper,
-            weight=weight,
-            cluster=cluster,
-            stratum_of_cluster=sampling.by_cluster(stratum, cluster),
-            interview=interview,
+            **columns._asdict(),
             sample_column=None,
-            design_description=(
-                f"weights {names['weight'] or 'none'}, clusters {names['cluster'] or 'each child'} "
-                f"({cluster.max() + 1:,}), strata {names['stratum'] or 'none'} "
-                f"({stratum.max() + 1:,})"
-            ),
             heaping_description="ages at death taken as given",
             windows=(),
-            notes=_beyond_five(lower, upper),
+            notes=_beyond_five(columns.lower, columns.upper),
             _source=frame.copy(deep=False),
         )
 
@@ -237,10 +185,10 @@ class Records(Result):
 def as_records(data: Data, heaping: Heaping | None, strata: sampling.Names) -> Records:
     """Births are prepared, by default with the paper's window; records are taken as given."""
     if isinstance(data, str | PathLike):
-        data = _read_file(data)
+        data = read_births_or_records(data)
     elif not isinstance(data, Records | Births):
         data = as_frame(data, "births")
-    if isinstance(data, pd.DataFrame) and _holds_records(data):
+    if isinstance(data, pd.DataFrame) and holds_records(data):
         data = Records.from_frame(data)
     if not isinstance(data, Records):
         births = read_births(data, strata=strata)
@@ -262,29 +210,6 @@ def heaping_windows(heaping: Heaping) -> list[tuple[float, float]]:
             "heaping must be True, False or windows such as [('6m', '18m')], "
             f"not {heaping!r}{detail}"
         ) from None
-
-
-def _holds_records(frame: pd.DataFrame) -> bool:
-    return all(find_column(frame, name) for name in _REQUIRED)
-
-
-def _read_file(path: StrPath) -> Births | pd.DataFrame:
-    try:
-        return read_births(path)
-    except InputError:
-        with suppress(UnderfiveError):
-            if _holds_records(table := read_table(path)):
-                return table
-        raise
-
-
-def _upper_bounds(frame: pd.DataFrame, column: str) -> Floats:
-    if frame[column].dtype.kind in "iuf":
-        return numbers(frame, column)
-    alive = frame[column].astype(str).str.strip().str.lower().isin(["inf", "infinity"]).to_numpy()
-    upper = np.full(len(frame), np.inf)
-    upper[~alive] = numbers(frame[~alive], column)
-    return upper
 
 
 def _beyond_five(lower: Floats, upper: Floats) -> tuple[str, ...]:
