@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from underfive._plumbing.arrays import as_frame
+from underfive._plumbing.arrays import Floats, as_frame
 from underfive.countries import find_country
 from underfive.errors import InputError
 from underfive.files import vocabulary
@@ -57,18 +57,31 @@ def read_official(
     refuse(frame, year, table["year"].isna().to_numpy(), "is not a year")
     fault = "repeats: keep one row a year, or name the country"
     refuse(frame, year, table.duplicated().to_numpy(), fault)
-    reached = np.zeros(len(frame))
-    for name, column in names.items():
-        values = np.full(len(frame), np.nan) if column is None else numbers(frame, column)
-        if column is not None:
-            refuse(frame, column, values >= 1, "is not below 1: divide a rate per 1,000 by 1,000")
-            refuse(frame, column, values <= reached, "is not above zero and the younger ages' rate")
-            if 0 < np.nan_to_num(values).max() < _LEAST_REAL:
-                raise InputError(f"{column} is far below any country's rate: check its scale")
-        table[name], reached = values, np.fmax(reached, values)
+    table = table.assign(**check_rates(frame, names))
     table = table.sort_values(["place", "year"], ignore_index=True)
     table.attrs = {"notes": notes}
     return table
+
+
+def check_rates(
+    frame: pd.DataFrame,
+    columns: dict[str, str | None],
+    *,
+    strictly: bool = True,
+    least: float = _LEAST_REAL,
+) -> dict[str, Floats]:
+    """Probabilities that rise with age, from the columns that there are. The rest are NaN."""
+    reached, rates = np.zeros(len(frame)), {}
+    for name, column in columns.items():
+        values = np.full(len(frame), np.nan) if column is None else numbers(frame, column)
+        if column is not None:
+            refuse(frame, column, values >= 1, "is not below 1: divide a rate per 1,000 by 1,000")
+            wrong = values <= reached if strictly else values < reached
+            refuse(frame, column, wrong, "is not above zero and the younger ages' rate")
+            if 0 < np.nan_to_num(values).max() < least:
+                raise InputError(f"{column} is far below any country's rate: check its scale")
+        rates[name], reached = values, np.fmax(reached, values)
+    return rates
 
 
 def _is_of(places: pd.DataFrame, country: str) -> "pd.Series[bool]":

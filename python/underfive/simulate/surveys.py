@@ -1,7 +1,7 @@
 """Surveys in DHS coding, drawn from known mortality."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from underfive._plumbing.arrays import Floats, as_floats
 from underfive._plumbing.limits import check_seed, check_whole
-from underfive.ages import DAYS_PER_MONTH, Age, end_days
+from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, Age, end_days
 from underfive.countries import find_country
 from underfive.errors import InputError
+from underfive.files.official import Official, read_official
+from underfive.simulate.patterns import FINE_AGES, age_pattern
 from underfive.identities import check_schedules
 from underfive.logquad import Model, predict
 from underfive.logquad.catalog import ModelLike
@@ -24,6 +26,8 @@ _BIRTHS_PER_CLUSTER = 100
 _FIELDWORK_MONTHS = 6
 #: The periods' own span is extended by this, so that the first is fully observed up to age five.
 _EARLIER_MONTHS = 72
+#: In years: a path moves in steps too small to see.
+_PATH_STEP = 0.25
 
 
 def survey(
@@ -40,37 +44,84 @@ def survey(
     cluster_variation: float = 0.3,
     heaping: float = 0.0,
     seed: int = 0,
+    path: Official | None = None,
+    weaning: float = 0.0,
+    informative_weights: float = 0.0,
+    areas: Mapping[str, float | tuple[float, float]] | None = None,
 ) -> pd.DataFrame:
     """A births recode, interviewed in the first half of the year that ends `periods`.
 
-    Mortality in each period is the schedule of `country` or `model` (else model A) at `u5mr` (by
-    default falling from 0.14 to 0.08), or the cumulative `q` of shape (periods, ages). A `country`
-    is also written as a column, so that methods find it. Hazards are constant within age groups,
-    zero after the last age, and those of the nearest period outside `periods`. `cluster_variation`
-    is the coefficient of variation of risk between clusters, which leaves the overall truth alone.
-    `heaping` is the share of deaths at 3-9 days and 6-17 months reported at 7 days and 12 months.
+    Hazards are constant within age groups, zero after the last age, and those of the nearest
+    period outside `periods`. Neither clusters nor weights change the weighted truth.
+
+    Args:
+        births: How many.
+        periods: The edges of the periods of constant mortality.
+        u5mr: The level in each period; by default it falls from 0.14 to 0.08.
+        q: In place of `u5mr`, whole schedules as (periods, ages).
+        ages: Those of `q`; by default the 22 standard ones.
+        country: Its regional model gives the age pattern. It is also written as a column.
+        model: Another model for the age pattern. Without either, model A is used.
+        clusters: By default one for every 100 births.
+        strata: How many the clusters are divided among.
+        cluster_variation: The coefficient of variation of risk between clusters.
+        heaping: The share of deaths at 3-9 days and 6-17 months reported at 7 days and 12 months.
+        seed: The same seed gives the same survey.
+        path: In place of `u5mr`, a series by `year` of `u5mr` and optionally `nmr` and `imr`.
+            Mortality moves continuously through its mid-years, with the ages of `age_pattern`.
+        weaning: With `path`, the rise of the hazard at weaning, as in `age_pattern`.
+        informative_weights: From -0.5 to 0.5: how much a cluster's weight rises for each standard
+            deviation of its risk. Unweighted estimates are then biased.
+        areas: By name, what multiplies the hazard in each area: a number, or one for newborns and
+            one for older children. Clusters are shared equally, and a column `district` is added.
+
+    Returns:
+        A row for each birth.
+
+    Examples:
+        >>> import underfive as u5
+        >>> len(u5.simulate.survey(5000, country="Niger"))
+        5000
     """
     years = edges(periods, "periods", 1950, 2200)
     if q is not None and model is not None:
         raise InputError("give either q, or a model with its u5mr")
+    changes = [month_code(year) for year in years[1:-1]]
+    if path is not None:
+        if not (q is None and u5mr is None and model is None):
+            raise InputError("A path gives the mortality itself: omit u5mr, q and model.")
+        steps = np.arange(years[0] - _EARLIER_MONTHS / 12, years[-1] + 1, _PATH_STEP)
+        q, ages = _along(path, country, steps + _PATH_STEP / 2, weaning), FINE_AGES
+        changes = (12 * (steps[1:] - 1900) + 1).tolist()
+    elif weaning:
+        raise InputError("weaning goes with a path. For periods, give q=age_pattern(u5mr, weaning=).")
     fitted = choose_one(model, country, "total").models[0]
-    months, hazards = _cumulative_hazards(len(years) - 1, u5mr, q, ages, fitted)
+    months, hazards = _cumulative_hazards(len(changes) + 1, u5mr, q, ages, fitted)
+    factors = _area_factors(areas, months)
     check_whole("births", births, 1, MOST_BIRTHS)
     check_whole("strata", strata, 1, 10_000)
-    clusters = max(2 * strata, births // _BIRTHS_PER_CLUSTER) if clusters is None else clusters
+    fewest = max(2 * strata, len(factors))
+    clusters = max(fewest, births // _BIRTHS_PER_CLUSTER) if clusters is None else clusters
     mothers = -(-births // _BIRTHS_PER_MOTHER)
     check_whole("clusters (no fewer than strata, no more than mothers)", clusters, strata, mothers)
     # No path through the periods accumulates more hazard than this.
-    ceiling = -math.expm1(-np.diff(hazards).max(axis=0).sum())
-    widest = min(1, 1 / ceiling - 1) / math.sqrt(3)
+    ceiling = -math.expm1(-np.diff(hazards).max(axis=0) @ factors.max(axis=0))
+    if not -0.5 <= informative_weights <= 0.5:
+        raise InputError(f"informative_weights must be from -0.5 to 0.5, not {informative_weights}.")
+    room = (1 - ceiling) / (math.sqrt(3) * ceiling - min(informative_weights, 0))
+    widest = min(1 / math.sqrt(3), room)
     if not 0 <= cluster_variation <= widest:
         raise InputError(f"cluster_variation must be from 0 to {widest:.2f} at this mortality")
     if not 0 <= heaping <= 1:
         raise InputError(f"heaping is a share from 0 to 1, not {heaping}")
 
     random = np.random.default_rng(check_seed(seed))
-    risk = 1 + math.sqrt(3) * cluster_variation * random.uniform(-1, 1, clusters)
-    weight = (1e6 * random.uniform(0.5, 1.5, clusters)).astype(np.int32)
+    place = random.uniform(-1, 1, clusters)
+    # The divisor keeps the weighted mean of the risks at one.
+    risk = 1 + math.sqrt(3) * cluster_variation * place
+    risk /= 1 + informative_weights * cluster_variation
+    weight = 1e6 * random.uniform(0.5, 1.5, clusters)
+    weight = (weight * (1 + math.sqrt(3) * informative_weights * place)).astype(np.int32)
     visit = month_code(years[-1]) + random.uniform(0, _FIELDWORK_MONTHS, clusters)
     mother, order = np.divmod(np.arange(births, dtype=np.int32), _BIRTHS_PER_MOTHER)
     cluster = (mother.astype(np.int64) * clusters // mothers).astype(np.intp)
@@ -82,8 +133,13 @@ def survey(
     # the ceiling can matter, and clusters differ in how often it falls there.
     at_risk = np.flatnonzero(random.random(births) < ceiling * risk[cluster])
     allowance = -np.log1p(-ceiling * random.random(len(at_risk)))
-    starts = [-math.inf, *map(month_code, years[1:-1]), math.inf]
-    death = _ages_at_death(birth[at_risk], allowance, starts, months, hazards)
+    starts, death = [-math.inf, *changes, math.inf], np.empty(len(at_risk))
+    area = cluster * len(factors) // clusters
+    bounds = np.searchsorted(area[at_risk], np.arange(len(factors) + 1))
+    for factor, first, last in zip(factors, bounds, bounds[1:], strict=False):
+        own = hazards if areas is None else np.cumsum(np.diff(hazards, prepend=0) * [1, *factor], 1)
+        rows = slice(first, last)
+        death[rows] = _ages_at_death(birth[at_risk[rows]], allowance[rows], starts, months, own)
     seen = death < age[at_risk]
     dead = at_risk[seen]
     reported, completed = np.full((2, births), np.nan)
@@ -108,10 +164,36 @@ def survey(
             "b5": np.isnan(completed).astype(np.int8),
             "b6": reported,
             "b7": completed,
+            **({} if areas is None else {"district": np.array(list(areas), dtype=object)[area]}),
             **({} if country is None else {"country": find_country(country) or country}),
         },
         copy=False,
     )
+
+
+def _along(path: Official, country: str | None, dates: Floats, weaning: float) -> Floats:
+    table = read_official(path, country)
+    if table["place"].nunique() > 1 or table["u5mr"].isna().all():
+        raise InputError("A path is one country's series, with u5mr: name the `country`.")
+    table = table.dropna(subset="u5mr")
+    level, rates = np.log(table["u5mr"].to_numpy()), {}
+    u5mr = np.exp(np.interp(dates, table["year"] + 0.5, level))
+    for name in ("nmr", "imr"):
+        if len(known := table.dropna(subset=name)):
+            share = np.interp(dates, known["year"] + 0.5, np.log(known[name] / known["u5mr"]))
+            rates[name] = u5mr * np.exp(share)
+    nmr, imr = rates.get("nmr"), rates.get("imr")
+    return age_pattern(u5mr, imr=imr, nmr=nmr, weaning=weaning, ages=FINE_AGES)
+
+
+def _area_factors(areas: Mapping[str, float | tuple[float, float]] | None, months: Floats) -> Floats:
+    """As (areas, age groups)."""
+    if areas is None:
+        return np.ones((1, len(months) - 1))
+    pairs = np.array([np.resize(as_floats(each, "areas"), 2) for each in areas.values()])
+    if not len(pairs) or not ((pairs > 0) & (pairs < 20)).all():
+        raise InputError("areas must map names to multiples of the hazard, between 0 and 20.")
+    return np.where(months[1:] * DAYS_PER_MONTH < NEONATAL_DAYS + 0.5, pairs[:, :1], pairs[:, 1:])
 
 
 def _cumulative_hazards(
