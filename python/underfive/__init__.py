@@ -54,6 +54,7 @@ __all__ = [
     "set_threads",
     "simulate",
     "survival",
+    "trends",
 ]
 
 _HOMES = {
@@ -81,6 +82,7 @@ if TYPE_CHECKING:
         report,
         simulate,
         survival,
+        trends,
     )
     from underfive.births import Births, read_births
     from underfive.files import read_rates

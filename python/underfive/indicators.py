@@ -1,6 +1,7 @@
 """Names of mortality indicators: ``q(28d,5y)``, ``m(0,1y)``, ``z(28d)``, ``imr``, ``4q1``."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import pandas as pd
@@ -92,6 +93,14 @@ def under_five(name: str) -> Indicator:
     if indicator.to_days > ages.FIVE_YEARS:
         raise InputError(f"{name} goes beyond age five; an age with no unit means months")
     return indicator
+
+
+def under_five_list(names: Sequence[str] | str) -> tuple[list[str], list[Indicator]]:
+    """One name or several, and what they mean."""
+    titles = [names] if isinstance(names, str) else list(names)
+    if not titles:
+        raise InputError("Name at least one indicator, such as u5mr.")
+    return titles, [under_five(name) for name in titles]
 
 
 def is_indicator(name: str) -> bool:

@@ -82,7 +82,7 @@ def test_adjustment_is_exact_and_reports_its_factors():
     before = surface.indicators().set_index("year")["nmr"][factors.index]
     expected_factors = np.log1p(-expected["nmr"][1:]) / np.log1p(-before.where(before > 0))
     np.testing.assert_allclose(factors, expected_factors)
-    assert "left out, years with no official rate: 2005, 2006" in adjusted.notes()
+    assert "Years with no official rate are left out: 2005, 2006." in adjusted.notes()
     for wrong, message in (
         (series.assign(u5mr=1000 * series["u5mr"]), "divide a rate per 1,000"),
         (series.assign(imr=series["nmr"] / 2), "the younger ages' rate"),
@@ -112,7 +112,7 @@ def test_rising_mortality_is_reported():
     result = forecast.run(survey(100_000, 2020, fall=-0.02))
     assert set(result.reduction()["trend"]) == {"rising"}
     assert result.targets()["year_met"].isna().all()
-    assert "mortality is rising, and the forecast carries that on: NMR, IMR, U5MR" in result.notes()
+    assert "Mortality is rising, and the forecast carries that on: NMR, IMR, U5MR." in result.notes()
 
 
 def test_the_model_births_with_and_without_an_official_series(shared):
@@ -178,4 +178,4 @@ def test_what_would_make_a_false_trend_is_refused_or_noted():
     assert forecast.run(one, short).surface.years[-1] == 2014
     assert any("may be chance" in note for note in forecast.run(one).notes())
     series.loc[10, ["imr", "u5mr"]] *= 2
-    assert any("a shock around 201" in note for note in forecast.run(official=series).notes())
+    assert any("A shock around 201" in note for note in forecast.run(official=series).notes())

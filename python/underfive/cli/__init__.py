@@ -19,6 +19,8 @@ COMMANDS = (
     "rates",
     "quality",
     "curve",
+    "trend",
+    "areas",
     "forecast",
     "schedule",
     "registration",

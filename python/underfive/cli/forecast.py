@@ -7,17 +7,18 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 
 from underfive import forecast as library
-from underfive.cli import inputs, options, output, surveys
+from underfive.cli import inputs, options, outlook, output, surveys
 from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
 
-Show = Literal["indicators", "schedules", "targets", "reduction", "surface", "factors"]
+Show = Literal["indicators", "schedules", "targets", "reduction", "deaths", "surface", "factors"]
 
 _RATES = (
     "estimate",
     "lower",
     "upper",
     "target",
+    "rate",
     "m",
     "m_lower",
     "m_upper",
@@ -29,9 +30,7 @@ _RATES = (
 
 def forecast(
     *,
-    births: Annotated[
-        list[Path] | None, argument("[SURVEY]...", "One or more birth histories of one country.")
-    ] = None,
+    files: surveys.SeveralArgument = None,
     official: Annotated[
         Path | None,
         option("FILE", "NMR, IMR and U5MR by year, in a UN IGME file or a plain table."),
@@ -43,9 +42,7 @@ def forecast(
         Show | None, option(None, "The table to give. The default is a summary.")
     ] = None,
     recall: Annotated[int, option("YEARS", "Take so many years before each survey.")] = 15,
-    years: Annotated[
-        str | None, option("YEARS", "The years to print, as 2030,2050.", "--at-years")
-    ] = None,
+    years: outlook.YearsOption = None,
     fit_years: Annotated[
         str | None, option("YEARS", "Fit only these years, as 2000,2001,2005 or 2000:2015.")
     ] = None,
@@ -53,19 +50,10 @@ def forecast(
         library.Band,
         option(None, "How the limits of the forecast are made; the manual compares them."),
     ] = "historical",
-    start: Annotated[
-        library.Start, option(None, "Start the forecast from the fitted or the observed last year.")
-    ] = "fitted",
-    nmr_target: Annotated[
-        float | None, option("RATE", "The target for NMR. The default is the SDG's 12 per 1,000.")
-    ] = None,
-    u5mr_target: Annotated[
-        float | None,
-        option(
-            "RATE", "The target for U5MR. The default is the SDG's 25 per 1,000.", "--u5mr-target"
-        ),
-    ] = None,
-    target_year: Annotated[int, option("YEAR", "The year to meet the targets by.")] = 2030,
+    start: Annotated[library.Start | None, option(None, "Start the forecast from the fitted last year, or from the observed one, which is the " "default with --official.")] = None,
+    nmr_target: outlook.NmrTargetOption = None,
+    u5mr_target: outlook.U5mrTargetOption = None,
+    target_year: outlook.TargetYearOption = 2030,
     criterion: Annotated[
         Literal["bic", "aic"] | None,
         option(None, "What chooses the amount of smoothing. The default, bic, smooths more."),
@@ -73,21 +61,31 @@ def forecast(
     overdispersion: Annotated[
         bool, option(None, "Allow deaths to vary more than Poisson counts do.", "--overdispersion")
     ] = False,
+    births: outlook.BirthsOption = None,
+    backtest: outlook.BacktestOption = None,
     seed: options.SeedOption = 0,
     reading: surveys.SurveyFile,
     per: options.PerOption = 1000,
     out: output.Output,
 ) -> None:
-    """How the age pattern has moved, where it is going, and how likely the SDG targets are.
+    """Mejia-Guevara et al.'s Lee-Carter forecast by month of age. To publish, use trend.
 
     \b
     underfive forecast survey.csv --plot forecast.png
     underfive forecast KEBR52DT.ZIP KEBR72DT.ZIP --official UNIGME_Rates.xlsx --country KEN
     """
-    paths = births or []
+    paths = files or []
     out.check(*paths, official)
     if not paths and official is None:
         raise InputError("give one or more surveys, or --official, or both")
+    if backtest is not None:
+        whole = outlook.series_to_test(official, paths, per, reading)
+        origin, last = outlook.backtest_years(backtest)
+        known = options.years(fit_years, "--fit-years") or range(origin - recall, origin + 1)
+        scores = library.backtest(whole, known, last, start=start or "fitted")
+        out.deliver(lambda: scores, lambda: output.text_table(scores, 3))
+        return
+    show = show or ("deaths" if births else None)
     # With an official file, the sheet is its own.
     own = reading if official is None else replace(reading, sheet=None)
     histories = [own.read(path) for path in paths]
@@ -113,6 +111,8 @@ def forecast(
     def table(kind: Show, dates: Any = wanted) -> pd.DataFrame:
         if kind == "targets":
             return output.scaled(result.targets(target_year), per, _RATES)
+        if kind == "deaths":
+            return output.scaled(result.deaths(outlook.live_births(births), dates), per, _RATES)
         if kind not in ("surface", "factors"):
             return output.scaled(getattr(result, kind)(dates), per, _RATES)
         if dates is not None:
@@ -128,7 +128,7 @@ def forecast(
             spans = table("reduction")
             dates = wanted or {*spans["from_year"], *spans["to_year"]}
             tables = [table("indicators", dates), spans, table("targets")]
-        digits = {"annual_reduction": 4, "year_met": 0, "age_months": 0, "to_months": 0}
+        digits = {"annual_reduction": 4, "deaths": 0, "year_met": 0, "age_months": 0, "to_months": 0}
         decimals = output.decimals_for(per)
         bodies = [
             output.text_table(each, decimals, probability=2, factor=3, **digits) for each in tables

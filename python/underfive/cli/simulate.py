@@ -1,5 +1,6 @@
 """`underfive simulate`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pandas as pd
 from underfive.cli import inputs, options, output
 from underfive.cli.declaring import option
 from underfive.errors import InputError
-from underfive.simulate import survey
+from underfive.simulate import districts, survey
 
 
 def simulate(
@@ -34,6 +35,11 @@ def simulate(
             "SHARE", "The share of deaths at nearby ages that are reported at 7 days and 12 months."
         ),
     ] = 0.0,
+    path: Annotated[Path | None, option("FILE", "In place of --u5mr, a series of rates by year for mortality to follow.")] = None,
+    weaning: Annotated[float, option("MULTIPLE", "With --path, raise the hazard around 15 months; 1 doubles it.")] = 0.0,
+    informative_weights: Annotated[float, option("SHARE", "From -0.5 to 0.5: how much a cluster's weight rises with its risk.")] = 0.0,
+    areas: Annotated[int | None, option("COUNT", "Divide the country into so many districts, in a column district.")] = None,
+    map_file: Annotated[Path | None, option("FILE", "With --areas, write their boundaries to a .geojson file.", "--map")] = None,
     seed: options.SeedOption = 0,
     per: options.PerOption = 1000,
     out: output.Destination,
@@ -43,8 +49,13 @@ def simulate(
     \b
     underfive simulate -o survey.csv
     underfive rates survey.csv
+    underfive simulate --areas 30 --map districts.geojson -o districts.csv
     """
-    out.check()
+    out.check(path)
+    output.check_target(map_file, (".geojson", ".json"), [path, out.output_file])
+    if map_file is not None and areas is None:
+        raise InputError("--map needs --areas, the number of districts.")
+    country_map = None if areas is None else districts(areas, seed=seed)
     levels = None
     if u5mr is not None:
         try:
@@ -62,6 +73,10 @@ def simulate(
         strata=strata,
         heaping=heaping,
         seed=seed,
+        path=None if path is None else inputs.read(path, per, None, None, None),
+        weaning=weaning,
+        informative_weights=informative_weights,
+        areas=country_map and country_map.risks,
     ).astype({"b6": "Int16", "b7": "Int16"})
 
     def readable() -> str:
@@ -69,3 +84,6 @@ def simulate(
         return f"{first}\n\nThe first of {len(frame):,} births; -o FILE writes all."
 
     out.deliver(lambda: frame, readable)
+    if country_map and map_file:
+        country_map.save(map_file)
+        output.say(f"Wrote {map_file}")

@@ -14,6 +14,9 @@ from underfive.errors import InputError
 BirthsArgument = Annotated[
     Path, argument("SURVEY", "A DHS, MICS or IPUMS birth history, or any table with --column.")
 ]
+SeveralArgument = Annotated[
+    list[Path] | None, argument("[SURVEY]...", "One or more birth histories of one country.")
+]
 ByOption = Annotated[
     list[str] | None,
     option(

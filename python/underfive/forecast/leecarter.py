@@ -44,7 +44,7 @@ class LeeCarter(Result):
     #: The change in k per year, and the standard deviation of one year's step.
     drift: float
     sigma: float
-    #: The share of the variation of the log rates over time that b k describes.
+    #: The share of the log rates' variation over time, before smoothing, that one trend describes.
     variance_explained: float
     #: The log rates that were fitted, as (ages, years).
     log_rate: Floats
@@ -186,11 +186,19 @@ def lee_carter(
         k=k,
         drift=float(drift),
         sigma=math.sqrt(variance),
-        variance_explained=float(sizes[0] ** 2 / (sizes @ sizes)) if changes else 1.0,
+        variance_explained=first_share(values if smoothed is None else smoothed._observed),
         log_rate=values,
         _smoothed=smoothed,
         _seed=check_seed(seed),
     )
+
+
+def first_share(log_rate: Floats) -> float:
+    """Of the first singular value in the variation over time. Missing cells add none."""
+    values = np.ma.masked_invalid(log_rate)
+    sizes = np.linalg.svd((values - values.mean(axis=1)[:, None]).filled(0), compute_uv=False)
+    changes = sizes[0] > 1e-12 * np.abs(values).max()
+    return float(sizes[0] ** 2 / (sizes @ sizes)) if changes else 1.0
 
 
 def _step_covariance(years: Floats) -> Floats:

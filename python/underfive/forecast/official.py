@@ -1,5 +1,7 @@
 """The adjustment of a surface to an official series."""
 
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,10 @@ from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 from underfive.files.official import Official, read_official
 from underfive.forecast import rates
+from underfive.forecast.smoothing import Smooth
 from underfive.forecast.surface import Surface
+
+Adjustable = TypeVar("Adjustable", Surface, Smooth)
 
 
 def one_country(source: Official, country: str | None) -> pd.DataFrame:
@@ -23,12 +28,40 @@ def span_rates(q: Floats) -> Floats:
     return rates.m_from_q(1 - alive[:, 1:] / alive[:, :-1], rates.widths(rates.SPANS)).T
 
 
-def adjust(surface: Surface, official: Official, *, country: str | None = None) -> Surface:
+def adjust(surface: Adjustable, official: Official, *, country: str | None = None) -> Adjustable:
     """Scale each year's hazards so that its NMR, IMR and U5MR are the official ones.
 
-    One factor serves each span between the rates that the year has. Exposure stays, and deaths
-    change. Years without the series' oldest rate are left out: a change of source is no trend.
+    One factor serves each span between the rates that the year has. Years without the series'
+    oldest rate are left out: a change of source is no trend.
+
+    Args:
+        surface: From `smooth`, or from `tabulate`, whose exposure stays while its deaths change.
+            Adjust after smoothing, which would otherwise move the years off their official values.
+        official: A file as published, or a frame of probabilities by `year`.
+        country: Its name or code in a series of several.
+
+    Returns:
+        The same kind of thing, adjusted.
     """
+    if isinstance(surface, Surface):
+        return _adjusted(surface, official, country)
+    if surface.years is None or not np.array_equal(surface.ages, rates.MONTHS):  # type: ignore[arg-type]
+        raise InputError("Only rates by year and by all 60 months of age can be adjusted.")
+    m = np.exp(surface.log_rate)
+    fields = {"ages": surface.ages, "years": surface.years, "description": "", "_notes": ()}
+    found = _adjusted(Surface(deaths=m, exposure=np.ones_like(m), **fields), official, country)
+    kept, log_rate = np.isin(surface.years, found.years), np.log(found.m)
+    changes = {
+        "years": found.years,
+        "log_rate": log_rate,
+        "description": f"{surface.description}; then adjusted to official rates",
+        "_bases": (surface._bases[0], surface._bases[1][kept]),
+        "_observed": (surface._observed - surface.log_rate)[:, kept] + log_rate,
+    }
+    return Smooth(**{n: v for n, v in vars(surface).items() if n != "std_error"} | changes)
+
+
+def _adjusted(surface: Surface, official: Official, country: str | None) -> Surface:
     series = one_country(official, country).reindex(surface.years).to_numpy()
     if np.isnan(series).all():
         first, last = surface.years[[0, -1]]
@@ -57,17 +90,18 @@ def adjust(surface: Surface, official: Official, *, country: str | None = None) 
     )
     middle = factors.groupby("indicator", sort=False)["factor"].median().dropna()
     notes = [
-        f"median factors on the hazard: {', '.join(f'{n} {x:.2f}' for n, x in middle.items())}"
+        "To match the official rates, the median year's hazards were multiplied by "
+        f"{', '.join(f'{x:.2f} ({n})' for n, x in middle.items())}."
     ]
     if not middle.between(0.5, 2).all():
-        notes.append("a factor is beyond 2: check that the series is this country's, and its scale")
+        notes.append("A factor is beyond 2: check the series' country and scale.")
     if not kept.all():
         years = ", ".join(f"{year:.0f}" for year in surface.years[~kept])
-        notes.append(f"left out, years with no official rate: {years}")
+        notes.append(f"Years with no official rate are left out: {years}.")
     if (known[kept] != known[kept][0]).any():
-        notes.append("some years lack an official rate, so the split by age changes its source")
+        notes.append("Some years lack an official rate, so the split by age changes its source.")
     if empty := factors["factor"].isna().sum():
-        notes.append(f"spans with no deaths, given the age pattern of all years: {empty}")
+        notes.append(f"{empty} spans of age had no deaths, and took the pattern of all years.")
     exposure = surface.exposure[:, kept]
     return Surface(
         ages=surface.ages,

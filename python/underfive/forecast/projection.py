@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from underfive._plumbing import limits
 from underfive._plumbing.arrays import Floats, as_floats
 from underfive._plumbing.results import Result
+from underfive.ages import DAYS_PER_MONTH
+from underfive.forecast.deaths import death_counts
 from underfive.errors import InputError
 from underfive.forecast import rates
-from underfive.forecast.leecarter import Band, LeeCarter, Start
+from underfive.forecast.leecarter import Band, LeeCarter, Start, first_share
 from underfive.forecast.smoothing import Smooth
 from underfive.forecast.surface import Surface, by_year_and_age
 
@@ -28,6 +30,10 @@ _FEW_YEARS, _FEW_DEATHS, _POOR_FIT = 10, 300, 0.8
 #: A yearly step in the mean log rate above this is a shock, such as a war or an earthquake.
 _SHOCK = 0.25
 _LEAST_TARGET = 0.0002
+_TOO_NARROW = (
+    "The limits of this method are too narrow: they ignore clustering and bends in the trend. For "
+    "numbers to publish, use `trends.fit` (underfive trend)."
+)
 
 
 class Forecast(Result):
@@ -49,7 +55,8 @@ class Forecast(Result):
         return "\n".join(
             [
                 *steps,
-                f"Lee-Carter, {first:g} to {last:g}, explains {self.model.variance_explained:.0%}; "
+                f"Lee-Carter, {first:g} to {last:g}, explains {self.model.variance_explained:.0%} of "
+                "the unsmoothed variation; "
                 f"forecast from the {self.start} last year, with {self.band} 95% bands",
             ]
         )
@@ -84,7 +91,8 @@ class Forecast(Result):
     def reduction(self, years: Iterable[float] | None = None) -> pd.DataFrame:
         """The annual rate of reduction, ln(earlier / later) per year, between successive years.
 
-        By default these are the first and last of the data, 2030 and 2050.
+        By default these are the first and last of the data, 2030 and 2050. `decline` is the share
+        lost over the whole span.
         """
         dates = self._years(self._landmarks() if years is None else years)
         found = np.log([self._central(year) for year in dates])
@@ -98,6 +106,35 @@ class Forecast(Result):
                 "trend": np.select(
                     [reduction > 1e-9, reduction < -1e-9], ["falling", "rising"], "flat"
                 ),
+                "decline": -np.expm1(np.diff(found, axis=0)).ravel(),
+            }
+        )
+
+    def deaths(self, births: Any, years: Iterable[float] | None = None) -> pd.DataFrame:
+        """Rates, numbers of deaths and the decline of each, as in the paper's Table 1.
+
+        Args:
+            births: Live births a year: a number, a mapping from years, or a table with `year` and
+                `births`.
+            years: By default the first and last of the data, 2030 and 2050.
+
+        Returns:
+            By year and indicator, the `rate` and `deaths`, and the percent by which each has
+            fallen since the first of the years.
+        """
+        dates = self._years(self._landmarks() if years is None else years)
+        m = np.exp([self.model.path(year, self.start) for year in dates])
+        days = (self.ages + rates.widths(self.ages)) * DAYS_PER_MONTH
+        deaths = death_counts(births, dates, days, rates.cumulative(m, self.ages)[..., None])[..., 0]
+        rate = rates.indicators(m, self.ages)
+        return pd.DataFrame(
+            {
+                "year": np.repeat(rates.whole_years(dates), 3),
+                "indicator": list(rates.ENDS) * len(dates),
+                "rate": rate.ravel(),
+                "deaths": deaths.ravel(),
+                "rate_decline_percent": 100 * (1 - rate / rate[0]).ravel(),
+                "deaths_decline_percent": 100 * (1 - deaths / deaths[0]).ravel(),
             }
         )
 
@@ -135,32 +172,29 @@ class Forecast(Result):
             n.upper() for n, up in zip(rates.ENDS, soon > now * (1 + 1e-9), strict=True) if up
         ]:
             notes.append(
-                f"mortality is rising, and the forecast carries that on: {', '.join(rising)}"
+                f"Mortality is rising, and the forecast carries that on: {', '.join(rising)}."
             )
         elif (count := np.count_nonzero(model.b * model.drift > 0)) > 0:
-            notes.append(f"rates rise in {count} of the age groups, and will dominate far ahead")
+            notes.append(f"Rates rise in {count} of the age groups, and will dominate far ahead.")
         if np.ptp(model.years) + 1 < _FEW_YEARS:
-            notes.append(f"the trend rests on fewer than {_FEW_YEARS} years")
+            notes.append(f"The trend rests on fewer than {_FEW_YEARS} years.")
         if self.surface is not None and (deaths := self.surface.deaths.sum()) < _FEW_DEATHS:
-            notes.append(f"the trend rests on only {deaths:.0f} deaths, and may be chance")
+            notes.append(f"The trend rests on only {deaths:.0f} deaths, and may be chance.")
         steps = np.abs(np.diff(model.log_rate.mean(axis=0))) / np.diff(model.years)
         if self.smoothed is None and steps.max() > _SHOCK:
             around = model.years[steps.argmax() + 1]
-            notes.append(f"a shock around {around:g} distorts the trend and bands: fit other years")
-        if self.surface is not None and self.surface.factors is not None:
-            gap = now[2] / self.surface.indicators()["u5mr"].iloc[-1] - 1
+            notes.append(f"A shock around {around:g} distorts the trend: fit other years.")
+        if self.surface is not None and self.surface.factors is not None and self.start == "fitted":
+            notes.append("With start='fitted' the past is the model's, and not the official series.")
+        if first_share(model.log_rate) < _POOR_FIT:
             notes.append(
-                f"after smoothing, the last year's U5MR is {gap:+.1%} from the adjusted one"
-            )
-        if model.variance_explained < _POOR_FIT:
-            notes.append(
-                "one trend describes the ages poorly; try start='observed', or fewer years"
+                "One trend describes the ages poorly; try start='observed', or fewer years."
             )
         if self.band != "historical":
             notes.append(
-                f"{self.band} bands ignore changes of trend, and were too narrow in a backtest"
+                f"The {self.band} bands ignore changes of trend, and failed a backtest."
             )
-        return notes
+        return [*notes, _TOO_NARROW]
 
     def plot(
         self, ax: "Axes | None" = None, *, indicator: str = "u5mr", to: float = 2050
@@ -229,6 +263,13 @@ class Forecast(Result):
         return [*self.description.splitlines(), *self.notes()], self.indicators(self._landmarks())
 
 
+def check_targets(nmr: float, u5mr: float) -> None:
+    if not (0 < nmr < 1 and 0 < u5mr < 1):
+        raise InputError("targets are probabilities: divide a rate per 1,000 by 1,000")
+    if min(nmr, u5mr) < _LEAST_TARGET:
+        raise InputError("a target is below 0.2 per 1,000, which no country nears: check its scale")
+
+
 def project(
     model: LeeCarter,
     ages: ArrayLike | None = None,
@@ -247,10 +288,7 @@ def project(
         raise InputError(
             "the age groups must start at 0, 1 and 12 months among others, and before 60"
         )
-    if not (0 < nmr_target < 1 and 0 < u5mr_target < 1):
-        raise InputError("targets are probabilities: divide a rate per 1,000 by 1,000")
-    if min(nmr_target, u5mr_target) < _LEAST_TARGET:
-        raise InputError("a target is below 0.2 per 1,000, which no country nears: check its scale")
+    check_targets(nmr_target, u5mr_target)
     model.outcomes(model.years[-1], band, start)
     return Forecast(
         model=model,

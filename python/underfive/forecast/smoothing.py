@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive import _core
-from underfive._plumbing.arrays import Floats, as_floats, frozen
+from underfive._plumbing.arrays import Floats, as_floats, frozen, positive
 from underfive._plumbing.results import Result
 from underfive.design import Z_95
 from underfive.errors import InputError
@@ -41,6 +41,8 @@ class Smooth(Result):
     #: The number of cells with exposure.
     cells: int
     description: str
+    #: The log rates before smoothing, with half a death added; NaN without exposure.
+    _observed: Floats
     _bases: tuple[Floats, Floats]
     #: Of the coefficients, as (age, year, age, year).
     _covariance: Floats
@@ -169,6 +171,7 @@ def smooth(
         ages=points[0] if 0 in used else None,
         years=points[1] if 1 in used else None,
         log_rate=raw["log_rate"].reshape(counts.shape if len(used) == 2 else -1),
+        _observed=np.log((counts + 0.5) / positive(time)),
         segments=tuple(int(pieces[n]) for n in used),
         lambdas=chosen,
         deviance=raw["deviance"],

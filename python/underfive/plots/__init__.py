@@ -14,8 +14,10 @@ from underfive.plots.schedules import (
     stacked,
 )
 from underfive.plots.surveys import births_by_year, curves, ranking, reported_ages, steps, trends
+from underfive.plots.fans import trend
 
 __all__ = [
+    "trend",
     "births_by_year",
     "by_year_of_age",
     "coefficients",

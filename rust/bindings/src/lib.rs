@@ -6,6 +6,7 @@ mod convert;
 mod direct;
 mod forecast;
 mod labels;
+mod latent;
 mod lifetable;
 mod logquad;
 mod survival;
@@ -28,6 +29,8 @@ mod _core {
 
     #[pymodule_export]
     use super::labels::{number_objects, number_spans, number_texts};
+    #[pymodule_export]
+    use super::latent::sample_latent;
     #[pymodule_export]
     use super::lifetable::{Measures, TableModel, complete_tables};
     #[pymodule_export]

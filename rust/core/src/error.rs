@@ -16,6 +16,9 @@ pub enum Error {
     Model(&'static str),
     #[error("the inputs are not valid: {0}")]
     Inputs(&'static str),
+    /// The caller asked for long work to stop.
+    #[error("the work was interrupted")]
+    Interrupted,
 }
 
 pub(crate) fn check_length(what: &'static str, found: usize, expected: usize) -> Result<(), Error> {

@@ -10,6 +10,7 @@ pub mod batch;
 pub mod direct;
 mod error;
 pub mod forecast;
+pub mod latent;
 pub mod lifetable;
 mod linalg;
 pub mod logquad;

@@ -1,0 +1,97 @@
+"""Small tables that go with a trend or a map: HIV ratios, crises, births and populations."""
+
+from collections.abc import Mapping
+from numbers import Real
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underfive._plumbing.arrays import Floats, as_frame
+from underfive.errors import InputError
+from underfive.files import vocabulary
+from underfive.files.columns import as_text, find_column, numbers, refuse
+from underfive.files.dated import as_table, year_spans
+from underfive.files.official import RATES, check_rates
+from underfive.files.rates import read_rates
+
+#: What a table by area calls the whole country.
+NATION = frozenset({"", "all", "total", "national", "nation"})
+_AREAS = ("area", "region", "district", "name")
+
+
+def _required(frame: pd.DataFrame, what: str, *titles: str) -> str:
+    if (column := find_column(frame, *titles)) is None or frame.empty:
+        raise InputError(f"The table of {what} needs rows, and a column {' or '.join(titles)}.")
+    return column
+
+
+def _texts(frame: pd.DataFrame, *titles: str) -> Any:
+    column = find_column(frame, *titles)
+    return "" if column is None else as_text(frame[column]).str.strip().to_numpy()
+
+
+def read_hiv(source: Any) -> pd.DataFrame:
+    """The columns start, end, ratio, area and source; the last two are blank for all."""
+    frame = as_table(source, "hiv")
+    column = _required(frame, "HIV ratios", "ratio")
+    ratio = numbers(frame, column)
+    fault = "is not from 0.2 to 2: a ratio is the reported mortality over the true"
+    refuse(frame, column, ~((ratio >= 0.2) & (ratio <= 2)), fault)
+    start, end = year_spans(frame, "The HIV ratios")
+    names = {"area": _texts(frame, *_AREAS), "source": _texts(frame, "source", "survey")}
+    table = pd.DataFrame({"start": start, "end": end, "ratio": ratio, **names})
+    table["area"] = table["area"].mask(table["area"].str.casefold().isin(NATION), "")
+    twice = table.duplicated(["start", "end", "area", "source"]).to_numpy()
+    refuse(frame, column, twice, "is a second ratio for the same period, area and survey")
+    return table
+
+
+def read_crises(source: Any) -> pd.DataFrame:
+    """What crises added to nmr, imr and u5mr, as probabilities, indexed by year."""
+    frame = read_rates(source) if isinstance(source, str | PathLike) else as_frame(source, "crises")
+    columns = {name: find_column(frame, name) for name in RATES}
+    _required(frame, "crises", "u5mr")
+    year = _years(frame, "The crises")
+    rates = check_rates(frame, columns, strictly=False, least=0)
+    refuse(frame, columns["u5mr"] or "", np.isnan(rates["u5mr"]), "is missing")
+    return pd.DataFrame(rates, year)
+
+
+def _years(frame: pd.DataFrame, name: str) -> "pd.Index[int]":
+    start, end = year_spans(frame, name)
+    years = pd.Index(start.astype(int))
+    if (end - start > 1).any() or years.duplicated().any():
+        raise InputError(f"{name} need one row for each calendar year, of one country.")
+    return years
+
+
+def births_in(source: Any, years: Floats) -> Floats:
+    """Live births in those years: one number for all, or interpolated from a table by year.
+
+    Before the table's first year births are taken as in that year; after its last they are NaN.
+    """
+    if isinstance(source, Real):
+        source = {1500: source, 2199: source}
+    if isinstance(source, Mapping | pd.Series):
+        source = pd.DataFrame(list(source.items()), columns=["year", "births"])
+    frame = as_table(source, "births")
+    column = vocabulary.first(frame, vocabulary.section("counts")["births"])
+    counts = numbers(frame, column := column or _required(frame, "births", "births"))
+    refuse(frame, column, ~((counts > 0) & (counts < 1e10)), "is not a positive number of births")
+    known = pd.Series(counts, _years(frame, "The births")).sort_index()
+    return np.interp(years, known.index, known.to_numpy(), right=np.nan)
+
+
+def read_shares(source: Any) -> dict[str, float]:
+    """Each area's births or population, on any scale."""
+    if isinstance(source, Mapping | pd.Series):
+        source = pd.DataFrame(list(source.items()), columns=["area", "share"])
+    frame = as_table(source, "shares")
+    area = _required(frame, "population shares", *_AREAS)
+    column = _required(frame, "population shares", "share", "births", "population")
+    values, names = numbers(frame, column), as_text(frame[area])
+    refuse(frame, column, ~((values > 0) & np.isfinite(values)), "is not a positive number")
+    refuse(frame, area, names.duplicated().to_numpy(), "repeats")
+    return dict(zip(names, values.tolist(), strict=True))

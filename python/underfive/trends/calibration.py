@@ -1,0 +1,75 @@
+"""Fitting the behaviour of forecasts to the official series of many countries."""
+
+import numpy as np
+
+from underfive._plumbing.arrays import Floats
+from underfive.errors import InputError
+from underfive.files.official import RATES, Official, read_official
+from underfive.trends.sources import pattern_for
+from underfive.trends.world import RECENT_YEARS, World, error_sizes
+
+_HORIZON, _ORIGINS, _PACE_YEARS = 15, 30, 10
+_FEWEST_COUNTRIES = 20
+_PERSISTENCES = np.arange(0.5, 0.985, 0.01)
+#: The 97.5th percentile of Student's t with the forecasts' four degrees of freedom.
+_T_95 = 2.776
+
+
+def calibrate(official: Official, *, to: int | None = None) -> World:
+    """Fit how countries' paces tend to the world's, as was done for the shipped parameters.
+
+    Every country is forecast 1 to 15 years ahead from each of 30 origins. The persistence gives
+    the least absolute error, and the step makes 95% limits hold 95% of the outcomes.
+
+    Args:
+        official: Annual NMR, IMR and U5MR of at least 20 countries, as a file or a frame.
+        to: Use no later year, as a backtest must. By default all years are used.
+
+    Returns:
+        The parameters, which `fit` takes as `world`.
+    """
+    table = read_official(official)
+    last = int(table["year"].max() if to is None else min(to, table["year"].max()))
+    years = np.arange(last - _ORIGINS - _PACE_YEARS, last + 1)
+    states = []
+    for place, own in table.groupby("place"):
+        cumulative = -np.log1p(-own.set_index("year")[list(RATES)].reindex(years).to_numpy().T)
+        state = pattern_for(None, str(place), "total").states(np.diff(cumulative, axis=0, prepend=0))
+        states.append([np.log(cumulative[2]), *state[1:]])
+    series = np.array(states).swapaxes(0, 1)
+    known = ~np.isnan(series[:, :, -1] + series[:, :, -1 - _PACE_YEARS - RECENT_YEARS])
+    if known.sum(axis=1).min() < _FEWEST_COUNTRIES:
+        raise InputError(
+            f"Calibration needs NMR, IMR and U5MR of {_FEWEST_COUNTRIES} countries or more, in "
+            f"each of the {_PACE_YEARS + RECENT_YEARS + 1} years up to {last}."
+        )
+    changes = (series[0, :, _PACE_YEARS:] - series[0, :, :-_PACE_YEARS]) / _PACE_YEARS
+    paces = np.ma.median(np.ma.masked_invalid(changes), axis=0).filled(np.nan)
+    found = [_fit(own, paces * (part == 0)) for part, own in enumerate(series)]
+    (first, second, third), errors = zip(*found, strict=True)
+    steps = [float(np.nanquantile(np.abs(own), 0.95) / _T_95) for own in errors]
+    squares = np.ma.masked_invalid(errors[0] ** 2).reshape(len(states), -1).mean(axis=1)
+    logs = np.log(squares[squares > 0].compressed()) / 2
+    return World(
+        pace=float(paces[-1]),
+        persistence=(first, second, third),
+        step=(steps[0], steps[1], steps[2]),
+        typical_step=float(np.exp(np.median(logs))),
+        step_spread=float(logs.std()),
+        last_year=last,
+    )
+
+
+def _fit(series: Floats, paces: Floats) -> tuple[float, Floats]:
+    """The persistence, and the errors in steps as (countries, origins, years ahead)."""
+    origins, ahead = np.arange(_PACE_YEARS, series.shape[1]), np.arange(1, _HORIZON + 1)
+    later = np.pad(series, [(0, 0), (0, _HORIZON)], constant_values=np.nan)
+    start = series[:, origins, None]
+    beyond = later[:, origins[:, None] + ahead] - start - np.outer(paces, ahead)
+    recent = (start - series[:, origins - RECENT_YEARS, None]) / RECENT_YEARS - paces[:, None]
+
+    def errors(rho: float) -> Floats:
+        return np.asarray(beyond - recent * rho * (1 - rho**ahead) / (1 - rho))
+
+    best = round(float(min(_PERSISTENCES, key=lambda rho: np.nanmean(np.abs(errors(rho))))), 2)
+    return best, errors(best) / error_sizes(best, _HORIZON)

@@ -1,0 +1,86 @@
+"""One population's draws of mortality in any year, past or future."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from underfive._plumbing.arrays import Floats
+from underfive._plumbing.latent import Draws
+from underfive._plumbing.runtime import Progress
+from underfive.errors import InputError
+from underfive.indicators import Indicator
+from underfive.trends.model import TrendModel, matched
+from underfive.trends.world import MOST_YEARS_AHEAD, RECENT_YEARS, World, unit_errors
+
+#: Before the data the trend is carried back as a forecast is carried on, but not far.
+MOST_YEARS_BACK = 30
+
+
+class Paths:
+    """Draws are on the last axis. Each is one coherent path through all years."""
+
+    def __init__(
+        self,
+        model: TrendModel,
+        world: World,
+        count: int,
+        seed: int,
+        number: int = 0,
+        progress: Progress | None = None,
+    ) -> None:
+        """`number` tells apart the populations that share a seed."""
+        self.model, self.world, self.count, self.seed = model, world, count, seed
+        self.number, self.years = number, model.years
+        self.draws: Draws = model.latent.sample(count, seed * 1_000_003 + number, progress)
+        self.official = np.full((3, len(self.years)), np.nan)
+        if (official := model.sources.official) is not None:
+            self.official[:, model.places(official.years)] = net = model.net_official(official)
+            if (np.diff(net, axis=0, prepend=0) <= 0).any() or (net <= 0).any():
+                raise InputError("A crisis adds more than the official series holds in its year.")
+
+    def hazards(self, years: Floats) -> Floats:
+        """As (spans, years, draws)."""
+        first, last = self.years[[0, -1]]
+        if years.min() < first - MOST_YEARS_BACK or years.max() > last + MOST_YEARS_AHEAD:
+            raise InputError(
+                f"The data cover {first:.0f} to {last:.0f}, so the years must be from "
+                f"{first - MOST_YEARS_BACK:.0f} to {last + MOST_YEARS_AHEAD:.0f}."
+            )
+        found = np.empty((3, len(years), self.count))
+        if (inside := (years >= first) & (years <= last)).any():
+            places = self.model.places(years[inside])
+            own = matched(self._smooth(places), self.official[:, places])
+            found[:, inside] = own + self.model.crisis[:, places, None]
+        for sign, ahead in ((1, years - last), (-1, first - years)):
+            if (ahead > 0).any():
+                found[:, ahead > 0] = self._beyond(sign, ahead[ahead > 0])
+        return found
+
+    def evaluate(self, years: Floats, wanted: Sequence[Indicator]) -> Floats:
+        """As (years, indicators, draws)."""
+        return self.model.pattern.evaluate(self.hazards(years), wanted, self._shares).swapaxes(0, 1)
+
+    def _smooth(self, places: Floats) -> Floats:
+        span = np.arange(3)[:, None]
+        logs = self.model.base[:, places, None] + self.draws.combine(self.model.terms(span, places))
+        return np.asarray(np.exp(logs))
+
+    def _beyond(self, sign: int, ahead: Floats) -> Floats:
+        pattern, places = self.model.pattern, np.array([0, RECENT_YEARS])
+        places = places if sign < 0 else len(self.years) - 1 - places
+        smooth = self._smooth(places)
+        states = pattern.states(smooth)
+        recent = (states[:, 0] - states[:, 1]) / RECENT_YEARS
+        start = pattern.states(matched(smooth[:, :1], self.official[:, places[:1]]))
+        errors = unit_errors(self.world.persistence, self.count, self.seed)
+        # Each population, and each direction in time, takes the errors in another order.
+        pairs = np.random.default_rng([self.seed, self.number, sign + 1]).permutation(self.count // 2)
+        order = (2 * pairs[:, None] + np.arange(2)).ravel()
+        own = errors[:, ahead.astype(np.intp)][..., order]
+        states = start + self.world.change(recent, ahead, own, sign)
+        return pattern.hazards(np.clip(states, -12, [[[1.0]], [[12]], [[12]]]))
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return self.model.shares.draws(self.count, self.seed)

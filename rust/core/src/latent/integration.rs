@@ -1,0 +1,301 @@
+//! Integration over the scales: their mode, a proposal about it, and draws by importance.
+
+use std::f64::consts::PI;
+
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::cholesky::dense_pattern;
+use super::laplace::{Joint, Mode, add};
+use super::model::Model;
+use crate::error::check_length;
+use crate::{Error, threads};
+
+/// In the logarithm of a scale: the step of finite differences, and the longest move.
+const DIFFERENCE: f64 = 0.2;
+const LONGEST_MOVE: f64 = 1.5;
+const MOST_MOVES: usize = 25;
+/// Importance sampling forgives a rough mode, so the search stops at this gain in log density.
+const ENOUGH_GAIN: f64 = 0.1;
+/// No logarithm of a scale is taken to be more uncertain than 1 / √ of this.
+const LEAST_CURVATURE: f64 = 0.3;
+/// Evaluations between two reports of progress.
+const ROUND: usize = 32;
+const PRIMES: [usize; 12] = [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37];
+const NO_MODE: Error = Error::Model("its posterior has no mode; the data may be too few");
+
+/// How to sample.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// Where the search starts, for each scale.
+    pub scales: Vec<f64>,
+    /// How many sets of scales are weighed.
+    pub points: usize,
+    /// Draws come in pairs, mirrored about their mean, which steadies medians.
+    pub pairs: usize,
+    /// The same seed gives the same draws, for any number of threads.
+    pub seed: u64,
+}
+
+/// Equally likely draws.
+#[derive(Debug, Clone)]
+pub struct Posterior {
+    /// The latent values, a row for each draw.
+    pub latent: Vec<f64>,
+    /// The scales, a row for each draw.
+    pub scales: Vec<f64>,
+    /// How many equally weighted sets of scales the importance sample is worth.
+    pub effective_points: f64,
+}
+
+struct Search<'a, F> {
+    model: &'a Model,
+    proceed: F,
+    done: usize,
+    expected: usize,
+}
+
+impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
+    fn advance(&mut self, steps: usize) -> Result<(), Error> {
+        self.done += steps;
+        let proceed = (self.proceed)(self.done, self.expected.max(self.done));
+        proceed.then_some(()).ok_or(Error::Interrupted)
+    }
+
+    /// Each starts from the same place, so that threads cannot change the result.
+    fn modes(&mut self, points: &[Vec<f64>], start: &[f64]) -> Result<Vec<Option<Mode>>, Error> {
+        let (model, mut found) = (self.model, Vec::new());
+        for round in points.chunks(ROUND) {
+            found.extend(threads::map(round, |logs| {
+                Joint::new(model, logs).mode(start)
+            }));
+            self.advance(round.len())?;
+        }
+        Ok(found)
+    }
+
+    /// How far the log density falls from the centre to each point.
+    fn falls(&mut self, points: &[Vec<f64>], centre: &Mode) -> Result<Vec<f64>, Error> {
+        let fall = |mode: &Option<Mode>| {
+            mode.as_ref()
+                .map_or(1e3, |m| centre.log_density - m.log_density)
+        };
+        Ok(self.modes(points, &centre.x)?.iter().map(fall).collect())
+    }
+
+    /// The gradient, and minus the Hessian as a lower triangle.
+    fn derivatives(&mut self, logs: &[f64], centre: &Mode) -> Result<[Vec<f64>; 2], Error> {
+        let count = logs.len();
+        let shifted = |places: &[usize], by: f64| {
+            let mut point = logs.to_vec();
+            places.iter().for_each(|&place| point[place] += by);
+            point
+        };
+        let pairs = || (0..count).flat_map(|row| (0..=row).map(move |column| (row, column)));
+        let below = (0..count).map(|place| shifted(&[place], -DIFFERENCE));
+        let above = pairs().map(|(a, b)| shifted(&[a, b][..1 + usize::from(a != b)], DIFFERENCE));
+        let falls = self.falls(&below.chain(above).collect::<Vec<_>>(), centre)?;
+        let (down, crossed) = falls.split_at(count);
+        let up = |place: usize| crossed[place * (place + 3) / 2];
+        let gradient = (0..count).map(|place| (down[place] - up(place)) / (2.0 * DIFFERENCE));
+        let curvature = pairs().zip(crossed).map(|((a, b), both)| {
+            let second = if a == b {
+                both + down[a]
+            } else {
+                both - up(a) - up(b)
+            };
+            second / DIFFERENCE.powi(2)
+        });
+        Ok([gradient.collect(), curvature.collect()])
+    }
+
+    /// The mode of the logarithms of the scales, and axes that each span one standard deviation.
+    fn climb(&mut self, logs: &mut Vec<f64>, centre: &mut Mode) -> Result<Vec<f64>, Error> {
+        let count = logs.len();
+        let pattern = dense_pattern(count)?;
+        let mut axes = Vec::new();
+        for _ in 0..MOST_MOVES {
+            let [gradient, curvature] = self.derivatives(logs, centre)?;
+            let ridged = |ridge: f64| {
+                let mut values = curvature.clone();
+                (0..count).for_each(|place| values[place * (place + 3) / 2] += ridge);
+                pattern.factorize(&values)
+            };
+            let mut ridges = (0..40).map(|n| LEAST_CURVATURE * (1.5_f64.powi(n) - 1.0));
+            let ridge = ridges.find(|ridge| ridged(ridge - LEAST_CURVATURE).is_some());
+            let factor = ridge.and_then(ridged).ok_or(NO_MODE)?;
+            let identity = (0..count * count).map(|at| f64::from(at % (count + 1) == 0));
+            axes = factor.correlate(identity.collect());
+            let mut step = gradient.clone();
+            factor.solve(&mut step);
+            let promise: f64 = step.iter().zip(&gradient).map(|(a, b)| 0.5 * a * b).sum();
+            let longest = step
+                .iter()
+                .fold(LONGEST_MOVE, |most, each| most.max(each.abs()));
+            let better = (0..5).find_map(|halvings| {
+                let mut trial = logs.clone();
+                add(
+                    &mut trial,
+                    0.5_f64.powi(halvings) * LONGEST_MOVE / longest,
+                    &step,
+                );
+                let mode = Joint::new(self.model, &trial).mode(&centre.x)?;
+                (mode.log_density > centre.log_density).then_some((trial, mode))
+            });
+            let Some(better) = better else { break };
+            (*logs, *centre) = better;
+            if promise < ENOUGH_GAIN {
+                break;
+            }
+        }
+        Ok(axes)
+    }
+
+    /// Points about the mode, each with the logarithm of the density that it was drawn from.
+    ///
+    /// Along each axis the proposal is logistic, with a width for each side. A scale that may be
+    /// zero has an exponential tail on the left, which a normal proposal would miss.
+    fn propose(
+        &mut self,
+        logs: &[f64],
+        centre: &Mode,
+        axes: &[f64],
+        points: usize,
+    ) -> Result<(Vec<Vec<f64>>, Vec<f64>), Error> {
+        let axes: Vec<&[f64]> = axes.chunks_exact(logs.len()).collect();
+        let along = |axis: &[f64], distance: f64| {
+            let mut point = logs.to_vec();
+            add(&mut point, distance, axis);
+            point
+        };
+        let probes = axes
+            .iter()
+            .flat_map(|axis| [-1.7, 1.7].map(|z| along(axis, z)));
+        let falls = self.falls(&probes.collect::<Vec<_>>(), centre)?;
+        let unit = 3.0_f64.sqrt() / PI;
+        let width = |fall: &f64| unit * (1.7 / (2.0 * fall.max(0.0)).sqrt()).clamp(0.4, 2.0);
+        let widths: Vec<f64> = falls.iter().map(width).collect();
+        let draw = |number: usize| {
+            let (mut point, mut log_density) = (logs.to_vec(), 0.0);
+            for ((axis, sides), base) in axes.iter().zip(widths.chunks_exact(2)).zip(PRIMES) {
+                let (level, left) = (halton(number + 1, base), sides[0] / (sides[0] + sides[1]));
+                let (side, tail) = match level < left {
+                    true => (-sides[0], 0.5 * level / left),
+                    false => (sides[1], 0.5 * (1.0 - level) / (1.0 - left)),
+                };
+                add(&mut point, side * (1.0 / tail - 1.0).ln(), axis);
+                log_density += (tail * (1.0 - tail)).ln();
+            }
+            (point, log_density)
+        };
+        Ok((0..points).map(draw).unzip())
+    }
+}
+
+fn halton(mut number: usize, base: usize) -> f64 {
+    let (mut value, mut unit) = (0.0, 1.0);
+    while number > 0 {
+        unit /= base as f64;
+        value += unit * (number % base) as f64;
+        number /= base;
+    }
+    value
+}
+
+/// Shares `total` out in proportion to the weights, by systematic sampling.
+fn allot(weights: &[f64], total: usize) -> Vec<usize> {
+    let sum: f64 = weights.iter().sum();
+    let (mut reached, mut given) = (0.0, 0);
+    let share = |weight: &f64| {
+        reached += weight;
+        let before = std::mem::replace(&mut given, (total as f64 * reached / sum).round() as usize);
+        given - before
+    };
+    weights.iter().map(share).collect()
+}
+
+fn draw_pairs(joint: &Joint, mode: &[f64], pairs: usize, seed: u64) -> Option<Vec<f64>> {
+    let random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let normals = random.sample_iter(StandardNormal).take(pairs * mode.len());
+    let gaussian = joint.gaussian(mode)?;
+    let deviations = gaussian.deviations(normals.collect());
+    let mut mean = gaussian.skew(mode, &deviations);
+    add(&mut mean, 1.0, mode);
+    let mut draws = Vec::with_capacity(2 * deviations.len());
+    for deviation in deviations.chunks_exact(mode.len()) {
+        for sign in [1.0, -1.0] {
+            draws.extend(mean.iter().zip(deviation).map(|(a, b)| a + sign * b));
+        }
+    }
+    Some(draws)
+}
+
+/// Draws from the posterior, with the scales integrated out.
+///
+/// `proceed` is told the steps done and expected, and can stop the work by returning false.
+pub fn sample(
+    model: &Model,
+    settings: &Settings,
+    proceed: impl FnMut(usize, usize) -> bool,
+) -> Result<Posterior, Error> {
+    let count = model.prior.scales.len();
+    check_length("scales", settings.scales.len(), count)?;
+    if count > PRIMES.len() || settings.points == 0 || settings.pairs == 0 {
+        return Err(Error::Inputs(
+            "sampling needs points, draws, and at most 12 scales",
+        ));
+    }
+    let mut search = Search {
+        model,
+        proceed,
+        done: 0,
+        expected: 2 * count * (count + 4) + 2 * settings.points,
+    };
+    let mut logs: Vec<f64> = settings.scales.iter().map(|scale| scale.ln()).collect();
+    let start = vec![0.0; model.prior.size];
+    let mut centre = Joint::new(model, &logs).mode(&start).ok_or(NO_MODE)?;
+    let (points, proposed, modes) = if count == 0 {
+        (vec![logs], vec![0.0], vec![Some(centre)])
+    } else {
+        let axes = search.climb(&mut logs, &mut centre)?;
+        let (points, proposed) = search.propose(&logs, &centre, &axes, settings.points)?;
+        let modes = search.modes(&points, &centre.x)?;
+        (points, proposed, modes)
+    };
+    let found: Vec<_> = (modes.iter().zip(&points).zip(proposed))
+        .filter_map(|((mode, logs), proposed)| {
+            mode.as_ref().map(|m| (m, logs, m.log_density - proposed))
+        })
+        .collect();
+    let highest = found
+        .iter()
+        .map(|each| each.2)
+        .reduce(f64::max)
+        .ok_or(NO_MODE)?;
+    let weights: Vec<f64> = found.iter().map(|each| (each.2 - highest).exp()).collect();
+    let mut seeds = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
+    let tasks: Vec<_> = (found.iter().zip(allot(&weights, settings.pairs)))
+        .filter(|&(_, pairs)| pairs > 0)
+        .map(|(&(mode, logs, _), pairs)| (mode, logs, pairs, seeds.random::<u64>()))
+        .collect();
+
+    let squares: f64 = weights.iter().map(|weight| weight * weight).sum();
+    let mut posterior = Posterior {
+        latent: Vec::with_capacity(2 * settings.pairs * model.prior.size),
+        scales: Vec::new(),
+        effective_points: weights.iter().sum::<f64>().powi(2) / squares,
+    };
+    for round in tasks.chunks(ROUND) {
+        let drawn = threads::map(round, |&(mode, logs, pairs, seed)| {
+            draw_pairs(&Joint::new(model, logs), &mode.x, pairs, seed)
+        });
+        for (draws, &(_, logs, pairs, _)) in drawn.into_iter().zip(round) {
+            posterior.latent.extend(draws.ok_or(NO_MODE)?);
+            let scales = logs.iter().map(|log| log.exp()).cycle();
+            posterior.scales.extend(scales.take(2 * pairs * count));
+        }
+        search.advance(round.len())?;
+    }
+    Ok(posterior)
+}
