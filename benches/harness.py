@@ -55,6 +55,8 @@ class Job(NamedTuple):
     usual_size: int
     #: From a size to the contenders, with ours first.
     prepare: Callable[[int], Contenders]
+    #: Whether it is also run at larger sizes.
+    scales: bool = True
 
 
 def shared_file(name: str) -> Path:

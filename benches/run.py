@@ -10,6 +10,7 @@ import subprocess
 import sys
 
 import curves
+import files
 import life_tables
 import numpy as np
 import pandas as pd
@@ -36,6 +37,7 @@ def imports(_: int) -> Contenders:
 JOBS = [
     *schedules.JOBS,
     *life_tables.JOBS,
+    *files.JOBS,
     *surveys.JOBS,
     *curves.JOBS,
     *surfaces.JOBS,
@@ -55,9 +57,8 @@ def main() -> None:
     print("Best time, its ratio to ours, and peak memory. The answers are checked first.")
     for job in JOBS:
         if not given.words or any(word.lower() in job.title.lower() for word in given.words):
-            for size in (
-                [job.usual_size * scale for scale in given.scales] if job.usual_size > 1 else [1]
-            ):
+            for scale in given.scales if job.scales and job.usual_size > 1 else [1]:
+                size = job.usual_size * scale
                 try:
                     contenders = job.prepare(size)
                 except FileNotFoundError as error:

@@ -23,10 +23,12 @@ def duplicates(
         return found
     key = sample.astype(np.int64)
     for name in names:
-        codes = frame[name].to_numpy()
+        column = frame[name]
+        is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+        codes = (column.cat.codes if is_coded else column).to_numpy()
         # Hashing millions of identifiers is slow, and whole numbers are codes already.
         if codes.dtype.kind != "i" or codes.min() < 0 or codes.max() > len(key):
-            codes = pd.factorize(frame[name], use_na_sentinel=False)[0]
+            codes = pd.factorize(column, use_na_sentinel=False)[0]
         key *= int(codes.max()) + 1
         key += codes
     if not (key[1:] > key[:-1]).all():

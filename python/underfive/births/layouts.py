@@ -28,6 +28,7 @@ ROLES = (
     "index",
     "outcome",
 )
+_SLOT = r"[_$.](\d{1,2})"
 _COUNTS = ("dead", "deaths", "died"), ("alive", "survivors", "exposure", "births", "children", "n")
 
 
@@ -39,6 +40,8 @@ class Layout(NamedTuple):
     strata: Sequence[str] = ()
     weight_scale: float = 1.0
     dead_code: int = 0
+    #: The columns by which rates are usually shown.
+    subgroups: str = ""
 
 
 _KNOWN = (
@@ -63,6 +66,7 @@ _KNOWN = (
         ["v021", "v001"],
         ["v022", "v023", "v024 v025", "v101 v102"],
         weight_scale=1e-6,
+        subgroups="v011 v024 v025 v106 v130 v131 v190 bord b0 b11 sdist sdistri",
     ),
     Layout(
         "MICS",
@@ -83,6 +87,7 @@ _KNOWN = (
         ["psu", "hh1"],
         ["stratum", "strata", "hh6 hh7", "hh7", "hh6"],
         dead_code=2,
+        subgroups="hh6 hh7 welevel windex5 wdob brthord magebrt birthint",
     ),
     Layout(
         "IPUMS-DHS",
@@ -100,16 +105,28 @@ _KNOWN = (
         },
         ["psu", "idhspsu", "clusterno"],
         ["strata", "idhsstrata", "domain"],
+        subgroups="urban educlvl wealthq kidbord",
     ),
 )
 
 
 def slots(source: Source, name: str) -> dict[int, str]:
     """The columns of a wide file that hold this variable, such as b3_01 and B3$02, by slot."""
-    pattern = re.compile(re.escape(name) + r"[_$.](\d{1,2})", re.IGNORECASE)
+    pattern = re.compile(re.escape(name) + _SLOT, re.IGNORECASE)
     return {
         int(found[1]): column for column in source.columns if (found := pattern.fullmatch(column))
     }
+
+
+def likely_columns(source: Source, layout: Layout, roles: Mapping[str, str]) -> list[str]:
+    """Those of the roles, the design and the usual subgroups, with all their slots."""
+    usual = " ".join([*layout.clusters, *layout.strata, layout.subgroups]).split()
+    stems = {name.lower() for name in (*roles.values(), *usual)}
+    return [
+        column
+        for column in source.columns
+        if column.lower() in stems or re.sub(_SLOT + "$", "", column.lower()) in stems
+    ]
 
 
 def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout, dict[str, str]]:

@@ -104,6 +104,8 @@ class _Reading:
         age_unit: str | None,
     ) -> None:
         self.layout, self.roles = layouts.recognise(source, mapping)
+        self.origins = origins.columns(source, self.layout)
+        source.expect([*layouts.likely_columns(source, self.layout, self.roles), *self.origins])
         self.rows, self.notes = Rows(source), list[str]()
         self.age_unit, self.names_samples = age_unit, "sample" in mapping
         if "birth" not in self.roles and not age_unit:
@@ -139,7 +141,6 @@ class _Reading:
             sampling.Choice.of(self.roles.pop("strata", strata), self.layout.strata, self.rows),
         )
         design = [name for choice in self.choices for option in choice.options for name in option]
-        self.origins = origins.columns(source, self.layout)
         self.frame = self.rows.read(dict.fromkeys([*self.roles.values(), *design, *self.origins]))
         if self.frame.empty:
             raise FileError(f"{source.name} holds no births")

@@ -2,9 +2,7 @@
 
 import io
 import re
-from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 import pandas as pd
 
@@ -14,6 +12,7 @@ from underfive.files import decoding, notation, read_table, rfiles
 from underfive.files.containers import archives, flat, statistical
 from underfive.files.containers.archives import Member
 from underfive.files.containers.fixed_width import FixedWidth
+from underfive.files.containers.packages import open_package
 from underfive.files.containers.sources import FileSource, Source
 from underfive.files.containers.streamed import Streamed
 
@@ -21,28 +20,6 @@ _TEXT = (".csv", ".tsv", ".txt")
 #: In a zip that holds any of these, text files and workbooks are its documents.
 _DATA = (*statistical.ENDINGS, ".dat", ".csv", ".tsv")
 _SPACED_HEADER = re.compile(r' *"?[^\W\d][\w.]*"?( +"?[^\W\d][\w.]*"?)+ *')
-
-
-class _Statistical(FileSource):
-    """Stata, SPSS or SAS."""
-
-    def __init__(self, path: Path, member: Member | None, kind: str, encoding: str | None) -> None:
-        super().__init__(path, member)
-        self._kind, self._encoding = kind, encoding
-        meta = self._load(metadataonly=True)[1]
-        limits.check_rows(meta.number_rows or 0, self.name)
-        self._labels: dict[str, dict[Any, str]] = meta.variable_value_labels
-        self._index(meta.column_names)
-
-    def _load(self, **options: Any) -> Any:
-        with self.on_disk(self._kind, limits.MOST_SURVEY_BYTES) as path:
-            return statistical.load(path, self.name, self._kind, self._encoding, **options)
-
-    def read(self, names: Sequence[str]) -> pd.DataFrame:
-        return self._labelled(self._load(usecols=list(names))[0], "row")
-
-    def labels(self, name: str) -> dict[Any, str]:
-        return dict(self._labels.get(name, {}))
 
 
 def open_source(
@@ -71,7 +48,7 @@ def open_source(
     with file.open() as stream:
         head = stream.read(1 << 16)
     if kind := statistical.kind_of(head, file.name):
-        return _Statistical(path, chosen, kind, encoding)
+        return open_package(path, chosen, kind, encoding)
     if ending in rfiles.ENDINGS:
         return _r_frame(file, ending, sheet)
     first = head.decode("utf-8-sig", "replace").lstrip("\r\n").partition("\n")[0].rstrip("\r")

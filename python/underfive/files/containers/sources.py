@@ -70,6 +70,9 @@ class Source:
         """As `read`, but a file is not parsed again for a column that it has given."""
         return self.read(names)
 
+    def expect(self, names: Iterable[str]) -> None:
+        """Names columns that may be asked for later, for a source that can take them in passing."""
+
     def labels(self, name: str) -> dict[Any, str]:
         return {}
 
