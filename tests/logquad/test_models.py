@@ -122,3 +122,13 @@ def test_model_b_from_rdata_with_a_regional_prior(shared):
         logquad.solve({"u5mr": 0.109}, model=models, method="conditional")
     with pytest.raises(u5.FileError, match="Western Africa"):
         logquad.load_model(shared / "data/logquad_coefficients.csv", priors=priors, region="Mars")
+
+
+def test_the_crate_ships_the_same_models():
+    """If not, run tools/crate_models.py."""
+    shipped = {"A": logquad.model_a(), **logquad.regional_models()}
+    lines = (Path(__file__).parents[2] / "rust/core/data/models.txt").read_text().splitlines()
+    assert len(lines) == len(shipped) * 3 * 6
+    for name, sex, field, *values in map(str.split, lines):
+        expected = np.ravel(getattr(shipped[name][sex], field))
+        np.testing.assert_array_equal(np.array(values, dtype=float), expected, f"{name} {field}")

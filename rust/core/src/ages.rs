@@ -2,8 +2,12 @@
 
 use crate::Error;
 
+/// The mean length of a year.
 pub const DAYS_PER_YEAR: f64 = 365.25;
+/// A twelfth of that: 30.4375.
 pub const DAYS_PER_MONTH: f64 = DAYS_PER_YEAR / 12.0;
+/// The fifth birthday, in days.
+pub const FIVE_YEARS: f64 = 5.0 * DAYS_PER_YEAR;
 
 /// The exact ages, in days, at which a schedule gives q(x). Birth is not among them.
 #[derive(Debug, Clone)]
@@ -43,6 +47,7 @@ impl Position {
 }
 
 impl Grid {
+    /// From two or more increasing ages.
     pub fn new(days: Vec<f64>) -> Result<Self, Error> {
         let increasing = days.windows(2).all(|pair| pair[0] < pair[1]);
         if days.len() < 2 || !increasing || !days.iter().all(|&day| day > 0.0 && day.is_finite()) {
@@ -51,6 +56,7 @@ impl Grid {
         Ok(Self { days })
     }
 
+    /// The ages.
     pub fn days(&self) -> &[f64] {
         &self.days
     }

@@ -21,7 +21,9 @@ pub mod flags {
 /// One value for every row, or a value for each.
 #[derive(Debug, Clone, Copy)]
 pub enum Column<'a> {
+    /// The value of every row.
     Same(f64),
+    /// A value for each row.
     Each(&'a [f64]),
 }
 
@@ -74,8 +76,11 @@ pub(crate) fn check_inputs(values: &[Column], inputs: usize, rows: usize) -> Res
 /// The caller's storage for a batch of schedules. q(5y) is the last value of each row of `q`.
 #[derive(Debug)]
 pub struct Output<'a> {
+    /// q(x), a row per schedule and a column per age.
     pub q: &'a mut [f64],
+    /// The shape parameter of each row.
     pub k: &'a mut [f64],
+    /// The [`flags`] of each row.
     pub flags: &'a mut [u8],
 }
 

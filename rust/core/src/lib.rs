@@ -1,9 +1,5 @@
-//! Age schedules of mortality under five.
-//!
-//! In `logquad` and the identities of `lifetable`, ages are in days; in `direct` and `survival`, in
-//! months. Probabilities are per birth and death rates per person-year. A batch of
-//! schedules is one row-major slice of cumulative probabilities q(x), a row per population.
-//! `examples/jordan.rs` shows a whole call.
+#![doc = include_str!("../README.md")]
+#![warn(missing_docs)]
 
 pub mod ages;
 pub mod batch;
@@ -20,3 +16,5 @@ pub mod survival;
 pub mod threads;
 
 pub use error::Error;
+pub use lifetable::{Indicator, Sex};
+pub use logquad::{Pattern, Schedule, Shipped};

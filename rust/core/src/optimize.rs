@@ -4,7 +4,9 @@ use crate::linalg::{Cholesky, dot};
 
 /// The derivatives of an objective at a point. Matrices are whole and row-major.
 pub struct Expansion {
+    /// The objective itself.
     pub value: f64,
+    /// Its derivative in each parameter.
     pub gradient: Vec<f64>,
     /// Minus the Hessian.
     pub information: Vec<f64>,

@@ -23,16 +23,24 @@ pub enum Rule {
     Cohort,
     /// Exposure is months lived, and a death is spread evenly over [`lower`, `upper`). Birth is
     /// `birth_offset` after its date.
-    PersonTime { birth_offset: f64 },
+    PersonTime {
+        /// In months.
+        birth_offset: f64,
+    },
 }
 
 /// One value per child. `lower` and `upper` bound the age at death, and are NaN for the living.
 #[derive(Debug, Clone, Copy)]
 pub struct Children<'a> {
+    /// The date of birth.
     pub birth: &'a [f64],
+    /// The date of the interview.
     pub interview: &'a [f64],
+    /// The youngest age at which the child can have died.
     pub lower: &'a [f64],
+    /// The age before which it died.
     pub upper: &'a [f64],
+    /// The sampling weight.
     pub weight: &'a [f64],
     /// The ages at which observation starts and stops, where not birth and the interview.
     pub entry_and_exit: Option<(&'a [f64], &'a [f64])>,
@@ -43,6 +51,7 @@ pub struct Children<'a> {
 /// What to tabulate.
 #[derive(Debug, Clone, Copy)]
 pub struct Layout<'a> {
+    /// How deaths and exposure are counted.
     pub rule: Rule,
     /// The edges of the age groups.
     pub ages: &'a [f64],
@@ -50,7 +59,9 @@ pub struct Layout<'a> {
     pub periods: &'a [(f64, f64)],
     /// Whether the periods count from each child's interview.
     pub relative: bool,
+    /// The subgroup to which each unit belongs, from zero.
     pub group_of_unit: &'a [i32],
+    /// The number of subgroups.
     pub groups: usize,
 }
 

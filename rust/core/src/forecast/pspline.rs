@@ -48,11 +48,17 @@ pub struct Surface<'a> {
     penalties: [Banded; 2],
 }
 
+/// A fitted surface of death rates.
 pub struct Smooth {
+    /// The weights of the penalties, by age and by year.
     pub lambdas: [f64; 2],
+    /// Of the splines, a row per age spline.
     pub coefficients: Vec<f64>,
+    /// The log of the death rate in each cell.
     pub log_rate: Vec<f64>,
+    /// The Poisson deviance.
     pub deviance: f64,
+    /// Pearson's chi-squared statistic.
     pub pearson: f64,
     /// The effective number of parameters.
     pub edf: f64,
@@ -75,6 +81,7 @@ impl Smooth {
 }
 
 impl<'a> Surface<'a> {
+    /// From the margins of age and year, and each cell's deaths and exposure, a row per age.
     pub fn new(
         margins: [Margin; 2],
         deaths: &'a [f64],

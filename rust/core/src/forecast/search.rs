@@ -5,16 +5,21 @@ use std::ops::RangeInclusive;
 use super::pspline::{Smooth, Surface};
 use crate::Error;
 
+/// What chooses the weights of the penalties.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Criterion {
+    /// The Bayesian information criterion.
     Bic,
+    /// Akaike's information criterion, which smooths less.
     Aic,
 }
 
+/// How to smooth.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
     /// By age and by year. `None` is chosen by the criterion.
     pub lambdas: [Option<f64>; 2],
+    /// What chooses the weights that are not given.
     pub criterion: Criterion,
     /// Whether to estimate a dispersion, of at least one, and divide the deviance by it.
     pub overdispersion: bool,
@@ -28,6 +33,7 @@ const NO_FIT: Error = Error::Inputs(
     "the deaths are too few to smooth, or the penalties extreme: pool cells, or use fewer segments",
 );
 
+/// Fits the surface, searching for any weight of a penalty that is not given.
 pub fn smooth(surface: &Surface, settings: Settings) -> Result<Smooth, Error> {
     let cost = match settings.criterion {
         Criterion::Bic => surface.cells().ln(),

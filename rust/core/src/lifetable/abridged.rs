@@ -6,14 +6,19 @@ use crate::Error;
 use crate::error::check_length;
 use crate::simd::{Lanes, Sloped};
 
+/// The age groups of an abridged table: 0, 1-4, 5-9, ..., 105-109 and 110 or over.
 pub const GROUPS: usize = 24;
 pub(super) const OPEN: usize = GROUPS - 1;
 const WIDTH: f64 = 5.0;
 
+/// Whom a model describes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sex {
+    /// Girls and women.
     Female,
+    /// Boys and men.
     Male,
+    /// Both sexes together.
     Total,
 }
 

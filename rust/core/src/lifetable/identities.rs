@@ -1,10 +1,11 @@
 //! The life-table identities: every indicator as a function of q(x), with its derivatives.
 
-use crate::ages::{DAYS_PER_YEAR, Grid, Position};
+use crate::ages::{DAYS_PER_YEAR, FIVE_YEARS, Grid, Position};
 use crate::error::check_length;
 use crate::simd::{Kernel, Lanes, dispatch};
 use crate::{Error, threads};
 
+/// What an [`Indicator`] measures.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Kind {
@@ -21,9 +22,33 @@ pub enum Kind {
 /// A summary of mortality over the ages [`from`, `to`), in days.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Indicator {
+    /// What is measured.
     pub kind: Kind,
+    /// The age at which the interval starts.
     pub from: f64,
+    /// The age before which it ends.
     pub to: f64,
+}
+
+impl Indicator {
+    /// The neonatal mortality rate, q(28d).
+    pub const NMR: Self = Self::q(0.0, 28.0);
+    /// The infant mortality rate, q(1y).
+    pub const IMR: Self = Self::q(0.0, DAYS_PER_YEAR);
+    /// The under-five mortality rate, q(5y).
+    pub const U5MR: Self = Self::q(0.0, FIVE_YEARS);
+
+    /// The probability of dying between two ages in days, for those alive at the first.
+    pub const fn q(from: f64, to: f64) -> Self {
+        let kind = Kind::Probability;
+        Self { kind, from, to }
+    }
+
+    /// Deaths per person-year between two ages in days.
+    pub const fn m(from: f64, to: f64) -> Self {
+        let kind = Kind::Rate;
+        Self { kind, from, to }
+    }
 }
 
 /// An indicator laid on a grid: the ages at which it needs q(x).

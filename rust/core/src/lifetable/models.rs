@@ -3,6 +3,7 @@
 use super::abridged::{GROUPS, OPEN, Rules, Table};
 use crate::simd::Sloped;
 
+/// A model's formula, with its coefficients.
 #[derive(Debug, Clone)]
 pub enum Form {
     /// ln m = a + b h + c h² + v k, with a, b, c and v for each group but 1-4, the rest of 5q0.
@@ -16,9 +17,12 @@ pub enum Form {
     },
 }
 
+/// A system of model life tables for one sex.
 #[derive(Debug, Clone)]
 pub struct Model {
+    /// The formula.
     pub form: Form,
+    /// How its rates and probabilities are linked.
     pub rules: Rules,
 }
 

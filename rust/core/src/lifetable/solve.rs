@@ -7,17 +7,20 @@ use crate::error::check_length;
 use crate::simd::{Kernel, Lanes, Sloped, dispatch};
 use crate::{Error, threads};
 
+/// What a model life table can be made to match.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Input {
     /// 5q0.
     UnderFive,
     /// 1q0.
     Infant,
+    /// The shape parameter.
     K,
     /// 45q15.
     To60,
     /// 35q15.
     To50,
+    /// e0, in years.
     LifeExpectancy,
 }
 

@@ -3,9 +3,11 @@
 mod conditional;
 mod model;
 mod predict;
+mod shipped;
 mod solve;
 
 pub use crate::batch::{Column, Output, flags};
 pub use conditional::{Conditional, Limits};
 pub use model::{Coefficients, Model};
+pub use shipped::{Pattern, Schedule, Shipped};
 pub use solve::Solver;

@@ -10,9 +10,13 @@ use crate::simd::math::{MODERATE, mul_add};
 /// The coefficients of Eq. 1 at one age.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Coefficients {
+    /// The constant.
     pub a: f64,
+    /// The coefficient of h.
     pub b: f64,
+    /// The coefficient of h².
     pub c: f64,
+    /// The coefficient of k.
     pub v: f64,
 }
 
@@ -150,6 +154,7 @@ impl Model {
         }
     }
 
+    /// The ages at which it gives q(x).
     pub fn grid(&self) -> &Grid {
         &self.grid
     }

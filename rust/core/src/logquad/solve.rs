@@ -152,6 +152,7 @@ impl Solver {
         Ok(solver)
     }
 
+    /// The model that it solves.
     pub fn model(&self) -> &Model {
         &self.model
     }

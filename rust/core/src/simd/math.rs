@@ -107,16 +107,19 @@ fn join_moderate((factor, power): (f64, u64)) -> f64 {
     f64::from_bits(factor.to_bits().wrapping_add(power << 52))
 }
 
+/// eˣ. `FMA` says whether to use fused multiply-adds.
 #[inline(always)]
 pub fn exp<const FMA: bool>(x: f64) -> f64 {
     join(split_exp::<FMA>(x.clamp(-750.0, 750.0)))
 }
 
+/// 2ˣ.
 #[inline(always)]
 pub fn exp2<const FMA: bool>(x: f64) -> f64 {
     join(split_exp2::<FMA>(x.clamp(-1080.0, 1080.0)))
 }
 
+/// Within ± this, eˣ neither overflows nor loses digits to underflow.
 pub const MODERATE: f64 = 700.0;
 
 /// The same bits as [`exp`] in two thirds of the work, for |x| ≤ [`MODERATE`] only.
@@ -131,6 +134,7 @@ pub fn exp2_moderate<const FMA: bool>(x: f64) -> f64 {
     join_moderate(split_exp2::<FMA>(x))
 }
 
+/// The natural logarithm.
 #[inline(always)]
 pub fn ln<const FMA: bool>(x: f64) -> f64 {
     let subnormal = x < f64::MIN_POSITIVE;

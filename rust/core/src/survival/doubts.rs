@@ -13,10 +13,13 @@ const LOG_ERROR: f64 = 2.0;
 /// Each holds if it does for a parameter of the period, or for a covariate's coefficient.
 #[derive(Clone, Copy, Debug)]
 pub struct Doubts {
+    /// The search stopped short of a maximum.
     pub not_converged: bool,
+    /// A parameter stopped at a bound.
     pub boundary: bool,
     /// The other parameters leave it nothing to explain.
     pub redundant: bool,
+    /// The data hardly tell the parameters apart.
     pub weak_parameters: bool,
 }
 

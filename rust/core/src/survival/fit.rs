@@ -13,15 +13,19 @@ const LARGEST_EFFECT: f64 = 15.0;
 
 /// Vectors have a value per parameter of `layout`, and matrices are row-major.
 pub struct Fit {
+    /// Where each parameter lies.
     pub layout: Layout,
+    /// The parameters at the maximum.
     pub estimate: Vec<f64>,
     /// For weights that average one.
     pub loglik: f64,
+    /// The steps of the last search.
     pub iterations: usize,
     /// What one more Newton step would gain; next to nothing at a maximum.
     pub remaining: Vec<f64>,
     /// Whether the parameter was estimated, and did not stop at a bound.
     pub free: Vec<bool>,
+    /// Whether the parameter stopped at a bound.
     pub at_bound: Vec<bool>,
     /// Minus the Hessian.
     pub information: Vec<f64>,
@@ -31,6 +35,7 @@ pub struct Fit {
     pub scores: Vec<f64>,
 }
 
+/// Fits one family. With `shared_shape`, only its level differs by period.
 pub fn fit(likelihood: &Likelihood, family: &dyn Family, shared_shape: bool) -> Fit {
     let sample = likelihood.sample();
     let deaths: Vec<f64> = sample.coverage.iter().map(|c| c.deaths).collect();

@@ -28,6 +28,7 @@ const PACK: usize = 8;
 pub struct Layout {
     /// For each period, the places of the family's parameters.
     pub periods: Vec<Vec<usize>>,
+    /// The places of the covariates' coefficients and of the flanks.
     pub effects: Range<usize>,
 }
 
@@ -48,10 +49,12 @@ impl Layout {
         }
     }
 
+    /// The number of parameters.
     pub fn size(&self) -> usize {
         self.effects.end
     }
 
+    /// The places of the log hazard ratios before the first period and after the last.
     pub fn flanks(&self) -> Range<usize> {
         self.size() - FLANKS..self.size()
     }
@@ -81,6 +84,7 @@ struct CellTerms {
     death: Option<u32>,
 }
 
+/// The log-likelihood of a sample, ready for any family.
 pub struct Likelihood<'a> {
     sample: &'a Sample,
     nodes: Vec<Node>,

@@ -12,12 +12,17 @@ use crate::linalg::dot;
 /// age at death, and an infinite `upper` is a child last seen alive at `lower`.
 #[derive(Clone, Copy)]
 pub struct Records<'a> {
+    /// The date of birth.
     pub birth: &'a [f64],
     /// Dates to count each child's time from, such as those of the interviews.
     pub origin: Option<&'a [f64]>,
+    /// The age at which observation starts, where that is not birth.
     pub entry: Option<&'a [f64]>,
+    /// The last age at which the child is known to be alive.
     pub lower: &'a [f64],
+    /// The age before which it died.
     pub upper: &'a [f64],
+    /// The sampling weight.
     pub weight: &'a [f64],
     /// Codes from zero.
     pub cluster: &'a [u32],
@@ -244,10 +249,12 @@ impl Sample {
         (self.members.len() as f64).powi(2) / dot(&totals, &totals)
     }
 
+    /// The number of distinct records.
     pub fn cell_count(&self) -> usize {
         self.cells.len()
     }
 
+    /// The number of periods.
     pub fn periods(&self) -> usize {
         self.edges.len() - 1
     }

@@ -31,6 +31,7 @@ const LEAST_SHARE: f64 = 1e-3;
 const MATCHED: f64 = 1e-12;
 const TASK_ROWS: usize = 512;
 
+/// Finds the most likely schedule that matches every input, for batches of rows.
 #[derive(Debug, Clone)]
 pub struct Conditional {
     model: Model,
@@ -71,6 +72,7 @@ impl Conditional {
         })
     }
 
+    /// The model that it solves.
     pub fn model(&self) -> &Model {
         &self.model
     }

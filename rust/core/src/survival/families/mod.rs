@@ -14,6 +14,7 @@ use real::{ByAge, Curved};
 use super::LAST_AGE;
 use crate::Error;
 
+/// Every name that [`named`] takes.
 pub const NAMES: [&str; 10] = [
     "exponential",
     "weibull",
@@ -32,6 +33,7 @@ pub const NAMES: [&str; 10] = [
 pub struct Options {
     /// The ages at which a piecewise exponential hazard changes.
     pub breaks: Vec<f64>,
+    /// Whether a piecewise exponential hazard is kept from rising.
     pub non_increasing: bool,
     /// ETSP's shift in months, or `None` to estimate it.
     pub shift: Option<f64>,
@@ -50,6 +52,7 @@ impl Default for Options {
     }
 }
 
+/// The family of one of [`NAMES`].
 pub fn named(name: &str, options: &Options) -> Result<Box<dyn Family>, Error> {
     use formulas::*;
     Ok(match (name, options.shift) {
@@ -71,11 +74,14 @@ pub fn named(name: &str, options: &Options) -> Result<Box<dyn Family>, Error> {
     })
 }
 
+/// One parameter of a family.
 #[derive(Clone, Debug)]
 pub struct Parameter {
+    /// As the manual writes it.
     pub name: String,
     /// Whether it is the logarithm of the named quantity that is estimated, and bounded.
     pub logged: bool,
+    /// The least and the greatest value, on the scale that is estimated.
     pub bounds: [f64; 2],
 }
 
@@ -96,8 +102,11 @@ fn logged(name: &str, least: f64, most: f64) -> Parameter {
 
 /// Crude cumulative hazards, from which a family takes its starting values.
 pub struct Rough {
+    /// To one month.
     pub month: f64,
+    /// To one year.
     pub year: f64,
+    /// To five years.
     pub five_years: f64,
 }
 
@@ -182,8 +191,11 @@ pub trait Family: Send + Sync {
 
 /// A family of `N` parameters, given by one formula.
 pub trait Formula<const N: usize>: Send + Sync {
+    /// Their names and bounds, with the level first.
     fn parameters(&self) -> [Parameter; N];
+    /// Values from which a search for the parameters can start.
     fn start(&self, rough: &Rough) -> [f64; N];
+    /// The hazard accumulated from birth to an age.
     fn cumulative_hazard<R: Real>(&self, parameters: [R; N], age: R) -> R;
 }
 

@@ -32,20 +32,20 @@ fn polynomial(x: f64, coefficients: impl Iterator<Item = f64>) -> [f64; 4] {
     })
 }
 
-/// 1 + x / first + x² / (first (first + 1)) + ..., for |x| below 1/2.
+/// `N` terms of 1 + x / first + x² / (first (first + 1)) + ..., with three derivatives.
 #[inline(always)]
-fn exponential_tail<R: Real>(x: R, first: u8) -> R {
-    let mut terms = [1.0; 16];
-    for n in 1..16 {
-        terms[usize::from(n)] = terms[usize::from(n) - 1] / f64::from(first + n - 1);
+fn exponential_terms<const N: usize>(x: f64, first: usize) -> [f64; 4] {
+    let mut terms = [1.0; N];
+    for n in 1..N {
+        terms[n] = terms[n - 1] / (first + n - 1) as f64;
     }
-    x.compose(polynomial(x.re(), terms.into_iter().rev()))
+    polynomial(x, terms.into_iter().rev())
 }
 
 /// (exp(x) - 1) / x.
 pub fn relative_growth<R: Real>(x: R) -> R {
     if x.re().abs() < 0.5 {
-        exponential_tail(x, 2)
+        x.compose(exponential_terms::<16>(x.re(), 2))
     } else {
         x.exp_m1() / x
     }
@@ -67,28 +67,30 @@ pub fn normal_hazard<R: Real>(z: R) -> R {
     z.compose([value, first, second, third])
 }
 
-/// The mean of a smooth function over (0, 1), by Gauss and Legendre's rule.
-pub fn quadrature<R: Real>(integrand: impl Fn(f64) -> R) -> R {
-    const POINTS: u8 = 48;
-    static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
-        let n = f64::from(POINTS);
-        let root = |index: u8| {
-            let (mut x, mut slope) = ((PI * (f64::from(index) + 0.75) / (n + 0.5)).cos(), 0.0);
-            for _ in 0..8 {
-                let (mut value, mut before) = (1.0, 0.0);
-                for k in (1..=POINTS).map(f64::from) {
-                    (value, before) = (
-                        ((2.0 * k - 1.0) * x * value - (k - 1.0) * before) / k,
-                        value,
-                    );
-                }
-                slope = n * (x * value - before) / (x * x - 1.0);
-                x -= value / slope;
+const POINTS: u8 = 48;
+/// The points and weights of Gauss and Legendre's rule on (0, 1).
+static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
+    let n = f64::from(POINTS);
+    let root = |index: u8| {
+        let (mut x, mut slope) = ((PI * (f64::from(index) + 0.75) / (n + 0.5)).cos(), 0.0);
+        for _ in 0..8 {
+            let (mut value, mut before) = (1.0, 0.0);
+            for k in (1..=POINTS).map(f64::from) {
+                (value, before) = (
+                    ((2.0 * k - 1.0) * x * value - (k - 1.0) * before) / k,
+                    value,
+                );
             }
-            (0.5 * (1.0 + x), ((1.0 - x * x) * slope * slope).recip())
-        };
-        (0..POINTS).map(root).collect()
-    });
+            slope = n * (x * value - before) / (x * x - 1.0);
+            x -= value / slope;
+        }
+        (0.5 * (1.0 + x), ((1.0 - x * x) * slope * slope).recip())
+    };
+    (0..POINTS).map(root).collect()
+});
+
+/// The mean of a smooth function over (0, 1).
+pub fn quadrature<R: Real>(integrand: impl Fn(f64) -> R) -> R {
     RULE.iter().fold(R::from(0.0), |sum, &(at, weight)| {
         sum + integrand(at) * weight
     })
@@ -193,6 +195,53 @@ fn log_gamma<R: Real>(k: R) -> R {
     stirling + stirling_error(large.recip()) + k.compose([-product.ln(), logs[0], logs[1], logs[2]])
 }
 
+/// (exp(z) - 1 - z) / z², and its first three derivatives.
+#[inline(always)]
+fn bend(z: f64) -> [f64; 4] {
+    if z.abs() < 0.25 {
+        return exponential_terms::<12>(z, 3).map(|own| 0.5 * own);
+    }
+    let (grown, r) = (z.exp(), z.recip());
+    let value = (grown - 1.0 - z) * r * r;
+    let first = ((grown - 1.0) * r - 2.0 * value) * r;
+    let second = ((grown - 2.0 * value) * r - 4.0 * first) * r;
+    let third = ((grown - 6.0 * first) * r - 6.0 * second) * r;
+    [value, first, second, third]
+}
+
+/// The integral of exp(-t² bend(q t)) from w over so long a reach that nothing lies beyond.
+///
+/// The derivatives in q are integrated as plain numbers. Those in w need the integrand at w alone.
+#[inline(always)]
+fn near_normal_integral<R: Real>(w: R, q: R, reach: f64) -> R {
+    let mut sums = [0.0; 4];
+    for &(share, weight) in RULE.iter() {
+        let t = w.re() + reach * share;
+        let (own, square) = (bend(q.re() * t), -t * t);
+        let [a, b] = [square * t * own[1], square * t * t * own[2]];
+        let c = square * t * t * t * own[3];
+        let by_q = [1.0, a, a * a + b, a * (a * a + 3.0 * b) + c];
+        let height = weight * reach * (square * own[0]).exp();
+        for order in 0..=R::ORDER {
+            sums[order] += height * by_q[order];
+        }
+    }
+    let step = w - w.re();
+    let integrand = |share: f64| {
+        let t = step * share + w.re();
+        let z = q * t;
+        (-z.compose(bend(z.re())) * t * t).exp()
+    };
+    // Over a step that has only derivatives, Gauss's rule of n points is exact to order 2n.
+    let mean = if R::ORDER <= 2 {
+        integrand(0.5)
+    } else {
+        let offset = 12f64.sqrt().recip();
+        (integrand(0.5 - offset) + integrand(0.5 + offset)) * 0.5
+    };
+    q.compose(sums) - step * mean
+}
+
 /// The cumulative hazard of the generalized gamma at w = (ln x - mu) / sigma.
 pub fn generalized_gamma_hazard<R: Real>(w: R, q: R) -> R {
     let from_tail = |log_tail: R, is_survival: bool| {
@@ -206,18 +255,8 @@ pub fn generalized_gamma_hazard<R: Real>(w: R, q: R) -> R {
         // The gamma's shape 1 / Q² grows without limit here, but the density of w stays close to
         // the normal: integrate its smaller tail.
         let reach = (9.0 + 20.0 * q.re().abs()).copysign(w.re());
-        let mean = quadrature(|share| {
-            let t = w + reach * share;
-            let z = q * t;
-            let bend = if z.re().abs() < 0.01 {
-                exponential_tail(z, 3) * 0.5
-            } else {
-                (z.exp_m1() - z) / (z * z)
-            };
-            (-bend * t * t).exp()
-        });
-        let scale = (-stirling_error(q * q)).exp() * (reach.abs() / TAU.sqrt());
-        let tail = mean * scale;
+        let scale = (-stirling_error(q * q)).exp() * (reach.signum() / TAU.sqrt());
+        let tail = near_normal_integral(w, q, reach) * scale;
         return if reach > 0.0 {
             -tail.ln()
         } else {
