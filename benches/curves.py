@@ -5,18 +5,18 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 from harness import OURS, Contender, Contenders, InR, Job, shared_file
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from underfive import survival
 
 PERIODS, STARTS = [2005, 2010, 2015], np.array([1261.0, 1321.0])
 
 
-def scipy_lognormal(table: pd.DataFrame, *, tuned: bool) -> np.ndarray:
+def scipy_lognormal(table: pd.DataFrame) -> np.ndarray:
     """q(5y) with its design-based error in each period.
 
-    The plain version takes `scipy.stats` and `minimize` as they come. The tuned one takes the
-    logarithms once, calls the special function itself, and stops before rounding wastes steps.
+    It takes the logarithms once, calls the special function itself, and stops before rounding
+    wastes steps.
     """
     cell = table.groupby(["birth", "lower", "upper"], sort=False).ngroup().to_numpy()
     birth, lower, upper = table[["birth", "lower", "upper"]].groupby(cell).first().to_numpy().T
@@ -26,20 +26,14 @@ def scipy_lognormal(table: pd.DataFrame, *, tuned: bool) -> np.ndarray:
     with np.errstate(divide="ignore"):
         logs = np.log(ages)
 
-    def log_survival(mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        if tuned:
-            return special.log_ndtr((mu - logs) / sigma)
-        return stats.lognorm.logsf(ages, sigma, scale=np.exp(mu))
-
     def by_cell(point: np.ndarray) -> np.ndarray:
         mu, log_sigma = point.reshape(2, 2, 1)
-        entered, reached, ended = log_survival(mu, np.exp(log_sigma)).sum(axis=1)
+        entered, reached, ended = special.log_ndtr((mu - logs) / np.exp(log_sigma)).sum(axis=1)
         values = reached - entered
         values[died] += np.log(-np.expm1((ended - reached)[died]))
         return values
 
-    start, tolerance = [8, 8, 1.5, 1.5], 1e-2 if tuned else None
-    found = optimize.minimize(lambda point: -weight @ by_cell(point), start, tol=tolerance)
+    found = optimize.minimize(lambda point: -weight @ by_cell(point), [8, 8, 1.5, 1.5], tol=1e-2)
     steps = 1e-4 * np.eye(4)
 
     def slopes(function, point: np.ndarray) -> np.ndarray:
@@ -92,12 +86,7 @@ def two_periods(size: int) -> Contenders:
     records = survival.Records.from_frame(table)
     return {
         OURS: fitting(records, "lognormal")._replace(answer=lambda c: c[["q", "std_error"]].T),
-        "plain SciPy on cells": Contender(
-            lambda: scipy_lognormal(table, tuned=False), tolerance=1e-3
-        ),
-        "tuned SciPy on cells": Contender(
-            lambda: scipy_lognormal(table, tuned=True), tolerance=1e-3
-        ),
+        "tuned SciPy on cells": Contender(lambda: scipy_lognormal(table), tolerance=1e-3),
         "underfive, ETSP": fitting(records, "etsp"),
         "underfive, all ten families": fitting(records, "auto"),
         "underfive, Turnbull": Contender(

@@ -78,7 +78,15 @@ def unzipping(rows: int) -> Contenders:
         with zipfile.ZipFile(packed) as archive:
             drain(archive.open("ZZBR71FL.DTA"))
 
-    return {OURS: ours(packed), "unpacking it, to nowhere": Contender(unpack, None)}
+    def extract() -> None:
+        with zipfile.ZipFile(packed) as archive, TemporaryDirectory() as folder:
+            archive.extractall(folder)
+
+    return {
+        OURS: ours(packed),
+        "unpacking it to a folder": Contender(extract, None),
+        "unpacking it to nowhere": Contender(unpack, None),
+    }
 
 
 JOBS = [

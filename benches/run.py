@@ -17,6 +17,7 @@ import pandas as pd
 import schedules
 import surfaces
 import surveys
+import waits
 from harness import OURS, Contender, Contenders, Job, measure, report
 
 import underfive as u5
@@ -41,6 +42,7 @@ JOBS = [
     *surveys.JOBS,
     *curves.JOBS,
     *surfaces.JOBS,
+    *waits.JOBS,
     Job("import, in a new process", 1, imports),
 ]
 

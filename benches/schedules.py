@@ -85,10 +85,14 @@ def solving(rows: int) -> Contenders:
     }
 
 
-def conditioning(rows: int) -> Contenders:
+def three_rates(rows: int) -> dict[str, Floats]:
     q5, k = draws(rows)
     drawn = u5.logquad.predict(q5, k / 2)
-    rates = {name: drawn.indicator(name) for name in ("nmr", "imr", "u5mr")}
+    return {name: drawn.indicator(name) for name in ("nmr", "imr", "u5mr")}
+
+
+def conditioning(rows: int) -> Contenders:
+    rates = three_rates(rows)
     return {
         OURS: Contender(lambda: u5.logquad.solve(rates, method="conditional").q),
         "NumPy": Contender(lambda: numpy_conditional(rates)),

@@ -49,14 +49,14 @@ class Design:
         for name, allowed in _CHOICES.items():
             if getattr(self, name) not in allowed:
                 raise InputError(
-                    f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}"
+                    f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}."
                 )
         check_whole("replicates", self.replicates, 2, MOST_REPLICATES)
         check_seed(self.seed)
         if self.lonely == "error" and self.lonely_strata:
             raise InputError(
-                f"{self.lonely_strata} of the strata have one cluster: give coarser strata, "
-                "or lonely='adjust'"
+                f"{self.lonely_strata} of the strata have one cluster, and so no variance of their "
+                "own. Name coarser `strata` (--strata), or set `lonely` (--lonely) to adjust."
             )
 
     @cached_property
@@ -70,9 +70,18 @@ class Design:
         return 0 if self.variance == "dhs_jackknife" else int(np.count_nonzero(self.sizes == 1))
 
     def notes(self) -> list[str]:
-        rule = "measured from the overall mean" if self.lonely == "adjust" else "ignored"
-        count = self.lonely_strata
-        return [f"strata with one cluster: {count}; their variance is {rule}"] if count else []
+        if not (count := self.lonely_strata):
+            return []
+        subject = "One stratum has" if count == 1 else f"{count:,} strata have"
+        effect = (
+            "is compared with the overall mean, which makes the errors a little too large"
+            if self.lonely == "adjust"
+            else "adds nothing to the errors, which may then be too small"
+        )
+        return [
+            f"{subject} only one cluster. Such a cluster {effect}. To avoid this, name coarser "
+            "`strata` (--strata)."
+        ]
 
     def total_deviations(self, totals: Floats, clusters: Codes) -> Floats:
         """Rows whose cross-products are the covariance of the totals themselves."""

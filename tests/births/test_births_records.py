@@ -109,7 +109,7 @@ def test_weights_are_required_and_short_histories_refused(table):
         u5.read_births(table.drop(columns="v005"))
     with pytest.raises(u5.FileError, match="children's recode"):
         u5.read_births(table.query("v008 - b3 < 60"))
-    assert "biased subset" in " ".join(u5.read_births(table.query("bidx == 1")).notes)
+    assert "those alone are biased" in " ".join(u5.read_births(table.query("bidx == 1")).notes)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_design_falls_back(table, change, chosen):
 def test_design_can_be_overridden(table):
     assert "strata v024 (4)" in u5.read_births(table, strata="V024").design_description
     assert "caseid (500), strata v022" in u5.read_births(table, cluster="caseid").design_description
-    with pytest.raises(u5.InputError, match="did you mean"):
+    with pytest.raises(u5.InputError, match="Did you mean"):
         u5.read_births(table).with_design(strata="v0222")
 
 

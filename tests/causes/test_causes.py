@@ -78,7 +78,9 @@ def test_calibration_recovers_a_known_model_with_or_without_zeros():
 def test_ages_that_seldom_or_never_have_deaths():
     q, _ = known()
     q[:, 0], q[3:, 1], q[-1] = 0, 0, 0
-    with pytest.warns(u5.FitWarning, match="no deaths: 1; most schedules are zero at 7d, 28d"):
+    with pytest.warns(
+        u5.FitWarning, match="1 of .* have no deaths.* Most schedules are zero at 7d, 28d"
+    ):
         model = causes.calibrate(q)
     share = q[:, 1].sum() / q[:, -1].sum()
     assert causes.solve({"u5mr": 0.01}, model).q[:2] == pytest.approx([0, 0.01 * share], abs=1e-15)
@@ -94,15 +96,15 @@ def test_schedules_are_monotone_and_match_their_inputs(cause, total, share):
 
 
 def test_bad_rows_fail_alone_and_bad_inputs_are_named():
-    with pytest.warns(u5.NoSolutionWarning, match="1 of 3 rows: an input is missing"):
+    with pytest.warns(u5.NoSolutionWarning, match="In 1 of 3 rows, an input is missing"):
         found = causes.solve({"u5mr": [0.004, np.nan, 0.0004], "nmr": 0.0005}, "injury")
     assert pickle.loads(pickle.dumps(found)).flags.tolist() == ["", "missing_input", "no_solution"]
     assert np.isnan(found.q[1:]).all()
     for inputs, model, message in (
-        ({"u5mr": 0.001, "nmr": 0.002}, "injury", "above u5mr"),
-        ({"nmr": 0.002}, "injury", "give the cause's u5mr"),
-        ({"u5mr": 5.2}, "injury", "divide a rate per 1,000"),
-        ({"u5mr": 0.005}, "malaria", "calibrate one"),
+        ({"u5mr": 0.001, "nmr": 0.002}, "injury", "above the u5mr"),
+        ({"nmr": 0.002}, "injury", "Give the cause's u5mr"),
+        ({"u5mr": 5.2}, "injury", "Divide a rate per 1,000"),
+        ({"u5mr": 0.005}, "malaria", "Calibrate one"),
     ):
         with pytest.raises(u5.UnderfiveError, match=message):
             causes.solve(inputs, model)

@@ -51,7 +51,10 @@ def test_hazards_agree_with_summer(births):
 
 
 def test_the_stratum_with_one_cluster_is_reported(births):
-    assert any("one cluster: 1" in note for note in direct.rates(births, "exposure").notes())
+    assert any(
+        "One stratum has only one cluster" in note
+        for note in direct.rates(births, "exposure").notes()
+    )
     with pytest.raises(u5.InputError, match="one cluster"):
         direct.rates(births, "exposure", lonely="error")
 

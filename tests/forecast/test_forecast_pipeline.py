@@ -84,8 +84,8 @@ def test_adjustment_is_exact_and_reports_its_factors():
     np.testing.assert_allclose(factors, expected_factors)
     assert "left out, years with no official rate: 2005, 2006" in adjusted.notes()
     for wrong, message in (
-        (series.assign(u5mr=1000 * series["u5mr"]), "divide a rate per 1,000"),
-        (series.assign(imr=series["nmr"] / 2), "the younger ages' rate"),
+        (series.assign(u5mr=1000 * series["u5mr"]), "Divide a rate per 1,000"),
+        (series.assign(imr=series["nmr"] / 2), "rate of the younger ages"),
         (pd.concat([series.assign(country=name) for name in "AB"]), "holds 2 countries"),
         (series.assign(year=series["year"] - 50), "no year from 2005 to 2019"),
     ):
@@ -169,8 +169,8 @@ def test_what_would_make_a_false_trend_is_refused_or_noted():
         ({"surveys": [one, one]}, "survey 2 repeats"),
         ({"surveys": [one.assign(v000="KE7"), survey(3000, 2010).assign(v000="EG6")]}, "EG and KE"),
         ({"official": series.assign(sex="male")}, "for both sexes"),
-        ({"official": series.assign(nmr=series["nmr"] / 1000)}, "check its scale"),
-        ({"official": series, "nmr_target": 0.000012}, "check its scale"),
+        ({"official": series.assign(nmr=series["nmr"] / 1000)}, "Check its scale"),
+        ({"official": series, "nmr_target": 0.000012}, "Check its scale"),
     ):
         with pytest.raises(u5.InputError, match=message):
             forecast.run(**arguments)

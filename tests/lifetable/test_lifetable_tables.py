@@ -125,7 +125,7 @@ def test_the_under_five_model_gives_the_first_years():
         ({"45q15": 0.2, "35q15": 0.1}, "impossible pair"),
         ({"k": 1.0}, "a measure of mortality"),
         ({"e0": 70, "5q0": 0.05, "k": 0}, "one or two inputs"),
-        ({"u5mr": 41}, "divide a rate per 1,000"),
+        ({"u5mr": 41}, "Divide a rate per 1,000"),
         ({"u5mr": 0.04, "5q0": 0.04}, "given twice"),
         ({"nmr": 0.04}, "not an input"),
         ({"e0": np.nan}, "is missing"),

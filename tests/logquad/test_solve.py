@@ -134,7 +134,7 @@ def test_empty_batch(method):
         ({"u5mr": "0.04"}, {}, "real numbers"),
         ({"u5mr": [[0.04]]}, {}, "shape"),
         ({"nmr": [0.01] * 2, "u5mr": [0.04] * 3}, {}, "differ in length"),
-        ({}, {}, "no inputs"),
+        ({}, {}, "No inputs"),
         (0.04, {}, "must map"),
         ({"u5m": 0.04}, {}, "not an indicator"),
         ({"q(365)": 0.04}, {}, "means months"),
@@ -174,7 +174,7 @@ def test_failed_rows_are_nan_with_a_reason_and_one_warning():
 
 
 def test_extrapolation_is_flagged():
-    with pytest.warns(u5.ExtrapolationWarning, match="1 of 3 rows: k is outside"):
+    with pytest.warns(u5.ExtrapolationWarning, match="In 1 of 3 rows, the shape k is outside"):
         batch = logquad.predict([0.05, 0.05, 0.3], [0, 1.6, 0])
     assert batch.flags.tolist() == ["", "k_outside", "q5_outside"]
     assert batch.ok.all()

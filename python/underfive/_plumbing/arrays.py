@@ -17,7 +17,7 @@ def as_floats(values: Any, name: str) -> Floats:
     """C-contiguous float64, copied only if need be. Missing and masked values become NaN."""
     size = len(values) if isinstance(values, range) else getattr(values, "size", 0)
     if isinstance(size, int) and size > limits.MOST_VALUES:
-        raise InputError(f"{name} has over {limits.MOST_VALUES:,} values, the limit")
+        raise InputError(f"{name} has over {limits.MOST_VALUES:,} values, the limit.")
     if size and getattr(values, "ndim", 0) == 1:
         limits.check_rows(len(values), name)
     try:
@@ -30,7 +30,7 @@ def as_floats(values: Any, name: str) -> Floats:
             return np.require(array, np.float64, ["C", "A"])
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be numbers: {error}") from None
-    raise InputError(f"{name} must be real numbers, not values of type {array.dtype}")
+    raise InputError(f"{name} must be real numbers, not values of type {array.dtype}.")
 
 
 def as_range(values: tuple[float, float] | None, name: str) -> tuple[float, float] | None:
@@ -38,7 +38,7 @@ def as_range(values: tuple[float, float] | None, name: str) -> tuple[float, floa
         return None
     span = as_floats(values, name)
     if span.shape != (2,) or not np.isfinite(span).all() or span[0] > span[1]:
-        raise InputError(f"{name} must be a low and a high number, not {values!r}")
+        raise InputError(f"{name} must be a low and a high number, not {values!r}.")
     return float(span[0]), float(span[1])
 
 
@@ -51,7 +51,7 @@ def is_table(value: Any) -> bool:
 def as_columns(inputs: Any, example: str) -> dict[str, Any]:
     """Named inputs, from a mapping or from the columns of a table."""
     if not (is_table(inputs) or hasattr(inputs, "items")):
-        raise InputError(f"inputs must map indicators to numbers, such as {example}")
+        raise InputError(f"inputs must map indicators to numbers, such as {example}.")
     return dict((as_frame(inputs, "inputs") if is_table(inputs) else inputs).items())
 
 
@@ -60,7 +60,7 @@ def as_frame(table: Any, name: str) -> pd.DataFrame:
         return table
     if not is_table(table):
         raise InputError(
-            f"{name} must be a pandas, Polars or Arrow table, not {type(table).__name__}"
+            f"{name} must be a pandas, Polars or Arrow table, not {type(table).__name__}."
         )
     try:
         import pyarrow

@@ -25,7 +25,7 @@ FAILURES = ("missing_input", "no_solution")
 def check_aligned(values: Sequence[Any]) -> None:
     indexes = [value.index for value in values if isinstance(value, pd.Series)]
     if not all(index.equals(indexes[0]) for index in indexes[1:]):
-        raise InputError("the Series have different indexes: align them, or pass plain arrays")
+        raise InputError("The Series have different indexes. Align them, or pass plain arrays.")
 
 
 def row_count(names: Sequence[str], arrays: Sequence[NDArray[Any]]) -> int | None:
@@ -33,24 +33,31 @@ def row_count(names: Sequence[str], arrays: Sequence[NDArray[Any]]) -> int | Non
     lengths = {}
     for name, array in zip(names, arrays, strict=True):
         if array.ndim > 1:
-            raise InputError(f"{name} has shape {array.shape}: give a number or a flat array")
+            raise InputError(f"{name} has shape {array.shape}. Give a number or a flat array.")
         if array.ndim == 1:
             lengths[name] = len(array)
     longer = set(lengths.values()) - {1}
     if len(longer) > 1:
         listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InputError(f"the inputs differ in length: {listed}")
+        raise InputError(f"The inputs differ in length: {listed}.")
     return longer.pop() if longer else 1 if lengths else None
+
+
+def sentence(clause: str, count: int | None = None, rows: int = 1) -> str:
+    """A doubt in full: about one population, or about `count` of the rows of a batch."""
+    if count is None:
+        return f"{clause[0].upper()}{clause[1:]}."
+    return f"In {count:,} of {rows:,} rows, {clause}."
 
 
 def refuse(name: str, values: Floats, wrong: Any, fault: str) -> None:
     for row in np.flatnonzero(wrong)[:1]:
         place = f"row {row}: " if values.ndim else ""
-        raise InputError(f"{place}{name} = {values.reshape(-1)[row]:g} {fault}")
+        raise InputError(f"{place}{name} = {values.reshape(-1)[row]:g} {fault}.")
 
 
 def check_probabilities(name: str, values: Floats) -> None:
-    refuse(name, values, values >= 1, "is not below 1: divide a rate per 1,000 by 1,000")
+    refuse(name, values, values >= 1, "is not below 1. Divide a rate per 1,000 by 1,000")
     refuse(name, values, values < 0, "is negative")
 
 
@@ -86,7 +93,9 @@ class Batch(Result):
     def reason(self) -> Any:
         """The flags as sentences."""
         flags = self._flags().tolist()
-        texts = {own: "; ".join(self._doubts[n][1] for n in own.split()) for own in set(flags)}
+        texts = {
+            own: " ".join(sentence(self._doubts[n][1]) for n in own.split()) for own in set(flags)
+        }
         return self._per_row(np.array([texts[own] for own in flags], dtype=object))
 
     def notes(self) -> list[str]:
@@ -102,7 +111,7 @@ class Batch(Result):
 
     def _sentence(self, name: str) -> str:
         rows, meaning = self._doubts[name]
-        return meaning if self._single else f"{rows.sum():,} of {len(rows):,} rows: {meaning}"
+        return sentence(meaning, None if self._single else int(rows.sum()), len(rows))
 
     def _tidy(self, columns: Mapping[str, Any], count: int) -> pd.DataFrame:
         """A frame from whatever broadcasts to (rows, count)."""
@@ -118,4 +127,4 @@ class Batch(Result):
             raise NoSolutionError(self._sentence("no_solution"))
         for category, failed in ((NoSolutionWarning, True), (ExtrapolationWarning, False)):
             if names := [name for name in present if (name in FAILURES) == failed]:
-                warn(category("; ".join(map(self._sentence, names))), depth=2)
+                warn(category(" ".join(map(self._sentence, names))), depth=2)

@@ -34,7 +34,7 @@ def split(
     """
     names = [] if by is None else [by] if isinstance(by, str) else list(by)
     if len({str(name).lower() for name in names}) < len(names):
-        raise InputError(f"by names a column twice: {names}")
+        raise InputError(f"`by` names a column twice: {names}. Name each once.")
     if births.sample_column and births.sample_column.lower() not in [str(n).lower() for n in names]:
         names.insert(0, births.sample_column)
     if not names:

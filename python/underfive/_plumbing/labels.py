@@ -30,7 +30,7 @@ def number_labels(labels: Any, name: str) -> Numbered:
         labels = list(islice(labels, limits.MOST_ROWS + 1))
     if isinstance(labels, np.ndarray):
         if labels.ndim != 1:
-            raise InputError(f"{name} has shape {labels.shape}: give one, or one for each row")
+            raise InputError(f"{name} has shape {labels.shape}. Give one, or one for each row.")
         limits.check_rows(len(labels), name)
         if labels.dtype.kind not in "UO":
             return _with_pandas(labels, name)
@@ -41,7 +41,7 @@ def number_labels(labels: Any, name: str) -> Numbered:
     try:
         numbers, firsts = _core.number_objects(labels)
     except TypeError:
-        raise InputError(f"{name} must be one label, or a flat list of labels") from None
+        raise InputError(f"{name} must be one label, or a flat list of labels.") from None
     return numbers, [labels[row] for row in firsts], firsts
 
 
@@ -61,7 +61,7 @@ def _from_arrow(labels: Any, name: str) -> Numbered:
 def _with_pandas(labels: Any, name: str) -> Numbered:
     codes, distinct = pd.factorize(labels, use_na_sentinel=False)
     if len(distinct) > 1 << 16:
-        raise InputError(f"{name} has over 65,536 different labels, the limit")
+        raise InputError(f"{name} has over 65,536 different labels, the limit.")
     # Codes come in order of first appearance, so their running maximum finds each one's row.
     numbers = codes.astype(np.uint16)
     firsts = np.searchsorted(np.maximum.accumulate(numbers), np.arange(len(distinct), dtype="u2"))

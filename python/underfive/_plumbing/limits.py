@@ -24,7 +24,7 @@ Item = TypeVar("Item")
 
 def check_rows(rows: int, name: str) -> None:
     if rows > MOST_ROWS:
-        raise InputError(f"{name} has over {MOST_ROWS:,} rows, the limit: work on it in parts")
+        raise InputError(f"{name} has over {MOST_ROWS:,} rows, the limit. Work on it in parts.")
 
 
 def check_bytes(size: int, most: int, name: str) -> None:
@@ -38,16 +38,18 @@ def check_bytes(size: int, most: int, name: str) -> None:
 def listed(items: Iterable[Item], name: str) -> list[Item]:
     found = list(islice(items, MOST_POINTS + 1))
     if len(found) > MOST_POINTS:
-        raise InputError(f"{name} has over {MOST_POINTS:,} values, the limit")
+        raise InputError(f"{name} has over {MOST_POINTS:,} values, the limit.")
     return found
 
 
 def check_whole(name: str, value: object, least: int, most: int) -> None:
     if not (isinstance(value, Integral) and least <= int(value) <= most):
-        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}")
+        raise InputError(
+            f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}."
+        )
 
 
 def check_seed(seed: int) -> int:
     if not (isinstance(seed, Integral) and seed >= 0):
-        raise InputError(f"seed must be a whole number of zero or more, not {seed!r}")
+        raise InputError(f"seed must be a whole number of zero or more, not {seed!r}.")
     return seed

@@ -40,7 +40,7 @@ def fit_curves(
 def _least_squares(x: Floats, y: Floats, roots: Floats) -> Floats:
     found, _, rank, _ = np.linalg.lstsq(x * roots[:, None], y * roots, rcond=1e-10)
     if rank < x.shape[1]:
-        raise InputError("the schedules need at least three clearly different values of q(5y)")
+        raise InputError("The schedules need at least three clearly different values of q(5y).")
     return np.asarray(found, dtype=np.float64)
 
 

@@ -22,7 +22,7 @@ class Result:
         self.__dict__.update(fields)
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
-        raise AttributeError(f"a {type(self).__name__} cannot be changed")
+        raise AttributeError(f"A {type(self).__name__} cannot be changed.")
 
     __delattr__ = __setattr__
 

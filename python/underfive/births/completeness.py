@@ -46,7 +46,7 @@ def refuse_recent_only(age: Floats, sample: sampling.Codes, name: str) -> None:
             raise FileError(
                 f"{name} holds only births of the last {own.max() + 1:.0f} months, like a "
                 "children's recode (KR). Older children's exposure and deaths are missing, so its "
-                "rates would be wrong: get the births (BR) or women's (IR) recode"
+                "rates would be wrong. Get the births (BR) or women's (IR) recode."
             )
 
 
@@ -54,11 +54,14 @@ def notes(age: Floats, index: "pd.Series[Any] | None") -> list[str]:
     found = []
     if _are_all_recent(age):
         found.append(
-            "all births are of the last six years: if older children were left out, as in a "
-            "children's recode, rates by period are wrong"
+            "All births are of the last six years. If older children were left out, as in a "
+            "children's recode, rates by period are wrong: get the full birth histories."
         )
     if index is not None and len(age) >= _ENOUGH_CHILDREN and sampling.is_constant(index):
-        found.append("every birth has the same index: latest births alone are a biased subset")
+        found.append(
+            "Every birth has the same index, as if the file held only each mother's latest birth. "
+            "Rates from those alone are biased: get the full birth histories."
+        )
     return found
 
 

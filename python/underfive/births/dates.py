@@ -67,7 +67,7 @@ class Dates:
 
     def __init__(self, order: str | None, columns: Iterable[str], notes: list[str]) -> None:
         if order is not None and order not in ORDERS:
-            raise InputError(f"date_order must be one of {', '.join(ORDERS)}, not {order!r}")
+            raise InputError(f"date_order must be one of {', '.join(ORDERS)}, not {order!r}.")
         self._order, self._columns, self._notes = order, list(columns), notes
 
     def read(self, frame: pd.DataFrame, column: str) -> tuple[Floats, Floats | None]:
@@ -102,7 +102,7 @@ class Dates:
                 return self._typed(frame, column)
             if np.nanmax(values) < _ONLY_EXCEL:
                 raise InputError(
-                    f"Column {column!r} seems to count days. Say which program counted them: set "
+                    f"Column {column!r} seems to count days. Say which program counted them. Set "
                     "`date_order` (--date-order) to excel, stata or r."
                 )
             origin = "excel"

@@ -134,7 +134,7 @@ def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout
     given = {}
     for role, name in (mapping or {}).items():
         if role not in ROLES:
-            raise InputError(f"{role!r} is not a role: use {', '.join(ROLES)}")
+            raise InputError(f"{role!r} is not a role. Use {', '.join(ROLES)}.")
         given[role] = name if slots(source, name) else source.require(name)
 
     def present(names: str) -> str | None:

@@ -70,7 +70,7 @@ def read_births(
     if isinstance(source, Births):
         if columns or weight or date_order or age_unit:
             raise InputError(
-                "these births are already read: give columns and weight with the source"
+                "These births are already read. Give columns and weight with the source."
             )
         return (
             source
@@ -78,15 +78,15 @@ def read_births(
             else source.with_design(cluster=cluster, strata=strata)
         )
     if missing_age not in ("impute", "drop", "error"):
-        raise InputError(f"missing_age must be impute, drop or error, not {missing_age!r}")
+        raise InputError(f"missing_age must be impute, drop or error, not {missing_age!r}.")
     if age_unit is not None and age_unit not in cohorts.UNITS:
-        raise InputError(f"age_unit must be one of {', '.join(cohorts.UNITS)}, not {age_unit!r}")
+        raise InputError(f"age_unit must be one of {', '.join(cohorts.UNITS)}, not {age_unit!r}.")
     if isinstance(source, str | PathLike):
         table = open_source(Path(source).expanduser(), member, sheet, encoding, decimal, _MEMBERS)
     elif is_table(source):
         table = Source(as_frame(source, "births"))
     else:
-        raise InputError(f"births must be a path or a DataFrame, not {type(source).__name__}")
+        raise InputError(f"births must be a path or a DataFrame, not {type(source).__name__}.")
     mapping = {**(columns or {}), **({"weight": weight} if weight else {})}
     return _Reading(table, mapping, cluster, strata, date_order, age_unit).finish(missing_age)
 
@@ -110,7 +110,7 @@ class _Reading:
         self.age_unit, self.names_samples = age_unit, "sample" in mapping
         if "birth" not in self.roles and not age_unit:
             raise InputError(
-                f"No date of birth is mapped: map the role birth (--column). {children.ASK_UNIT}"
+                f"No date of birth is mapped. Map the role birth (--column). {children.ASK_UNIT}"
             )
         dated = layouts.ROLES[: 1 if age_unit else 5]
         self.dates = Dates(
@@ -143,7 +143,7 @@ class _Reading:
         design = [name for choice in self.choices for option in choice.options for name in option]
         self.frame = self.rows.read(dict.fromkeys([*self.roles.values(), *design, *self.origins]))
         if self.frame.empty:
-            raise FileError(f"{source.name} holds no births")
+            raise FileError(f"{source.name} holds no births.")
         if local:
             pair = ipums.gregorian(self.rows.read(local), self.notes)
             self.frame = self.frame.assign(**{birth: pair[0], self.roles["interview"]: pair[1]})
@@ -272,11 +272,11 @@ class _Reading:
                 )
                 return divided, rounds.COLUMN
         if codes.any():
-            self.notes.append(f"{codes.max() + 1} samples are kept apart by {column}")
+            self.notes.append(f"{codes.max() + 1} samples are kept apart by {column}.")
         elif self.layout.roles and np.ptp(interview) > 36:
             self.notes.append(
-                "interviews span more than three years: if surveys are pooled here, map the "
-                "role `sample`"
+                "The interviews span more than three years. If surveys are pooled here, name the "
+                "column that tells them apart as the role sample (--column sample=NAME)."
             )
         return codes, column if codes.any() else None
 
@@ -292,15 +292,16 @@ class _Reading:
                 if months:
                     birth, interview = birth + months * own, interview + months * own
                     self.notes.append(
-                        f"dates are in the {calendar} calendar, and were moved by {months:+} months"
+                        f"The dates are in the {calendar} calendar, and were moved by {months:+} "
+                        "months to the Gregorian one."
                     )
         first, last = year_of(interview.min()), year_of(interview.max())
         # Parish registers are old, but their dates are not month codes.
         earliest = -np.inf if time.to_the_day else _PLAUSIBLE_YEARS[0]
         if not earliest <= first <= last <= _PLAUSIBLE_YEARS[1]:
             self.notes.append(
-                f"interviews fall in {first:.0f} to {last:.0f}: if the calendar is local, only "
-                "years before the interview are right"
+                f"The interviews fall in {first:.0f} to {last:.0f}. If the calendar is local, use "
+                "years before the interview, since calendar periods would be wrong."
             )
         return birth, interview
 
@@ -309,7 +310,7 @@ class _Reading:
         if column is None and self.layout.roles:
             raise InputError(
                 f"{self.rows.source.name} has no {self.layout.roles['weight']}, and unweighted "
-                "rates would be wrong: name the column of weights with `weight` (--weight)"
+                "rates would be wrong. Name the column of weights with `weight` (--weight)."
             )
         if column is None:
             return np.ones(len(self.frame))
@@ -364,7 +365,7 @@ class _Reading:
         if late_death.sum() > max(_FEW_FAULTS, _FAULTY_SHARE * len(lower)):
             raise InputError(
                 f"{late_death.sum():,} of {len(lower):,} deaths are at an age not reached by the "
-                "interview: check that ages at death are in months"
+                "interview. Check that ages at death are in months."
             )
         self.count(
             "death_after_interview",

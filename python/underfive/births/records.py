@@ -36,9 +36,11 @@ def record_columns(frame: pd.DataFrame) -> RecordColumns:
     names = {role: find_column(frame, role) or "" for role in (*_REQUIRED, *optional)}
     names["stratum"] = names["stratum"] or find_column(frame, "strata") or ""
     if missing := [role for role in _REQUIRED if not names[role]]:
-        raise InputError(f"records need the columns birth, lower and upper: {missing[0]} is absent")
+        raise InputError(
+            f"records need the columns birth, lower and upper: {missing[0]} is absent."
+        )
     if frame.empty:
-        raise InputError("the table of records has no rows")
+        raise InputError("The table of records has no rows.")
 
     def read(role: str) -> Floats:
         values = numbers(frame, names[role])

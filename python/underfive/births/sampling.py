@@ -91,7 +91,11 @@ def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice)
         parts.append(part)
     cluster, stratum = cross(sample, cluster), cross(sample, stratum)
     used = (" or ".join(dict.fromkeys(part.names[n] for part in parts)) for n in (0, 1))
-    notes = [f"In sample {n}, {note}" for n, part in enumerate(parts, 1) for note in part.notes]
+    notes = [
+        f"In sample {n}, {note[0].lower()}{note[1:]}"
+        for n, part in enumerate(parts, 1)
+        for note in part.notes
+    ]
     return Sampling(cluster, stratum, by_cluster(stratum, cluster), tuple(used), notes)
 
 
@@ -106,14 +110,17 @@ def _choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice
             )
             if any(column.hasnans for column in columns):
                 if choice.insists:
-                    raise InputError(f"the column of {what}, {title}, is blank for some children")
-                notes.append(f"{title} has blanks, so it is not used for {what}")
+                    raise InputError(
+                        f"The column of {what}, {title}, is blank for some children. "
+                        "Fill it in, or name another."
+                    )
+                notes.append(f"The column {title} has blanks, so it is not used for {what}.")
                 continue
             codes = cross(sample, *columns)
             if choice.insists or codes.max() > sample.max():
                 yield title, codes
             else:
-                notes.append(f"{title} is constant, so it is not used for {what}")
+                notes.append(f"The column {title} is constant, so it is not used for {what}.")
 
     chosen = next(iter(usable(clusters, "clusters")), None)
     cluster_name, cluster = chosen or ("each child", np.arange(len(sample), dtype=np.int32))
@@ -122,19 +129,24 @@ def _choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice
         of_cluster = by_cluster(codes, cluster)
         nested = np.array_equal(of_cluster[cluster], codes)
         if not strata.insists and not nested:
-            notes.append(f"{title} varies within clusters, so it is not used for strata")
+            notes.append(
+                f"The column {title} varies within clusters, so it is not used for strata."
+            )
         elif not strata.insists and codes.max() >= 20 and np.median(np.bincount(of_cluster)) <= 3:
-            notes.append(f"{title} only groups two or three clusters, so it is not used for strata")
+            notes.append(
+                f"The column {title} only groups two or three clusters, so it is not used for "
+                "strata. To use it all the same, name it as `strata` (--strata)."
+            )
         else:
             stratum_name, stratum = title, codes
             if not nested and not clusters.insists:
                 raise InputError(
-                    f"the strata {title} cut across the clusters {cluster_name}. For subgroups use "
-                    "`by`; if cluster numbers restart in each stratum, also name `cluster`"
+                    f"The strata {title} cut across the clusters {cluster_name}. For subgroups use "
+                    "`by`; if cluster numbers restart in each stratum, also name `cluster`."
                 )
             if not nested:
                 notes.append(
-                    "cluster numbers repeat across strata, and are taken as different clusters"
+                    "The cluster numbers repeat across strata, and are taken as different clusters."
                 )
                 cluster = cross(codes, cluster)
             break

@@ -43,7 +43,7 @@ def calibrate(
     days, schedules = checked(q, ages)
     model, doubts = fit(days, schedules, form, zeros)
     if doubts:
-        warn(FitWarning("; ".join(doubts)))
+        warn(FitWarning(" ".join(doubts)))
     return model.replace(name=name, source=source)
 
 
@@ -55,12 +55,15 @@ def checked(q: ArrayLike, ages: Iterable[Age] | None) -> tuple[Floats, Floats]:
 def fit(days: Floats, every: Floats, form: Form, zeros: Zeros) -> tuple[Model, list[str]]:
     """The model, and what had to be done about sparse data."""
     if form not in ("logquad", "loglinear"):
-        raise InputError(f"form must be 'logquad' or 'loglinear', not {form!r}")
+        raise InputError(f"form must be 'logquad' or 'loglinear', not {form!r}.")
     q, doubts = every[every[:, -1] > 0], []
     if len(q) < LEAST_SCHEDULES:
-        raise InputError(f"a model needs {LEAST_SCHEDULES} schedules with deaths, not {len(q)}")
+        raise InputError(f"A model needs {LEAST_SCHEDULES} schedules with deaths, not {len(q)}.")
     if len(q) < len(every):
-        doubts.append(f"left out, schedules with no deaths: {len(every) - len(q):,}")
+        doubts.append(
+            f"{len(every) - len(q):,} of {len(every):,} schedules have no deaths, and were "
+            "left out."
+        )
     early = q[:, :-1] + (PAPER_FLOOR if check_zeros(zeros) == "paper" else 0)
     # Where zeros are the rule, the rest are no sample of the age: take its share of all deaths.
     dense = (early > 0).sum(axis=0) >= max(LEAST_SCHEDULES, len(q) / 2)
@@ -70,10 +73,13 @@ def fit(days: Floats, every: Floats, form: Form, zeros: Zeros) -> tuple[Model, l
     with np.errstate(divide="ignore"):
         coefficients[:-1, 0] = np.maximum(np.log(shares), NO_DEATHS)
     if not dense.any():
-        raise InputError("most schedules are zero at every age before five: pool years or places")
+        raise InputError("Most schedules are zero at every age before five. Pool years or places.")
     if not dense.all():
         sparse = ", ".join(label(day) for day in days[:-1][~dense])
-        doubts.append(f"most schedules are zero at {sparse}, where the pooled share is used")
+        doubts.append(
+            f"Most schedules are zero at {sparse}, so the model takes the share of all deaths "
+            "that occur by then, whatever the level."
+        )
 
     logs = np.log(positive(early))[:, dense]
     curves, residuals = regression.fit_curves(np.log(q[:, -1]), logs, 2 if form == "logquad" else 1)

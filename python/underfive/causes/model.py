@@ -37,7 +37,7 @@ class Model(logquad.Model):
 
 def check_zeros(zeros: str) -> str:
     if zeros not in ("omit", "paper"):
-        raise InputError(f"zeros must be 'omit' or 'paper', not {zeros!r}")
+        raise InputError(f"zeros must be 'omit' or 'paper', not {zeros!r}.")
     return zeros
 
 
@@ -46,7 +46,7 @@ def shipped_model(cause: str) -> Model:
     """Pneumonia or injury, fitted to China's child mortality surveillance of 1996-2015."""
     if cause not in SHIPPED:
         raise InputError(
-            f"no model is shipped for {cause!r}, only for {' and '.join(SHIPPED)}: calibrate one"
+            f"No model is shipped for {cause!r}, only for {' and '.join(SHIPPED)}. Calibrate one."
         )
     return Model.load(Path(__file__).parent / "data" / f"{cause}.json")
 
@@ -57,6 +57,6 @@ def resolve(model: ModelLike) -> Model:
     if isinstance(model, logquad.Model):
         return Model(**model.__getstate__())
     if not isinstance(model, str | PathLike):
-        raise InputError(f"model must be a Model, its path, or one of {', '.join(SHIPPED)}")
+        raise InputError(f"model must be a Model, its path, or one of {', '.join(SHIPPED)}.")
     is_path = Path(model).suffix.lower() == ".json"
     return Model.load(model) if is_path else shipped_model(str(model).strip().lower())

@@ -64,7 +64,7 @@ class Reconciled(Result):
         ends = [label(day) for day in self.age_days]
         groups = [f"{start}-{end}" for start, end in zip(["0", *ends], ends, strict=False)]
         if self.deaths.ndim == 3 and row not in range(len(self.deaths)):
-            raise InputError(f"row must be from 0 to {len(self.deaths) - 1}, not {row}")
+            raise InputError(f"row must be from 0 to {len(self.deaths) - 1}, not {row}.")
         shares = self.fractions if self.deaths.ndim == 2 else self.fractions[row]
         return plots.stacked(ax, groups, self.causes, shares)
 
@@ -84,21 +84,21 @@ def reconcile(
     total, and with `keep_neonatal` also its neonatal rate. The rest of the deaths are "other".
     """
     if not causes or not all(isinstance(each, Schedule) for each in causes.values()):
-        raise InputError("causes must map each name to a schedule from causes.solve")
+        raise InputError("causes must map each name to a schedule from causes.solve.")
     if REMAINDER in causes:
-        raise InputError(f"{REMAINDER!r} is the name of the remainder: leave that cause out")
+        raise InputError(f"{REMAINDER!r} is the name of the remainder. Leave that cause out.")
     days = next(iter(causes.values())).age_days
     for name, each in causes.items():
         if not np.array_equal(each.age_days, days):
-            raise InputError(f"the model of {name} has other ages than the first cause's")
+            raise InputError(f"The model of {name} has other ages than the first cause's.")
         for row in np.flatnonzero(~np.atleast_1d(each.ok))[:1]:
-            raise InputError(f"row {row}: {name} has no schedule; leave the row out")
+            raise InputError(f"row {row}: {name} has no schedule; leave the row out.")
     if isinstance(all_causes, logquad.Schedule):
         all_causes = all_causes.q_at(days / DAYS_PER_MONTH)
     whole = as_floats(all_causes, "all_causes")
     if whole.ndim not in (1, 2) or whole.shape[-1] != len(days):
         raise InputError(
-            f"all_causes has shape {whole.shape}, but the causes have {len(days)} ages"
+            f"all_causes has shape {whole.shape}, but the causes have {len(days)} ages."
         )
     check_schedules(days, np.atleast_2d(whole), zeros=True)
     totals = [whole[..., -1], *(np.asarray(each.q5) for each in causes.values())]
@@ -136,7 +136,7 @@ def _check_room(room: Floats, seeds: Floats, spans: Any, names: list[str], days:
             raise NoSolutionError(
                 f"{f'row {row}: ' * (len(room) > 1)}from {label(first)} to {label(last)} the "
                 f"causes have more deaths per 1,000 ({listed}) than all causes together "
-                f"({1000 * available[row]:.4g}): check {each.idxmax()} first"
+                f"({1000 * available[row]:.4g}). Check {each.idxmax()} first."
             )
 
 
@@ -162,7 +162,7 @@ def _rake(room: Floats, seeds: Floats, spans: Any, names: list[str]) -> Floats:
     crowded = np.argmax(deaths[row].sum(axis=0) - room[row])
     raise NoSolutionError(
         f"{f'row {row}: ' * (len(room) > 1)}the causes leave no room for one another in some age "
-        f"group: check {names[deaths[row, :-1, crowded].argmax()]}, or set keep_neonatal=False"
+        f"group. Check {names[deaths[row, :-1, crowded].argmax()]}, or set keep_neonatal=False."
     )
 
 

@@ -90,7 +90,9 @@ def solve(inputs: Mapping[str, ArrayLike], model: ModelLike) -> Schedule:
         or len(given) < len(inputs)
         or others not in ([], [Indicator.parse("nmr")])
     ):
-        raise InputError(f"give the cause's u5mr, alone or with its nmr; not {', '.join(inputs)}")
+        raise InputError(
+            f"Give the cause's u5mr, alone or with its nmr. These were given: {', '.join(inputs)}."
+        )
     for name, values in zip(inputs, given.values(), strict=True):
         batches.check_probabilities(name, values)
     rows = batches.row_count(list(inputs), list(given.values()))
@@ -105,14 +107,14 @@ def solve(inputs: Mapping[str, ArrayLike], model: ModelLike) -> Schedule:
     k_least, k_most = fitted.k_range or (-np.inf, np.inf)
     doubts = {
         "missing_input": (missing, "an input is missing"),
-        "no_solution": (above, "nmr is above u5mr, which includes it"),
+        "no_solution": (above, "the nmr is above the u5mr, which includes it"),
         "k_outside": (
             (k < k_least) | (k > k_most),
-            f"the neonatal share of {fitted.name} is outside the model's data: check its nmr",
+            f"the neonatal share of {fitted.name} is outside the model's data. Check its nmr",
         ),
         "q5_outside": (
             (q[:, -1] > most) | ((q[:, -1] < least) & (q5 > 0)),
-            f"u5mr of {fitted.name} is outside the model's data "
+            f"the u5mr of {fitted.name} is outside the model's data "
             f"({1000 * least:.2f} to {1000 * most:.2f} per 1,000)",
         ),
     }
@@ -125,7 +127,7 @@ def solve(inputs: Mapping[str, ArrayLike], model: ModelLike) -> Schedule:
 
 def neonatal_place(days: Floats) -> int:
     if NEONATAL_DAYS not in days:
-        raise InputError("the model's ages must include 28d for a neonatal rate to be matched")
+        raise InputError("The model's ages must include 28d for a neonatal rate to be matched.")
     return int(np.searchsorted(days, NEONATAL_DAYS))
 
 

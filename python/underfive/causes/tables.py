@@ -89,7 +89,7 @@ def solve_table(
     """
     frame, models = as_frame(frame, "frame"), models or {}
     if frame.empty:
-        raise InputError("the table has no rows")
+        raise InputError("The table has no rows.")
     totals, early = cause_columns(frame, causes, neonatal, models)
     used = [*totals.values(), *early.values()]
     rates = {
@@ -107,7 +107,7 @@ def solve_table(
             whole = logquad.solve_table(carried, method="conditional", **how)
             carried, notes = whole._carried, notes + whole.notes()
         elif sex or model or country is not None:
-            raise InputError("sex, country and model are for all causes, which need a column u5mr")
+            raise InputError("sex, country and model are for all causes, which need a column u5mr.")
         # Rows that lack a neonatal rate are solved without it.
         known = [~np.isnan(own) for _, own in rates.values() if own is not None]
         patterns = pd.DataFrame(np.array([np.ones(len(frame), dtype=bool), *known]).T)

@@ -75,14 +75,14 @@ def simulation_study(
     truth = resolve(model)
     days, (a, b, c, v) = truth.age_days, truth.coefficients.T
     if truth.covariance is None:
-        raise InputError("the study needs a calibrated model, which knows the size of its errors")
+        raise InputError("The study needs a calibrated model, which knows the size of its errors.")
     if not (simulations >= 1 and schedules >= 1 and simulations * schedules <= MOST_SIMULATED):
-        raise InputError(f"simulations times schedules must be from 1 to {MOST_SIMULATED:,}")
+        raise InputError(f"simulations times schedules must be from 1 to {MOST_SIMULATED:,}.")
     levels = np.repeat(np.array(list(targets), dtype=float), 3)
     spans = np.append(levels, q5_range)
     if not (error_scale >= 0 and q5_range[0] < q5_range[1] and ((spans > 0) & (spans < 1)).all()):
         raise InputError(
-            "targets and a rising q5_range must be probabilities, and error_scale not negative"
+            "targets and a rising q5_range must be probabilities, and error_scale not negative."
         )
     anchor, random = neonatal_place(days), np.random.default_rng(check_seed(seed))
     spread = np.sqrt(v @ truth.covariance @ v) / (v @ v)

@@ -36,7 +36,7 @@ def read_schedules(
     table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
     age, values = vocabulary.find(table.columns, "age"), find_column(table, cause)
     if age is None or values is None:
-        raise InputError(f"{path} needs the columns age (or age_group) and {cause}")
+        raise InputError(f"{path} needs the columns age (or age_group) and {cause}.")
 
     days = np.array([_end_of(str(text)) for text in table[age]])
     others = [name for name in table.columns if name not in (age, values)]
@@ -46,7 +46,7 @@ def read_schedules(
     for row, column in np.argwhere(wide.iloc[:, len(keys) :].isna())[:1]:
         named = " ".join(map(str, wide.iloc[row, : len(keys)]))
         raise InputError(
-            f"{path}: the schedule {named!r} has no {wide.columns[len(keys) + column]}"
+            f"{path}: the schedule {named!r} has no {wide.columns[len(keys) + column]}."
         )
     wide[wide.columns[len(keys) :]] /= per
     wide.attrs = {

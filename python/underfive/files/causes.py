@@ -40,7 +40,7 @@ def cause_columns(
             "--cause pneumonia=COLUMN (in Python, `causes`)."
         )
     for name in (early or {}).keys() - chosen.keys():
-        raise InputError(f"{name} needs its under-five rate too, as --cause {name}=COLUMN")
+        raise InputError(f"{name} needs its under-five rate too, as --cause {name}=COLUMN.")
     neonatal = {name: column for name, column in found["nmr"].items() if name in chosen}
     return chosen, neonatal | {n: require_column(frame, c) for n, c in (early or {}).items()}
 

@@ -21,11 +21,13 @@ def coefficient_rows(frame: pd.DataFrame) -> tuple[Floats, Any]:
     for names in _SPELLINGS:
         column = find_column(frame, *names)
         if column is None:
-            raise InputError(f"no column {names[0]!r}: a model needs age_days, a, b, c and v")
+            raise InputError(f"No column {names[0]!r}: a model needs age_days, a, b, c and v.")
         columns.append(numbers(frame, column))
     values = np.column_stack(columns)[np.argsort(columns[0])]
     if len(np.unique(values[:, 0])) < len(values):
-        raise InputError("ages repeat: select the rows of one model and sex, or use load_model")
+        raise InputError(
+            "The ages repeat. Select the rows of one model and sex, or use load_model."
+        )
     column = find_column(frame, "sex")
     has_one = column is not None and frame[column].nunique() == 1
     return values, frame[column].iloc[0] if has_one else None
@@ -39,7 +41,7 @@ def read_coefficients(path: StrPath, name: str | None) -> tuple[str | None, list
         found = list(names.unique())
         wanted = (name or (found[0] if len(found) == 1 else "B")).lower()
         if wanted not in [each.lower() for each in found]:
-            raise FileError(f"{path} holds the models {', '.join(found)}: name one of them")
+            raise FileError(f"{path} holds the models {', '.join(found)}. Name one of them.")
         frame = frame[names.str.lower() == wanted]
         name = str(frame[column].iloc[0])
     if (column := find_column(frame, "sex")) is None:
@@ -66,7 +68,7 @@ class ShapeTable:
     def _column(self, name: str) -> str:
         if (found := find_column(self._table, name)) is None:
             raise FileError(
-                f"{self._path} has no column {name!r}: needed are region, sex, p2.5, p50, p97.5"
+                f"{self._path} has no column {name!r}: needed are region, sex, p2.5, p50, p97.5."
             )
         return found
 
@@ -80,6 +82,6 @@ class ShapeTable:
         if len(rows) != 1:
             known = ", ".join(self._rows(None, sex)[self._column("region")].astype(str))
             raise FileError(
-                f"{self._path} needs one row for {region!r} and sex {sex}; it has {known}"
+                f"{self._path} needs one row for {region!r} and sex {sex}; it has {known}."
             )
         return [float(numbers(rows, self._column(name))[0]) for name in names]

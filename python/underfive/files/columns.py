@@ -104,7 +104,8 @@ def refuse(frame: pd.DataFrame, column: str, wrong: Mask, fault: str) -> None:
         row = int(np.argmax(wrong))
         value = str(frame[column].iloc[row])
         raise InputError(
-            f"{where(frame, row)}, column {column!r}: {value!r} {fault} ({wrong.sum():,} in all)"
+            f"{where(frame, row)}, column {column!r}: {value!r} {fault.rstrip('.')}."
+            + f" The column has {wrong.sum():,} such values in all." * bool(wrong.sum() > 1)
         )
 
 

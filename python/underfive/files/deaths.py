@@ -144,7 +144,7 @@ def _listed(titles: list[str]) -> str:
 
 def _mapped(table: pd.DataFrame, columns: Mapping[str, str]) -> dict[str, str]:
     for role in columns.keys() - set(ROLES):
-        raise InputError(f"{role!r} is not a role in a table of deaths: use {', '.join(ROLES)}")
+        raise InputError(f"{role!r} is not a role in a table of deaths. Use {', '.join(ROLES)}.")
     return {role: require_column(table, title) for role, title in columns.items()}
 
 

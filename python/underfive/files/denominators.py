@@ -13,7 +13,7 @@ from underfive.files.deaths import Counts
 def pooled(counts: Counts, births: float) -> Counts:
     """One number of births serves the table's total, or else the sum of its populations."""
     if not 0 < births < math.inf:
-        raise InputError(f"births must be a positive number, not {births:g}")
+        raise InputError(f"births must be a positive number, not {births:g}.")
     keys, cells, notes = counts.keys, counts.cells.query("role == 'deaths'"), list(counts.notes)
     if len(keys) > 1:
         varying = keys.loc[:, keys.nunique() > 1]
@@ -55,7 +55,7 @@ def with_denominators(counts: Counts, other: Counts, role: str) -> Counts:
         theirs.assign(theirs=theirs.index, one=0), on=[*shared, "one"]
     )
     if pairs.empty:
-        raise InputError(f"No population of {counts.source} is in {other.source}: check the names.")
+        raise InputError(f"No population of {counts.source} is in {other.source}. Check the names.")
     cells = other.cells[other.cells["role"] == role].rename(columns={"population": "theirs"})
     cells = cells.merge(pairs[["population", "theirs"]], on="theirs").drop(columns="theirs")
     cells = pd.concat([counts.cells[counts.cells["role"] != role], cells], ignore_index=True)

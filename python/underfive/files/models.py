@@ -39,19 +39,19 @@ def read(path: StrPath, kind: str, build: Callable[..., Model]) -> list[Model]:
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
-        raise FileError(f"cannot read {path}: {error.strerror}") from None
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != kind:
-        raise FileError(f"{path} is not a saved {_TITLES[kind]} model")
+        raise FileError(f"{path} is not a saved {_TITLES[kind]} model.")
     if document.get("version") != VERSION:
         raise FileError(
             f"{path} has format version {document.get('version')!r}, and this release reads "
-            f"version {VERSION}: upgrade underfive"
+            f"version {VERSION}. Upgrade underfive."
         )
     records = document.get("models")
     if not isinstance(records, list) or not records:
-        raise FileError(f"{path} holds no model")
+        raise FileError(f"{path} holds no model.")
     try:
         return [build(**record) for record in records]
     except (TypeError, ValueError, OverflowError) as error:

@@ -42,29 +42,34 @@ def read_official(
     if country is not None and places:
         frame = frame[_is_of(frame[places], country)]
         if frame.empty:
-            raise InputError(f"the official series has no country {country!r}, by name or by code")
+            raise InputError(f"The official series has no country {country!r}, by name or by code.")
     year = find_column(frame, "year")
     found = {Indicator.parse(name): name for name in frame.columns if is_indicator(name)}
     names = {name: found.get(Indicator.parse(name)) for name in RATES}
     if year is None or frame.empty or not any(names.values()):
         which = "both sexes" if sex == "total" else sex
-        raise InputError(f"an official series needs year, and nmr, imr or u5mr, for {which}")
+        raise InputError(f"An official series needs year, and nmr, imr or u5mr, for {which}.")
     place = np.full(len(frame), "", dtype=object)
     for name in reversed(places):
         cells = as_text(frame[name]).to_numpy()
         place = np.where(cells != "", cells, place)
     table = pd.DataFrame({"place": place, "year": numbers(frame, year) // 1})
     refuse(frame, year, table["year"].isna().to_numpy(), "is not a year")
-    fault = "repeats: keep one row a year, or name the country"
+    fault = "repeats. Keep one row a year, or name the country"
     refuse(frame, year, table.duplicated().to_numpy(), fault)
     reached = np.zeros(len(frame))
     for name, column in names.items():
         values = np.full(len(frame), np.nan) if column is None else numbers(frame, column)
         if column is not None:
-            refuse(frame, column, values >= 1, "is not below 1: divide a rate per 1,000 by 1,000")
-            refuse(frame, column, values <= reached, "is not above zero and the younger ages' rate")
+            refuse(frame, column, values >= 1, "is not below 1. Divide a rate per 1,000 by 1,000")
+            refuse(
+                frame,
+                column,
+                values <= reached,
+                "must be above zero, and above the rate of the younger ages",
+            )
             if 0 < np.nan_to_num(values).max() < _LEAST_REAL:
-                raise InputError(f"{column} is far below any country's rate: check its scale")
+                raise InputError(f"{column} is far below any country's rate. Check its scale.")
         table[name], reached = values, np.fmax(reached, values)
     table = table.sort_values(["place", "year"], ignore_index=True)
     table.attrs = {"notes": notes}

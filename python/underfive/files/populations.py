@@ -39,7 +39,7 @@ def sexes_of(frame: pd.DataFrame, sex: str | None) -> tuple[NDArray[Any], str | 
         except InputError as error:
             raise InputError(f"row {frame.index[int(np.argmax(codes == code))]}: {error}") from None
     if sex is not None and set(parsed) != {parse_sex(sex)}:
-        raise InputError(f"sex is {sex!r}, but the table's {column!r} column holds others")
+        raise InputError(f"sex is {sex!r}, but the table's {column!r} column holds others.")
     return np.array(parsed, dtype=object)[codes], column
 
 

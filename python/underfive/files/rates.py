@@ -234,7 +234,7 @@ def _role(role: str) -> str:
         return _rate_name(_BOUND.sub("", role)) + (bound[0] if bound else "")
     except InputError:
         raise InputError(
-            f"{role!r} is not a role of a column: use a rate such as u5mr, or {', '.join(ROLES)}."
+            f"{role!r} is not a role of a column. Use a rate such as u5mr, or {', '.join(ROLES)}."
         ) from None
 
 
@@ -245,7 +245,7 @@ def _rate_name(name: str) -> str:
 
 def _refuse_name(name: str) -> str:
     raise InputError(
-        f"{name!r} is not a rate that can be read: use nmr, imr, u5mr, cmr, pnmr, e0, 45q15, or a "
+        f"{name!r} is not a rate that can be read. Use nmr, imr, u5mr, cmr, pnmr, e0, 45q15, or a "
         "form such as q(28d,5y)."
     )
 

@@ -82,8 +82,8 @@ def read_by_age(path: StrPath, per: float | None, **reading: Any) -> pd.DataFram
     keys = [name for name in table.columns if name not in by_age]
     if not (rates or find_column(table, "age_days", "age_months")) and holds_life_tables(table):
         raise InputError(
-            f"{path} holds life tables for all ages: read it with `underfive lifetable` or "
-            "`underfive calibrate-lifetable` (in Python, lifetable.read_tables)"
+            f"{path} holds life tables for all ages. Read it with `underfive lifetable` or "
+            "`underfive calibrate-lifetable` (in Python, lifetable.read_tables)."
         )
     if rates and start and width:
         days = numbers(table, start) + numbers(table, width)
@@ -124,17 +124,19 @@ def widen(
 ) -> pd.DataFrame:
     """A row for each schedule that `keys` name, with a column for each age."""
     for line in table.index[np.isnan(days)][:1]:
-        raise InputError(f"{path}, line {line}: the age is missing")
+        raise InputError(f"{path}, line {line}: the age is missing.")
     rows = np.zeros(len(table), dtype=int)
     if keys:
         rows = table.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
     names, ages = _names(days), np.unique(days, return_inverse=True)[1]
     for line in table.index[pd.Index(rows * len(names) + ages).duplicated()][:1]:
-        raise FileError(f"{path}, line {line}: this age repeats; add a column naming each schedule")
+        raise FileError(
+            f"{path}, line {line}: this age repeats; add a column naming each schedule."
+        )
     if rows.max() + 1 == len(table):
         raise FileError(
             f"{path}: no two rows agree in {', '.join(keys)}, so they form no schedule; "
-            "remove any of those columns that changes with age"
+            "remove any of those columns that changes with age."
         )
     values = np.full((rows.max() + 1, len(names)), np.nan)
     values[rows, ages] = numbers(table, column)

@@ -49,25 +49,25 @@ def calibrate(
         tables = Observed.from_frame(tables, sex=sex)
     sexes = sorted(set(tables.sex))
     if sex is None and len(sexes) > 1:
-        raise InputError(f"the tables are for {', '.join(sexes)}: name the sex to fit")
+        raise InputError(f"The tables are for {', '.join(sexes)}. Name the sex to fit.")
     sex = parse_sex(sex or (sexes or ["total"])[0])
     tables = tables.select(tables.sex == sex)
     if len(tables) < LEAST_TABLES:
-        raise InputError(f"a model needs {LEAST_TABLES} tables for {sex}; there are {len(tables)}")
+        raise InputError(f"A model needs {LEAST_TABLES} tables for {sex}; there are {len(tables)}.")
     for row in np.flatnonzero(~((tables.q5 > 0) & (tables.q5 < 1)))[:1]:
         name = " ".join(map(str, tables.keys.iloc[row]))
         raise InputError(
-            f"5q0 of the table {name} is {tables.q5[row]:g}: pool years or leave it out"
+            f"5q0 of the table {name} is {tables.q5[row]:g}. Pool years or leave it out."
         )
     side = None
     if check_form(form) == "modified_logit":
         if method not in (None, "ols") or weights is not None:
-            raise InputError("the modified logit is fitted by ordinary least squares only")
+            raise InputError("The modified logit is fitted by ordinary least squares only.")
         coefficients, side = _modified_logit(tables)
     else:
         method = method or ("biweight" if weights is None else "wls")
         if method not in ("biweight", "ols", "wls") or not tuning > 1:
-            raise InputError("method must be biweight, ols or wls, and tuning above 1")
+            raise InputError("method must be biweight, ols or wls, and tuning above 1.")
         logs = np.delete(np.log(positive(tables.m)), 1, axis=1)
         curves, residuals = regression.fit_curves(
             np.log(tables.q5),
@@ -84,13 +84,13 @@ def calibrate(
 def _weights(tables: Observed, method: Method, weights: ArrayLike | None) -> Floats | None:
     if method != "wls":
         if weights is not None:
-            raise InputError("weights belong to method='wls'")
+            raise InputError("Weights are used only with method='wls'. Choose it, or omit them.")
         return None
     values = tables.exposure if weights is None else as_floats(weights, "weights")
     if values.shape != (len(tables),) or not (np.isfinite(values) & (values > 0)).all():
         raise InputError(
-            f"wls needs a positive weight for each of the {len(tables)} tables: give `weights`, "
-            "or a column named exposure"
+            f"wls needs a positive weight for each of the {len(tables)} tables. Give `weights`, "
+            "or a column named exposure."
         )
     return values
 
@@ -116,7 +116,9 @@ def _modified_logit(tables: Observed) -> tuple[Floats, Floats]:
     alive = columns.survivors(tables.q)[:, 1:]
     for row, age in np.argwhere((alive <= 0) | (alive >= 1))[:1]:
         name = " ".join(map(str, tables.keys.iloc[row]))
-        raise InputError(f"l({AGES[age + 1]:.0f}) of the table {name} has no logit: leave it out")
+        raise InputError(
+            f"l({AGES[age + 1]:.0f}) of the table {name} is 0 or 1, and has no logit. Leave it out."
+        )
     logits = _logit(alive)
     standard, anchors = logits.mean(axis=0), logits[:, [_FIVE, _SIXTY]]
     beta = np.diff(anchors) / (standard[_SIXTY] - standard[_FIVE])
@@ -147,6 +149,7 @@ def _side_model(l5: Floats, l60: Floats) -> Floats:
         best = min(best or found, found)
     if best is None:
         raise InputError(
-            "the side model needs three tables each side of some whole percent of l(5)"
+            "The tables are too alike to fit the modified logit's relation of adult to child "
+            "mortality, which needs three on each side of some whole percent of l(5). Add tables."
         )
     return np.array(best[1:])

@@ -56,12 +56,14 @@ class Model(Result):
         values = as_floats(coefficients, "coefficients").copy()
         shape = (len(AGES) - 1, 3 if is_logit else 4)
         if values.shape != shape or not np.isfinite(values).all():
-            raise InputError(f"the coefficients of {form} must be {shape[0]} by {shape[1]} numbers")
+            raise InputError(
+                f"The coefficients of {form} must be {shape[0]} by {shape[1]} numbers."
+            )
         line = None if side is None else as_floats(side, "side").copy()
         if is_logit != (line is not None) or not (
             line is None or (line.shape == (5,) and np.isfinite(line).all())
         ):
-            raise InputError("the modified logit, and it alone, has a side model of five numbers")
+            raise InputError("The modified logit, and it alone, has a side model of five numbers.")
         super().__init__(
             form=form,
             coefficients=values,
@@ -94,7 +96,7 @@ class Model(Result):
         wanted = [each for each in found if sex is None or each.sex == parse_sex(sex)]
         if len(wanted) != 1:
             sexes = ", ".join(each.sex for each in found)
-            raise FileError(f"{path} holds a model for {sexes}: give one of them as the sex")
+            raise FileError(f"{path} holds a model for {sexes}. Give one of them as the sex.")
         return wanted[0]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -130,7 +132,7 @@ class Model(Result):
 
 def check_form(form: str) -> str:
     if form not in FORMS:
-        raise InputError(f"the form must be one of {', '.join(FORMS)}, not {form!r}")
+        raise InputError(f"The form must be one of {', '.join(FORMS)}, not {form!r}.")
     return form
 
 
@@ -148,11 +150,13 @@ def shipped_model(form: Form = "logquad", sex: str = "total") -> Model:
 def resolve(model: ModelLike, sex: str | None) -> Model:
     if isinstance(model, Model):
         if sex is not None and parse_sex(sex) != model.sex:
-            raise InputError(f"sex is {sex!r}, but the model given is for {model.sex!r}")
+            raise InputError(f"sex is {sex!r}, but the model given is for {model.sex!r}.")
         return model
     for form in FORMS:
         if isinstance(model, str) and model == form:
             return shipped_model(form, parse_sex("total" if sex is None else sex))
     if not isinstance(model, str | PathLike) or Path(model).suffix.lower() != ".json":
-        raise InputError(f"model must be {', '.join(FORMS)}, a Model or a saved one, not {model!r}")
+        raise InputError(
+            f"model must be {', '.join(FORMS)}, a Model or a saved one, not {model!r}."
+        )
     return Model.load(model, sex=sex)

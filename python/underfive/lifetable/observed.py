@@ -64,13 +64,15 @@ class Observed(Result):
                     abridging.abridge(starts[rows], *(values[name][rows] for name in "mql"))
                 )
             except InputError as fault:
-                raise InputError(f"{where(frame, int(rows[0]))}: this life table {fault}") from None
+                raise InputError(
+                    f"{where(frame, int(rows[0]))}: this life table {fault}."
+                ) from None
         m, q, q5, closes = (np.array(each) for each in zip(*parts, strict=True))
         sexes = np.array([parse_sex(sex or "total")] * len(keys), dtype=object)
         if own_sexes is not None:
             sexes = own_sexes
             if sex is not None and parse_sex(sex) not in sexes:
-                raise InputError(f"the tables are for {', '.join(sorted(set(sexes)))}, not {sex}")
+                raise InputError(f"The tables are for {', '.join(sorted(set(sexes)))}, not {sex}.")
         abridging.fill_gaps(m, q, sexes)
         extended = closes < len(AGES) - 1
         for row in np.flatnonzero(extended):
@@ -79,10 +81,11 @@ class Observed(Result):
         abridging.fill_gaps(m, q, sexes)
         own_e0 = values["e"][order][starts[order] == 0]
         if own_sexes is None and sex is None:
-            notes.append("no sex is given, so the tables are taken to be for both together")
+            notes.append("No sex is given, so the tables are taken to be for both together.")
         if extended.any():
             notes.append(
-                f"tables that close early, extended by Kannisto's model: {extended.sum():,}"
+                f"{extended.sum():,} of the tables close before age 110, and were extended with "
+                "Kannisto's model of old-age mortality."
             )
         return cls(
             keys=keys,
@@ -145,7 +148,7 @@ def read_tables(
     """Read one or more text files of the Human Mortality Database, or tables as in `from_frame`."""
     files = [paths] if isinstance(paths, str | PathLike) else list(paths)
     if not files:
-        raise InputError("no file of life tables was named")
+        raise InputError("No file of life tables was named.")
     tables = (read_table(p, sheet=sheet, encoding=encoding, decimal=decimal) for p in files)
     parts = [Observed.from_frame(each, sex=sex, indicator=indicator) for each in tables]
     arrays = [name for name, each in vars(parts[0]).items() if isinstance(each, np.ndarray)]

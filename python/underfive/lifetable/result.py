@@ -77,10 +77,10 @@ class LifeTable(Batch):
                 return self._per_row(self._children.indicator(name) + 0 * self._q5)
             if kind != "q":
                 raise InputError(
-                    f"{name}: a life table gives q and e here, and the rest in table()"
+                    f"{name}: a life table gives q and e here, and the rest in table()."
                 )
         if any(age % 1 or age > AGES[-1] for age in ends):
-            raise InputError(f"{name}: ages must be whole years up to 110, or use under_five=True")
+            raise InputError(f"{name}: ages must be whole years up to 110, or use under_five=True.")
         ages, values = self._table("abridged" if set(ends) <= set(AGES) else "single")
         at = np.searchsorted(ages, ends)
         if len(ends) == 1:
@@ -105,9 +105,12 @@ class LifeTable(Batch):
         """
         ages = ages or ("abridged" if self._children is None else "detailed")
         if not 0 < radix < np.inf:
-            raise InputError(f"radix must be a positive number, not {radix}")
+            raise InputError(f"radix must be a positive number, not {radix}.")
         if len(self._q5) * (111 if ages == "single" else 44) > MOST_FRAME_ROWS:
-            raise InputError(f"over {MOST_FRAME_ROWS:,} rows: use the arrays, or smaller batches")
+            raise InputError(
+                f"The table would have over {MOST_FRAME_ROWS:,} rows. Use the arrays, or "
+                "smaller batches."
+            )
         starts, values = self._table(ages)
         names = columns.labels(starts)
         if ages == "detailed":
@@ -150,9 +153,9 @@ class LifeTable(Batch):
         if ages == "abridged":
             return AGES, self._columns
         if ages not in ("single", "detailed"):
-            raise InputError(f"ages must be abridged, single or detailed, not {ages!r}")
+            raise InputError(f"ages must be abridged, single or detailed, not {ages!r}.")
         if ages == "detailed" and self._children is None:
-            raise InputError("detailed ages need the under-five model: solve with under_five=True")
+            raise InputError("Detailed ages need the under-five model. Solve with under_five=True.")
         starts, (m, q) = AGES, self._rates
         if ages == "single":
             starts, (m, q) = np.arange(111.0), columns.single_years(m, q)

@@ -52,7 +52,7 @@ def solve(
     """
     fitted = resolve(model, sex)
     if ax not in ("greville", "constant"):
-        raise InputError(f"ax must be 'greville' or 'constant', not {ax!r}")
+        raise InputError(f"ax must be 'greville' or 'constant', not {ax!r}.")
     is_plain = type(inputs) is dict and k is None and under_five is False and country is None
     if is_plain and (one := _solve_one(inputs, fitted, ax)) is not None:
         return one
@@ -124,10 +124,10 @@ def _read_inputs(inputs: Mapping[str, Any], k: Any, model: Model) -> dict[str, F
         name, values = input_name(written), as_floats(value, written)
         if name is None:
             raise InputError(
-                f"{written!r} is not an input of a life table: use {', '.join(INPUTS)}"
+                f"{written!r} is not an input of a life table. Use {', '.join(INPUTS)}."
             )
         if name in given:
-            raise InputError(f"{name} is given twice")
+            raise InputError(f"{name} is given twice.")
         if name == "e0":
             batches.refuse(written, values, (values <= 0) | (values > 120), "is not years of life")
         elif name == "k":
@@ -136,11 +136,11 @@ def _read_inputs(inputs: Mapping[str, Any], k: Any, model: Model) -> dict[str, F
             batches.check_probabilities(written, values)
         given[name] = values
     if not 1 <= len(given) <= 2 or list(given) == ["k"]:
-        raise InputError("give one or two inputs, at least one of them a measure of mortality")
+        raise InputError("Give one or two inputs, at least one of them a measure of mortality.")
     if reason := _IMPOSSIBLE.get(frozenset(given)):
-        raise InputError(f"{' and '.join(given)} are an impossible pair. Both measure {reason}")
+        raise InputError(f"{' and '.join(given)} are an impossible pair. Both measure {reason}.")
     if "k" in given and model.side is not None:
-        raise InputError("the modified logit model has no k: give 45q15, 35q15 or e0")
+        raise InputError("The modified logit model has no k. Give 45q15, 35q15 or e0.")
     return given if len(given) == 2 else {**given, "k": np.zeros(())}
 
 
@@ -172,13 +172,14 @@ def _solve(
         "no_solution": (failed, f"no life table of this model has this {names}"),
         "k_outside": (
             np.abs(k) > LARGEST_K,
-            f"|k| is above {LARGEST_K:g}, where the age pattern is unrealistic"
+            f"the size of k is above {LARGEST_K:g}, where the age pattern is unrealistic"
             if model.side is None
             else "adult mortality is far from what goes with this child mortality",
         ),
         "q5_outside": (
             (q5 < least * (1 - 1e-9)) | (q5 > most * (1 + 1e-9)),
-            f"5q0 is outside the model's data ({1000 * least:.1f} to {1000 * most:.1f} per 1,000)",
+            "the level 5q0 is outside the model's data "
+            f"({1000 * least:.1f} to {1000 * most:.1f} per 1,000)",
         ),
     }
     if schedule is not None:

@@ -36,7 +36,7 @@ def calibrate(
 
 def fit(days: Floats, q: Floats) -> Model:
     if len(q) < LEAST_SCHEDULES:
-        raise InputError(f"a model needs at least {LEAST_SCHEDULES} schedules, not {len(q)}")
+        raise InputError(f"A model needs at least {LEAST_SCHEDULES} schedules, not {len(q)}.")
     curves, residuals = regression.fit_curves(np.log(q[:, -1]), np.log(q[:, :-1]))
     covariance = residuals.T @ residuals / (len(q) - 3)
     v = regression.leading_direction(residuals)

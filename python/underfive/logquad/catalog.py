@@ -23,7 +23,7 @@ def resolve(model: ModelLike, sex: str) -> Model:
         return model.for_sex(sex)
     # "total" is the default of `sex`, so it does not contradict a model of one sex.
     if parse_sex(sex) not in ("total", model.sex) and model.sex is not None:
-        raise InputError(f"sex is {sex!r}, but the model given is for {model.sex!r}")
+        raise InputError(f"sex is {sex!r}, but the model given is for {model.sex!r}.")
     return model
 
 
@@ -31,20 +31,22 @@ def named(model: ModelLike) -> Model | ModelSet:
     if model is None or (type(model) is str and model in ("A", "a")):
         return model_a()
     if isinstance(model, pd.DataFrame):
-        raise InputError("model is a frame: pass Model.from_frame(frame)")
+        raise InputError("model is a frame. Pass Model.from_frame(frame).")
     if isinstance(model, RegionalModels):
-        raise InputError("these are the models of several regions: give country, or pick one")
+        raise InputError("These are the models of several regions. Give country, or pick one.")
     if isinstance(model, str) and model.lower() in REGIONS:
         return regional_models()[model.lower()]
     if isinstance(model, Model | ModelSet):
         return model
     if model in ("B", "b"):
         raise InputError(
-            "model B is not shipped: give the path of coef.RData from the R package logquad5q0, "
-            "or of a CSV of its coefficients"
+            "model B is not shipped. Give the path of coef.RData from the R package logquad5q0, "
+            "or of a CSV of its coefficients."
         )
     if not isinstance(model, str | PathLike):
-        raise InputError(f"model must be a Model, a ModelSet or a path, not {type(model).__name__}")
+        raise InputError(
+            f"model must be a Model, a ModelSet or a path, not {type(model).__name__}."
+        )
     if not (Path(model).suffix or Path(model).exists()):
         raise FileError(
             f"{model} does not exist. The shipped models are A, {' and '.join(REGIONS)}."
@@ -70,12 +72,12 @@ def load_model(
     else:
         models = _from_coefficients(path, name)
     if name is not None and models[0].name.lower() != name.lower():
-        raise FileError(f"{path} holds model {models[0].name}, not {name}")
+        raise FileError(f"{path} holds model {models[0].name}, not {name}.")
     if priors is not None:
         table = ShapeTable(priors)
         models = [_with_prior(model, table, region) for model in models]
     elif region is not None:
-        raise InputError("a region needs `priors`, a table of k by region: coef.RData holds none")
+        raise InputError("A region needs `priors`, a table of k by region: coef.RData holds none.")
     return models[0] if len(models) == 1 and models[0].sex is None else ModelSet(models)
 
 

@@ -64,7 +64,7 @@ def choose_one(model: ModelLike, country: CountryLike, sex: str) -> Choice:
     """For methods that serve one country at a time."""
     choice = choose(model, country, sex)
     if choice.which is not None:
-        raise InputError("country must be a single name or ISO code here, such as 'Niger'")
+        raise InputError("country must be a single name or ISO code here, such as 'Niger'.")
     return choice
 
 

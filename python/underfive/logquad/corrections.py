@@ -63,7 +63,7 @@ def correct_heaping(
     days, q = _read(observed, ages)
     span = grid_days(leave_out)
     if len(span) != 2 or span[1] == FIVE_YEARS:
-        raise InputError("leave_out must be two ages below 5y, such as ('9m', '21m')")
+        raise InputError("leave_out must be two ages below 5y, such as ('9m', '21m').")
     result = _fit(days, q, (days < span[0]) | (days > span[1]), choose(model, country, sex))
     warn(*result._warnings())
     return result
@@ -80,7 +80,7 @@ def correct_neonatal(
     """Correct registration that misses newborn deaths: rely on its q(28d,5y) alone."""
     days, q = _read(observed, ages)
     if NEONATAL_DAYS not in days:
-        raise InputError("q(28d,5y) needs the observed q(28d): harmonize the ages first")
+        raise InputError("q(28d,5y) needs the observed q(28d). Harmonize the ages first.")
     neonatal = q[..., np.searchsorted(days, NEONATAL_DAYS)]
     choice = choose(model, country, sex)
     problem, mixture = pose(choice, ("q(28d,5y)",), choice.method)
@@ -93,7 +93,7 @@ def correct_neonatal(
 def _fit(days: Floats, q: Floats, kept: Mask, choice: Choice) -> Schedule:
     weights = np.diff(days, prepend=0.0) * kept
     if np.count_nonzero(weights) < 2:
-        raise InputError("no age but 5y is left to fit k to")
+        raise InputError("No age but 5y is left to fit k to.")
     names = tuple(str(each) for each in cumulative_indicators(days))
     pairs = tuple(zip(names, weights.tolist(), strict=True))
     problem, mixture = pose(choice, names, "logquad", names[-1], pairs)
@@ -102,23 +102,23 @@ def _fit(days: Floats, q: Floats, kept: Mask, choice: Choice) -> Schedule:
 
 def _read(observed: Observed, ages: Iterable[Age] | None) -> tuple[Floats, Floats]:
     if isinstance(observed, OnAGrid | Mapping) and ages is not None:
-        raise InputError("these observations carry their own ages: omit `ages`")
+        raise InputError("These observations carry their own ages. Omit `ages`.")
     if isinstance(observed, OnAGrid):
         days, q = observed.age_days, observed.q
     elif isinstance(observed, Mapping):
         names = sorted(observed, key=under_five)
         if wrong := [name for name in names if not under_five(name).is_cumulative]:
-            raise InputError(f"{wrong[0]} is not a probability of dying from birth: use solve")
+            raise InputError(f"{wrong[0]} is not a probability of dying from birth. Use solve.")
         days = end_days([under_five(name).to_days / DAYS_PER_MONTH for name in names])
         columns = [as_floats(observed[name], name) for name in names]
         if len({column.shape for column in columns}) > 1:
-            raise InputError("the observed indicators differ in length")
+            raise InputError("The observed indicators differ in length.")
         q = np.stack(columns, axis=-1)
     else:
         days, q = end_days(ages), as_floats(observed, "q").copy()
     if q.ndim not in (1, 2) or q.shape[-1] != len(days):
-        raise InputError(f"q has shape {q.shape}, but there are {len(days)} ages")
+        raise InputError(f"q has shape {q.shape}, but there are {len(days)} ages.")
     if days[-1] != FIVE_YEARS:
-        raise InputError("the observed schedule must end with q(5y); for other inputs use solve")
+        raise InputError("The observed schedule must end with q(5y); for other inputs use solve.")
     check_schedules(days, np.atleast_2d(q), zeros=True)
     return days, q

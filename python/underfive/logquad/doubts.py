@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats
+from underfive._plumbing.batches import sentence
 from underfive.errors import ExtrapolationWarning, FitWarning, NoSolutionWarning
 from underfive.logquad import flags
 from underfive.logquad.choice import Named
@@ -50,13 +51,13 @@ def from_flags(
         for bit in (bit for bit in flags.NAMES if bit & covered & present):
             by_model = np.bincount(owners[flagged & bit != 0])
             for place in np.flatnonzero(by_model).tolist():
-                counts[flags.explain(bit, models[place], method)] += int(by_model[place])
+                counts[flags.clauses(bit, models[place], method)[0]] += int(by_model[place])
         parts = [
-            f"{count:,} of {np.size(bits):,} rows: {text}" if np.ndim(bits) else text
+            sentence(text, count if np.ndim(bits) else None, np.size(bits))
             for text, count in counts.items()
         ]
         if parts:
-            found.append(category("; ".join(parts)))
+            found.append(category(" ".join(parts)))
     return found
 
 
@@ -75,7 +76,7 @@ def advice(named: Named, models: Sequence[Model], highest: Sequence[float]) -> l
 def from_implied(problem: Problem) -> list[str]:
     names = [problem.names[each.position] for each in problem.implied]
     kept = ", ".join(problem.names[index] for index in problem.used)
-    text = f"Not used, as they follow from {kept} up to rounding: {', '.join(names)}."
+    text = f"These follow from {kept} up to rounding, and were not used: {', '.join(names)}."
     return [text] if names else []
 
 
@@ -98,7 +99,7 @@ def from_errors(problem: Problem, errors: Floats) -> list[Warning]:
     if len(missed) > _INPUTS_NAMED:
         parts.append(f"{len(missed) - _INPUTS_NAMED} more by less")
     message = (
-        f"two parameters cannot match every input: the fit misses {'; '.join(parts)}. "
-        "To match them all, use method='conditional'"
+        f"Two parameters cannot match every input: the fit misses {'; '.join(parts)}. "
+        "To match them all, use method='conditional'."
     )
     return [FitWarning(message)] if parts else []

@@ -1,6 +1,7 @@
 """What can be doubtful about a schedule, as bits, names and sentences."""
 
 from underfive import _core
+from underfive._plumbing.batches import sentence
 from underfive.logquad.model import Model
 
 BAD_INPUT = _core.BAD_INPUT
@@ -34,20 +35,26 @@ def names(bits: int) -> str:
 
 def explain(bits: int, model: Model, method: str) -> str:
     """A sentence for each of the bits."""
+    return " ".join(map(sentence, clauses(bits, model, method)))
+
+
+def clauses(bits: int, model: Model, method: str) -> list[str]:
     k_low, k_high = model.k_range or (0, 0)
     q5_low, q5_high = model.q5_range or (0, 0)
-    remedy = "; method='conditional' may find one" if method == "logquad" else ""
+    remedy = ". With method='conditional' you may find one" if method == "logquad" else ""
     sentences = {
         BAD_INPUT: "an input is missing, or is zero and so has no logarithm",
         NO_SOLUTION: "no schedule matches the inputs: they contradict each other or lie beyond "
         f"the model's reach{remedy}",
-        NON_MONOTONE: "q(x) falls with age, which is impossible; method='conditional' never does",
-        K_OUTSIDE: f"k is outside the model's data ({k_low:.2f} to {k_high:.2f})",
-        Q5_OUTSIDE: "q(5y) is outside the model's data "
+        NON_MONOTONE: "the fitted q(x) falls with age, which is impossible. Use "
+        "method='conditional', under which it never does",
+        K_OUTSIDE: f"the shape k is outside the model's data ({k_low:.2f} to {k_high:.2f})",
+        Q5_OUTSIDE: "the level q(5y) is outside the model's data "
         f"({1000 * q5_low:.1f} to {1000 * q5_high:.1f} per 1,000)",
         AGE_OUTSIDE: f"an age lies before the model's first, {model.age_days[0]:g} days",
-        K_NOT_FIXED: "inputs all on one side of 28 days cannot fix k: give one of them alone, "
+        K_NOT_FIXED: "inputs all on one side of 28 days cannot fix k. Give one of them alone, "
         "add one from the other side, or use method='conditional'",
-        LEVEL_NOT_FIXED: "z is a ratio that several levels of mortality can share: add a q or an m",
+        LEVEL_NOT_FIXED: "the input z is a ratio that several levels of mortality can share. Add "
+        "a probability q or a rate m",
     }
-    return "; ".join(sentence for bit, sentence in sentences.items() if bits & bit)
+    return [clause for bit, clause in sentences.items() if bits & bit]

@@ -67,7 +67,7 @@ class Model(Result):
     ) -> None:
         days = model_days(as_floats(age_days, "age_days").ravel() / DAYS_PER_MONTH)
         if not math.isfinite(k_prior):
-            raise InputError(f"k_prior must be finite, not {k_prior}")
+            raise InputError(f"k_prior must be finite, not {k_prior}.")
         super().__init__(
             age_days=days,
             coefficients=_checked_coefficients(coefficients, days),
@@ -116,7 +116,7 @@ class Model(Result):
         """Read what `save` wrote; `sex` picks from a file that holds several."""
         found = models.read(path, cls._format, cls)
         if sex is None and len(found) > 1:
-            raise FileError(f"{path} holds a model for each sex: give sex=, or use load_model")
+            raise FileError(f"{path} holds a model for each sex. Give sex=, or use load_model.")
         if sex is None or (len(found) == 1 and found[0].sex is None):
             return found[0]
         return cast(Own, ModelSet(found).for_sex(sex))
@@ -164,10 +164,10 @@ class ModelSet(Mapping[str, Model]):
         self._models: dict[str, Model] = {}
         for model in models:
             if model.sex is None or model.sex in self._models:
-                raise InputError("each model of a set needs a sex of its own")
+                raise InputError("Each model of a set needs a sex of its own.")
             self._models[model.sex] = model
         if not self._models:
-            raise InputError("a set needs at least one model")
+            raise InputError("A set needs at least one model.")
 
     def __getitem__(self, sex: str) -> Model:
         return self._models[sex]
@@ -181,7 +181,7 @@ class ModelSet(Mapping[str, Model]):
     def for_sex(self, sex: str) -> Model:
         model = self._models.get(parse_sex(sex))
         if model is None:
-            raise InputError(f"there is no model for sex {sex!r}, only for {', '.join(self)}")
+            raise InputError(f"There is no model for sex {sex!r}, only for {', '.join(self)}.")
         return model
 
     def save(self, path: StrPath) -> None:
@@ -205,20 +205,20 @@ def read_saved(path: StrPath) -> list[Model]:
 def model_days(ages: Iterable[str | float] | None) -> Floats:
     days = end_days(ages)
     if len(days) < 2 or days[-1] != FIVE_YEARS:
-        raise InputError("a model needs two or more ages, the last of them 5y (1826.25 days)")
+        raise InputError("A model needs two or more ages, the last of them 5y (1826.25 days).")
     return days
 
 
 def _checked_coefficients(values: ArrayLike, days: Floats) -> Floats:
     coefficients = as_floats(values, "coefficients").copy()
     if coefficients.shape != (len(days), 4):
-        raise InputError(f"coefficients have shape {coefficients.shape}, not ({len(days)}, 4)")
+        raise InputError(f"The coefficients have shape {coefficients.shape}, not ({len(days)}, 4).")
     for age, column in np.argwhere(~np.isfinite(coefficients))[:1]:
-        raise InputError(f"coefficient {'abcv'[column]} at {label(days[age])} is not a number")
+        raise InputError(f"Coefficient {'abcv'[column]} at {label(days[age])} is not a number.")
     if np.abs(coefficients[-1] - _LAST_ROW).max() > 1e-8:
-        raise InputError(f"a, b, c and v at 5y must be 0, 1, 0 and 0, not {coefficients[-1]}")
+        raise InputError(f"a, b, c and v at 5y must be 0, 1, 0 and 0, not {coefficients[-1]}.")
     if not coefficients[:-1, 3].any():
-        raise InputError("v is zero at every age, so k would mean nothing")
+        raise InputError("v is zero at every age, so k would mean nothing.")
     coefficients[-1] = _LAST_ROW
     return coefficients
 
@@ -226,8 +226,8 @@ def _checked_coefficients(values: ArrayLike, days: Floats) -> Floats:
 def _checked_covariance(values: ArrayLike, ages: int) -> Floats:
     matrix = as_floats(values, "covariance").copy()
     if matrix.shape != (ages, ages) or not np.isfinite(matrix).all():
-        raise InputError(f"covariance must be {ages} by {ages} finite numbers")
+        raise InputError(f"covariance must be {ages} by {ages} finite numbers.")
     slack = 1e-10 * np.abs(matrix).max()
     if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix)[0] < -slack:
-        raise InputError("covariance must be symmetric and positive semi-definite")
+        raise InputError("covariance must be symmetric and positive semi-definite.")
     return matrix

@@ -36,7 +36,7 @@ class Places(NamedTuple):
         if country is not None:
             choose(None, country, "total")  # names the row of an unknown country
             if is_list_like(country) and len(country) not in (1, len(frame)):
-                raise InputError(f"country has {len(country):,} values for {len(frame):,} rows")
+                raise InputError(f"country has {len(country):,} values for {len(frame):,} rows.")
             places[:] = list(country) if is_list_like(country) else country
         elif is_by_country(model):
             places, column, unknown = countries_of(frame, find_place)

@@ -48,7 +48,7 @@ class Populations(Result):
         for positions, schedules in self._groups:
             for found in np.flatnonzero(positions == index):
                 return schedules.row(int(found))
-        raise InputError(f"there is no row {index} among {len(self)}")
+        raise InputError(f"There is no row {index} among {len(self)}.")
 
     def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
         """`Schedule.table` for every population."""

@@ -33,7 +33,7 @@ class Problem:
         weights: Weights | None,
     ) -> None:
         if method not in METHODS:
-            raise InputError(f"method must be 'logquad' or 'conditional', not {method!r}")
+            raise InputError(f"method must be 'logquad' or 'conditional', not {method!r}.")
         self._arguments = model, names, method, match, weights
         self.model, self.names, self.method = model, names, method
         self.indicators = _parse_inputs(names)
@@ -43,7 +43,9 @@ class Problem:
         self.implied: list[Implied] = []
         if method == "conditional":
             if match is not None or weights is not None:
-                raise InputError("method='conditional' matches every input: omit match and weights")
+                raise InputError(
+                    "method='conditional' matches every input. Omit match and weights."
+                )
             self.implied = find_implied(self.indicators)
             self.used = sorted(set(range(len(names))) - {each.position for each in self.implied})
             self.kernel = _conditional_kernel(model, [self.indicators[i] for i in self.used])
@@ -66,7 +68,7 @@ class Problem:
         indicator = Indicator.parse(name)
         if indicator not in self.indicators:
             raise InputError(
-                f"{argument} names {name!r}, not among the inputs: {', '.join(self.names)}"
+                f"{argument} names {name!r}, not among the inputs: {', '.join(self.names)}."
             )
         return self.indicators.index(indicator)
 
@@ -91,14 +93,14 @@ class Problem:
         values = np.full(len(self.names), np.nan)
         for name, weight in weights:
             if not 0 <= weight < math.inf:
-                raise InputError(f"the weight of {name} is {weight}; it must be zero or more")
+                raise InputError(f"The weight of {name} is {weight}; it must be zero or more.")
             values[self.position(name, "weights")] = weight
         return values
 
     def _fitted_inputs(self, matched: int) -> list[int]:
         others = [index for index in range(len(self.names)) if index != matched]
         if missing := [self.names[index] for index in others if np.isnan(self.weights[index])]:
-            raise InputError(f"weights has none for {', '.join(missing)}; 0 leaves an input out")
+            raise InputError(f"weights has none for {', '.join(missing)}; 0 leaves an input out.")
         return [index for index in others if self.weights[index] > 0]
 
     def _nested_pairs(self) -> list[tuple[int, int]]:
@@ -147,17 +149,17 @@ def in_first_group(indicator: Indicator, model: Model) -> bool:
 
 def _parse_inputs(names: Sequence[str]) -> list[Indicator]:
     if not names:
-        raise InputError("no inputs were given: pass at least one, such as {'u5mr': 0.05}")
+        raise InputError("No inputs were given. Pass at least one, such as {'u5mr': 0.05}.")
     indicators: list[Indicator] = []
     for name in names:
         indicator = under_five(name)
         if indicator.kind == "a":
-            raise InputError(f"{name} is an output only; inputs are q, m or z")
+            raise InputError(f"{name} is an output only; inputs are q, m or z.")
         if indicator == ("z", 0.0, DAYS_PER_YEAR):
-            raise InputError(f"z({label(DAYS_PER_YEAR)}) is 1 by definition, so it says nothing")
+            raise InputError(f"z({label(DAYS_PER_YEAR)}) is 1 by definition, so it says nothing.")
         if indicator in indicators:
             twin = names[indicators.index(indicator)]
-            raise InputError(f"{twin} and {name} are the same indicator: give it once")
+            raise InputError(f"{twin} and {name} are the same indicator. Give it once.")
         indicators.append(indicator)
     return indicators
 
@@ -166,10 +168,10 @@ def _conditional_kernel(model: Model, indicators: list[Indicator]) -> _core.Cond
     if model.covariance is None:
         raise InputError(
             f"method='conditional' needs the covariance of the residuals, which model {model.name} "
-            "lacks: use a shipped model, or a model from calibrate"
+            "lacks. Use a shipped model, or a model from calibrate."
         )
     if all(each.kind == "z" for each in indicators):
-        raise InputError("z is a ratio: method='conditional' also needs a q or an m for the level")
+        raise InputError("z is a ratio: method='conditional' also needs a q or an m for the level.")
     covariance = model.covariance.ravel().tolist()
     return _core.Conditional(
         model._kernel, inputs=indicators, covariance=covariance, k_prior=model.k_prior

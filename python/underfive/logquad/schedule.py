@@ -246,7 +246,7 @@ class Schedule(Result):
         from underfive import plots
 
         if kind not in ("q", "m"):
-            raise InputError(f"kind must be 'q' or 'm', not {kind!r}")
+            raise InputError(f"kind must be 'q' or 'm', not {kind!r}.")
         one = self.row(row)
         given = dict(zip(self._problem.indicators, one._inputs[0], strict=True))
         if one._observed is not None:
@@ -258,7 +258,7 @@ class Schedule(Result):
     def row(self, index: int) -> "Schedule":
         """One population of a batch."""
         if not -len(self._rows) <= index < len(self._rows):
-            raise InputError(f"there is no row {index} among {len(self._rows)}")
+            raise InputError(f"There is no row {index} among {len(self._rows)}.")
         k, bits = np.atleast_1d(self.k)[index], np.atleast_1d(self._bits)[index]
         values, q = self._inputs[index].tolist(), self._rows[index].copy()
         mixture = self._mixture

@@ -110,7 +110,7 @@ def solve(
     if type(inputs) is not dict:
         if isinstance(inputs, HasEstimates):
             if std_errors is not None:
-                raise InputError("these estimates carry their own errors: omit std_errors")
+                raise InputError("These estimates carry their own errors. Omit std_errors.")
             found = inputs.estimates()
             inputs = dict(zip(found.names, found.values.T, strict=True))
             if method != "logquad":
@@ -119,7 +119,7 @@ def solve(
         inputs = as_columns(inputs, "{'u5mr': 0.05}")
     names, pairs = tuple(inputs), None if weights is None else weight_pairs(weights)
     if not (match is None or isinstance(match, str)):
-        raise InputError("match takes one indicator; method='conditional' matches them all")
+        raise InputError("match takes one indicator; method='conditional' matches them all.")
     values = [inputs[name] for name in names]
     if country is None and std_errors is None and errors is None:
         # The commonest call takes the shortest way.
@@ -152,7 +152,7 @@ def weight_pairs(weights: Mapping[str, float]) -> Weights:
     try:
         return tuple((name, float(weight)) for name, weight in weights.items())
     except (AttributeError, TypeError, ValueError):
-        raise InputError("weights must map indicators to numbers, such as {'nmr': 0.5}") from None
+        raise InputError("weights must map indicators to numbers, such as {'nmr': 0.5}.") from None
 
 
 def pick_method(method: str | None, default: str, has_errors: bool, *settings: object) -> str:
@@ -162,7 +162,7 @@ def pick_method(method: str | None, default: str, has_errors: bool, *settings: o
         method = "logquad" if is_papers else "conditional" if has_errors else default
     if has_errors and method == "logquad":
         raise InputError(
-            "errors in the inputs need method='conditional', which takes no k, match or weights"
+            "Errors in the inputs need method='conditional', which takes no k, match or weights."
         )
     return method
 
@@ -188,7 +188,7 @@ def run(
     """Solve without warning."""
     prior = problem.model.k_prior
     if k is not None and (len(problem.used) > 1 or problem.method != "logquad"):
-        raise InputError("k can be given only with one input and method='logquad'")
+        raise InputError("k can be given only with one input and method='logquad'.")
     shape, plain = prior if k is None else k, mixture is None and errors is None
     if plain and isinstance(shape, float) and all(isinstance(value, float) for value in values):
         return _run_one(problem, values, shape)
@@ -269,12 +269,12 @@ def _run_one(
         for index in problem.used:
             _check_one(problem.names[index], values[index], problem.limits[index])
         _checked_k(k)
-        raise InputError("a standard error is missing: leave it out if the input is exact")
+        raise InputError("A standard error is missing. Leave it out if the input is exact.")
     for inner, outer in problem.nested:
         if values[inner] > values[outer] and _exceeds(problem, values, errors, inner, outer):
             raise NoSolutionError(
                 f"{problem.names[inner]} ({values[inner]:g}) is above {problem.names[outer]} "
-                f"({values[outer]:g}), which includes it"
+                f"({values[outer]:g}), which includes it."
             )
     for each in problem.implied:
         name, given = problem.names[each.position], values[each.position]
@@ -284,8 +284,8 @@ def _run_one(
         if wrong:
             others = " and ".join(problem.names[index] for index, _ in each.path)
             raise NoSolutionError(
-                f"the inputs contradict each other by more than rounding: {others} imply that "
-                f"{name} is {1000 * expected:.3g} per 1,000, not {1000 * given:.3g}"
+                f"The inputs contradict each other by more than rounding: {others} imply that "
+                f"{name} is {1000 * expected:.3g} per 1,000, not {1000 * given:.3g}."
             )
     bits |= problem.flags
     if bits & flags.NO_SOLUTION:
@@ -310,9 +310,9 @@ def _check_one(name: str, value: float, limit: float) -> None:
     if math.isnan(value):
         fault = "is missing"
     elif value == 0:
-        fault = "has no logarithm: pool years, or use a wider age group"
+        fault = "has no logarithm. Pool years, or use a wider age group"
     elif 1 <= value < math.inf:
-        fault = "is not below 1: divide a rate per 1,000 by 1,000"
+        fault = "is not below 1. Divide a rate per 1,000 by 1,000"
     else:
         fault = "must be positive and finite"
     raise InputError(f"{name} = {value:g} {fault}")
@@ -326,10 +326,10 @@ def _check_many(name: str, values: Floats, limit: float) -> None:
 
 def _checked_k(k: float) -> float:
     if not math.isfinite(k):
-        raise InputError(f"k = {k} must be finite")
+        raise InputError(f"k = {k} must be finite.")
     return k
 
 
 def _check_many_k(k: Floats) -> None:
     for row in np.flatnonzero(np.isinf(k))[:1]:
-        raise InputError(f"row {row}: k must be finite")
+        raise InputError(f"row {row}: k must be finite.")

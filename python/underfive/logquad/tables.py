@@ -51,16 +51,18 @@ def solve_table(
     covariance = None
     if isinstance(frame, HasEstimates):
         if not (use is None and std_errors is None and bounds is None):
-            raise InputError("these estimates carry their own errors: omit use, std_errors, bounds")
+            raise InputError(
+                "These estimates carry their own errors. Omit use, std_errors, bounds."
+            )
         keys, use, estimates, covariance, countries = frame.estimates()
         frame = keys.assign(**dict(zip(use, estimates.T, strict=True)))
         country = countries if country is None else country
         covariance = None if method == "logquad" else covariance
     frame = as_frame(frame, "frame")
     if frame.empty:
-        raise InputError("the table has no rows")
+        raise InputError("The table has no rows.")
     if frame.columns.has_duplicates:
-        raise InputError(f"the column {frame.columns[frame.columns.duplicated()][0]!r} repeats")
+        raise InputError(f"The column {frame.columns[frame.columns.duplicated()][0]!r} repeats.")
     names = _input_columns(frame, use)
     values = np.column_stack([numbers(frame, name) for name in names])
     _check_values(frame, names, values)
@@ -80,7 +82,9 @@ def solve_table(
         choice, usual = places.choose(positions, own_sex)
         fitted = choice.models[0]
         if sex_column is not None and fitted.sex not in (None, own_sex):
-            raise InputError(f"the table has rows for sex 'total', which {fitted.title} is not for")
+            raise InputError(
+                f"The table has rows for sex 'total', which {fitted.title} is not for."
+            )
         how = pick_method(method, usual, has_errors, k, match, weights)
         # The whole set of inputs first, so that a mistake in `match` or `weights` is never missed.
         whole = pose(choice._replace(models=(fitted,)), tuple(names), how, match, pairs)[0]
@@ -127,18 +131,23 @@ def _std_errors(
             errors[:, place] = uncertainty.std_error_from_bounds(value, lower, upper, level or 0)
     if level is not None and np.isnan(errors).all():
         raise InputError(
-            f"the table has no bounds of its rates, such as {names[-1]}_lower and {names[-1]}_upper"
+            f"The table has no bounds of its rates, such as {names[-1]}_lower and "
+            f"{names[-1]}_upper."
         )
     inputs = [Indicator.parse(name) for name in names]
     for name, given in (std_errors or {}).items():
         if Indicator.parse(name) not in inputs:
-            raise InputError(f"std_errors names {name!r}, not among the inputs: {', '.join(names)}")
+            raise InputError(
+                f"std_errors names {name!r}, not among the inputs: {', '.join(names)}."
+            )
         title = f"the standard error of {name}"
         if isinstance(given, str):
             given = numbers(frame, find_column(frame, given) or given)
         own = as_floats(given, title)
         if own.shape not in ((), (1,), (len(frame),)):
-            raise InputError(f"{title} needs one value, or one for each of the {len(frame):,} rows")
+            raise InputError(
+                f"{title} needs one value, or one for each of the {len(frame):,} rows."
+            )
         _refuse(frame, (own < 0) | np.isinf(own), f"{title} must be zero or more, and finite")
         errors[:, inputs.index(Indicator.parse(name))] = own
     exact = (np.isnan(errors) & ~np.isnan(values)).sum(axis=0)
@@ -159,14 +168,14 @@ def _input_columns(frame: pd.DataFrame, use: Sequence[str] | None) -> list[str]:
     names = [name for name in frame.columns if isinstance(name, str) and is_indicator(name)]
     if not names:
         raise InputError(
-            f"no column is named as an indicator, such as nmr, u5mr or q(28d,5y): {list(frame)}"
+            f"No column is named as an indicator, such as nmr, u5mr or q(28d,5y): {list(frame)}."
         )
     if use is None:
         return names
     columns = {Indicator.parse(name): name for name in names}
     for name in use:
         if Indicator.parse(name) not in columns:
-            raise InputError(f"the table has no {name}, only {', '.join(names)}")
+            raise InputError(f"The table has no {name}, only {', '.join(names)}.")
     return [columns[Indicator.parse(name)] for name in use]
 
 
@@ -174,5 +183,5 @@ def _check_values(frame: pd.DataFrame, names: list[str], values: Floats) -> None
     limits = [1.0 if Indicator.parse(name).kind == "q" else np.inf for name in names]
     for row, column in np.argwhere((values < 0) | (values >= limits))[:1]:
         value = values[row, column]
-        fault = "is negative" if value < 0 else "is too large: check the scale, per 1 or per 1,000"
+        fault = "is negative" if value < 0 else "is too large. Check the scale, per 1 or per 1,000"
         raise InputError(f"row {frame.index[int(row)]}: {names[column]} of {value:g} per 1 {fault}")

@@ -60,7 +60,7 @@ def from_std_errors(
     problem: Problem, values: Sequence[Floats], errors: Sequence[Floats], correlation: Correlation
 ) -> InputErrors:
     if correlation not in ("independent", "shared"):
-        raise InputError(f"correlation must be 'independent' or 'shared', not {correlation!r}")
+        raise InputError(f"correlation must be 'independent' or 'shared', not {correlation!r}.")
     used = [values[i].reshape(-1) for i in problem.used]
     relative = [errors[i] / positive(values[i]) for i in problem.used]
     for index, own in zip(problem.used, relative, strict=True):
@@ -68,7 +68,7 @@ def from_std_errors(
             f"the standard error of {problem.names[index]}",
             np.broadcast_to(errors[index], own.shape),
             own > _LARGEST_RELATIVE,
-            "is several times the rate itself: give both on the same scale",
+            "is several times the rate itself. Give both on the same scale",
         )
     spreads = np.column_stack(np.broadcast_arrays(*(own.reshape(-1) for own in relative), *used))
     spreads, shares = spreads[:, : len(used)], np.eye(len(used))
@@ -86,7 +86,7 @@ def from_covariance(values: Floats, covariance: Floats) -> InputErrors:
 def std_error_from_bounds(value: Floats, lower: Floats, upper: Floats, level: float) -> Floats:
     """The error of a lognormal whose central `level` is as wide as the bounds."""
     if not 0.5 <= level < 1:
-        raise InputError(f"bounds is the level of the limits, such as 0.9 or 0.95, not {level}")
+        raise InputError(f"bounds is the level of the limits, such as 0.9 or 0.95, not {level}.")
     # A lower bound that was cut off at zero says nothing.
     reach = np.where(lower <= 0, np.log(upper / value), np.log(upper / positive(lower)) / 2)
     error: Floats = value * reach / NormalDist().inv_cdf((1 + level) / 2)

@@ -108,10 +108,10 @@ def _table_3_entries(days: Floats) -> dict[str, Sequence[str]]:
 
 def leave_one_out(rows: int, groups: ArrayLike) -> Iterator[Mask]:
     if np.shape(groups) != (rows,):
-        raise InputError(f"groups needs one label for each of the {rows} schedules")
+        raise InputError(f"groups needs one label for each of the {rows} schedules.")
     codes, labels = pd.factorize(np.asarray(groups, dtype=object))
     if (codes < 0).any() or len(labels) < 2:
-        raise InputError("groups needs at least two different labels, and none missing")
+        raise InputError("groups needs at least two different labels, and none missing.")
     return (codes == code for code in range(len(labels)))
 
 
@@ -125,7 +125,7 @@ def _folds(
     check_whole("splits", splits, 1, _MOST_SPLITS)
     if not (0 < train_share < 1 and np.ceil(train_share * rows) < rows):
         raise InputError(
-            f"train_share = {train_share} must leave schedules both to fit and to test"
+            f"train_share = {train_share} must leave schedules both to fit and to test."
         )
     random = np.random.default_rng(check_seed(seed))
     return (random.permutation(rows) >= train_share * rows for _ in range(splits)), splits

@@ -214,11 +214,15 @@ fn the_generalized_gamma_is_smooth_where_its_method_changes() {
         .into_iter()
         .flat_map(|q| [-6.0, 1.0, 9.0].map(|mu| (q, mu)))
     {
-        let [inside, outside] =
-            [q * (1.0 - 1e-12), q].map(|q| family.cumulative_hazard(&[mu, 1.0, q], 5.0));
-        assert_close(inside.value() / outside.value(), 1.0, 1e-9);
-        for (found, expected) in inside.hessian().iter().zip(outside.hessian()) {
-            assert_close(*found, *expected, 1e-7);
+        let sides = [q * (1.0 - 1e-12), q].map(|q| [mu, 1.0, q]);
+        for [inside, outside] in [
+            sides.map(|own| family.cumulative_hazard(&own, 5.0)),
+            sides.map(|own| family.hazard(&own, 5.0)),
+        ] {
+            assert_close(inside.value() / outside.value(), 1.0, 1e-9);
+            for (found, expected) in inside.hessian().iter().zip(outside.hessian()) {
+                assert_close(*found, *expected, 1e-7);
+            }
         }
     }
 }

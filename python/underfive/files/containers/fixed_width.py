@@ -57,7 +57,7 @@ class FixedWidth(FileSource):
                 if not is_trimmed or (len(text) < shortest and not line.endswith(b"\n")):
                     raise FileError(
                         f"{place}, where the dictionary has {length}; the file is cut short, or is "
-                        "the hierarchical form"
+                        "the hierarchical form."
                     )
                 shortest = min(shortest, len(text))
             yield text

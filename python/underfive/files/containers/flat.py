@@ -130,5 +130,5 @@ def parse(texts: dict[str, str], data: str) -> tuple[dict[str, Field], Labels]:
     found = f"{', '.join(texts)} define no fields" if texts else "none is there"
     raise FileError(
         f"{data} needs a .DCF, .DCT or .SPS dictionary, or a DDI .xml, of the same name beside it: "
-        f"{found}"
+        f"{found}."
     )

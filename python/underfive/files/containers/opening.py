@@ -32,7 +32,7 @@ def open_source(
 ) -> Source:
     """`preferred` is a pattern for the name of the file to take from a zip of several."""
     if not path.is_file():
-        raise FileError(f"{path} is not a file. Check the name and the folder")
+        raise FileError(f"{path} is not a file. Check the name and the folder.")
     notation.check_decimal(decimal)
     inside: list[Member] = []
     chosen = None
@@ -42,7 +42,7 @@ def open_source(
         inside = archives.members(path.resolve(), str(path), limits.MOST_SURVEY_BYTES)
         chosen = _choose_member(path, inside, member, preferred)
     elif member is not None:
-        raise FileError(f"{path} is not a zip, so it has no member {member!r}")
+        raise FileError(f"{path} is not a zip, so it has no member {member!r}.")
     file = FileSource(path, chosen)
     ending = archives.ending_of(file.name)
     with file.open() as stream:
@@ -142,7 +142,7 @@ def _choose_member(
     if len(found) != 1:
         listed = found or data
         raise FileError(
-            f"{path} holds {len(listed)} data files ({', '.join(each.name for each in listed)}): "
-            "name one with `member` (--member)"
+            f"{path} holds {len(listed)} data files ({', '.join(each.name for each in listed)}). "
+            "Name one with `member` (--member)."
         )
     return found[0]

@@ -50,16 +50,16 @@ class Source:
         if found is None:
             close = difflib.get_close_matches(str(name).lower(), self._by_key)
             hint = (
-                f"; did you mean {', '.join(self._by_key[each] for each in close)}?"
+                f". Did you mean {', '.join(self._by_key[each] for each in close)}?"
                 if close
-                else ""
+                else "."
             )
             raise InputError(f"{self.name} has no column {name!r}{hint}")
         return found
 
     def read(self, names: Sequence[str]) -> pd.DataFrame:
         for name in (name for name in names if self.columns.count(name) > 1):
-            raise InputError(f"{self.name} has two columns named {name}")
+            raise InputError(f"{self.name} has two columns named {name}. Rename or remove one.")
         # Indexing by a list would copy them, before pandas 3.
         columns = {name: self._frame[name].array for name in names}
         frame = pd.DataFrame(columns, self._frame.index, copy=False)
@@ -119,7 +119,7 @@ class FileSource(Source):
     def open(self) -> Iterator[Any]:
         try:
             if self._stat() != self._stamp:
-                raise FileError(f"{self.name} has changed since it was read: read it again")
+                raise FileError(f"{self.name} has changed since it was read. Read it again.")
             with ExitStack() as stack:
                 stream: Any = stack.enter_context(
                     self.member.open(limits.MOST_SURVEY_BYTES)

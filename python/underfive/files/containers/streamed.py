@@ -72,12 +72,12 @@ class Streamed(FileSource):
             except csv.Error as error:
                 raise FileError(
                     f"{self.name}, line {reader.line_num} or before: a quote is out of place"
-                    f" ({error})"
+                    f" ({error})."
                 ) from None
 
     def read(self, names: Sequence[str]) -> pd.DataFrame:
         for name in (name for name in names if self._header.count(name) > 1):
-            raise FileError(f"{self.name} has two columns named {name}")
+            raise FileError(f"{self.name} has two columns named {name}. Rename or remove one.")
         lines = array("q")
         try:
             with self._rows() as rows:
@@ -85,7 +85,7 @@ class Streamed(FileSource):
         except UnicodeError:
             if self._named or self._encoding != "utf-8":
                 raise FileError(
-                    f"{self.name} is not {self._encoding}: set `encoding` (--encoding)"
+                    f"{self.name} is not {self._encoding}. Set `encoding` (--encoding)."
                 ) from None
             self._encoding = "cp1252"
             self.notes.append("Read as cp1252; if names look wrong, set `encoding` (--encoding).")
@@ -103,7 +103,7 @@ class Streamed(FileSource):
             if len(row) != width and (len(row) < named or any(row[named:])):
                 raise FileError(
                     f"{self.name}, line {line}: {len(row)} cells under a header of {width}; the "
-                    "file is cut short, or a cell that holds the separator needs quotes"
+                    "file is cut short, or a cell that holds the separator needs quotes."
                 )
             lines.append(line)
             return [row[place] for place in places]
