@@ -23,10 +23,12 @@ def duplicates(
         return found
     key = sample.astype(np.int64)
     for name in names:
-        codes = frame[name].to_numpy()
+        column = frame[name]
+        is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+        codes = (column.cat.codes if is_coded else column).to_numpy()
         # Hashing millions of identifiers is slow, and whole numbers are codes already.
         if codes.dtype.kind != "i" or codes.min() < 0 or codes.max() > len(key):
-            codes = pd.factorize(frame[name], use_na_sentinel=False)[0]
+            codes = pd.factorize(column, use_na_sentinel=False)[0]
         key *= int(codes.max()) + 1
         key += codes
     if not (key[1:] > key[:-1]).all():
@@ -44,7 +46,7 @@ def refuse_recent_only(age: Floats, sample: sampling.Codes, name: str) -> None:
             raise FileError(
                 f"{name} holds only births of the last {own.max() + 1:.0f} months, like a "
                 "children's recode (KR). Older children's exposure and deaths are missing, so its "
-                "rates would be wrong: get the births (BR) or women's (IR) recode"
+                "rates would be wrong. Get the births (BR) or women's (IR) recode."
             )
 
 
@@ -52,11 +54,14 @@ def notes(age: Floats, index: "pd.Series[Any] | None") -> list[str]:
     found = []
     if _are_all_recent(age):
         found.append(
-            "all births are of the last six years: if older children were left out, as in a "
-            "children's recode, rates by period are wrong"
+            "All births are of the last six years. If older children were left out, as in a "
+            "children's recode, rates by period are wrong: get the full birth histories."
         )
     if index is not None and len(age) >= _ENOUGH_CHILDREN and sampling.is_constant(index):
-        found.append("every birth has the same index: latest births alone are a biased subset")
+        found.append(
+            "Every birth has the same index, as if the file held only each mother's latest birth. "
+            "Rates from those alone are biased: get the full birth histories."
+        )
     return found
 
 

@@ -42,20 +42,20 @@ def read_official(
     if country is not None and places:
         frame = frame[_is_of(frame[places], country)]
         if frame.empty:
-            raise InputError(f"the official series has no country {country!r}, by name or by code")
+            raise InputError(f"The official series has no country {country!r}, by name or by code.")
     year = find_column(frame, "year")
     found = {Indicator.parse(name): name for name in frame.columns if is_indicator(name)}
     names = {name: found.get(Indicator.parse(name)) for name in RATES}
     if year is None or frame.empty or not any(names.values()):
         which = "both sexes" if sex == "total" else sex
-        raise InputError(f"an official series needs year, and nmr, imr or u5mr, for {which}")
+        raise InputError(f"An official series needs year, and nmr, imr or u5mr, for {which}.")
     place = np.full(len(frame), "", dtype=object)
     for name in reversed(places):
         cells = as_text(frame[name]).to_numpy()
         place = np.where(cells != "", cells, place)
     table = pd.DataFrame({"place": place, "year": numbers(frame, year) // 1})
     refuse(frame, year, table["year"].isna().to_numpy(), "is not a year")
-    fault = "repeats: keep one row a year, or name the country"
+    fault = "repeats. Keep one row a year, or name the country"
     refuse(frame, year, table.duplicated().to_numpy(), fault)
     table = table.assign(**check_rates(frame, names))
     table = table.sort_values(["place", "year"], ignore_index=True)
