@@ -127,7 +127,9 @@ class Sample:
 
 @final
 class Turnbull:
-    def __new__(cls, sample: Sample) -> Self: ...
+    def __new__(
+        cls, sample: Sample, *, fit: tuple[Family, Sequence[float], bool] | None = None
+    ) -> Self: ...
     def steps(self) -> list[tuple[_Floats, _Floats, _Floats, float, float, bool]]: ...
     def replicates(self, factors: _Floats) -> list[_Floats]: ...
 
@@ -151,6 +153,14 @@ def complete_tables(m: _Floats, q: _Floats, sex: str) -> None: ...
 def fit_all(
     *, samples: Sequence[Sample], families: Sequence[Family], patterns: _Floats, shared_shape: bool
 ) -> list[list[dict[str, Any]]]: ...
+def held_out(
+    *,
+    sample: Sample,
+    families: Sequence[Family],
+    estimates: Sequence[Sequence[float]],
+    shared_shape: bool,
+    fold: NDArray[np.uint32],
+) -> _Floats: ...
 def smooth(
     *,
     deaths: _Floats,

@@ -1,7 +1,7 @@
 """Periods: calendar years, or years before the interview."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,7 +11,12 @@ from underfive._plumbing import limits
 from underfive._plumbing.arrays import Floats, Mask, as_floats
 from underfive.errors import InputError
 
+#: The named group of children born in one calendar year.
+COHORT = "birth_year"
 _YEARS = (1500, 2200)
+_ALL_YEARS = (0, 100)
+#: Subgroups born within so many months of one another are cohorts, whatever column makes them.
+_COHORT_MONTHS = 60
 
 
 def month_code(year: float) -> float:
@@ -38,7 +43,7 @@ class Periods(NamedTuple):
         cls, years_before: Iterable[int] | None, periods: Iterable[int | str] | None
     ) -> "Periods":
         if periods is not None and years_before is not None:
-            raise InputError("give either years_before or periods, not both")
+            raise InputError("Give either years_before or periods, not both.")
         if periods is not None:
             listed: Any = (
                 limits.listed(periods, "periods") if isinstance(periods, Iterable) else periods
@@ -46,7 +51,9 @@ class Periods(NamedTuple):
             if isinstance(listed, list) and any(isinstance(edge, str) for edge in listed):
                 codes = [_edge_code(edge) for edge in listed]
                 if len(codes) < 2 or any(a >= b for a, b in pairwise(codes)):
-                    raise InputError("periods must be two or more increasing edges")
+                    raise InputError(
+                        "periods must be two or more increasing edges, as in 2003-09, 2013-09."
+                    )
                 if any(code % 12 != 1 for code in codes):
                     labels = [f"{_month(a)} to {_month(b - 1)}" for a, b in pairwise(codes)]
                     return cls(labels, [(float(a), float(b)) for a, b in pairwise(codes)], False)
@@ -55,10 +62,10 @@ class Periods(NamedTuple):
             spans = [(month_code(start), month_code(end)) for start, end in pairs]
         else:
             given = (0, 5, 10, 15) if years_before is None else years_before
-            pairs = list(pairwise(edges(given, "years_before", 0, 100)))
+            pairs = list(pairwise(edges(given, "years_before", *_ALL_YEARS)))
             spans = [(-12.0 * end, -12.0 * start) for start, end in pairs]
         labels = [f"{start}-{end - 1}" if end > start + 1 else f"{start}" for start, end in pairs]
-        return cls(labels, spans, periods is None)
+        return cls(["all"] if pairs == [_ALL_YEARS] else labels, spans, periods is None)
 
     def observed(self, interview: Floats) -> tuple[Floats, Mask]:
         """For interviews at these dates: each period's middle year, and whether it is cut short."""
@@ -66,6 +73,44 @@ class Periods(NamedTuple):
         last = np.minimum(end, interview[:, None])
         middle = np.where((start < last) & self.dated, 1900 + ((start + last) / 2 - 1) / 12, np.nan)
         return middle, end - last > 1e-6
+
+    def reference_years(self, interview: Floats, born: Floats | None, ages: Floats) -> Floats:
+        """The middle year of each subgroup, period and span of ages, as (2, spans) in months.
+
+        `born` is what `cohorts` gives. A cohort is dated by the part of the period in which it
+        is at those ages.
+        """
+        middle = np.repeat(self.observed(interview)[0][..., None], ages.shape[1], axis=-1)
+        if born is None or not self.dated:
+            return middle
+        start, end = np.array(self.spans).T[:, None] + (interview[:, None] if self.relative else 0)
+        first, last = born[:, :, None, None] + ages[:, None, None]
+        first = np.maximum(start[..., None], first)
+        last = np.minimum(np.minimum(end, interview[:, None])[..., None], last)
+        own = np.where(first < last, 1900 + ((first + last) / 2 - 1) / 12, np.nan)
+        return np.where(np.isnan(born[0])[:, None, None], middle, own)
+
+
+def cohorts(birth: Floats, group: Any, keys: Any) -> Floats | None:
+    """The start and end of each subgroup's months of birth, or NaN if it is no cohort."""
+    if group is None:
+        return None
+    born = np.full((2, len(keys)), [[np.inf], [-np.inf]])
+    np.minimum.at(born[0], group, birth)
+    np.maximum.at(born[1], group, birth)
+    born = np.floor(born) + np.array([[0], [1]])
+    if COHORT not in keys:
+        born[:, born[1] - born[0] > min(_COHORT_MONTHS, np.ptp(born) / 2)] = np.nan
+    return None if np.isnan(born).all() else born
+
+
+def years_for(
+    by: str | Sequence[str] | None, years_before: Iterable[int] | None, periods: object
+) -> Iterable[int] | None:
+    """Birth cohorts are followed through all years, unless periods are asked for."""
+    names = [by] if isinstance(by, str) else () if by is None else by
+    by_cohort = any(str(name).partition(":")[0].lower() == COHORT for name in names)
+    return _ALL_YEARS if by_cohort and years_before is None and periods is None else years_before
 
 
 def _edge_code(edge: object) -> int:
@@ -98,5 +143,5 @@ def edges(years: Iterable[int], name: str, least: int, most: int) -> list[int]:
 def places(labels: list[str], earlier: str, later: str) -> list[int]:
     """Of two periods to compare."""
     if earlier == later or earlier not in labels or later not in labels:
-        raise InputError(f"name two different periods among {', '.join(labels)}")
+        raise InputError(f"Name two different periods among {', '.join(labels)}.")
     return [labels.index(earlier), labels.index(later)]

@@ -22,6 +22,7 @@ class Children(Protocol):
     def labels(self, name: str) -> dict[Any, str]: ...
 
 
+_MANY_VALUES = 60
 _EVERYONE = pd.DataFrame(index=range(1))
 
 
@@ -47,17 +48,28 @@ def split(
     member = np.empty(len(distinct), dtype=np.intp)
     member[group] = np.arange(len(group))
     keys = {}
-    for name, column in zip(names, columns, strict=True):
+    for asked, column in zip(names, columns, strict=True):
+        # Bands take the name of their column, unless that is a subgroup too.
+        name = asked if column.name in (*keys, *names) else str(column.name)
         keys[name] = column.iloc[member].reset_index(drop=True)
-        if labels := births.labels(name):
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            keys[name] = keys[name].astype(object)
+        if labels := births.labels(asked):
             keys[f"{name}_label"] = keys[name].map(labels)
     return pd.DataFrame(keys), group
 
 
 def spelling_notes(keys: pd.DataFrame) -> list[str]:
-    """On subgroups whose names differ only by case, spacing or Unicode form."""
+    """On subgroups whose names differ only by case, spacing or Unicode form, or are amounts."""
     notes = []
     for name in keys:
+        is_number = keys[name].dtype.kind in "iuf" and f"{name}_label" not in keys
+        if is_number and (count := keys[name].nunique()) > _MANY_VALUES:
+            edges = keys[name].quantile([0.25, 0.5, 0.75], interpolation="lower").unique()
+            notes.append(
+                f"{name} makes {count:,} subgroups. If it is an amount, cut it into bands, as in "
+                f"{name}:{','.join(f'{edge:.15g}' for edge in edges)}."
+            )
         alike: dict[str, list[str]] = {}
         for value in (each for each in keys[name].unique() if isinstance(each, str)):
             plain = "".join(unicodedata.normalize("NFKC", value).casefold().split())

@@ -33,6 +33,11 @@ UNITS = _words(
 )
 
 
+def is_unknown(label: str) -> bool:
+    """Whether a label stands for an answer that is missing."""
+    return bool(_UNKNOWN.search(label.lower()))
+
+
 def reported_age(label: str) -> float | None:
     """The code of b6 for one of its labels, such as "days: 1"."""
     if "day of birth" in label:

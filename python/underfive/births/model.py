@@ -1,6 +1,7 @@
 """Birth histories in one form, whatever their source."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats, Mask, frozen
 from underfive._plumbing.results import Result
-from underfive.births import rounds, sampling, standard_labels
+from underfive.births import bands, characteristics, rounds, sampling, standard_labels
 from underfive.births.rows import Rows
 from underfive.errors import InputError
 from underfive.periods import Periods
@@ -55,6 +56,7 @@ class Births(Result):
     has_dates: bool
     _by_age: bool
     _programme: str
+    _roles: Mapping[str, str]
     _rounds: tuple[str, ...]
     _rows: Rows
     _choices: tuple[sampling.Choice, sampling.Choice]
@@ -84,21 +86,57 @@ class Births(Result):
         return frozen(self._sampling.stratum_of_cluster)
 
     def column(self, name: str) -> "pd.Series[Any]":
-        """Any column of the source, for the children kept. A file is read again for it."""
+        """A value for each child kept. A file may be read again for it.
+
+        Args:
+            name: A column of the source; or else a named group (sex, residence, region,
+                education, wealth, mother_age, birth_order, birth_interval, birth_year); or the
+                bands of a number, as in "b11:24,36,48".
+
+        Returns:
+            The column. Named groups and bands are ordered categories.
+        """
         if self._rounds and name == rounds.COLUMN:
             return pd.Series(np.array(self._rounds, dtype=object)[self.sample], name=name)
-        return self._rows.column(name)
+        if self._rows.has(name):
+            return self._rows.column(name)
+        stem, edges = bands.parse(name) or (name, None)
+        if str(stem).lower() in characteristics.NAMES and not self._rows.has(stem):
+            dates = self.birth if self.has_dates else None
+            named = characteristics.Characteristics(
+                self._rows, self._programme, self._roles, dates, self.sex, self.sample
+            )
+            return named.column(stem.lower(), edges)
+        column = self._rows.column(stem)
+        return bands.cut(stem, bands.amounts(column, self.labels(stem)), edges or ())
 
     def labels(self, name: str) -> dict[Any, str]:
-        """The value labels of a column: the file's, or else those of a standard code."""
-        if self._rounds and name == rounds.COLUMN:
+        """The value labels of a column: the file's, or else those of a standard code.
+
+        Args:
+            name: As for `column`. Named groups and bands hold their labels already.
+
+        Returns:
+            The label of each code.
+        """
+        if not self._rows.has(name) or (self._rounds and name == rounds.COLUMN):
             return {}
         if own := self._rows.labels(name):
             return own
         usual = standard_labels.of(self._programme, name)
-        # A survey that uses other codes too may mean something else by these.
-        fits = usual and set(self.column(name).dropna().unique()) <= {*usual, 8, 9}
-        return usual if fits else {}
+        return usual and standard_labels.fitting(usual, self.column(name))
+
+    def characteristics(self) -> list[str]:
+        """The background characteristics of a DHS report that this file allows.
+
+        Returns:
+            Names for `by`, in the report's order, of those that divide the children.
+        """
+        found = []
+        for name in characteristics.STANDARD:
+            with suppress(InputError):
+                found += [name] * (self.column(name).nunique() > 1)
+        return found
 
     def windows(
         self, years_before: Iterable[int] | None, periods: Iterable[int | str] | None

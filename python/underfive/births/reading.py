@@ -249,6 +249,7 @@ class _Reading:
             has_dates="birth" in roles,
             _by_age=bool(self.age_unit),
             _programme=self.layout.name,
+            _roles=roles,
             _rounds=rounds.names(fields["interview"], fields["sample"], surveys)
             if is_divided
             else (),

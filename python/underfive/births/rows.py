@@ -20,6 +20,9 @@ class Rows(NamedTuple):
     slots: tuple[int, ...] = ()
     kept: NDArray[np.intp] | None = None
 
+    def has(self, name: str) -> bool:
+        return bool(self.source.find(name) or (self.slots and slots(self.source, name)))
+
     def _columns(self, name: str) -> list[str]:
         own = slots(self.source, name) if self.slots else {}
         if own and all(slot in own for slot in self.slots):

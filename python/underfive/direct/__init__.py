@@ -1,7 +1,8 @@
 """Direct estimates of child mortality from birth histories."""
 
 from underfive.direct.estimation import rates
+from underfive.direct.precision import precise_periods
 from underfive.direct.quality import Quality, quality
 from underfive.direct.result import Rates
 
-__all__ = ["Quality", "Rates", "quality", "rates"]
+__all__ = ["Quality", "Rates", "precise_periods", "quality", "rates"]

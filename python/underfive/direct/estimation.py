@@ -10,9 +10,11 @@ from underfive._plumbing import groups
 from underfive.ages import DAYS_PER_MONTH, Age, label
 from underfive.births import BirthsLike, read_births
 from underfive.design import Codes, Design, Lonely, Variance
+from underfive.direct.early import NeonatalDeaths
 from underfive.direct.methods import DeathAge, Estimator, Method, is_followed
 from underfive.direct.result import Rates
 from underfive.errors import InputError
+from underfive.periods import cohorts, years_for
 
 #: Two gigabytes of totals.
 MOST_TOTALS = 250_000_000
@@ -54,7 +56,8 @@ def rates(
             f"No child is observed before the age of {label(youngest)}, so these data cannot give "
             "a risk from birth. table() (--by-age) has the death rates at the ages observed."
         )
-    estimator, windows = Estimator(method, ages, death_age), survey.windows(years_before, periods)
+    estimator = Estimator(method, ages, death_age)
+    windows = survey.windows(years_for(by, years_before, periods), periods)
     if strata is not None:
         survey = survey.with_design(strata=strata)
     default: Variance = "dhs_jackknife" if method == "cohort" else "linearization"
@@ -74,8 +77,8 @@ def rates(
     if np.prod(shape, dtype=float) > MOST_TOTALS:
         raise InputError(
             f"{shape[0]} periods, {shape[1]:,} clusters in subgroups and {shape[2] // 2} "
-            f"age groups need more than {MOST_TOTALS:,} totals: ask for fewer at a time, or name "
-            "a cluster column"
+            f"age groups need more than {MOST_TOTALS:,} totals. Ask for fewer at a time, or name "
+            "a cluster column."
         )
     totals, counts = np.zeros(shape), np.zeros((shape[0], len(keys), shape[2]))
     for first in range(0, len(survey), _PIECE):
@@ -103,6 +106,12 @@ def rates(
         interview = np.bincount(group, survey.interview * survey.weight) / np.bincount(
             group, survey.weight
         )
+    neonatal = NeonatalDeaths.of(survey, estimator, unit)
+    if estimator.edges[1] < 0.9 and not neonatal.are_in_days:
+        notes.append(
+            "Ages at death are not given in days, so the first month's deaths are spread evenly "
+            "over it. Do not publish rates for parts of that month."
+        )
     return Rates(
         design=design,
         design_description=survey.design_description,
@@ -115,5 +124,7 @@ def rates(
         _clusters=cluster_of_unit,
         _bounds=np.searchsorted(group_of_unit, np.arange(len(keys) + 1)),
         _interview=interview,
+        _born=cohorts(survey.birth, group, keys),
+        _neonatal=neonatal,
         _notes=(*notes, *groups.spelling_notes(keys)),
     )

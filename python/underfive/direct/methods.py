@@ -10,6 +10,7 @@ from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, Age, grid_days, label
 from underfive.births import Births
 from underfive.errors import InputError
+from underfive.indicators import Indicator, under_five
 
 Method = Literal["cohort", "exposure", "hazards"]
 DeathAge = Literal["spread", "midmonth"]
@@ -27,7 +28,8 @@ _INSTANT = 2.0**-30
 class Span(NamedTuple):
     """The probability of dying between two edges of the grid, given by their positions.
 
-    `of_births` makes it a share of all births, not of those alive at the first edge.
+    `of_births` makes it a share of all births, not of those alive at the first edge. `first_week`
+    takes only the part of it that falls in the first seven days.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Span(NamedTuple):
     first: int
     last: int
     of_births: bool = False
+    first_week: bool = False
 
 
 class Estimator:
@@ -42,24 +45,28 @@ class Estimator:
 
     def __init__(self, method: Method, ages: Iterable[Age] | None, death_age: DeathAge) -> None:
         if method not in _DEFAULT_AGES:
-            raise InputError(f"method must be one of {', '.join(_DEFAULT_AGES)}, not {method!r}")
+            raise InputError(f"method must be one of {', '.join(_DEFAULT_AGES)}, not {method!r}.")
         if death_age != "spread" and (death_age, method) != ("midmonth", "exposure"):
-            raise InputError("death_age must be 'spread' or, with method='exposure', 'midmonth'")
+            raise InputError("death_age must be 'spread' or, with method='exposure', 'midmonth'.")
         default = _DHS_AGES if death_age == "midmonth" else _DEFAULT_AGES[method]
         self.method, self.death_age = method, death_age
         self.days = np.union1d(0.0, grid_days(default if ages is None else ages))
         self.edges = self.days / DAYS_PER_MONTH
         self.widths = np.diff(self.edges)
         if len(self.edges) < 2:
-            raise InputError("ages must include one after birth")
+            raise InputError("ages must include one after birth.")
         if (method != "exposure" or death_age == "midmonth") and (self.edges % 1).any():
             raise InputError(
-                "this method counts whole months: for ages in days use method='exposure'"
+                "This method counts whole months. For ages in days use method='exposure' "
+                "(--method exposure)."
             )
         if method == "cohort" and self.widths.max() > 12:
-            raise InputError("the cohort rule needs age groups of a year at most")
+            raise InputError(
+                "The cohort rule needs age groups of a year at most. Add ages, or use "
+                "method='exposure' (--method exposure)."
+            )
 
-    def columns(self, births: Births, rows: slice) -> dict[str, Floats]:
+    def columns(self, births: Births, rows: slice | NDArray[np.intp]) -> dict[str, Floats]:
         """Birth, interview, bounds on the age at death and weight; then entry and exit, if any."""
         birth, interview = births.birth[rows], births.interview[rows]
         lower, upper = births.death_lower[rows], births.death_upper[rows]
@@ -67,8 +74,8 @@ class Estimator:
         followed = _differs(entry, 0.0) or _differs(leaving, np.inf)
         if self.method == "cohort" and followed:
             raise InputError(
-                "the cohort rule cannot handle late entry or early exit: use method='exposure' "
-                "(--method exposure)"
+                "The cohort rule cannot handle late entry or early exit. Use method='exposure' "
+                "(--method exposure)."
             )
         if self.method != "exposure" or self.death_age == "midmonth":
             months = births.age_at_death[rows]
@@ -158,6 +165,22 @@ class Estimator:
                     text = f"q(12m) - q({label(start)})"
                 found.append(Span(name, text, place[start], place[end], name == "pnmr"))
         return found or self.cumulative_indicators()[-1:]
+
+    def span(self, name: str) -> Span:
+        """A rate of DHS reports, or any probability of dying between two ages of the grid."""
+        for each in self.standard_indicators():
+            if each.name == str(name).lower():
+                return each
+        wanted, days = under_five(name), self.days.tolist()
+        if wanted.kind == "q" and wanted.from_days in days and wanted.to_days in days:
+            return Span(name, str(wanted), days.index(wanted.from_days), days.index(wanted.to_days))
+        if wanted == Indicator.parse("enmr") and DAYS_PER_MONTH in days:
+            return Span(name, str(wanted), 0, days.index(DAYS_PER_MONTH), first_week=True)
+        raise InputError(
+            f"{name!r} is not among the indicators of this result, which are probabilities of "
+            f"dying between the ages {', '.join(map(label, days))}. Set `ages` (--ages), or fit a "
+            "curve."
+        )
 
     def cumulative_indicators(self) -> list[Span]:
         names = [f"q({label(day)})" for day in self.days[1:]]

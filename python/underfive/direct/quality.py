@@ -65,7 +65,7 @@ def quality(
     """
     survey = read_births(births)
     if not years > 0:
-        raise InputError(f"years must be positive, not {years}")
+        raise InputError(f"years must be positive, not {years}.")
     keys, codes = groups.split(survey, by)
     group = np.zeros(len(survey), dtype=np.intp) if codes is None else codes
     recent = survey.interview - survey.birth < 12 * years

@@ -1,18 +1,21 @@
 """The result of `rates`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from underfive import contrasts
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.results import Result
 from underfive.ages import label
 from underfive.design import Codes, Design, difference_columns, logit_limits, sum_clusters
+from underfive.direct.early import WEEK_DAYS, NeonatalDeaths
 from underfive.direct.methods import Estimator, Span
 from underfive.errors import InputError
 from underfive.indicators import Estimates
@@ -22,14 +25,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FLAGS = {
-    "no_exposure": "an age group has no exposure, so there is no estimate",
-    "undefined": "deaths outnumber the children exposed in an age group, so there is no estimate",
-    "no_deaths": "no deaths were seen; the upper limit is 3 over the children exposed",
-    "no_error": "too few clusters have exposure to give an error",
-    "under_250": "fewer than 250 children in an age group, where DHS suppresses the rate",
-    "under_500": "250 to 499 children in an age group, where DHS puts the rate in parentheses",
-    "partial_period": "the period runs past the interviews; there the cohort rule can be far too "
-    "high, so prefer the exposure method",
+    "no_exposure": "An age group has no exposure, so there is no estimate. Widen the period.",
+    "undefined": "An age group has too few children to set its deaths against, so there is no "
+    "estimate. Widen the period or the subgroup.",
+    "no_deaths": "No deaths were seen, and the upper limit is 3 over the children exposed.",
+    "no_error": "Too few clusters have exposure to give an error. Pool subgroups.",
+    "under_250": "An age group has fewer than 250 children, and DHS would suppress the rate.",
+    "under_500": "An age group has 250 to 499 children, and DHS would put the rate in parentheses.",
+    "partial_period": "The period runs past the interviews. There the cohort rule can be far too "
+    "high, so prefer the exposure method.",
 }
 _METHODS = {
     "cohort": "DHS synthetic cohort",
@@ -54,6 +58,9 @@ class Rates(Result):
     _clusters: Codes
     _bounds: Codes
     _interview: Floats
+    #: Of subgroups that are birth cohorts: see `periods.cohorts`.
+    _born: Floats | None
+    _neonatal: NeonatalDeaths
     _notes: tuple[str, ...]
 
     @property
@@ -70,9 +77,9 @@ class Rates(Result):
             f"{self.design_description}; errors by {self.design.variance}"
         )
 
-    def indicators(self) -> pd.DataFrame:
+    def indicators(self, names: Iterable[str] | None = None) -> pd.DataFrame:
         """NMR, PNMR, IMR, CMR and U5MR with errors, 95% limits, unweighted counts and flags."""
-        return self._indicators.copy()
+        return self._indicators.copy() if names is None else self._rates(self._spans(names))
 
     def table(self) -> pd.DataFrame:
         """q(x) at the end of each age group, with the group's weighted deaths and exposure.
@@ -102,7 +109,7 @@ class Rates(Result):
 
     def covariance(self, indicator: str = "u5mr") -> pd.DataFrame:
         """The covariance of an indicator between periods, with a column for each period."""
-        wanted = [self._indicator(indicator)]
+        wanted = self._spans([indicator])
         matrices = np.array([rows[..., 0] @ rows[..., 0].T for _, rows in self._by_group(wanted)])
         labels = self._periods.labels
         return self._frame({name: matrices[..., [i]] for i, name in enumerate(labels)})
@@ -112,10 +119,9 @@ class Rates(Result):
         wanted = [each for each in self._estimator.standard_indicators() if each.first == 0]
         values, deviations = zip(*self._by_group(wanted), strict=True)
         covariance = [np.einsum("pri,prj->pij", rows, rows) for rows in deviations]
-        year = self._periods.observed(self._interview)[0]
         countries = [each for each in self._countries if each for _ in self._periods.labels]
         return Estimates(
-            self._frame({"reference_year": year[..., None]}),
+            self._frame({"reference_year": self._years(wanted[-1:] or self._spans(None))[..., :1]}),
             tuple(each.definition for each in wanted),
             np.vstack(values),
             np.vstack(covariance),
@@ -136,20 +142,59 @@ class Rates(Result):
         columns = {"indicator": names, **difference_columns(estimate, error)}
         return groups.tidy(self._keys, columns, len(wanted))
 
+    def differences(
+        self, reference: object = None, names: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        return self._contrast(reference, names, ratio=False)
+
+    def rate_ratios(
+        self, reference: object = None, names: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        return self._contrast(reference, names, ratio=True)
+
     def notes(self) -> list[str]:
         """What was assumed in reading and in the design, and the meaning of the flags present."""
         return [*self._notes, *self.design.notes(), *groups.flag_notes(self._indicators, FLAGS)]
 
-    def plot(self, ax: "Axes | None" = None, *, indicator: str = "u5mr") -> "Axes":
-        """An indicator with its limits over time, a line per subgroup."""
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        indicator: str = "u5mr",
+        kind: Literal["trend", "forest"] = "trend",
+    ) -> "Axes":
         from underfive import plots
 
-        name = self._indicator(indicator).name
-        rows = self._indicators[self._indicators["indicator"] == name]
+        rows, names = self.indicators([indicator]), groups.titles(self._keys)
         values = rows[["reference_year", "estimate", "lower", "upper"]].to_numpy()
-        names = groups.titles(self._keys)
-        title = f"{name.upper()}, {_METHODS[self.method]}, with 95% limits"
+        title = f"{rows['indicator'][0].upper()}, {_METHODS[self.method]}, with 95% limits"
+        if plots.check_kind(kind, "trend", "forest") == "forest":
+            by_group = values[:, 1:].reshape(len(names), -1, 3)
+            return plots.forest(ax, names, self._periods.labels, by_group, title)
         return plots.trends(ax, list(zip(names, np.split(values, len(names)), strict=True)), title)
+
+    def _contrast(
+        self, reference: object, names: Iterable[str] | None, ratio: bool
+    ) -> pd.DataFrame:
+        wanted = self._spans(names)
+        totals, values = self._totals_for(wanted), self._summarize(wanted)
+
+        def both(sums: NDArray[Any]) -> NDArray[Any]:
+            halves = np.split(sums, 2, axis=-1)
+            return np.concatenate([self._statistic(half, wanted) for half in halves], axis=-1)
+
+        def paired(*pair: int) -> tuple[Floats, Floats]:
+            own = [slice(*self._bounds[group : group + 2]) for group in pair]
+            joined = contrasts.side_by_side(*((totals[:, at], self._clusters[at]) for at in own))
+            rows = self.design.deviations(*joined, both)
+            return rows[..., : len(wanted)], rows[..., len(wanted) :]
+
+        flags = values["flags"]
+        flags[np.diff(self._bounds) < contrasts.FEW_CLUSTERS] += " few_clusters"
+        estimate, listed = values["estimate"], [each.name for each in wanted]
+        return contrasts.table(
+            self._keys, self._periods.labels, listed, estimate, flags, paired, reference, ratio
+        )
 
     @cached_property
     def _sums(self) -> Floats:
@@ -158,8 +203,14 @@ class Rates(Result):
         return np.array([sum_clusters(part) for part in parts])
 
     @cached_property
+    def _first_week(self) -> tuple[Floats, Floats]:
+        return self._neonatal.tabulate(self._periods, self._bounds)
+
+    @cached_property
     def _indicators(self) -> pd.DataFrame:
-        wanted = self._estimator.standard_indicators()
+        return self._rates(self._spans(None))
+
+    def _rates(self, wanted: list[Span]) -> pd.DataFrame:
         values = self._summarize(wanted)
         return self._frame(
             {
@@ -170,19 +221,45 @@ class Rates(Result):
             },
         )
 
-    def _indicator(self, name: str) -> Span:
-        for each in self._estimator.standard_indicators():
-            if each.name == name.lower():
-                return each
-        raise InputError(f"{name!r} is not among the indicators of this result")
+    def _spans(self, names: Iterable[str] | None) -> list[Span]:
+        if names is None:
+            return self._estimator.standard_indicators()
+        wanted = [self._estimator.span(n) for n in ([names] if isinstance(names, str) else names)]
+        if not wanted:
+            raise InputError("Name at least one indicator, such as u5mr.")
+        for each in () if self._neonatal.are_in_days else wanted:
+            ends = self._estimator.days[[each.first, each.last]]
+            if each.first_week or ((ends > 0) & (ends < 4 * WEEK_DAYS)).any():
+                raise InputError(
+                    f"{each.name} needs ages at death in days, and most neonatal deaths here have "
+                    "none. Get a file with the age as reported (b6 in DHS)."
+                )
+        return wanted
+
+    def _years(self, wanted: list[Span]) -> Floats:
+        ages = self._estimator.edges[np.array([(each.first, each.last) for each in wanted]).T]
+        return self._periods.reference_years(self._interview, self._born, ages)
+
+    def _totals_for(self, wanted: list[Span]) -> Floats:
+        """For the first week, early neonatal deaths and those of known day follow the totals."""
+        if not any(each.first_week for each in wanted):
+            return self._totals
+        return np.concatenate([self._totals, self._first_week[0]], axis=-1)
+
+    def _statistic(self, totals: NDArray[Any], wanted: list[Span]) -> NDArray[Any]:
+        values = self._estimator.estimate(totals[..., : self._totals.shape[-1]], wanted)
+        for n in (n for n, each in enumerate(wanted) if each.first_week):
+            share = totals[..., -2] / totals[..., -1]
+            values[..., n] *= np.where(values[..., n].real == 0, 0, share)
+        return values
 
     def _by_group(self, wanted: list[Span]) -> Iterator[tuple[Floats, Floats]]:
         """Estimates (periods, indicators) and their deviations (periods, rows, indicators)."""
-        statistic = partial(self._estimator.estimate, indicators=wanted)
+        statistic, every = partial(self._statistic, wanted=wanted), self._totals_for(wanted)
         for sums, (start, end) in zip(self._sums, pairwise(self._bounds), strict=True):
-            totals = self._totals[:, start:end]
+            totals = every[:, start:end]
             with np.errstate(all="ignore"):
-                estimates = statistic(sums)
+                estimates = statistic(sums if every is self._totals else sum_clusters(totals))
             yield estimates, self.design.deviations(totals, self._clusters[start:end], statistic)
 
     def _summarize(self, wanted: list[Span]) -> dict[str, Any]:
@@ -198,12 +275,17 @@ class Rates(Result):
         deaths = np.stack([counts[..., each.first : each.last].sum(-1) for each in wanted], -1)
         exposed = np.stack([children[..., each.first : each.last].min(-1) for each in wanted], -1)
         variance[np.isnan(estimate)] = np.nan
+        early = [n for n, each in enumerate(wanted) if each.first_week]
+        if early:
+            deaths[..., early] = self._first_week[1][..., None]
         lower, upper = logit_limits(estimate, np.sqrt(variance))
         with np.errstate(all="ignore"):
             none = estimate == 0
             lower[none], upper[none] = 0.0, -np.expm1(-3 / exposed[none])
-            design_effect = variance / self._simple_variance(wanted)
-        year, partial_period = self._periods.observed(self._interview)
+            simple = self._simple_variance(wanted)
+            simple[..., early] = (estimate * (1 - estimate) / exposed)[..., early]
+            design_effect = variance / simple
+        partial_period = self._periods.observed(self._interview)[1]
         # A share of all births also needs the ages before its own.
         needed = [children[..., 0 if each.of_births else each.first : each.last] for each in wanted]
         unseen = np.stack([each.min(-1) == 0 for each in needed], -1)
@@ -221,7 +303,7 @@ class Rates(Result):
             "std_error": np.sqrt(variance),
             "lower": lower,
             "upper": upper,
-            "reference_year": year[..., None],
+            "reference_year": self._years(wanted),
             "deaths": deaths,
             "exposed": exposed,
             "design_effect": design_effect,

@@ -1,6 +1,8 @@
 """Drawing. Imported only when a plot is asked for, since matplotlib is slow to load."""
 
-from underfive.plots.base import panels, save
+from underfive.plots.base import check_kind, panels, save
+from underfive.plots.calibration import against_data
+from underfive.plots.comparisons import forest, from_turnbull, over_turnbull, shade_windows
 from underfive.plots.forecasts import fan, index, profiles, smoothed, surface
 from underfive.plots.schedules import (
     by_year_of_age,
@@ -16,16 +18,21 @@ from underfive.plots.schedules import (
 from underfive.plots.surveys import births_by_year, curves, ranking, reported_ages, steps, trends
 
 __all__ = [
+    "against_data",
     "births_by_year",
     "by_year_of_age",
+    "check_kind",
     "coefficients",
     "curves",
     "death_rates",
     "expected_newborns",
     "fan",
+    "forest",
+    "from_turnbull",
     "index",
     "many",
     "observed_rates",
+    "over_turnbull",
     "panels",
     "profiles",
     "ranking",
@@ -33,6 +40,7 @@ __all__ = [
     "reported_ages",
     "save",
     "schedule",
+    "shade_windows",
     "smoothed",
     "stacked",
     "steps",

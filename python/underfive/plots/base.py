@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from underfive.ages import DAYS_PER_MONTH, to_days
+from underfive.errors import InputError
 from underfive.files import atomic_path
 from underfive.files.paths import StrPath
 
@@ -32,6 +33,12 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
 def save(figure: Figure, path: StrPath) -> None:
     with atomic_path(path) as temporary:
         figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=130)
+
+
+def check_kind(kind: str, *kinds: str) -> str:
+    if kind not in kinds:
+        raise InputError(f"The kind of plot must be one of {', '.join(kinds)}, not {kind!r}.")
+    return kind
 
 
 def blank(ax: Axes | None, title: str) -> Axes:
@@ -75,13 +82,17 @@ def log_scale(ax: Axes) -> None:
 
 
 def legend(
-    ax: Axes, handles: Sequence[Artist], labels: Sequence[str], outside: bool = False
+    ax: Axes,
+    handles: Sequence[Artist],
+    labels: Sequence[str],
+    outside: bool = False,
+    inside: int = 4,
 ) -> None:
     """Labels stay plain text. Many go beside the plot, and more than the styles are left out."""
     if len(labels) > len(COLOURS) * len(DASHES):
         return
     place: dict[str, Any] = {}
-    if outside or len(labels) > 4:
+    if outside or len(labels) > inside:
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
     columns = 1 + len(labels) // 17
     for text in ax.legend(handles, labels, frameon=False, ncols=columns, **place).get_texts():

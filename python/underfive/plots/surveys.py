@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from underfive._plumbing.arrays import Floats
@@ -17,6 +19,7 @@ from underfive.plots.base import (
     age_axes,
     blank,
     legend,
+    log_ages,
 )
 
 
@@ -59,7 +62,9 @@ def births_by_year(ax: Axes | None, birth: Floats, weight: Floats) -> Axes:
     return ax
 
 
-def curves(ax: Axes | None, series: Sequence[tuple[str, pd.DataFrame]], title: str) -> Axes:
+def curves(
+    ax: Axes | None, series: Sequence[tuple[str, pd.DataFrame]], title: str, log_age: bool = False
+) -> Axes:
     """Each series has a label, and a frame of age_months, q, lower and upper."""
     ax, handles = age_axes(ax, "q", title), []
     for number, (_, curve) in enumerate(series):
@@ -70,26 +75,39 @@ def curves(ax: Axes | None, series: Sequence[tuple[str, pd.DataFrame]], title: s
         # Dashes keep the curves apart in black and white too.
         dashes = DASHES[number % len(DASHES)]
         handles += ax.plot(age, 1000 * curve["q"], color=colour, linestyle=dashes)
+    if log_age:
+        log_ages(ax, 60)
     legend(ax, handles, [name for name, _ in series])
     return ax
 
 
-def steps(ax: Axes | None, series: Sequence[tuple[str, pd.DataFrame]], title: str) -> Axes:
+def steps(
+    ax: Axes | None, series: Sequence[tuple[str, pd.DataFrame]], title: str, log_age: bool = False
+) -> Axes:
+    """Turnbull's estimates, as `draw_steps` draws them."""
+    ax = age_axes(ax, "q", title)
+    handles = [
+        draw_steps(ax, curve, COLOURS[number % len(COLOURS)], "os^Dv"[number % 5])
+        for number, (_, curve) in enumerate(series)
+    ]
+    if log_age and any(curve["identified"].any() for _, curve in series):
+        log_ages(ax, 60)
+    legend(ax, handles, [name for name, _ in series])
+    return ax
+
+
+def draw_steps(ax: Axes, curve: pd.DataFrame, colour: str, marker: str) -> Line2D:
     """Points with limits at the identified ages, and between them a box that the curve crosses."""
-    ax, handles = age_axes(ax, "q", title), []
-    for number, (_, curve) in enumerate(series):
-        known, colour = curve[curve["identified"]], COLOURS[number % len(COLOURS)]
-        age = known["age_months"].to_numpy()
-        q, lower, upper = 1000 * known[["q", "lower", "upper"]].to_numpy().T
-        ax.bar(
-            age[:-1], np.diff(q), np.diff(age), q[:-1], align="edge", fill=False,
-            edgecolor=colour, linewidth=0.5, linestyle=":",
-        )  # fmt: skip
-        ax.vlines(age, lower, upper, color=colour, linewidth=0.7, alpha=0.6)
-        handles += ax.plot(age, q, "os^Dv"[number % 5], color=colour, markersize=3)
-    ax.use_sticky_edges = False
-    legend(ax, handles, [name for name, _ in series])
-    return ax
+    known = curve[curve["identified"]]
+    age = known["age_months"].to_numpy()
+    q, lower, upper = 1000 * known[["q", "lower", "upper"]].to_numpy().T
+    corners = [(age[:-1], q[:-1]), (age[1:], q[:-1]), (age[1:], q[1:]), (age[:-1], q[1:])]
+    boxes = list(np.array(corners).transpose(2, 0, 1))
+    ax.add_collection(
+        PolyCollection(boxes, facecolors="none", edgecolors=colour, linewidths=0.5, linestyles=":")
+    )
+    ax.vlines(age, lower, upper, color=colour, linewidth=0.7, alpha=0.6)
+    return ax.plot(age, q, marker, color=colour, markersize=3)[0]
 
 
 def ranking(ax: Axes | None, names: Sequence[str], excess: Floats, scores: Floats) -> Axes:

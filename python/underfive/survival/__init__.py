@@ -4,6 +4,7 @@ from underfive.survival.comparison import Comparison, compare
 from underfive.survival.curves import Curves
 from underfive.survival.families import FAMILIES
 from underfive.survival.fitting import fit
+from underfive.survival.heaping import HeapingEffect, heaping_effect
 from underfive.survival.logquadratic import LogquadFit, fit_logquad
 from underfive.survival.nonparametric import Turnbull, turnbull
 from underfive.survival.parametric import Fit
@@ -14,11 +15,13 @@ __all__ = [
     "Comparison",
     "Curves",
     "Fit",
+    "HeapingEffect",
     "LogquadFit",
     "Records",
     "Turnbull",
     "compare",
     "fit",
     "fit_logquad",
+    "heaping_effect",
     "turnbull",
 ]

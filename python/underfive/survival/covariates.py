@@ -42,9 +42,9 @@ class Covariate(NamedTuple):
     def check(self, value: Any) -> None:
         if self.levels is None:
             if not (isinstance(value, int | float | np.number) and np.isfinite(value)):
-                raise InputError(f"{self.name} is a number, and cannot be {value!r}")
+                raise InputError(f"{self.name} is a number, and cannot be {value!r}.")
         elif value not in self.levels:
-            raise InputError(f"{self.name} has the values {self.levels}, not {value!r}")
+            raise InputError(f"{self.name} has the values {self.levels}, not {value!r}.")
 
     def describe(self) -> str:
         if self.levels is None:
@@ -67,7 +67,7 @@ def encode(
     terms = [own.terms(values[member]) for own, values in zip(covariates, columns, strict=True)]
     if len(blind_spots(np.hstack(terms))):
         raise InputError(
-            f"some of the covariates {', '.join(kinds)} follow from the others: drop one"
+            f"Some of the covariates {', '.join(kinds)} follow from the others. Drop one."
         )
     return list(covariates), pattern, np.hstack(terms)
 
@@ -82,16 +82,16 @@ def blind_spots(patterns: Floats) -> Floats:
 
 def _read(records: Records, name: str, kind: Kind | None) -> tuple[Covariate, NDArray[Any]]:
     if kind not in (None, "category", "number"):
-        raise InputError(f"the kind of {name} must be 'category' or 'number', not {kind!r}")
+        raise InputError(f"The kind of {name} must be 'category' or 'number', not {kind!r}.")
     column = records.column(name)
     if column.hasnans:
         raise InputError(
-            f"the covariate {name} is missing for {column.isna().sum():,} children: give them a "
-            "category of their own, or use `by`"
+            f"The covariate {name} is missing for {column.isna().sum():,} children. Give them a "
+            "category of their own, or use `by`."
         )
     levels = pd.factorize(column, sort=True)[1].tolist()
     if len(levels) < 2:
-        raise InputError(f"the covariate {name} is the same for every child")
+        raise InputError(f"The covariate {name} is the same for every child. Drop it.")
     is_amount = column.dtype.kind == "f" or (column.dtype.kind in "iu" and len(levels) > _FEW_CODES)
     # Decimals in a text file arrive as text.
     if all(isinstance(level, str) and is_number(level) for level in levels):
@@ -99,12 +99,12 @@ def _read(records: Records, name: str, kind: Kind | None) -> tuple[Covariate, ND
     if kind == "number" or (kind is None and is_amount and not records.labels(name)):
         values = numbers(column.to_frame(name), name)
         if not np.isfinite(values).all():
-            raise InputError(f"the covariate {name} is missing or infinite for some children")
+            raise InputError(f"The covariate {name} is missing or infinite for some children.")
         mean = float(np.average(values, weights=records.weight))
         return Covariate(name, None, {}, mean, float(values.std())), values
     if len(levels) > MOST_LEVELS:
         raise InputError(
-            f"{name} has {len(levels):,} categories, and the limit is {MOST_LEVELS}: group them, "
-            f"or give {{{name!r}: 'number'}}"
+            f"{name} has {len(levels):,} categories, and the limit is {MOST_LEVELS}. Cut it into bands, "
+            f"or give {{{name!r}: 'number'}}."
         )
     return Covariate(name, levels, records.labels(name), levels[0]), column.to_numpy()

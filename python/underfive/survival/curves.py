@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
+from underfive import contrasts
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.limits import check_whole
 from underfive._plumbing.results import Result
 from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
@@ -33,6 +35,10 @@ PLOT_AGES: Floats = LAST_MONTH * np.linspace(0, 1, 121) ** 3
 #: The youngest and oldest children observed may fall this many months short of an age.
 _SLACK = 1.0
 WHOLE = Functionals([U5MR])
+
+
+def plot_ages(log_age: bool) -> Floats:
+    return np.geomspace(1 / DAYS_PER_MONTH, LAST_MONTH, 121) if log_age else PLOT_AGES
 
 
 class Curves(Result):
@@ -74,7 +80,7 @@ class Curves(Result):
                 "indicator": names,
                 **{name: values.pop(name) for name in ("estimate", "std_error", "lower", "upper")},
                 "definition": [str(each) for each in wanted],
-                "reference_year": self._outline.reference_year[..., None],
+                "reference_year": self._outline.reference_years(Functionals(wanted).ends),
                 **values,
             }
         )
@@ -99,16 +105,58 @@ class Curves(Result):
         }
         return groups.tidy(self._keys(), columns, len(names))
 
+    def differences(
+        self, reference: object = None, names: Iterable[str] = DEFAULT_INDICATORS
+    ) -> pd.DataFrame:
+        return self._contrast(reference, names, ratio=False)
+
+    def rate_ratios(
+        self, reference: object = None, names: Iterable[str] = DEFAULT_INDICATORS
+    ) -> pd.DataFrame:
+        return self._contrast(reference, names, ratio=True)
+
     def notes(self) -> list[str]:
         """What was assumed in reading and fitting, and the meaning of the flags present."""
         meanings = groups.flag_notes(self._standard, flags.MEANINGS)
         return [*self._outline.notes, *self._own_notes(), *meanings]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each subgroup's and period's curve, with its 95% band."""
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: Literal["curves", "forest"] = "curves",
+        indicator: str = "u5mr",
+        log_age: bool = False,
+    ) -> "Axes":
         from underfive import plots
 
-        return plots.curves(ax, self._series(PLOT_AGES), self._title())
+        if plots.check_kind(kind, "curves", "forest") == "curves":
+            return self._draw(ax, log_age)
+        names = groups.titles(self._outline.keys)
+        values = self.indicators([indicator])[["estimate", "lower", "upper"]].to_numpy()
+        title = f"{heading(indicator)} from the curves, with 95% limits"
+        return plots.forest(ax, names, self.periods, values.reshape(len(names), -1, 3), title)
+
+    def _draw(self, ax: "Axes | None", log_age: bool) -> "Axes":
+        from underfive import plots
+
+        title = self._title().replace(" (", "\n(", 1)
+        return plots.curves(ax, self._series(plot_ages(log_age)), title, log_age)
+
+    def _panel(self, period: str | None, subgroup: int) -> tuple[int, str]:
+        """The place of one curve among all, and its name."""
+        names, period = groups.titles(self._outline.keys), period or self.periods[-1]
+        check_whole("subgroup", subgroup, 0, len(names) - 1)
+        if period not in self.periods:
+            raise InputError(f"period must be one of {', '.join(self.periods)}, not {period!r}.")
+        place = subgroup * len(self.periods) + self.periods.index(period)
+        return place, f"{names[subgroup]}, period {period}".lstrip(", ")
+
+    def _contrast(self, reference: object, names: Iterable[str], ratio: bool) -> pd.DataFrame:
+        names, wanted = _parse(names)
+        values, paired = self._summarize(wanted), partial(self._paired, Functionals(wanted))
+        keys, found = self._outline.keys, (values["estimate"], values["flags"])
+        return contrasts.table(keys, self.periods, names, *found, paired, reference, ratio)
 
     def _title(self) -> str:
         raise NotImplementedError
@@ -156,7 +204,15 @@ class Curves(Result):
 
     def _estimate(self, group: int, functionals: Functionals) -> tuple[Floats, Floats]:
         """Estimates (periods, indicators), and rows whose cross-products are their covariance."""
-        hazard, variation = self._hazards(group, functionals.ages)
+        return self._propagate(functionals, *self._hazards(group, functionals.ages))
+
+    def _paired(self, functionals: Functionals, first: int, second: int) -> tuple[Floats, Floats]:
+        """The rows of two subgroups, alike in order. All subgroups share their replicates."""
+        return self._estimate(first, functionals)[1], self._estimate(second, functionals)[1]
+
+    def _propagate(
+        self, functionals: Functionals, hazard: Floats, variation: Floats
+    ) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
             estimate = functionals(hazard)
             if self._replicated:
@@ -170,7 +226,9 @@ class Curves(Result):
         """Columns as arrays of (subgroups, periods, indicators)."""
         shape = (*self._outline.deaths.shape, len(wanted))
         if math.prod(shape) > MOST_VALUES:
-            raise InputError(f"more than {MOST_VALUES:,} values: ask for fewer ages at a time")
+            raise InputError(
+                f"That makes more than {MOST_VALUES:,} values. Ask for fewer ages at a time."
+            )
         functionals = Functionals(wanted)
         estimate, error, lower, upper = np.empty((4, *shape))
         for group in range(shape[0]):
@@ -222,15 +280,19 @@ class Curves(Result):
             if name not in flags.HARMLESS and np.count_nonzero(at)
         ]
         if messages:
-            warn(FitWarning(". ".join(messages)), depth=2)
+            warn(FitWarning(" ".join(messages)), depth=2)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         lines = [*self.description.splitlines(), *self.notes()]
         return lines, self._standard.drop(columns="reference_year")
 
 
+def heading(indicator: str) -> str:
+    return indicator.upper() if indicator.isalnum() and indicator[0].isalpha() else indicator
+
+
 def _parse(names: Iterable[str]) -> tuple[list[str], list[Indicator]]:
     listed = [names] if isinstance(names, str) else list(names)
     if not listed:
-        raise InputError("no indicators were named")
+        raise InputError("Name at least one indicator, such as u5mr.")
     return listed, [under_five(name) for name in listed]

@@ -12,7 +12,7 @@ from underfive._plumbing.arrays import Floats, Mask
 from underfive._plumbing.runtime import Progress
 from underfive.errors import InputError
 from underfive.survival.families import Family
-from underfive.survival.flags import FEW_DEATHS
+from underfive.survival.flags import FEW_DEATHS, MISFIT
 from underfive.survival.study import Study
 
 MOST_PARAMETERS = 1000
@@ -32,6 +32,8 @@ class Estimate(NamedTuple):
     free: Mask
     #: Rows whose cross-products are the design-based covariance of `values`.
     root: Floats
+    #: What each cluster adds to `values`, where there are other subgroups to compare with.
+    influence: Floats | None
     loglik: float
     aic: float
     parameters: int
@@ -106,7 +108,8 @@ def _estimate(
     counted, bounded = (int(np.count_nonzero(each[own])) for each in (free, raw["at_bound"]))
     penalty = float(np.vdot(root @ raw["information"], root))
     penalty = penalty if math.isfinite(penalty) else counted
-    penalty += bounded * max(penalty / max(counted, 1), 1.0)
+    design_effect = max(penalty / max(counted, 1), 1.0)
+    penalty += bounded * design_effect
 
     least = FEW_DEATHS * (family.size - family.is_piecewise)
     few = (deaths < (FEW_DEATHS if shared_shape else least)) | (deaths.sum() < least)
@@ -118,11 +121,12 @@ def _estimate(
         effects,
         free,
         root,
+        raw["scores"] @ inverse if len(study.outline.keys) > 1 else None,
         raw["loglik"] * sample.mean_weight,
         2 * (penalty - raw["loglik"]),
         counted + bounded,
         raw["iterations"],
-        {"few_deaths": few, **raw["doubts"]},
+        {"few_deaths": few, "misfit": raw["departures"] > MISFIT * design_effect, **raw["doubts"]},
     )
 
 

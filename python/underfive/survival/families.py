@@ -17,7 +17,9 @@ Shift = Age | Literal["estimate"]
 
 _BREAKS = {DISCRETE_HAZARDS: (1.0, 12.0, 24.0, 36.0, 48.0)}
 _KNOTS = (1.0, 6.0, 24.0, 60.0)
-_FIRST_KNOT = 1 / DAYS_PER_MONTH
+#: These follow a hazard that rises again at weaning, and cost three parameters more.
+_FINE_KNOTS = (1.0, 3.0, 6.0, 18.0, 36.0, 60.0)
+_DAY = 1 / DAYS_PER_MONTH
 _OWNERS = {
     "breaks": "piecewise_exponential",
     "non_increasing": "piecewise_exponential",
@@ -49,16 +51,21 @@ class Family(NamedTuple):
     def breaks_within(self, first: float, last: float) -> bool:
         return self.is_piecewise and any(first < age < last for age in self.breaks)
 
-    def describe(self) -> str:
-        def listed(months: Iterable[float]) -> str:
-            return ", ".join(label(to_days(age)) for age in months) or "none"
+    @property
+    def listed_knots(self) -> str:
+        return _listed(self.knots) if self.name == "spline" else ""
 
+    def describe(self) -> str:
         if self.is_piecewise:
             rule = ", non-increasing" if self.non_increasing else ""
-            return f"{self.name} (breaks {listed(self.breaks)}{rule})"
+            return f"{self.name} (breaks {_listed(self.breaks)}{rule})"
         if self.name == "etsp":
-            return f"etsp (c {'estimated' if self.shift is None else '= ' + listed([self.shift])})"
-        return f"spline (knots {listed(self.knots)})" if self.name == "spline" else self.name
+            return f"etsp (c {'estimated' if self.shift is None else '= ' + _listed([self.shift])})"
+        return f"spline (knots {self.listed_knots})" if self.name == "spline" else self.name
+
+
+def _listed(months: Iterable[float]) -> str:
+    return ", ".join(label(to_days(age)) for age in months) or "none"
 
 
 @lru_cache(maxsize=64)
@@ -86,21 +93,27 @@ def choose(
     c: Shift | None,
     knots: Iterable[Age] | None,
 ) -> list[Family]:
-    """The named families, each with the settings that concern it."""
+    """The named families, each with its settings. A spline comes once for each set of knots."""
     names = list(names)
     for name in names or [""]:
         if name not in (*FAMILIES, DISCRETE_HAZARDS):
             known = ", ".join([*FAMILIES, DISCRETE_HAZARDS])
-            raise InputError(f"family must be auto or one of {known}, not {name!r}")
+            raise InputError(f"family must be auto or one of {known}, not {name!r}.")
     given = {"breaks": breaks, "non_increasing": non_increasing or None, "c": c, "knots": knots}
     for option, value in given.items():
         if value is not None and _OWNERS[option] not in names:
-            raise InputError(f"{option} is a setting of the family {_OWNERS[option]}")
+            raise InputError(
+                f"{option} is a setting of the family {_OWNERS[option]}. Choose that family, or "
+                "leave the setting out."
+            )
     own_breaks = (1.0, 12.0) if breaks is None else _months(breaks)
     own_knots = _KNOTS if knots is None else _months(knots)
-    if knots is None and "spline" in names and records.upper.min() < 0.5:
-        # Deaths in days show the shape within the first month.
-        own_knots = (_FIRST_KNOT, *own_knots)
+    knot_sets = [own_knots]
+    if knots is None and "spline" in names:
+        knot_sets.append(_FINE_KNOTS)
+        if records.upper.min() < 0.5:
+            # Deaths in days show the shape within the first month.
+            knot_sets = [(_DAY, *_KNOTS), (_DAY, 7 * _DAY, *_FINE_KNOTS)]
     shift = None if c == "estimate" else to_days(0 if c is None else c) / DAYS_PER_MONTH
     return [
         Family(
@@ -108,9 +121,10 @@ def choose(
             _BREAKS.get(name, own_breaks),
             bool(non_increasing) and name != DISCRETE_HAZARDS,
             shift,
-            own_knots,
+            own,
         )
         for name in dict.fromkeys(names)
+        for own in (knot_sets if name == "spline" else knot_sets[:1])
     ]
 
 

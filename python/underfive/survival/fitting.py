@@ -7,8 +7,8 @@ from underfive.ages import Age
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.survival import families
+from underfive.survival.choosing import estimate_families
 from underfive.survival.covariates import CovariateNames
-from underfive.survival.estimate import estimate_all
 from underfive.survival.families import FAMILIES, Shift
 from underfive.survival.parametric import Fit
 from underfive.survival.records import Data, Heaping, as_records
@@ -18,7 +18,7 @@ from underfive.survival.study import Study
 def fit(
     data: Data,
     family: str = "auto",
-    periods: Iterable[int] | None = None,
+    periods: Iterable[int | str] | None = None,
     by: str | Sequence[str] | None = None,
     *,
     years_before: Iterable[int] | None = None,
@@ -47,7 +47,7 @@ def fit(
     design = Design(records.stratum_of_cluster, lonely=lonely)
     study = Study(records, design, periods, years_before, by, covariates)
     result = Fit._of(
-        study.outline, estimate_all(study, chosen, shared_shape, progress), shared_shape
+        study.outline, estimate_families(study, chosen, shared_shape, progress), shared_shape
     )
     result._warn()
     return result

@@ -22,7 +22,7 @@ from underfive.logquad.choice import Choice, choose_one
 from underfive.survival.curves import WHOLE, Curves, Found
 from underfive.survival.flags import FEW_DEATHS
 from underfive.survival.functionals import Functionals
-from underfive.survival.nonparametric import Steps, Turnbull, estimate_steps
+from underfive.survival.nonparametric import Sharing, Steps, Turnbull, estimate_steps
 from underfive.survival.records import Data, Heaping, as_records
 from underfive.survival.study import Study
 
@@ -80,6 +80,7 @@ class LogquadFit(Curves):
             "converged": np.isfinite(self._values[:, :, 0]).all(axis=(1, 2)),
             "iterations": 0,
             "flags": groups.flag_names(found),
+            "knots": "",
         }
         return groups.tidy(self._keys(), columns, 1)
 
@@ -141,14 +142,15 @@ class LogquadFit(Curves):
             for text in doubts.advice(named, models, [level * (named == "")])
         )
         return [
-            "the limits cover sampling error, not the model's misfit: see rmse in the parameters",
+            "The limits cover sampling error, not the model's misfit. For that, see rmse among "
+            "the parameters.",
             *advice,
         ]
 
 
 def fit_logquad(
     data: Data,
-    periods: Iterable[int] | None = None,
+    periods: Iterable[int | str] | None = None,
     by: str | Sequence[str] | None = None,
     *,
     sex: str = "total",
@@ -156,6 +158,7 @@ def fit_logquad(
     country: str | None = None,
     years_before: Iterable[int] | None = None,
     heaping: Heaping | None = None,
+    sharing: Sharing = "hazard",
     replicates: int = 500,
     seed: int = 0,
     strata: Names = None,
@@ -170,7 +173,7 @@ def fit_logquad(
     choose_one(model, country, sex)
     records = as_records(data, heaping, strata)
     design = Design(records.stratum_of_cluster, "bootstrap", lonely, replicates, seed)
-    observed = estimate_steps(Study(records, design, periods, years_before, by), progress)
+    observed = estimate_steps(Study(records, design, periods, years_before, by), progress, sharing)
     result = from_turnbull(observed, model, country, sex)
     result._warn()
     return result

@@ -1,7 +1,7 @@
 """Turnbull's estimator, with Rao and Wu's bootstrap."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.errors import InputError
 from underfive.indicators import Indicator
+from underfive.survival.choosing import estimate_families
 from underfive.survival.curves import Curves, Found
+from underfive.survival.families import choose
 from underfive.survival.flags import FEW_DEATHS
 from underfive.survival.functionals import Functionals
 from underfive.survival.records import Data, Heaping, as_records
@@ -29,6 +31,16 @@ MOST_VALUES = 250_000_000
 #: An age at death known to the day is as good as exact.
 _A_DAY = 1.01 / DAYS_PER_MONTH
 _TINY = 1e-7
+#: With more periods, a spline for each would have too many parameters.
+_MOST_SHAPES = 40
+
+Sharing = Literal["hazard", "length"]
+
+
+def step_ages(log_age: bool) -> Floats:
+    """In months, the ages at which reports usually end."""
+    days = np.array([0, 1, 7, 14, 21][log_age:])
+    return np.append(days / DAYS_PER_MONTH, np.arange(1.0, 61))
 
 
 class Steps(NamedTuple):
@@ -108,6 +120,7 @@ class Turnbull(Curves):
 
     _replicated = True
     _steps: list[list[Steps]]
+    _sharing: Sharing
 
     @property
     def loglik(self) -> float:
@@ -127,18 +140,22 @@ class Turnbull(Curves):
         deaths = self._outline.deaths[..., None]
         return self._tidy({"deaths": deaths, **{n: column(n) for n in ("loglik", "converged")}})
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The estimate and its limits where it is identified, and boxes where it is not."""
+    def _draw(self, ax: "Axes | None", log_age: bool) -> "Axes":
         from underfive import plots
 
-        return plots.steps(ax, self._series(self._plot_ages()), self._title())
-
-    def _plot_ages(self) -> Floats:
-        return np.append(np.array([0, 1, 7, 14, 21]) / DAYS_PER_MONTH, np.arange(1.0, 61))
+        return plots.steps(ax, self._series(step_ages(log_age)), self._title(), log_age)
 
     def _title(self) -> str:
         count = len(self._steps[0][0].replicates)
         return f"Survival curves: Turnbull's estimator, {count:,} bootstrap replicates"
+
+    def _own_notes(self) -> list[str]:
+        if self._sharing == "hazard":
+            return []
+        return [
+            "Deaths that may lie in either of two periods are shared by length, as in the paper. "
+            "That moves deaths later, and can overstate the last period's U5MR by 2%."
+        ]
 
     def _summarize(self, wanted: list[Indicator]) -> dict[str, Any]:
         values = super()._summarize(wanted)
@@ -181,11 +198,12 @@ class Turnbull(Curves):
 
 def turnbull(
     data: Data,
-    periods: Iterable[int] | None = None,
+    periods: Iterable[int | str] | None = None,
     by: str | Sequence[str] | None = None,
     *,
     years_before: Iterable[int] | None = None,
     heaping: Heaping | None = None,
+    sharing: Sharing = "hazard",
     replicates: int = 500,
     seed: int = 0,
     strata: Names = None,
@@ -195,18 +213,32 @@ def turnbull(
     """The weighted nonparametric estimate of each period's curve. Arguments are as in `fit`."""
     records = as_records(data, heaping, strata)
     design = Design(records.stratum_of_cluster, "bootstrap", lonely, replicates, seed)
-    result = estimate_steps(Study(records, design, periods, years_before, by), progress)
+    result = estimate_steps(Study(records, design, periods, years_before, by), progress, sharing)
     result._warn()
     return result
 
 
-def estimate_steps(study: Study, progress: Progress | None) -> Turnbull:
+def _kernels(study: Study, sharing: Sharing) -> list[_core.Turnbull]:
+    if sharing == "length":
+        return [_core.Turnbull(each.sample) for each in study.groups]
+    if sharing != "hazard":
+        raise InputError(f"sharing must be 'hazard' or 'length', not {sharing!r}.")
+    splines = choose(["spline"], study.records, None, False, None, None)
+    shared = len(study.outline.periods) > _MOST_SHAPES
+    fits = estimate_families(study, splines, shared, None)
+    return [
+        _core.Turnbull(each.sample, fit=(own.family.kernel, own.values.tolist(), shared))
+        for each, (own,) in zip(study.groups, fits, strict=True)
+    ]
+
+
+def estimate_steps(study: Study, progress: Progress | None, sharing: Sharing) -> Turnbull:
     design, done = study.design, 0
     found: list[list[Steps]] = []
-    kernels = [_core.Turnbull(each.sample) for each in study.groups]
+    kernels = _kernels(study, sharing)
     estimates = [kernel.steps() for kernel in kernels]
     if design.replicates * sum(len(each[0]) for own in estimates for each in own) > MOST_VALUES:
-        raise InputError(f"the replicates need over {MOST_VALUES:,} values: ask for fewer")
+        raise InputError(f"The replicates need over {MOST_VALUES:,} values. Ask for fewer.")
     for (sample, clusters), kernel, own in zip(study.groups, kernels, estimates, strict=True):
         blocks = []
         for factors in design.bootstrap_factors(clusters):
@@ -222,4 +254,4 @@ def estimate_steps(study: Study, progress: Progress | None) -> Turnbull:
         ):
             loglik, replicates = loglik * sample.mean_weight, np.vstack(rows) + unknown
             found[-1].append(Steps(ages, hazard, reported, reach, loglik, converged, replicates))
-    return Turnbull(_outline=study.outline, _steps=found)
+    return Turnbull(_outline=study.outline, _steps=found, _sharing=sharing)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from underfive import contrasts
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, Age, end_days
@@ -21,6 +22,8 @@ from underfive.survival.study import Outline
 
 #: Families whose AIC is within this of the best are hardly worse.
 _CLOSE = 2.0
+#: Below this age in months, only ages at death in days show the curve. 28 days is nearly a month.
+_WEEKS = 0.9
 
 
 class Fit(Curves):
@@ -34,9 +37,15 @@ class Fit(Curves):
 
     @classmethod
     def _of(cls, outline: Outline, candidates: list[list[Estimate]], shared_shape: bool) -> "Fit":
+        chosen = [best(own) for own in candidates]
+        if len(chosen) > 1:
+            candidates = [
+                [each if each is kept else each._replace(influence=None) for each in own]
+                for own, kept in zip(candidates, chosen, strict=True)
+            ]
         return cls(
             _outline=outline,
-            _chosen=[best(own) for own in candidates],
+            _chosen=chosen,
             _candidates=candidates,
             _shared_shape=shared_shape,
             _profile={each.name: each.reference for each in outline.covariates},
@@ -75,6 +84,7 @@ class Fit(Curves):
                 "converged": each.converged,
                 "iterations": each.iterations,
                 "flags": " ".join(n for n, at in each.doubts.items() if (at & (deaths > 0)).any()),
+                "knots": each.family.listed_knots,
             }
             for own, chosen, deaths in zip(
                 self._candidates, self._chosen, self._outline.deaths, strict=True
@@ -142,7 +152,9 @@ class Fit(Curves):
             for level in (each.levels[1:] if each.levels else [None])
         ]
         if not terms:
-            raise InputError("this fit has no covariates")
+            raise InputError(
+                "This fit has no covariates. Name some with `covariates` (--covariate)."
+            )
         name, level, label, spread = (
             list(each) * len(self._chosen) for each in zip(*terms, strict=True)
         )
@@ -181,7 +193,7 @@ class Fit(Curves):
         covariates = {each.name: each for each in self._outline.covariates}
         for name, value in values.items():
             if name not in covariates:
-                raise InputError(f"{name} is not among the covariates of this fit")
+                raise InputError(f"{name} is not among the covariates of this fit.")
             covariates[name].check(value)
         fields = {name: value for name, value in vars(self).items() if name != "_standard"}
         return Fit(**{**fields, "_profile": {**self._profile, **values}})
@@ -193,18 +205,33 @@ class Fit(Curves):
         return pd.concat([self._outline.keys, profile], axis=1)
 
     def _title(self) -> str:
-        name = (
-            "a family for each subgroup"
-            if self.family == "auto"
-            else self._chosen[0].family.describe()
-        )
+        name, *others = {each.family.describe() for each in self._chosen}
+        if others:
+            each = "a family" if self.family == "auto" else f"{self.family} with knots"
+            name = f"{each} for each subgroup"
         return f"Survival curves: {name}{', one shape for all periods' * self._shared_shape}"
 
     def _hazards(self, group: int, ages: Floats) -> tuple[Floats, Floats]:
         return self._evaluate(group, ages, True)
 
-    def _evaluate(self, group: int, ages: Floats, cumulative: bool) -> tuple[Floats, Floats]:
+    def _paired(self, functionals: Functionals, first: int, second: int) -> tuple[Floats, Floats]:
+        one, other = (
+            (self._chosen[n].influence, self._outline.reached[n]) for n in (first, second)
+        )
+        assert one[0] is not None and other[0] is not None
+        joined = contrasts.side_by_side((one[0], one[1]), (other[0], other[1]))
+        roots = np.hsplit(self._outline.design.total_deviations(*joined), [one[0].shape[1]])
+        found = [
+            self._propagate(functionals, *self._evaluate(group, functionals.ages, True, root))[1]
+            for group, root in zip((first, second), roots, strict=True)
+        ]
+        return found[0], found[1]
+
+    def _evaluate(
+        self, group: int, ages: Floats, cumulative: bool, root: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         own, listed = self._chosen[group], ages.tolist()
+        root = own.root if root is None else root
         found = np.array(
             [
                 own.family.kernel.evaluate(each, listed, cumulative)
@@ -214,12 +241,12 @@ class Fit(Curves):
         found[self._outline.deaths[group] == 0] = np.nan
         value, rows = (
             found[..., 0],
-            own.root[:, own.places].swapaxes(0, 1) @ found[..., 1:].swapaxes(1, 2),
+            root[:, own.places].swapaxes(0, 1) @ found[..., 1:].swapaxes(1, 2),
         )
         if not self._profile:
             return value, rows
         terms = self._terms() * (1 if self._is_estimable(group) else np.nan)
-        ratio, spread = np.exp(terms @ own.values[own.effects]), own.root[:, own.effects] @ terms
+        ratio, spread = np.exp(terms @ own.values[own.effects]), root[:, own.effects] @ terms
         return ratio * value, ratio * (rows + spread[:, None] * value[:, None])
 
     def _own_doubts(self, functionals: Functionals) -> Found:
@@ -230,6 +257,8 @@ class Fit(Curves):
         if self._profile:
             unseen = [not self._is_estimable(group) for group in range(len(self._chosen))]
             found["redundant"] |= np.array(unseen)[:, None, None]
+        if self._outline.finest >= 1:
+            found["not_identified"] = ((functionals.ends > 0) & (functionals.ends < _WEEKS)).any(0)
         misplaced = [
             np.array([own.family.breaks_within(first, last) for own in self._chosen])[:, None, None]
             & ((first < functionals.ends) & (functionals.ends < last)).any(axis=0)
@@ -255,8 +284,8 @@ class Fit(Curves):
             profile = ", ".join(
                 f"{name} = {_short(value)}" for name, value in self._profile.items()
             )
-            notes.append(f"proportional hazards for {terms}")
-            notes.append(f"the curves are those of children with {profile}, not of the population")
+            notes.append(f"The hazards are proportional for {terms}.")
+            notes.append(f"The curves are those of children with {profile}, not of the population.")
         if len(self._candidates[0]) > 1:
             notes.append(self._explain_choice())
         return notes
@@ -265,21 +294,21 @@ class Fit(Curves):
         if len(self._chosen) > 1:
             counts = Counter(each.family.name for each in self._chosen).most_common()
             return (
-                "each subgroup has the family of lowest design-based AIC among those that "
-                f"converged: {', '.join(f'{name} ({count})' for name, count in counts)}"
+                "Each subgroup has the family of lowest design-based AIC among those that "
+                f"converged: {', '.join(f'{name} ({count})' for name, count in counts)}."
             )
         (chosen,), (candidates,) = self._chosen, self._candidates
         others = [each for each in candidates if each.converged and each is not chosen]
         text = (
-            f"{chosen.family.name} was chosen: it has the lowest design-based AIC "
+            f"The family {chosen.family.name} was chosen: it has the lowest design-based AIC "
             f"({chosen.aic:,.1f}) of the {len(others) + chosen.converged} families that converged"
         )
         if not others:
-            return text
+            return f"{text}."
         second = best(others)
         gap = second.aic - chosen.aic
         verdict = " and about as good" if gap < _CLOSE else ""
-        return f"{text}; next is {second.family.name}, {gap:.1f} higher{verdict}"
+        return f"{text}. Next is {second.family.name}, {gap:.1f} higher{verdict}."
 
 
 def _short(value: object) -> str:

@@ -12,7 +12,7 @@ from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats, as_frame
 from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
-from underfive.births import Births, BirthsLike, coding, read_births, sampling
+from underfive.births import Births, BirthsLike, bands, coding, read_births, sampling
 from underfive.errors import InputError, UnderfiveError
 from underfive.files import find_column, numbers, read_table
 from underfive.files.columns import refuse
@@ -67,10 +67,10 @@ class Records(Result):
         names["stratum"] = names["stratum"] or find_column(frame, "strata") or ""
         if missing := [role for role in _REQUIRED if not names[role]]:
             raise InputError(
-                f"records need the columns birth, lower and upper: {missing[0]} is absent"
+                f"Records need the columns birth, lower and upper, and {missing[0]} is absent."
             )
         if frame.empty:
-            raise InputError("the table of records has no rows")
+            raise InputError("The table of records has no rows.")
 
         def read(role: str) -> Floats:
             values = numbers(frame, names[role])
@@ -152,8 +152,8 @@ class Records(Result):
         notes, entry = [*survey.notes, *_beyond_five(start, stop)], None
         if leaves_early and (windows or heaping is None):
             notes.append(
-                "some children left observation early, and then a heaping window overstates "
-                f"mortality{'' if windows else ', so none is used'}"
+                "Some children left observation early, and then a heaping window overstates "
+                f"mortality{'' if windows else ', so none is used'}."
             )
         if survey.entry.any():
             entry = survey.entry
@@ -194,8 +194,10 @@ class Records(Result):
         if isinstance(self._source, Births):
             return self._source.column(name)
         found = find_column(self._source, name)
+        if found is None and (parts := bands.parse(name)):
+            return bands.cut(parts[0], bands.amounts(self.column(parts[0]), {}), parts[1])
         if found is None:
-            raise InputError(f"the records have no column {name!r}")
+            raise InputError(f"The records have no column {name!r}.")
         return coding.restore(self._source[found].reset_index(drop=True)).rename(name)
 
     def labels(self, name: str) -> dict[Any, str]:
@@ -246,7 +248,7 @@ def as_records(data: Data, heaping: Heaping | None, strata: sampling.Names) -> R
         births = read_births(data, strata=strata)
         return Records.from_births(births, heaping)
     if strata is not None or (heaping is not None and heaping_windows(heaping)):
-        raise InputError("records are taken as given: set heaping and strata when making them")
+        raise InputError("Records are taken as given. Set heaping and strata when making them.")
     return data
 
 
@@ -260,7 +262,7 @@ def heaping_windows(heaping: Heaping) -> list[tuple[float, float]]:
         detail = f" ({error})" if isinstance(error, InputError) and "list" not in str(error) else ""
         raise InputError(
             "heaping must be True, False or windows such as [('6m', '18m')], "
-            f"not {heaping!r}{detail}"
+            f"not {heaping!r}{detail}."
         ) from None
 
 

@@ -1,6 +1,7 @@
 """Records, periods and subgroups, prepared once for any number of estimators."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from underfive._plumbing.arrays import Floats, Mask
 from underfive.ages import LAST_MONTH
 from underfive.design import Codes, Design
 from underfive.errors import InputError
-from underfive.periods import Periods, year_of
+from underfive.periods import Periods, cohorts, year_of, years_for
 from underfive.survival import covariates
 from underfive.survival.covariates import Covariate, CovariateNames
 from underfive.survival.records import Records
@@ -29,7 +30,8 @@ class Outline(NamedTuple):
     description: list[str]
     notes: tuple[str, ...]
     covariates: list[Covariate]
-    reference_year: Floats
+    #: By subgroup, period and span of ages: see `Periods.reference_years`.
+    reference_years: Callable[[Floats], Floats]
     partial: Mask
     deaths: Floats
     youngest: Floats
@@ -39,6 +41,11 @@ class Outline(NamedTuple):
     clusters: Floats
     blind_spots: list[Floats]
     countries: list[str | None]
+    design: Design
+    #: The clusters that each subgroup reaches.
+    reached: list[Codes]
+    #: The earliest age at which some death's interval ends.
+    finest: float
 
 
 class Group(NamedTuple):
@@ -52,16 +59,18 @@ class Study:
         self,
         records: Records,
         design: Design,
-        periods: Iterable[int] | None,
+        periods: Iterable[int | str] | None,
         years_before: Iterable[int] | None,
         by: str | Sequence[str] | None,
         covariate_names: CovariateNames = None,
     ) -> None:
-        windows = records.windows_of_time(years_before, periods)
+        windows = records.windows_of_time(years_for(by, years_before, periods), periods)
         origin, edges = None, sorted({edge for span in windows.spans for edge in span})
         if windows.relative:
             if records.interview is None:
-                raise InputError("these records have no date of interview: give `periods`")
+                raise InputError(
+                    "These records have no date of interview. Give `periods` (--periods)."
+                )
             origin = records.interview
             windows = Periods(windows.labels[::-1], windows.spans[::-1], True)
             # The latest period takes in the month of the interview.
@@ -70,12 +79,12 @@ class Study:
         if len(keys) * len(windows.labels) > MOST_CURVES:
             raise InputError(
                 f"{len(keys):,} subgroups in {len(windows.labels)} periods are more than "
-                f"{MOST_CURVES:,} curves: use fewer or wider groups"
+                f"{MOST_CURVES:,} curves. Use fewer or wider groups."
             )
         found, pattern, self.patterns = covariates.encode(records, covariate_names)
         self.records, self.design, self.groups = records, design, []
         if both := {each.name.lower() for each in found} & {str(key).lower() for key in keys}:
-            raise InputError(f"{both.pop()} cannot be both a covariate and a subgroup")
+            raise InputError(f"{both.pop()} cannot be both a covariate and a subgroup.")
         interviews, unseen = [], []
         for rows in groups.members(group, len(keys)):
             cluster: Codes = records.cluster[rows]
@@ -104,8 +113,8 @@ class Study:
         if not oldest.any():
             first, last = year_of(records.birth.min()), year_of(max(interviews))
             raise InputError(
-                f"no child under five is observed in {', '.join(windows.labels)}: the data run "
-                f"from {first:.0f} to {last:.0f}"
+                f"The data run from {first:.0f} to {last:.0f}, and no child under five is observed "
+                f"in {', '.join(windows.labels)}. Choose other periods."
             )
         when = "years before the interview" if windows.relative else "calendar years"
         when = when if windows.dated else "not known"
@@ -115,7 +124,10 @@ class Study:
             [f"Periods are {when}; {records.heaping_description}", records.design_description],
             (*records.notes, *design.notes(), *groups.spelling_notes(keys)),
             found,
-            *windows.observed(np.array(interviews)),
+            partial(
+                windows.reference_years, np.array(interviews), cohorts(records.birth, group, keys)
+            ),
+            windows.observed(np.array(interviews))[1],
             deaths.T,
             youngest.T,
             oldest.T,
@@ -123,6 +135,9 @@ class Study:
             np.array([own.sample.effective_clusters for own in self.groups]),
             unseen,
             records.countries_of(group, len(keys)),
+            design,
+            [own.clusters for own in self.groups],
+            float(records.upper.min()),
         )
 
 

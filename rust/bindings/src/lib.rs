@@ -33,7 +33,7 @@ mod _core {
     #[pymodule_export]
     use super::logquad::{Conditional, Model, Solver, predict_mixed, solve_mixed};
     #[pymodule_export]
-    use super::survival::{Family, Sample, Turnbull, fit_all};
+    use super::survival::{Family, Sample, Turnbull, fit_all, held_out};
     #[pymodule_export]
     use super::{direct::tabulate, forecast::smooth, instruction_set, set_threads};
 

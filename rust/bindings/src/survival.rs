@@ -2,7 +2,7 @@ use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, P
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 use underfive::survival::families::{self, Options};
-use underfive::survival::{self, Doubts, Records};
+use underfive::survival::{self, Doubts, Layout, Records, Sharing};
 
 use crate::convert::{InputError, input_error};
 
@@ -177,6 +177,7 @@ fn describe<'py>(
         ("weak_parameters", flag(|own| own.weak_parameters)),
     ];
     out.set_item("doubts", flags.into_py_dict(py)?)?;
+    out.set_item("departures", fit.departures.into_pyarray(py))?;
     out.set_item("places", fit.layout.periods)?;
     out.set_item("first_effect", fit.layout.effects.start)?;
     out.set_item("estimate", fit.estimate.into_pyarray(py))?;
@@ -188,6 +189,23 @@ fn describe<'py>(
     out.set_item("inverse", matrix(py, fit.inverse_information, size)?)?;
     out.set_item("scores", matrix(py, fit.scores, size)?)?;
     Ok(out)
+}
+
+/// A row per family: each cluster's log-likelihood under the fit that left out its fold.
+#[pyfunction]
+#[pyo3(signature = (*, sample, families, estimates, shared_shape, fold))]
+pub fn held_out<'py>(
+    sample: Py<Sample>,
+    families: Vec<Py<Family>>,
+    estimates: Vec<Vec<f64>>,
+    shared_shape: bool,
+    fold: Codes<'py>,
+) -> PyResult<Matrix<'py>> {
+    let (py, fold) = (fold.py(), fold.as_slice()?);
+    let pairs = families.iter().zip(&estimates);
+    let fits: Vec<_> = pairs.map(|(own, at)| (&*own.get().0, &at[..])).collect();
+    let found = py.detach(|| survival::held_out(&sample.get().0, &fits, shared_shape, fold));
+    matrix(py, found.map_err(input_error)?.concat(), fold.len())
 }
 
 type Step<'py> = (
@@ -207,10 +225,32 @@ pub struct Turnbull {
 
 #[pymethods]
 impl Turnbull {
+    /// Deaths are shared between periods by length, or by a `fit`: a family and its estimate, with
+    /// one shape for all periods or not.
     #[new]
-    fn new(py: Python<'_>, sample: Py<Sample>) -> PyResult<Self> {
+    #[pyo3(signature = (sample, *, fit = None))]
+    fn new(
+        py: Python<'_>,
+        sample: Py<Sample>,
+        fit: Option<(Py<Family>, Vec<f64>, bool)>,
+    ) -> PyResult<Self> {
         let cells = &sample.get().0;
-        let each = (0..cells.periods()).map(|period| survival::Turnbull::new(cells, period));
+        let layout;
+        let mut sharing = Sharing::Length;
+        if let Some((family, estimate, shared_shape)) = &fit {
+            let family = &*family.get().0;
+            layout = Layout::new(family.parameters().len(), cells.periods(), 0, *shared_shape);
+            if estimate.len() != layout.size() {
+                return Err(InputError::new_err("the family has other parameters"));
+            }
+            sharing = Sharing::Hazard {
+                family,
+                layout: &layout,
+                estimate,
+            };
+        }
+        let each =
+            (0..cells.periods()).map(|period| survival::Turnbull::new(cells, period, sharing));
         let periods = py.detach(|| each.collect::<Result<_, _>>());
         Ok(Self {
             periods: periods.map_err(input_error)?,

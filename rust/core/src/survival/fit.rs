@@ -29,6 +29,8 @@ pub struct Fit {
     pub inverse_information: Vec<f64>,
     /// The weighted scores, a row per cluster.
     pub scores: Vec<f64>,
+    /// By period: see [`Likelihood::departures`].
+    pub departures: Vec<f64>,
 }
 
 pub fn fit(likelihood: &Likelihood, family: &dyn Family, shared_shape: bool) -> Fit {
@@ -62,9 +64,11 @@ pub fn fit(likelihood: &Likelihood, family: &dyn Family, shared_shape: bool) -> 
         .map(|j| open(j) && bounds[j].contains(&best.point[j]))
         .collect();
     let free: Vec<bool> = (0..size).map(|j| open(j) && !at_bound[j]).collect();
+    let inverse_information = inverse(&best.expansion.information, &free);
     Fit {
+        departures: likelihood.departures(family, &layout, &best.point, &inverse_information),
         loglik: best.expansion.value - Likelihood::prior(&layout, &best.point),
-        inverse_information: inverse(&best.expansion.information, &free),
+        inverse_information,
         information: best.expansion.information,
         scores: likelihood.scores(family, &layout, &best.point),
         layout,
@@ -74,6 +78,30 @@ pub fn fit(likelihood: &Likelihood, family: &dyn Family, shared_shape: bool) -> 
         free,
         at_bound,
     }
+}
+
+/// The maximum alone, from the estimate `start` of a like sample.
+pub(super) fn refit(
+    likelihood: &Likelihood,
+    family: &dyn Family,
+    shared_shape: bool,
+    start: &[f64],
+) -> Result<(Layout, Vec<f64>), Error> {
+    let coverage = &likelihood.sample().coverage;
+    let search = Search {
+        likelihood,
+        family,
+        deaths: &coverage.iter().map(|c| c.deaths).collect::<Vec<_>>(),
+    };
+    let layout = search.layout(shared_shape);
+    crate::error::check_length("estimate", start.len(), layout.size())?;
+    let objective = |point: &[f64]| likelihood.expand(family, &layout, point);
+    let found = maximize(
+        objective,
+        start.to_vec(),
+        &search.bounds(&layout, shared_shape),
+    );
+    Ok((layout, found.point))
 }
 
 /// Every family fitted to every sample, on all threads: by sample, and then by family.

@@ -4,6 +4,8 @@
 //! with B the hazard over its interval, or the log hazard if its age is exact. A and B are sums of
 //! terms, each a cumulative hazard at one age in one period, so each such node is evaluated once.
 
+mod checks;
+
 use std::ops::Range;
 
 use smallvec::SmallVec;

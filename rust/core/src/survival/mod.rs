@@ -7,6 +7,7 @@
 mod doubts;
 pub mod families;
 mod fit;
+mod held_out;
 mod likelihood;
 mod numbered;
 mod sample;
@@ -16,9 +17,10 @@ mod window;
 pub use crate::optimize::Expansion;
 pub use doubts::Doubts;
 pub use fit::{Fit, fit, fit_all};
+pub use held_out::held_out;
 pub use likelihood::{Layout, Likelihood};
 pub use sample::{Records, Sample};
-pub use turnbull::{Turnbull, turnbull_replicates};
+pub use turnbull::{Sharing, Turnbull, turnbull_replicates};
 pub use window::Coverage;
 
 /// Survival is followed to the fifth birthday.

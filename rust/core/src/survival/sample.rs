@@ -140,6 +140,7 @@ impl Hash for Cell {
 }
 
 /// Records in a row that share a cluster and a weight, as those of a mother or a village do.
+#[derive(Clone)]
 struct Run {
     first: u32,
     cluster: u32,
@@ -147,6 +148,7 @@ struct Run {
 }
 
 /// Records and periods, ready for any number of fits. Its weights are scaled to average one.
+#[derive(Clone)]
 pub struct Sample {
     pub(super) cells: Vec<Cell>,
     pub(super) weight: Vec<f64>,
@@ -233,6 +235,27 @@ impl Sample {
                 &self.members[run.first as usize..end],
             )
         })
+    }
+
+    /// With each cluster's weights multiplied by its factor. Counts and coverage stay as they are.
+    pub(super) fn reweighted(&self, factors: &[f64]) -> Self {
+        let mut other = self.clone();
+        other.weight = self.weights_with(factors);
+        for run in &mut other.runs {
+            run.weight *= factors[run.cluster as usize];
+        }
+        other
+    }
+
+    /// The weight of each cell, were each cluster's multiplied by its factor.
+    pub(super) fn weights_with(&self, factors: &[f64]) -> Vec<f64> {
+        let mut weight = vec![0.0; self.cells.len()];
+        for (cluster, own, cells) in self.runs().filter(|run| factors[run.0] != 0.0) {
+            for &cell in cells {
+                weight[cell as usize] += own * factors[cluster];
+            }
+        }
+        weight
     }
 
     /// Kish's effective number of clusters.

@@ -7,8 +7,10 @@
 use std::ops::Range;
 
 use super::LAST_AGE;
-use super::likelihood::log_probability;
-use super::sample::Sample;
+use super::families::Family;
+use super::likelihood::{Layout, log_probability};
+use super::sample::{Cell, Sample};
+use super::window::Piece;
 use crate::error::{Error, check_length};
 use crate::optimize::{Expansion, maximize};
 use crate::threads;
@@ -24,6 +26,66 @@ struct Part {
     cell: usize,
     share: f64,
     span: Range<usize>,
+}
+
+/// How a death whose interval crosses an edge is shared between the stretches of time.
+#[derive(Clone, Copy)]
+pub enum Sharing<'a> {
+    /// As in the paper (C.1.1). Hazards fall with age, so this puts deaths too late.
+    Length,
+    /// By the chance of dying in each, under a fit without covariates.
+    Hazard {
+        family: &'a dyn Family,
+        layout: &'a Layout,
+        estimate: &'a [f64],
+    },
+}
+
+impl Sharing<'_> {
+    /// The pieces of a death, with shares that add up to one.
+    fn shares(self, sample: &Sample, cell: &Cell) -> Vec<(Piece, f64)> {
+        let pieces = sample.pieces(cell.birth, cell.lower, cell.upper);
+        let mut shares: Vec<_> = pieces.map(|piece| (piece, piece.to - piece.from)).collect();
+        if let [only] = &mut shares[..] {
+            only.1 = 1.0;
+        } else if let Self::Hazard {
+            family,
+            layout,
+            estimate,
+        } = self
+        {
+            let mut alive = 1.0;
+            let chance = |(piece, _): &(Piece, f64)| {
+                let period = piece.stretch.clamp(1, sample.periods()) - 1;
+                let own: Vec<f64> = layout.periods[period]
+                    .iter()
+                    .map(|&j| estimate[j])
+                    .collect();
+                let at = |age: f64| match age > 0.0 {
+                    true => family.cumulative_hazard(&own, age).value(),
+                    false => 0.0,
+                };
+                let flank = usize::from(piece.stretch > 0) + layout.flanks().start;
+                let ratio = sample
+                    .period_of(*piece)
+                    .map_or(estimate[flank].exp(), |_| 1.0);
+                let dies = alive * -(ratio * (at(piece.from) - at(piece.to))).exp_m1();
+                alive -= dies;
+                dies.max(0.0)
+            };
+            let chances: Vec<f64> = shares.iter().map(chance).collect();
+            // A fit that gives the death no chance at all cannot place it.
+            if chances.iter().sum::<f64>().is_normal() {
+                shares
+                    .iter_mut()
+                    .zip(chances)
+                    .for_each(|(own, chance)| own.1 = chance);
+            }
+        }
+        let total: f64 = shares.iter().map(|own| own.1).sum();
+        shares.iter_mut().for_each(|own| own.1 /= total);
+        shares
+    }
 }
 
 /// One period's estimate.
@@ -47,9 +109,8 @@ pub struct Turnbull {
 }
 
 impl Turnbull {
-    /// A death whose interval crosses an edge is shared by length (C.1.1). The share of a later
-    /// period has survived the earlier ones.
-    pub fn new(sample: &Sample, period: usize) -> Result<Self, Error> {
+    /// The share of a death that goes to a later period has survived the earlier ones.
+    pub fn new(sample: &Sample, period: usize, sharing: Sharing) -> Result<Self, Error> {
         let (mut alive, mut dead, mut reported) = (Vec::new(), Vec::new(), Vec::new());
         for (index, cell) in sample.cells.iter().enumerate() {
             let start = cell.entry.max(sample.edges[period] - cell.birth);
@@ -65,9 +126,17 @@ impl Turnbull {
                 }
                 continue;
             }
-            for (_, piece, share) in sample.death_shares(cell).filter(|own| own.0 == period) {
+            if cell.upper < start {
+                continue;
+            }
+            for (piece, share) in sharing.shares(sample, cell) {
+                if piece.stretch > period + 1 {
+                    survive(end, share);
+                }
+                if piece.stretch != period + 1 || share == 0.0 {
+                    continue;
+                }
                 survive(piece.from, share);
-                survive(end, (cell.upper - end) / (cell.upper - cell.lower));
                 let to = piece.to.max(piece.from + INSTANT);
                 dead.push((index, share, [piece.from, to]));
                 reported.push([cell.lower, cell.upper, share * sample.weight[index]]);
@@ -243,12 +312,7 @@ pub fn turnbull_replicates(
     let mut results = vec![Ok(Vec::new()); replicates];
     let tasks = results.iter_mut().zip(factors.chunks(sample.clusters));
     threads::for_each(tasks.collect(), |(result, factors)| {
-        let mut weight = vec![0.0; sample.cells.len()];
-        for (cluster, own, cells) in sample.runs().filter(|run| factors[run.0] != 0.0) {
-            for &cell in cells {
-                weight[cell as usize] += own * factors[cluster];
-            }
-        }
+        let weight = sample.weights_with(factors);
         *result = periods
             .iter()
             .map(|own| Ok(own.solve(&weight)?.0))

@@ -1,0 +1,239 @@
+"""The background characteristics of a survey report, by name and in its bands."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from underfive._plumbing.arrays import Floats
+from underfive.births import bands, coding, layouts, sampling, siblings, standard_labels
+from underfive.births.rows import Rows
+from underfive.errors import InputError
+from underfive.periods import COHORT, year_of
+
+#: In the order of a report's table.
+STANDARD = (
+    "sex",
+    "residence",
+    "region",
+    "education",
+    "wealth",
+    "mother_age",
+    "birth_order",
+    "birth_interval",
+)
+NAMES = (*STANDARD, COHORT)
+FIRST_BIRTH = "first birth"
+
+#: Patterns of column names, the preferred first. The entries of `NAMES` are ready-made groups.
+_SPELLINGS = {
+    "DHS": {
+        "residence": "v025 v102",
+        "region": "v024 v101",
+        "education": "v106",
+        "wealth": "v190",
+        "mother_born": "v011",
+        "order": "bord",
+        "twin": "b0",
+        "interval": "b11",
+        "children": "v201",
+    },
+    "MICS": {
+        "residence": "hh6",
+        "region": "hh7",
+        "education": "welevel melevel",
+        "wealth": "windex5 wlthind5",
+        "mother_born": "wdob cmcdob",
+        "mother_age": "magebrt",
+        "birth_order": "brthord",
+        "birth_interval": "birthint",
+    },
+    "IPUMS-DHS": {
+        "residence": "urban",
+        "region": r"geo_[a-z]{2}\d{4} geo_[a-z]{2}\d{4}_\d{4}",
+        "education": "educlvl",
+        "wealth": "wealthq",
+        "mother_born": "dobcmc",
+        "order": "kidbord",
+        "children": "cheb",
+    },
+}
+#: Years, births and months, in the bands of DHS reports.
+_BANDS: dict[str, tuple[Sequence[float], Sequence[str]]] = {
+    "mother_age": ((20, 30, 40, 50), ()),
+    "birth_order": ((2, 4, 7), ("1", "2-3", "4-6", "7+")),
+    "birth_interval": ((24, 36, 48), ("<2 years", "2 years", "3 years", "4+ years")),
+}
+#: What lies outside is a special code, or a date in another calendar.
+_MOTHERS_AGES, _ORDERS, _INTERVALS = (5, 70), (1, 40), (0, 600)
+
+
+class Absent(InputError):
+    """The file lacks what a named group needs."""
+
+
+class Characteristics(NamedTuple):
+    """What the named groups are derived from."""
+
+    rows: Rows
+    programme: str
+    roles: Mapping[str, str]
+    birth: Floats | None
+    sex: Any
+    sample: sampling.Codes
+
+    def column(self, name: str, edges: Sequence[float] | None = None) -> "pd.Series[Any]":
+        """One of `NAMES`, as ordered labels. `edges` replace the usual bands."""
+        if name == COHORT:
+            years = year_of(self._dates(name))
+            return (
+                bands.cut(name, years, edges) if edges else pd.Series(years, name=name, dtype=int)
+            )
+        if name in _BANDS:
+            return self._banded(name, edges)
+        if edges:
+            raise InputError(f"{name} is not an amount, so it cannot be cut into bands.")
+        if name != "sex":
+            return self._labelled(name)
+        if not self.sex.any():
+            raise Absent("The children's sex is not known. Map the role sex (--column sex=NAME).")
+        return bands.ordered(name, (self.sex + 2) % 3, ["male", "female", bands.NOT_KNOWN])
+
+    def _banded(self, name: str, edges: Sequence[float] | None) -> "pd.Series[Any]":
+        try:
+            if name == "birth_interval":
+                values, order = self._interval()
+            else:
+                values = self._mother_age() if name == "mother_age" else self._order()
+        except Absent:
+            if edges or not self._find(name):
+                raise
+            return self._labelled(name)
+        found = bands.cut(name, values, *((edges, ()) if edges else _BANDS[name]))
+        if name != "birth_interval":
+            return found
+        labels, codes = list(found.cat.categories), found.cat.codes.to_numpy()
+        # The place of what is not known goes to first births, which have no interval.
+        codes = np.where(order == 1, len(labels) - 1, codes + np.isnan(values))
+        return bands.ordered(name, codes, [*labels[:-1], FIRST_BIRTH, labels[-1]])
+
+    def _mother_age(self) -> Floats:
+        mother = self._require("mother_born", "mother_age", "the mother's date of birth")
+        # Both dates as the file has them, since a local calendar shifts the two alike.
+        child, born = (self._numbers(name) for name in (self.roles["birth"], mother))
+        age = _within(np.floor((child - born) / 12), _MOTHERS_AGES)
+        if np.isnan(age).mean() > 0.5:
+            raise Absent(
+                f"{self.roles['birth']} and {mother} give no plausible age of the mother for most "
+                "births. Check that both are century month codes of one calendar."
+            )
+        return age
+
+    def _order(self) -> Floats:
+        order, twin = self._own("order", _ORDERS), self._find("twin")
+        if order is None or (not twin and self._mothers() is not None):
+            return self._history("birth_order")[0]
+        if not twin:
+            return order
+        rank = coding.decode(self.rows.read(twin[:1]), twin[0], _twin_rank)
+        return order - np.where((rank > 1) & (rank <= order), rank - 1, 0)
+
+    def _interval(self) -> tuple[Floats, Floats]:
+        """With the birth order, which tells a first birth from an interval that is not known."""
+        interval = self._own("interval", _INTERVALS)
+        if interval is None:
+            return self._history("birth_interval")[::-1]
+        try:
+            return interval, self._order()
+        except Absent:
+            return interval, np.where(np.isnan(self._numbers(self._find("interval")[0])), 1, np.nan)
+
+    def _history(self, name: str) -> tuple[Floats, Floats]:
+        mother = self._mothers()
+        if mother is None:
+            raise Absent(
+                f"{name} needs to know which births are of one mother. Get a file with her "
+                "identifier (caseid in DHS), or map the role mother (--column mother=NAME)."
+            )
+        least = np.zeros(len(mother))
+        for column in (self.roles.get("index"), *self._find("children")[:1]):
+            if column:
+                least = np.fmax(least, _within(self._numbers(column), _ORDERS))
+        return siblings.history(mother, self._dates(name), self._own("order", _ORDERS), least)
+
+    def _mothers(self) -> sampling.Codes | None:
+        if self.rows.slots:
+            return sampling.cross(self.sample, self.rows.read([self.roles["birth"]]).index.values)
+        is_cluster = self.programme == "MICS" and self.roles.get("mother", "").lower() == "hh1"
+        roles = ("mother", "household", "line") if is_cluster else ("mother",)
+        if not all(role in self.roles for role in roles):
+            return None
+        columns = [self.rows.column(self.roles[role]) for role in roles]
+        if any(column.hasnans for column in columns):
+            return None
+        return sampling.cross(self.sample, *columns)
+
+    def _labelled(self, name: str) -> "pd.Series[Any]":
+        self._require(name, name, f"the {name.replace('_', ' ')}")
+        # An extract of several samples has a column of regions for each, blank in the others.
+        found = {each: self.rows.column(each) for each in self._find(name)}
+        source = min(found, key=lambda each: found[each].isna().sum())
+        codes, values = pd.factorize(found[source], sort=True)
+        usual = standard_labels.of(self.programme, source)
+        labels = self.rows.labels(source) or standard_labels.fitting(usual, found[source])
+        if not labels and found[source].dtype.kind in "iu" and not found[source].hasnans:
+            return found[source].rename(name)
+        texts = [str(labels.get(value, value)) for value in values]
+        texts = [
+            f"{text} ({value})" if texts.count(text) > 1 else text
+            for text, value in zip(texts, values, strict=True)
+        ]
+        ranks = {} if labels else {text: n for n, text in enumerate(usual.values())}
+        order = sorted(texts, key=lambda text: ranks.get(text.lower(), len(ranks)))
+        order += [bands.NOT_KNOWN] * (bands.NOT_KNOWN not in order)
+        places = pd.Index(order).get_indexer(pd.Index([*texts, bands.NOT_KNOWN]))
+        return bands.ordered(name, places[codes], order)
+
+    def _dates(self, name: str) -> Floats:
+        if self.birth is None:
+            raise Absent(f"{name} needs dates of birth. Map the role birth (--column birth=NAME).")
+        return self.birth
+
+    def _find(self, role: str) -> list[str]:
+        source, found = self.rows.source, list[str]()
+        for pattern in _SPELLINGS.get(self.programme, {}).get(role, "").split():
+            own = [name for name in source.columns if re.fullmatch(pattern, name.strip(), re.I)]
+            is_wide = self.rows.slots and set(self.rows.slots) <= set(
+                layouts.slots(source, pattern)
+            )
+            found += own or [pattern] * bool(is_wide)
+        return found
+
+    def _require(self, role: str, name: str, what: str) -> str:
+        if found := self._find(role):
+            return found[0]
+        usual = _SPELLINGS.get(self.programme, {}).get(role, "").partition(" ")[0]
+        hint = f", usually in {usual.partition('[')[0]}{'...' * ('[' in usual)}" * bool(usual)
+        raise Absent(
+            f"{name} needs {what}{hint}, and {self.rows.source.name} has no such column. Get a "
+            "file that has it, or group by a column of your own."
+        )
+
+    def _own(self, role: str, span: tuple[int, int]) -> Floats | None:
+        found = self._find(role)
+        return _within(self._numbers(found[0]), span) if found else None
+
+    def _numbers(self, column: str) -> Floats:
+        return coding.decode(self.rows.read([column]), column)
+
+
+def _within(values: Floats, span: tuple[int, int]) -> Floats:
+    return np.where((span[0] <= values) & (values <= span[1]), values, np.nan)
+
+
+def _twin_rank(label: str) -> float:
+    """From "single birth" or "2nd of multiple"."""
+    found = re.search(r"\d", label)
+    return int(found[0]) if found else 0

@@ -1,0 +1,45 @@
+"""The choice among a spline's sets of knots."""
+
+import copy
+from functools import partial
+
+import numpy as np
+
+from underfive._plumbing.runtime import Progress
+from underfive.survival.estimate import Estimate, best, estimate_all
+from underfive.survival.families import Family
+from underfive.survival.flags import FEW_DEATHS
+from underfive.survival.study import Study
+
+
+def estimate_families(
+    study: Study, families: list[Family], shared_shape: bool, progress: Progress | None
+) -> list[list[Estimate]]:
+    """By subgroup, an estimate for each name among the families: its variant of lowest AIC.
+
+    Later variants of a name are larger, and are tried only where the deaths can bear them.
+    """
+    simplest = {family.name: family for family in reversed(families)}
+    simplest = {family.name: simplest[family.name] for family in families}
+    if len(simplest) == len(families):
+        return estimate_all(study, families, shared_shape, progress)
+    deaths, size = study.outline.deaths, max(family.size for family in families)
+    curves = 1 if shared_shape else np.count_nonzero(deaths, axis=1)
+    is_rich = deaths.sum(axis=1) >= FEW_DEATHS * size * np.maximum(curves, 1)
+    found: dict[int, list[Estimate]] = {}
+    for chosen, own in ((is_rich, families), (~is_rich, list(simplest.values()))):
+        if places := np.flatnonzero(chosen).tolist():
+            part = copy.copy(study)
+            part.groups = [study.groups[group] for group in places]
+            part.outline = study.outline._replace(deaths=deaths[places])
+            shares = len(found), len(places), len(deaths)
+            report = progress and partial(_report, progress, *shares)
+            found |= zip(places, estimate_all(part, own, shared_shape, report), strict=True)
+    return [
+        [best([each for each in found[group] if each.family.name == name]) for name in simplest]
+        for group in range(len(deaths))
+    ]
+
+
+def _report(progress: Progress, before: int, part: int, whole: int, done: int, total: int) -> None:
+    progress(100 * before + 100 * part * done // total, 100 * whole)
