@@ -101,7 +101,12 @@ def cohorts(birth: Floats, group: Any, keys: Any) -> Floats | None:
     born = np.floor(born) + np.array([[0], [1]])
     if COHORT not in keys:
         born[:, born[1] - born[0] > min(_COHORT_MONTHS, np.ptp(born) / 2)] = np.nan
-    return None if np.isnan(born).all() else born
+    if np.isnan(born).all():
+        return None
+    # Births thin out in the earliest years, so the span is cut to centre on their mean.
+    mean = np.bincount(group, np.floor(birth) + 0.5) / np.bincount(group)
+    centred: Floats = mean + np.abs(born - mean).min(axis=0) * np.array([[-1], [1]])
+    return centred
 
 
 def years_for(

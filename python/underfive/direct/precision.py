@@ -65,7 +65,7 @@ def precise_periods(
         totals = by_year[start - first : stop - first].sum(axis=0)
         rows = annual.design.deviations(totals, annual._clusters, statistic)
         with np.errstate(all="ignore"):
-            rate = statistic(totals.sum(axis=0)).item()
+            rate = statistic(totals.sum(axis=0, keepdims=True)).item()
         return np.inf if rate == 0 else float(np.linalg.norm(rows) / rate)
 
     def edges_for(lengths: range) -> tuple[list[int], list[str]]:

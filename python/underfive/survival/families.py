@@ -17,8 +17,8 @@ Shift = Age | Literal["estimate"]
 
 _BREAKS = {DISCRETE_HAZARDS: (1.0, 12.0, 24.0, 36.0, 48.0)}
 _KNOTS = (1.0, 6.0, 24.0, 60.0)
-#: These follow a hazard that rises again at weaning, and cost three parameters more.
-_FINE_KNOTS = (1.0, 3.0, 6.0, 18.0, 36.0, 60.0)
+#: These follow a hazard that rises again at weaning, the last even where it peaks sharply.
+_FINER_KNOTS = ((1.0, 3.0, 6.0, 18.0, 36.0, 60.0), (1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0, 60.0))
 _DAY = 1 / DAYS_PER_MONTH
 _OWNERS = {
     "breaks": "piecewise_exponential",
@@ -110,10 +110,10 @@ def choose(
     own_knots = _KNOTS if knots is None else _months(knots)
     knot_sets = [own_knots]
     if knots is None and "spline" in names:
-        knot_sets.append(_FINE_KNOTS)
+        knot_sets += _FINER_KNOTS
         if records.upper.min() < 0.5:
             # Deaths in days show the shape within the first month.
-            knot_sets = [(_DAY, *_KNOTS), (_DAY, 7 * _DAY, *_FINE_KNOTS)]
+            knot_sets = [(_DAY, *_KNOTS), *((_DAY, 7 * _DAY, *own) for own in _FINER_KNOTS)]
     shift = None if c == "estimate" else to_days(0 if c is None else c) / DAYS_PER_MONTH
     return [
         Family(

@@ -5,7 +5,7 @@ from underfive.contrasts import FEW_CLUSTERS
 __all__ = ["FEW_CLUSTERS", "FEW_DEATHS", "HARMLESS", "MEANINGS", "MISFIT"]
 
 FEW_DEATHS = 10
-#: The score statistic that one age in a thousand exceeds by chance. A curve has seven tested.
+#: The score statistic that one age in a thousand exceeds by chance. A curve has eight tested.
 MISFIT = 10.83
 
 MEANINGS = {

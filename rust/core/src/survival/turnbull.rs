@@ -17,6 +17,9 @@ use crate::threads;
 
 /// exp(-this) is nothing: where nobody at risk survives, the curve falls to zero.
 const CERTAIN_DEATH: f64 = 36.0;
+const MOST_ROUNDS: usize = 200;
+/// A gradient below this share of the weight at risk is rounding.
+const FLAT: f64 = 1e-9;
 const MOST_SEGMENTS: usize = 1500;
 /// An exact death at x lies in [x, x + this), and those last seen alive at x survive it.
 const INSTANT: f64 = 1e-9;
@@ -247,20 +250,90 @@ impl Turnbull {
     }
 }
 
+/// Few segments have any hazard at the maximum. So Newton's method runs on a few, and those where
+/// the gradient peaks above zero join them, until there are none.
 fn solve_run(
     deaths: &[(Range<usize>, f64)],
     at_risk: &[f64],
     offset: usize,
 ) -> (Vec<f64>, f64, bool) {
     let size = at_risk.len();
-    let spans = || (deaths.iter()).map(|(span, w)| (span.start - offset..span.end - offset, *w));
+    let shift = |(span, w): &(Range<usize>, f64)| (span.start - offset..span.end - offset, *w);
+    let mut deaths: Vec<_> = deaths.iter().map(shift).collect();
+    // Start from as few segments as will hold every death.
+    deaths.sort_by_key(|(span, _)| span.end);
+    let (mut hazard, mut support) = (vec![0.0; size], Vec::new());
+    for (span, weight) in &deaths {
+        if support.last().is_none_or(|j| !span.contains(j)) {
+            support.push(span.end - 1);
+        }
+        hazard[support[support.len() - 1]] += weight;
+    }
+    for &j in &support {
+        hazard[j] = (hazard[j] / at_risk[j]).ln_1p().min(CERTAIN_DEATH);
+    }
+    let mut value = f64::NAN;
+    for _ in 0..MOST_ROUNDS {
+        let converged;
+        (value, converged) = solve_on(&support, &deaths, at_risk, &mut hazard);
+        let gradient = gradient(&deaths, at_risk, &hazard);
+        let rises = |j: usize| hazard[j] == 0.0 && gradient[j] > FLAT * (at_risk[j] + 1.0);
+        let beats = |j: usize, other: usize| other >= size || !rises(other) || gradient[j] >= gradient[other];
+        let peaks = |j: usize| rises(j) && beats(j, j.wrapping_sub(1)) && beats(j, j + 1);
+        if (0..size).all(|j| !rises(j) || support.binary_search(&j).is_ok()) {
+            return (hazard, value, converged);
+        }
+        support = (0..size).filter(|&j| hazard[j] > 0.0 || peaks(j)).collect();
+    }
+    (hazard, value, false)
+}
+
+fn gradient(deaths: &[(Range<usize>, f64)], at_risk: &[f64], hazard: &[f64]) -> Vec<f64> {
+    let mut cumulative = vec![0.0; hazard.len() + 1];
+    for (j, own) in hazard.iter().enumerate() {
+        cumulative[j + 1] = cumulative[j] + own;
+    }
+    let mut change = vec![0.0; hazard.len() + 1];
+    for (span, weight) in deaths {
+        let slope = weight / (cumulative[span.end] - cumulative[span.start]).exp_m1();
+        change[span.start] += slope;
+        change[span.end] -= slope;
+    }
+    let mut sum = 0.0;
+    let slope = |(change, at_risk): (&f64, &f64)| {
+        sum += change;
+        sum - at_risk
+    };
+    change.iter().zip(at_risk).map(slope).collect()
+}
+
+/// Maximises over the segments of `support`. Gives the log-likelihood, and whether it converged.
+fn solve_on(
+    support: &[usize],
+    deaths: &[(Range<usize>, f64)],
+    at_risk: &[f64],
+    hazard: &mut [f64],
+) -> (f64, bool) {
+    let size = support.len();
+    let gather = |values: &[f64]| support.iter().map(|&j| values[j]).collect::<Vec<_>>();
+    let (at_risk, start) = (gather(at_risk), gather(hazard));
+    let place = |end: usize| support.partition_point(|&j| j < end);
+    let mut spans: Vec<_> = (deaths.iter())
+        .map(|(span, weight)| (place(span.start)..place(span.end), *weight))
+        .collect();
+    spans.sort_by_key(|(span, _)| (span.end, span.start));
+    spans.dedup_by(|next, kept| {
+        let same = next.0 == kept.0;
+        kept.1 += if same { next.1 } else { 0.0 };
+        same
+    });
     let objective = |hazard: &[f64]| {
         let mut out = Expansion::zeros(size);
         for j in 0..size {
             out.value -= at_risk[j] * hazard[j];
             out.gradient[j] = -at_risk[j];
         }
-        for (span, weight) in spans() {
+        for (span, weight) in &spans {
             let [value, first, second] = log_probability(hazard[span.clone()].iter().sum());
             out.value += weight * value;
             for j in span.clone() {
@@ -279,25 +352,14 @@ fn solve_run(
         out.convex_part.copy_from_slice(&out.information);
         out
     };
-    // Start from as few segments as will hold every death, since the solution is sparse too.
-    let (mut start, mut by_end) = (vec![0.0; size], spans().collect::<Vec<_>>());
-    by_end.sort_by_key(|(span, _)| span.end);
-    let mut held = None;
-    for (span, weight) in by_end {
-        let segment = held.filter(|j| span.contains(j)).unwrap_or(span.end - 1);
-        start[segment] += weight;
-        held = Some(segment);
-    }
-    for (deaths, at_risk) in start.iter_mut().zip(at_risk).filter(|own| *own.0 > 0.0) {
-        *deaths = (*deaths / at_risk).ln_1p().min(CERTAIN_DEATH);
-    }
-    if size == 1 {
-        let value = objective(&start).value;
-        return (start, value, true);
+    if hazard.len() == 1 {
+        return (objective(&start).value, true);
     }
     let found = maximize(objective, start, &vec![[0.0, CERTAIN_DEATH]; size]);
-    let converged = found.remaining.iter().sum::<f64>() < 1e-6;
-    (found.point, found.expansion.value, converged)
+    for (&j, own) in support.iter().zip(found.point) {
+        hazard[j] = own;
+    }
+    (found.expansion.value, found.remaining.iter().sum::<f64>() < 1e-6)
 }
 
 /// Each period's cumulative hazards, a row per replicate. `factors` multiply the weights, with a

@@ -2,8 +2,8 @@
 
 use super::{Family, Jet, Layout, Likelihood, Point, Term, add_scaled, dot};
 
-/// In months. The first days are left out, since reports heap on the seventh.
-const TESTED_AGES: [f64; 7] = [1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0];
+/// In months. The first is 11 days, clear of the heaps of reports on the seventh and fourteenth.
+const TESTED_AGES: [f64; 8] = [11.0 / 30.4375, 1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0];
 /// A smaller relative gap between the deaths seen and those fitted is of no consequence.
 const SMALLEST_GAP: f64 = 0.02;
 /// Where a family nearly reproduces the deaths, the variance of the gap is mostly rounding. It is
@@ -56,7 +56,7 @@ impl Likelihood<'_> {
             let own: Vec<f64> = places.iter().map(|&j| point[j]).collect();
             TESTED_AGES.map(|age| family.cumulative_hazard(&own, age))
         };
-        let ends: Vec<[Jet; 7]> = layout.periods.iter().map(of_period).collect();
+        let ends: Vec<[Jet; TESTED_AGES.len()]> = layout.periods.iter().map(of_period).collect();
         let none = Cut {
             seen: 0.0,
             fitted: 0.0,
