@@ -3,55 +3,59 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
-from typer import Argument, Option
 
 from underfive import logquad
 from underfive.ages import label
 from underfive.cli import inputs, options, output
+from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
 from underfive.files import find_column
 from underfive.sexes import parse_sex
 
 
 def calibrate(
+    *,
     file: Annotated[
-        Path, Argument(help="Schedules: a row each with columns q(7d) ... q(5y), or a row per age.")
+        Path,
+        argument(
+            "FILE",
+            "Schedules: a row for each with the columns q(7d) ... q(5y), or a row for each age.",
+        ),
     ],
     sex: options.SexOption = None,
-    name: Annotated[str, Option(help="A name to keep with the model.")] = "custom",
+    name: Annotated[str, option("TEXT", "A name to keep with the model.")] = "custom",
     source: options.SourceOption = "",
-    splits: Annotated[int | None, Option(help="Validate on so many random 60-40 splits.")] = None,
+    splits: Annotated[
+        int | None,
+        option("COUNT", "Validate so many times, fitting to a random 60% and predicting the rest."),
+    ] = None,
     group: Annotated[
-        str | None, Option(help="Validate by leaving out each value of this column.")
+        str | None, option("COLUMN", "Validate by leaving out each value of this column in turn.")
     ] = None,
     seed: options.SeedOption = 0,
-    per: options.PerOption = 1000,
-    output_format: options.FormatOption = options.Format.table,
-    output_file: options.ModelOutputOption = None,
-    plot: options.PlotOption = None,
     column: options.ColumnOption = None,
-    sheet: options.SheetOption = None,
-    encoding: options.EncodingOption = None,
-    decimal: options.DecimalOption = None,
+    reading: options.TableFile,
+    per: options.PerOption = 1000,
+    out: output.ModelOutput,
 ) -> None:
     """Fit a log-quadratic model to schedules, one for each sex in the file.
 
-    The table holds the coefficients or, with --splits or --group, the errors of prediction.
+    The table holds the coefficients or, with --splits or --group, the errors of prediction. The plot
+    shows the coefficients, and the schedules against the model.
 
     \b
     underfive calibrate schedules.csv -o model.json
     underfive schedule --u5mr 41 --model model.json
     """
-    output.check_targets(file, output_file, plot)
+    out.check(file)
     if splits is not None and group is not None:
         raise InputError("give either --splits or --group")
-    frame = inputs.read(
-        file, per, None, column, sex, sheet=sheet, encoding=encoding, decimal=decimal
-    )
+    frame = inputs.read(file, per, None, column, sex, **reading.keywords())
     found = {
         title: each for title, each in inputs.indicator_columns(frame).items() if each.is_cumulative
     }
@@ -61,11 +65,12 @@ def calibrate(
     if group is not None and group_column is None:
         raise InputError(f"the file has no column {group!r}")
 
-    models, errors = [], []
+    models, errors, painters = [], [], []
     for own_sex, rows in _by_sex(frame, sex).items():
         q = rows[columns].to_numpy()
         with _naming_the_row(rows):
             models.append(logquad.calibrate(q, ages, sex=own_sex, name=name, source=source))
+        painters += [models[-1].plot, *(partial(models[-1].plot_data, q, kind=k) for k in "qm")]
         if splits is not None or group_column is not None:
             groups = None if group_column is None else rows[group_column].to_numpy()
             with output.progress("Validating") as advance:
@@ -89,9 +94,8 @@ def calibrate(
         )
 
     saved = models[0] if len(models) == 1 else logquad.ModelSet(models)
-    output_file = output.save_model(output_file, saved.save)
-    output.deliver(data, readable, output_format, output_file)
-    output.draw(plot, *(model.plot for model in models))
+    out.save(saved.save).deliver(data, readable)
+    out.draw(*painters)
 
 
 def _by_sex(frame: pd.DataFrame, sex: str | None) -> dict[str | None, pd.DataFrame]:

@@ -1,5 +1,6 @@
 """The coefficients of a model life table system."""
 
+from collections.abc import Iterable
 from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,8 @@ from underfive.sexes import parse_sex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from underfive.lifetable.observed import Observed
 
 Form: TypeAlias = Literal["logquad", "loglinear", "modified_logit"]
 FORMS: tuple[Form, ...] = get_args(Form)
@@ -102,6 +105,23 @@ class Model(Result):
         from underfive import plots
 
         return plots.by_year_of_age(ax, self.to_frame(), f"Coefficients of {self.title}")
+
+    def plot_data(
+        self, tables: "Observed", ax: "Axes | None" = None, *, ages: Iterable[int] = (0, 20, 50, 80)
+    ) -> "Axes":
+        """Observed death rates against 5q0, with the model's lines.
+
+        Args:
+            tables: Life tables from `read_tables`. Those of the model's sex are drawn.
+            ax: Where to draw. By default, a new figure.
+            ages: The starts of the abridged groups to draw, in years.
+
+        Returns:
+            The axes.
+        """
+        from underfive.lifetable import diagnostics
+
+        return diagnostics.plot_data(self, tables, ax, ages)
 
     @property
     def title(self) -> str:

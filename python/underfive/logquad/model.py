@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from underfive import _core
 from underfive._plumbing.arrays import Floats, as_floats, as_frame, as_range
 from underfive._plumbing.results import Result
-from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, end_days, label
+from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, Age, end_days, label
 from underfive.errors import FileError, InputError
-from underfive.files import find_column, models, numbers
+from underfive.files import models
+from underfive.files.coefficients import coefficient_rows
 from underfive.files.paths import StrPath
+from underfive.logquad import diagnostics
 from underfive.sexes import parse_sex
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ class Model(Result):
     """
 
     _format: ClassVar[str] = "underfive.logquad"
+    _data_plots: ClassVar[tuple[str, ...]] = ("q", "m")
     age_days: Floats
     coefficients: Floats
     name: str
@@ -101,19 +104,9 @@ class Model(Result):
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **details: Any) -> "Model":
         """A model from the columns of `to_frame`; `details` are the constructor's keywords."""
-        frame = as_frame(frame, "frame")
-        spellings = [("age_days", "upper_age"), *((name, f"{name}x") for name in "abcv")]
-        columns = []
-        for names in spellings:
-            column = find_column(frame, *names)
-            if column is None:
-                raise InputError(f"no column {names[0]!r}: a model needs age_days, a, b, c and v")
-            columns.append(numbers(frame, column))
-        values = np.column_stack(columns)[np.argsort(columns[0])]
-        if len(np.unique(values[:, 0])) < len(values):
-            raise InputError("ages repeat: select the rows of one model and sex, or use load_model")
-        if (column := find_column(frame, "sex")) is not None and frame[column].nunique() == 1:
-            details.setdefault("sex", frame[column].iloc[0])
+        values, sex = coefficient_rows(as_frame(frame, "frame"))
+        if sex is not None:
+            details.setdefault("sex", sex)
         return cls(values[:, 0], values[:, 1:], **details)
 
     def save(self, path: StrPath) -> None:
@@ -135,6 +128,31 @@ class Model(Result):
         from underfive import plots
 
         return plots.coefficients(ax, self.age_days, self.coefficients, self.title)
+
+    def plot_data(
+        self,
+        q: ArrayLike,
+        ax: "Axes | None" = None,
+        *,
+        kind: str = "q",
+        ages: Iterable[Age] | None = None,
+    ) -> "Axes":
+        """Observed schedules against the model, as in Figures 1 and 2 of Guillot et al.
+
+        Args:
+            q: Cumulative probabilities as (schedules, the model's ages), as `calibrate` takes.
+            ax: Where to draw. By default, a new figure.
+            kind: "q" for q(x) against q(5y), or "m" for the earliest death rates against later
+                mortality, which shows omitted newborn deaths. A cause's model has only "q".
+            ages: Those of the model's ages to draw. By default 7d, 28d and 12m, or for "m" the
+                ends of the groups within 28 days.
+
+        Returns:
+            The axes.
+        """
+        from underfive import plots
+
+        return diagnostics.plot_data(self, q, ax, plots.check_kind(kind, *self._data_plots), ages)
 
     @property
     def title(self) -> str:

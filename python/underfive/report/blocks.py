@@ -32,33 +32,40 @@ class Table(NamedTuple):
     #: The places of the columns that hold words, not numbers.
     words: tuple[int, ...] = (0,)
     footnote: str = ""
+    #: For a workbook: the numbers behind the cells, and a name shorter than the caption.
+    data: pd.DataFrame | None = None
+    sheet: str = ""
     kind: str = "table"
 
 
 class Picture(NamedTuple):
     caption: str
-    source: str
+    painters: tuple[Callable[[Any], object], ...]
     kind: str = "picture"
+
+    @property
+    def source(self) -> str:
+        """The drawing as a data address. It is made on demand, since a workbook needs none."""
+        import matplotlib
+
+        from underfive import plots
+
+        figure, axes = plots.panels(len(self.painters))
+        figure.set_size_inches(9, 3.8)
+        for paint, ax in zip(self.painters, axes, strict=True):
+            paint(ax)
+        drawing = io.BytesIO()
+        # With no date and fixed identifiers, the same data give the same page.
+        with matplotlib.rc_context({"svg.hashsalt": "underfive"}):
+            figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+        return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
 
 
 Block = Text | Notes | Cards | Table | Picture
 
 
 def picture(caption: str, *painters: Callable[[Any], object]) -> Picture:
-    import matplotlib
-
-    from underfive import plots
-
-    figure, axes = plots.panels(len(painters))
-    figure.set_size_inches(9, 3.8)
-    for paint, ax in zip(painters, axes, strict=True):
-        paint(ax)
-    drawing = io.BytesIO()
-    # With no date and fixed identifiers, the same data give the same page.
-    with matplotlib.rc_context({"svg.hashsalt": "underfive"}):
-        figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
-    encoded = base64.b64encode(drawing.getvalue()).decode()
-    return Picture(caption, f"data:image/svg+xml;base64,{encoded}")
+    return Picture(caption, painters)
 
 
 def number(value: float, decimals: int = 1) -> str:
@@ -93,7 +100,19 @@ def rates_table(caption: str, frame: pd.DataFrame, keys: Iterable[str]) -> Table
         rows,
         tuple(range(len(keys))),
         " ".join(f"{mark} {text.capitalize()}." for mark, text in marks.items() if text),
+        _wide(frame, keys, names),
     )
+
+
+def _wide(frame: pd.DataFrame, keys: list[str], names: list[str]) -> pd.DataFrame:
+    columns: dict[str, Any] = {key: frame[key].to_numpy()[:: len(names)] for key in keys}
+    parts = {"estimate": "", "std_error": " error", "lower": " lower", "upper": " upper"}
+    values = {part: 1000 * frame[part].to_numpy() for part in parts if part in frame}
+    for place, name in enumerate(names):
+        own = slice(place, None, len(names))
+        columns |= {name.upper() + parts[part]: each[own] for part, each in values.items()}
+        columns[f"{name.upper()} flags"] = frame["flags"].to_numpy()[own]
+    return pd.DataFrame(columns)
 
 
 def _rate(row: Any) -> str:

@@ -1,4 +1,4 @@
-"""The sections, put together as one HTML page."""
+"""The sections, put together as one HTML page or a workbook."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,16 +11,16 @@ from underfive._plumbing.warnings import quietly
 from underfive.births import BirthsLike, read_births
 from underfive.design import Design
 from underfive.errors import InputError, UnderfiveError
-from underfive.files import atomic_path, check_output_path
+from underfive.files import atomic_path, check_output_path, write_workbook
 from underfive.files.paths import StrPath
-from underfive.logquad import predict
-from underfive.logquad.catalog import ModelLike
-from underfive.report import sections
+from underfive.logquad import ModelLike, predict
+from underfive.report import background, sections, workbook
+from underfive.report.background import MOST_SUBGROUPS
 from underfive.report.blocks import Block, Text
-from underfive.survival.records import Heaping, heaping_windows
+from underfive.survival import Heaping, heaping_windows
 
-ENDINGS = (".html", ".htm")
-MOST_SUBGROUPS = 1000
+ENDINGS = (".html", ".htm", ".xlsx")
+_TITLE = "Child mortality"
 
 #: Each title, its section, and whether the page may go on without it.
 _SECTIONS = (
@@ -28,6 +28,7 @@ _SECTIONS = (
     ("What was read and assumed", sections.reading, False),
     ("Data quality", sections.quality, False),
     ("The mortality table", sections.dhs_table, False),
+    ("Background characteristics", background.tables, False),
     ("Survival curves", sections.curves, True),
     ("The log-quadratic model", sections.log_quadratic, True),
     ("The annual trend", sections.trend, True),
@@ -43,7 +44,7 @@ def render(
     heaping: Heaping | None = None,
     country: str | None = None,
     model: ModelLike = None,
-    title: str = "Child mortality",
+    title: str = _TITLE,
     replicates: int = 500,
     seed: int = 0,
     progress: Progress | None = None,
@@ -51,15 +52,55 @@ def render(
     """The page as text. Each column in `by` gets a table; the rest is as in `survival.compare`."""
     import jinja2
 
+    parts = _sections(
+        births,
+        periods=periods,
+        years_before=years_before,
+        by=by,
+        heaping=heaping,
+        country=country,
+        model=model,
+        replicates=replicates,
+        seed=seed,
+        progress=progress,
+    )
+    text = (Path(__file__).parent / "page.html").read_text("utf-8")
+    template = jinja2.Template(
+        text, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    with quietly():
+        page: str = template.render(
+            title=title, sections=parts, version=__version__, replicates=replicates, seed=seed
+        )
+    return page
+
+
+def _sections(
+    births: BirthsLike,
+    *,
+    periods: Iterable[int | str] | None = None,
+    years_before: Iterable[int] | None = None,
+    by: str | Sequence[str] = (),
+    heaping: Heaping | None = None,
+    country: str | None = None,
+    model: ModelLike = None,
+    replicates: int = 500,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> list[tuple[str, list[Block]]]:
     found, columns = read_births(births), [by] if isinstance(by, str) else list(by)
     if not found.has_dates:
         raise InputError(
             "A report needs dates of birth. Map the role birth, or use `underfive rates`."
         )
     if found.sample_column:
-        raise InputError(f"a report covers one survey, and {found.sample_column} holds several")
+        raise InputError(
+            f"A report covers one survey, and {found.sample_column} holds several. Give each its own file."
+        )
     for name in (name for name in columns if found.column(name).nunique() > MOST_SUBGROUPS):
-        raise InputError(f"{name} has over {MOST_SUBGROUPS:,} values, too many for a page")
+        raise InputError(
+            f"{name} has over {MOST_SUBGROUPS:,} values, too many for a page. Cut it into bands."
+        )
     # A slip in the options must stop the report, not pass for a lack of data.
     Design(found.stratum_of_cluster, replicates=replicates, seed=seed)
     windows = None if heaping is None else heaping_windows(heaping)
@@ -79,22 +120,20 @@ def render(
             except UnderfiveError as error:
                 if not optional:
                     raise
-                parts.append((heading, [Text(f"This could not be estimated: {error}.")]))
+                parts.append(
+                    (heading, [Text(f"This could not be estimated: {str(error).rstrip('.')}.")])
+                )
             if progress:
                 progress(len(parts), len(_SECTIONS))
-    text = (Path(__file__).parent / "page.html").read_text("utf-8")
-    template = jinja2.Template(
-        text, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    page: str = template.render(
-        title=title, sections=parts, version=__version__, **survey.resampling
-    )
-    return page
+    return parts
 
 
 def write(births: BirthsLike, path: StrPath, **options: Any) -> None:
-    """Write the page of `render`, whole or not at all."""
     target = check_output_path(path, ENDINGS)
+    if target.suffix.lower() == ".xlsx":
+        title = options.pop("title", _TITLE)
+        write_workbook(workbook.sheets(title, _sections(births, **options)), target)
+        return
     page = render(births, **options)
     with atomic_path(target) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")

@@ -186,7 +186,14 @@ def quality(survey: Survey) -> Iterator[Block]:
         else "By rules of thumb, nothing stands out among the checks that have enough cases."
     )
     caption = f"Signs of misreporting among the births of the last {checks.years} years."
-    yield Table(caption, ["Check", "Value", "Cases", "How to read it"], rows, (0, 3))
+    yield Table(
+        caption,
+        ["Check", "Value", "Cases", "How to read it"],
+        rows,
+        (0, 3),
+        data=checks.table(),
+        sheet="Data quality",
+    )
     yield picture(
         "A peak at 7 days, 12 months or 1 year (hatched) would show that ages were rounded.",
         checks.plot,
@@ -203,19 +210,13 @@ def dhs_table(survey: Survey) -> Iterator[Block]:
         "of the first year, IMR the first year, CMR ages one to four among those who reach one, "
         "and U5MR the first five years."
     )
-    yield rates_table("All children", survey.rates.indicators(), ["period"])
-    notes = survey.rates.notes()
-    for column in survey.by:
-        # As in DHS reports, subgroups get ten years unless periods were chosen.
-        when = survey.when if is_whole or any(survey.when.values()) else {"years_before": [0, 10]}
-        rates = direct.rates(survey.births, survey.method, by=column, **when)
-        table = rates.indicators()
-        key = str(table.columns[0])
-        if f"{key}_label" in table:
-            table[key] = table[f"{key}_label"].fillna(table[key].astype(str))
-        yield rates_table(f"By {column}", table, [key, "period"])
-        notes += rates.notes()
-    yield survey.own(list(dict.fromkeys(notes)))
+    try:
+        table = survey.rates.indicators(["enmr", "nmr", "pnmr", "imr", "cmr", "u5mr"])
+        yield Text("ENMR, the early neonatal rate, is the first seven days.")
+    except InputError:
+        table = survey.rates.indicators()
+    yield rates_table("All children", table, ["period"])
+    yield survey.own(survey.rates.notes())
 
 
 def curves(survey: Survey) -> Iterator[Block]:
@@ -234,23 +235,29 @@ def curves(survey: Survey) -> Iterator[Block]:
         partial(_overlay, comparison.turnbull, best),
     )
     yield rates_table("From the fitted curves", survey.in_order(best.indicators()), ["period"])
+    families = comparison.table().sort_values("aic")
     rows = [
         [
             row["family"].replace("_", " "),
             str(row["parameters"]),
             number(row["delta_aic"]),
+            number(row["held_out_gap"])
+            + f"\nerror {number(row['held_out_error'])}" * (row["held_out_gap"] > 0),
             number(100 * row["score"], 0),
             row["flags"].replace(" ", ", ").replace("_", " "),
         ]
-        for row in comparison.table().sort_values("aic").to_dict("records")
+        for row in families.to_dict("records")
     ]
     yield Table(
         "The families compared. A lower AIC is better, and a gap under 2 hardly matters. "
-        "The log-quadratic model has none. "
+        "The held-out gap is the log-likelihood lost on clusters left out of the fit; over twice its "
+        "error, the family predicts worse than the best. The log-quadratic model has neither. "
         "Agreement is the share of ages at which the curve is consistent with Turnbull's.",
-        ["Family", "Parameters", "AIC above the best", "Agreement, %", "Doubts"],
+        ["Family", "Parameters", "AIC above the best", "Held-out gap", "Agreement, %", "Doubts"],
         rows,
-        (0, 4),
+        (0, 5),
+        data=families,
+        sheet="Families compared",
     )
     yield survey.own(best.notes())
 
@@ -301,7 +308,10 @@ def log_quadratic(survey: Survey) -> Iterator[Block]:
         f"shape k from {k_low:.1f} to {k_high:.1f}; a higher k means later deaths. {verdict}"
     )
     header = ["Period", "U5MR", "k", "Typical miss, %", "Within the model's experience"]
-    yield Table("The model's level and shape, with 95% intervals.", header, rows, (0, 4))
+    data = survey.in_order(fit.parameters()).copy()
+    data.loc[data["parameter"] == "q5", ["estimate", "std_error", "lower", "upper"]] *= 1000
+    caption = "The model's level per 1,000 and its shape, with 95% intervals."
+    yield Table(caption, header, rows, (0, 4), data=data, sheet="Log-quadratic model")
 
     yield picture(
         "Lines and bands: the model. Points: Turnbull's estimate.",
@@ -344,5 +354,5 @@ def _yearly(result: forecast.Forecast) -> Any:
 
 
 def _overlay(observed: survival.Turnbull, fitted: survival.Curves, ax: Any) -> None:
-    observed.plot(ax)
-    fitted.plot(ax).set_title("")
+    observed.plot(ax, log_age=True)
+    fitted.plot(ax, log_age=True).set_title("")

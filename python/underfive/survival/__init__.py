@@ -6,22 +6,25 @@ from underfive.survival.families import FAMILIES
 from underfive.survival.fitting import fit
 from underfive.survival.heaping import HeapingEffect, heaping_effect
 from underfive.survival.logquadratic import LogquadFit, fit_logquad
-from underfive.survival.nonparametric import Turnbull, turnbull
+from underfive.survival.nonparametric import Sharing, Turnbull, turnbull
 from underfive.survival.parametric import Fit
-from underfive.survival.records import Records
+from underfive.survival.records import Heaping, Records, heaping_windows
 
 __all__ = [
     "FAMILIES",
     "Comparison",
     "Curves",
     "Fit",
+    "Heaping",
     "HeapingEffect",
     "LogquadFit",
     "Records",
+    "Sharing",
     "Turnbull",
     "compare",
     "fit",
     "fit_logquad",
     "heaping_effect",
+    "heaping_windows",
     "turnbull",
 ]

@@ -278,7 +278,9 @@ fn solve_run(
         (value, converged) = solve_on(&support, &deaths, at_risk, &mut hazard);
         let gradient = gradient(&deaths, at_risk, &hazard);
         let rises = |j: usize| hazard[j] == 0.0 && gradient[j] > FLAT * (at_risk[j] + 1.0);
-        let beats = |j: usize, other: usize| other >= size || !rises(other) || gradient[j] >= gradient[other];
+        let beats = |j: usize, other: usize| {
+            other >= size || !rises(other) || gradient[j] >= gradient[other]
+        };
         let peaks = |j: usize| rises(j) && beats(j, j.wrapping_sub(1)) && beats(j, j + 1);
         if (0..size).all(|j| !rises(j) || support.binary_search(&j).is_ok()) {
             return (hazard, value, converged);
@@ -359,7 +361,10 @@ fn solve_on(
     for (&j, own) in support.iter().zip(found.point) {
         hazard[j] = own;
     }
-    (found.expansion.value, found.remaining.iter().sum::<f64>() < 1e-6)
+    (
+        found.expansion.value,
+        found.remaining.iter().sum::<f64>() < 1e-6,
+    )
 }
 
 /// Each period's cumulative hazards, a row per replicate. `factors` multiply the weights, with a
