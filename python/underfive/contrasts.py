@@ -59,7 +59,7 @@ def table(
 
 
 def side_by_side(first: tuple[Floats, Codes], second: tuple[Floats, Codes]) -> tuple[Floats, Codes]:
-    """Two subgroups' totals (..., clusters, totals), joined over the clusters that either reaches."""
+    """Two subgroups' totals (..., clusters, totals), over the clusters that either reaches."""
     clusters, parts = np.union1d(first[1], second[1]), []
     for totals, own in (first, second):
         parts.append(np.zeros((*totals.shape[:-2], len(clusters), totals.shape[-1])))

@@ -72,7 +72,8 @@ class Design:
     def notes(self) -> list[str]:
         rule = "measured from the overall mean" if self.lonely == "adjust" else "ignored"
         count = self.lonely_strata
-        return [f"strata with one cluster: {count}; their variance is {rule}"] if count else []
+        have = "1 stratum has" if count == 1 else f"{count:,} strata have"
+        return [f"{have} only one cluster, whose variance is {rule}."] if count else []
 
     def total_deviations(self, totals: Floats, clusters: Codes) -> Floats:
         """Rows whose cross-products are the covariance of the totals themselves."""

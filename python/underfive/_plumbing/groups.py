@@ -47,7 +47,7 @@ def split(
         group, distinct = pd.factorize(group * len(values) + codes, sort=True)
     member = np.empty(len(distinct), dtype=np.intp)
     member[group] = np.arange(len(group))
-    keys = {}
+    keys: dict[str, Any] = {}
     for asked, column in zip(names, columns, strict=True):
         # Bands take the name of their column, unless that is a subgroup too.
         name = asked if column.name in (*keys, *names) else str(column.name)

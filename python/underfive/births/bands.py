@@ -41,7 +41,7 @@ def amounts(column: "pd.Series[Any]", labels: Mapping[Any, str]) -> Floats:
     """As numbers, with NaN for blanks and for codes whose labels show them to be no amounts."""
     values = coding.decode(column.to_frame(), str(column.name))
     special = [
-        code
+        float(code)
         for code, label in labels.items()
         if isinstance(code, int | float | np.number)
         and (coding.is_unknown(label) or _SPECIAL.fullmatch(f"{code:.0f}"))

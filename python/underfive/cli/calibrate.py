@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 
@@ -45,8 +45,8 @@ def calibrate(
 ) -> None:
     """Fit a log-quadratic model to schedules, one for each sex in the file.
 
-    The table holds the coefficients or, with --splits or --group, the errors of prediction. The plot
-    shows the coefficients, and the schedules against the model.
+    The table holds the coefficients or, with --splits or --group, the errors of prediction.
+    The plot shows the coefficients, and the schedules against the model.
 
     \b
     underfive calibrate schedules.csv -o model.json
@@ -65,7 +65,7 @@ def calibrate(
     if group is not None and group_column is None:
         raise InputError(f"the file has no column {group!r}")
 
-    models, errors, painters = [], [], []
+    models, errors, painters = [], [], list[Any]()
     for own_sex, rows in _by_sex(frame, sex).items():
         q = rows[columns].to_numpy()
         with _naming_the_row(rows):

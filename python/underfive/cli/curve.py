@@ -214,7 +214,8 @@ def curve(
 def _painters(result: Any, figure: Figure | None, indicator: str, log_age: bool) -> list[Any]:
     """One for each panel. Figures of several curves get a panel for each subgroup and period."""
     if isinstance(result, survival.Curves):
-        return [partial(result.plot, kind=figure or "curves", indicator=indicator, log_age=log_age)]
+        kind: Any = figure or "curves"
+        return [partial(result.plot, kind=kind, indicator=indicator, log_age=log_age)]
     if isinstance(result, survival.HeapingEffect):
         fit, paint = result.with_window, partial(result.plot, log_age=log_age)
     elif figure in (None, "ranking"):

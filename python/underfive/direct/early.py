@@ -35,10 +35,10 @@ class NeonatalDeaths(NamedTuple):
 
     @property
     def are_in_days(self) -> bool:
-        return 2 * np.count_nonzero(self.known) >= len(self.known)
+        return 2 * int(self.known.sum()) >= len(self.known)
 
     def tabulate(self, periods: Periods, bounds: Codes) -> tuple[Floats, Floats]:
-        """Weighted early and known deaths by period and unit; and the count of early by subgroup."""
+        """Weighted early and known deaths by period and unit, and early ones by subgroup."""
         count, groups = len(periods.spans), len(bounds) - 1
         totals, counts = np.zeros((2, count, bounds[-1], 2)), np.zeros((2, count, groups, 2))
         for n, chosen in enumerate((self.early, self.known)):

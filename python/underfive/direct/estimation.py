@@ -38,12 +38,34 @@ def rates(
 ) -> Rates:
     """Child mortality by period, with design-based errors.
 
-    `method` is "cohort" (the rule of DHS reports), "exposure" (deaths over person-time) or
-    "hazards" (discrete monthly hazards). `years_before` or `periods` are the edges of the periods,
-    by default 0, 5, 10 and 15 years before the interview; `ages` are the ends of the age groups.
-    `variance` defaults to DHS's jackknife for the cohort rule, and to linearization otherwise.
-    The default method is "cohort", or "exposure" if children enter late or leave early. An edge of
-    `periods` can be a month, as "2003-09"; the last edge is not included.
+    Args:
+        births: Birth histories, or a path to them.
+        method: "cohort" (the rule of DHS reports), "exposure" (deaths over person-time) or
+            "hazards" (discrete monthly hazards). By default "cohort", or "exposure" if children
+            enter late or leave early.
+        years_before: The edges of periods in years before the interview. By default 0, 5, 10, 15.
+        periods: The edges of calendar periods, as years or as months such as "2003-09". The last is
+            not included.
+        by: Columns that make subgroups; or named groups such as "mother_age"; or bands such as
+            "b11:24,36,48".
+        strata: The columns of strata, if not the survey's usual ones.
+        ages: The ends of the age groups.
+        death_age: With "exposure", "spread" a death over its reported interval, or put it at
+            "midmonth".
+        variance: How errors are computed. By default DHS's jackknife for the cohort rule, and
+            otherwise linearization.
+        lonely: For a stratum of one cluster: "adjust", "certainty" or "error".
+        replicates: How many times the bootstrap resamples clusters.
+        seed: Fixes whatever is random.
+
+    Returns:
+        The rates of each subgroup and period.
+
+    Examples:
+        >>> import underfive as u5
+        >>> rates = u5.direct.rates(u5.simulate.survey(), years_before=[0, 10], by="residence")
+        >>> rates.indicators(["u5mr"])["residence"].tolist()
+        ['urban', 'rural']
     """
     survey = read_births(births)
     notes = list(survey.notes)

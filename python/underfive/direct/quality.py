@@ -25,22 +25,41 @@ _AGES_SHOWN = {
 
 
 class Quality(Result):
-    """Weighted checks on the births of the last `years` years."""
+    """Weighted checks on the births of recent years.
+
+    Attributes:
+        years: How many years before the interview are checked.
+    """
 
     years: int
     _checks: pd.DataFrame
     _deaths: pd.DataFrame
 
     def table(self) -> pd.DataFrame:
-        """Columns check, value, cases (the unweighted count behind it) and meaning."""
+        """Each check, and how to read it.
+
+        Returns:
+            The columns check, value, cases (the unweighted count behind it) and meaning.
+        """
         return self._checks.copy()
 
     def deaths_by_age(self) -> pd.DataFrame:
-        """Weighted deaths by the unit and number in which their age was reported."""
+        """Weighted deaths by the unit and number in which their age was reported.
+
+        Returns:
+            The columns unit, age and deaths.
+        """
         return self._deaths.copy()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Deaths by reported age, all subgroups together."""
+        """Deaths by reported age, all subgroups together.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         return plots.reported_ages(
@@ -60,8 +79,22 @@ def quality(
 ) -> Quality:
     """Heaping, shares of early deaths, sex ratio at birth, displacement and imputation.
 
-    Births since January of `cutoff_year` bring the interviewer more questions, so some get dated
-    earlier. By default it is the fifth year before each sample's first interview.
+    Args:
+        births: Birth histories, or a path to them.
+        by: Columns that make subgroups; or named groups such as "mother_age"; or bands such as
+            "b11:24,36,48".
+        years: Check the births of so many years before the interview.
+        cutoff_year: Births since its January bring the interviewer more questions, so some get
+            dated earlier. By default, the fifth year before each sample's first interview.
+
+    Returns:
+        The checks of each subgroup.
+
+    Examples:
+        >>> import underfive as u5
+        >>> checks = u5.direct.quality(u5.simulate.survey(heaping=0.5)).table().set_index("check")
+        >>> bool(checks.loc["heaping_12_months", "value"] > 2)
+        True
     """
     survey = read_births(births)
     if not years > 0:

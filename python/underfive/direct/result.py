@@ -43,7 +43,12 @@ _METHODS = {
 
 
 class Rates(Result):
-    """Direct estimates by subgroup and period. Every frame starts with the `by` columns."""
+    """Direct estimates by subgroup and period. Every frame starts with the `by` columns.
+
+    Attributes:
+        design: The strata, and the method of variance.
+        design_description: The columns of weights, clusters and strata.
+    """
 
     design: Design
     design_description: str
@@ -65,6 +70,7 @@ class Rates(Result):
 
     @property
     def method(self) -> str:
+        """The method used: "cohort", "exposure" or "hazards"."""
         return self._estimator.method
 
     @property
@@ -78,14 +84,24 @@ class Rates(Result):
         )
 
     def indicators(self, names: Iterable[str] | None = None) -> pd.DataFrame:
-        """NMR, PNMR, IMR, CMR and U5MR with errors, 95% limits, unweighted counts and flags."""
+        """Probabilities of dying, with errors, 95% limits, unweighted counts and flags.
+
+        Args:
+            names: Any of enmr, nmr, pnmr, imr, cmr and u5mr, or q between two ends of age groups,
+                as "q(6m,2y)". By default, the five of a DHS report.
+
+        Returns:
+            A row for each subgroup, period and indicator.
+        """
         return self._indicators.copy() if names is None else self._rates(self._spans(names))
 
     def table(self) -> pd.DataFrame:
         """q(x) at the end of each age group, with the group's weighted deaths and exposure.
 
-        Exposure is children for the cohort rule, person-years for "exposure" (which alone gives
-        the death rate `m`), and child-months for "hazards".
+        Returns:
+            A row for each subgroup, period and age group. Exposure is children for the cohort rule,
+            person-years for "exposure" (which alone gives the death rate `m`), and child-months for
+            "hazards".
         """
         estimator = self._estimator
         values = self._summarize(estimator.cumulative_indicators())
@@ -108,14 +124,25 @@ class Rates(Result):
         )
 
     def covariance(self, indicator: str = "u5mr") -> pd.DataFrame:
-        """The covariance of an indicator between periods, with a column for each period."""
+        """The covariance of an indicator between periods.
+
+        Args:
+            indicator: Its name, as for `indicators`.
+
+        Returns:
+            A row for each subgroup and period, and a column for each period.
+        """
         wanted = self._spans([indicator])
         matrices = np.array([rows[..., 0] @ rows[..., 0].T for _, rows in self._by_group(wanted)])
         labels = self._periods.labels
         return self._frame({name: matrices[..., [i]] for i, name in enumerate(labels)})
 
     def estimates(self) -> Estimates:
-        """NMR, IMR and U5MR of each subgroup and period with their covariance, for `solve`."""
+        """NMR, IMR and U5MR of each subgroup and period, with their covariance.
+
+        Returns:
+            What `logquad.solve` takes as inputs with errors.
+        """
         wanted = [each for each in self._estimator.standard_indicators() if each.first == 0]
         values, deviations = zip(*self._by_group(wanted), strict=True)
         covariance = [np.einsum("pri,prj->pij", rows, rows) for rows in deviations]
@@ -129,7 +156,15 @@ class Rates(Result):
         )
 
     def change(self, earlier: str, later: str) -> pd.DataFrame:
-        """Each indicator in the period `later` less that in `earlier`, with a two-sided test."""
+        """Each indicator in one period less that in another, with a two-sided test.
+
+        Args:
+            earlier: The label of a period.
+            later: The label of another.
+
+        Returns:
+            A row for each subgroup and indicator, for `later` less `earlier`.
+        """
         first, second = places(self._periods.labels, earlier, later)
         wanted = self._estimator.standard_indicators()
         estimate, error = np.hstack(
@@ -145,15 +180,47 @@ class Rates(Result):
     def differences(
         self, reference: object = None, names: Iterable[str] | None = None
     ) -> pd.DataFrame:
+        """Each subgroup's rates less those of a reference, with 95% limits and a two-sided test.
+
+        The errors follow the design, and allow for clusters that two subgroups share.
+
+        Args:
+            reference: The value or label of the last `by` column that the others are compared with,
+                within each value of any earlier ones. By default, the first.
+            names: Any of enmr, nmr, pnmr, imr, cmr and u5mr, or q between two ends of age groups,
+                as "q(6m,2y)". By default, the five of a DHS report.
+
+        Returns:
+            A row for each other subgroup, period and indicator: estimate, std_error, lower, upper,
+            p_value, reference, and the flags of both subgroups.
+        """
         return self._contrast(reference, names, ratio=False)
 
     def rate_ratios(
         self, reference: object = None, names: Iterable[str] | None = None
     ) -> pd.DataFrame:
+        """Each subgroup's rates over those of a reference, with limits and a test on the log scale.
+
+        The errors follow the design, and allow for clusters that two subgroups share.
+
+        Args:
+            reference: The value or label of the last `by` column that the others are compared with,
+                within each value of any earlier ones. By default, the first.
+            names: Any of enmr, nmr, pnmr, imr, cmr and u5mr, or q between two ends of age groups,
+                as "q(6m,2y)". By default, the five of a DHS report.
+
+        Returns:
+            A row for each other subgroup, period and indicator: estimate, std_error, lower, upper,
+            p_value, reference, and the flags of both subgroups.
+        """
         return self._contrast(reference, names, ratio=True)
 
     def notes(self) -> list[str]:
-        """What was assumed in reading and in the design, and the meaning of the flags present."""
+        """What was assumed, and the meaning of the flags present.
+
+        Returns:
+            Sentences to print beside the results.
+        """
         return [*self._notes, *self.design.notes(), *groups.flag_notes(self._indicators, FLAGS)]
 
     def plot(
@@ -163,6 +230,16 @@ class Rates(Result):
         indicator: str = "u5mr",
         kind: Literal["trend", "forest"] = "trend",
     ) -> "Axes":
+        """An indicator with its 95% limits.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            indicator: The indicator to draw.
+            kind: "trend" for a line over time for each subgroup, or "forest" for a row for each.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         rows, names = self.indicators([indicator]), groups.titles(self._keys)

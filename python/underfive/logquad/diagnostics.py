@@ -30,7 +30,7 @@ def plot_data(
     levels = observed[observed[:, -1] > 0, -1]
     if not len(levels):
         raise InputError("No schedule has any deaths, so there is nothing to draw.")
-    h = np.linspace(*np.log([levels.min(), levels.max()]), 60)
+    h = np.log(np.geomspace(levels.min(), levels.max(), 60))
     later = days[places].max()
 
     def shown(schedules: Floats) -> tuple[Floats, Floats]:

@@ -32,9 +32,7 @@ def against_data(
             ax.plot(1000 * level, heights, style, color=colour, linewidth=width)
         handles.append(Line2D([], [], color=colour, marker="o", linestyle="", markersize=4))
     lines = list(dict.fromkeys(name for name, _, _ in fitted))
-    handles += [
-        Line2D([], [], color="#555555", linestyle=style) for style in ("-", "--")[: len(lines)]
-    ]
+    handles += [ax.plot([], [], style, color="#555555")[0] for style in ("-", "--")[: len(lines)]]
     ax.set(xscale="log", yscale="log", xlabel=axes[0], ylabel=axes[1])
     for axis, span in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
         steps = (1, 2, 5) if np.log10(span[1] / span[0]) < 3 else (1,)

@@ -26,7 +26,7 @@ def forest(
     """`values` are (rows, series, 3): an estimate and its limits. `reference` is one more."""
     if len(rows) > MOST_ROWS:
         raise InputError(
-            f"A forest plot holds {MOST_ROWS} groups, and there are {len(rows):,}. Use wider groups."
+            f"A forest plot holds {MOST_ROWS} groups, and there are {len(rows):,}. Use fewer."
         )
     if len(rows) == 1:
         rows, series, values = series, rows, values.swapaxes(0, 1)

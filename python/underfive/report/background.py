@@ -1,16 +1,18 @@
 """The tables by background characteristics."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from underfive import direct
-from underfive.report.blocks import Block, Table, Text, limits, number, rates_table
+from underfive.report.blocks import Block, Table, Text, limits, mark_of, number, rates_table
 from underfive.report.sections import Survey
 
 MOST_SUBGROUPS = 1000
 
+_FEW_CLUSTERS = " \u2020 A ratio that rests on under 10 clusters may have too narrow an interval."
 _TITLES = {
     "sex": "sex of the child",
     "education": "mother's education",
@@ -30,8 +32,9 @@ def tables(survey: Survey) -> Iterator[Block]:
     # As in DHS reports, subgroups get ten years unless periods were chosen.
     is_chosen = any(survey.when.values()) or births.windows(None, None).labels == ["all"]
     when = survey.when if is_chosen else {"years_before": [0, 10]}
+    span = "" if is_chosen else ", for the ten years before the survey"
     yield Text(
-        f"Estimated as in the mortality table{'' if is_chosen else ', for the ten years before the survey'}. "
+        f"Estimated as in the mortality table{span}. "
         "The last column divides each group's U5MR by that of the first group. Where its interval "
         "excludes 1, the two differ by more than sampling error would explain. Among many "
         "comparisons, about one in twenty does so by chance."
@@ -62,16 +65,19 @@ def _table(rates: direct.Rates, title: str) -> Table:
         return table
     ratios = rates.rate_ratios(names=["u5mr"])
     # The first group's rows are the reference, and have no ratio of their own.
-    cells = ["reference"] * periods + [
-        number(np.nan)
-        if np.isnan(row["estimate"])
-        else f"{number(row['estimate'], 2)}{'*' * ('under_250' in row['flags'])}\n{limits(row, 1, 2)}"
-        for row in ratios.to_dict("records")
-    ]
+    cells = ["reference"] * periods + [_ratio(row) for row in ratios.to_dict("records")]
     names = {"estimate": "", "lower": " lower", "upper": " upper", "p_value": " p value"}
+    names["flags"] = " flags"
     values = ratios[list(names)].rename(columns=lambda name: f"U5MR ratio{names[name]}")
     return table._replace(
         header=[*table.header, "U5MR ratio"],
+        footnote=table.footnote + _FEW_CLUSTERS * ("few_clusters" in " ".join(ratios["flags"])),
         rows=[[*row, cell] for row, cell in zip(table.rows, cells, strict=True)],
         data=pd.concat([table.data, values.set_axis(values.index + periods)], axis=1),
     )
+
+
+def _ratio(row: Any) -> str:
+    if np.isnan(row["estimate"]):
+        return number(np.nan)
+    return f"{number(row['estimate'], 2)}{mark_of(row['flags'])}\n{limits(row, 1, 2)}"

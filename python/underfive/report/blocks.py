@@ -115,9 +115,12 @@ def _wide(frame: pd.DataFrame, keys: list[str], names: list[str]) -> pd.DataFram
     return pd.DataFrame(columns)
 
 
+def mark_of(flags: str) -> str:
+    doubts = set(flags.split()) - {"weak_parameters"}
+    return "*" if "under_250" in doubts else "\u2020" * bool(doubts)
+
+
 def _rate(row: Any) -> str:
-    doubts = set(row["flags"].split()) - {"weak_parameters"}
-    mark = "*" if "under_250" in doubts else "\u2020" * bool(doubts)
     if math.isnan(row["estimate"]):
         return number(row["estimate"])
-    return f"{number(1000 * row['estimate'])}{mark}\n{limits(row)}"
+    return f"{number(1000 * row['estimate'])}{mark_of(row['flags'])}\n{limits(row)}"

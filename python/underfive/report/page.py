@@ -95,7 +95,8 @@ def _sections(
         )
     if found.sample_column:
         raise InputError(
-            f"A report covers one survey, and {found.sample_column} holds several. Give each its own file."
+            f"A report covers one survey, and {found.sample_column} holds several. "
+            "Give each its own file."
         )
     for name in (name for name in columns if found.column(name).nunique() > MOST_SUBGROUPS):
         raise InputError(

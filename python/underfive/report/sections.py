@@ -250,8 +250,9 @@ def curves(survey: Survey) -> Iterator[Block]:
     ]
     yield Table(
         "The families compared. A lower AIC is better, and a gap under 2 hardly matters. "
-        "The held-out gap is the log-likelihood lost on clusters left out of the fit; over twice its "
-        "error, the family predicts worse than the best. The log-quadratic model has neither. "
+        "The held-out gap is the log-likelihood lost on clusters left out of the fit; over twice "
+        "its error, the family predicts worse than the best. "
+        "The log-quadratic model has neither. "
         "Agreement is the share of ages at which the curve is consistent with Turnbull's.",
         ["Family", "Parameters", "AIC above the best", "Held-out gap", "Agreement, %", "Doubts"],
         rows,

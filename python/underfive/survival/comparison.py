@@ -38,7 +38,14 @@ _SHOWN = 3
 
 
 class Comparison(Result):
-    """`fits` holds each family's fit, and `best` the one of lowest AIC in each subgroup."""
+    """Several families and Turnbull's estimate, fitted to the same records.
+
+    Attributes:
+        fits: Each family's fit, by name.
+        best: The family of lowest AIC in each subgroup.
+        logquad: The log-quadratic model's fit, if it was among the families.
+        turnbull: The nonparametric estimate.
+    """
 
     fits: Mapping[str, Fit]
     best: Fit
@@ -53,13 +60,19 @@ class Comparison(Result):
 
     @property
     def description(self) -> str:
+        """The periods, heaping and design, in a few lines."""
         return "\n".join(["Comparison of families", *self.best._outline.description])
 
     def table(self) -> pd.DataFrame:
-        """A row per subgroup and family: AIC, and the validation `score` over all periods.
+        """Each family's AIC and scores, over all periods.
 
-        The score is the share of monthly ages, among those at which Turnbull's estimate is
+        `held_out` is the log-likelihood of clusters left out of the fit. A family whose
+        `held_out_gap` below the best is over twice its `held_out_error` predicts worse. `score` is
+        the paper's: the share of monthly ages, among those at which Turnbull's estimate is
         identified, where the 95% interval of the difference from it contains zero.
+
+        Returns:
+            A row for each subgroup and family.
         """
         table = self.best.summary()
         if self.logquad is not None:
@@ -73,7 +86,11 @@ class Comparison(Result):
         return table
 
     def scores(self) -> pd.DataFrame:
-        """The validation score of each family in each period, and the number of ages scored."""
+        """The paper's validation score, and the number of ages scored.
+
+        Returns:
+            A row for each subgroup, period and family.
+        """
         agree, scored = self._counts.transpose(3, 0, 2, 1)
         columns = {
             "family": [*self.fits, *[LOGQUAD] * (self.logquad is not None)],
@@ -83,6 +100,11 @@ class Comparison(Result):
         return groups.by_period(self.best._outline.keys, self.best.periods, columns)
 
     def notes(self) -> list[str]:
+        """What was assumed, and the meaning of the flags present.
+
+        Returns:
+            Sentences to print beside the results.
+        """
         return self.best.notes()
 
     def plot(
@@ -96,6 +118,23 @@ class Comparison(Result):
         indicator: str = "u5mr",
         log_age: bool = False,
     ) -> "Axes":
+        """The families side by side.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            kind: "ranking" by AIC, over all subgroups and periods. For one period: the "curves"
+                over Turnbull's estimate, their "differences" from it, or a "forest" plot of one
+                indicator.
+            families: Those to draw. By default the three of lowest AIC, or all in a forest plot,
+                and the log-quadratic model.
+            period: Its label. By default, the latest.
+            subgroup: Its place among the subgroups, from 0.
+            indicator: That of a forest plot.
+            log_age: Put age on a log scale, which shows the first month.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         plots.check_kind(kind, "ranking", "curves", "differences", "forest")
@@ -171,9 +210,44 @@ def compare(
     lonely: Lonely = "adjust",
     progress: Progress | None = None,
 ) -> Comparison:
-    """Fit several families and Turnbull's estimator to the same records. See `fit`.
+    """Fit several families and Turnbull's estimator to the same records, and score them.
 
-    `sex`, `model` and `country` belong to the family "logquad", as in `fit_logquad`.
+    Args:
+        data: Birth histories or prepared `Records`, or a path to either.
+        periods: The edges of calendar periods, as years or as months such as "2003-09". The last is
+            not included.
+        by: Columns that make subgroups; or named groups such as "mother_age"; or bands such as
+            "b11:24,36,48".
+        families: Names among `FAMILIES`, "discrete_hazards" and "logquad". By default, all.
+        years_before: The edges of periods in years before the interview. By default 0, 5, 10, 15.
+        heaping: Windows of age within which a reported death may lie anywhere, or False for none.
+            Births get [6m, 18m) unless told otherwise.
+        shared_shape: Let only the level differ between periods.
+        breaks: Where the hazard of the piecewise exponential may change.
+        non_increasing: Keep the piecewise exponential's hazard from rising.
+        c: The shift of ETSP: an age, or "estimate".
+        knots: The knots of the spline. By default, AIC chooses among three sets.
+        sex: The sex of the log-quadratic model.
+        model: The log-quadratic model, in place of the country's.
+        country: Chooses the log-quadratic model. By default, the survey's own.
+        sharing: How Turnbull's estimate shares a death that may lie in two periods: by a fitted
+            "hazard", or by "length" as in the paper.
+        folds: The folds of whole clusters for the held-out likelihood.
+        replicates: How many times the bootstrap resamples clusters.
+        seed: Fixes whatever is random.
+        strata: The columns of strata, if not the survey's usual ones.
+        lonely: For a stratum of one cluster: "adjust", "certainty" or "error".
+        progress: Called with the work done and the whole, as it advances.
+
+    Returns:
+        The fits and their scores.
+
+    Examples:
+        >>> import underfive as u5
+        >>> births, names = u5.simulate.survey(), ["exponential", "spline"]
+        >>> found = u5.survival.compare(births, [2010, 2020], families=names, replicates=50)
+        >>> found.table().sort_values("held_out_gap")["family"].tolist()
+        ['spline', 'exponential']
     """
     choose_one(model, country, sex)
     check_whole("folds", folds, 2, _MOST_FOLDS)

@@ -104,7 +104,7 @@ def _read(records: Records, name: str, kind: Kind | None) -> tuple[Covariate, ND
         return Covariate(name, None, {}, mean, float(values.std())), values
     if len(levels) > MOST_LEVELS:
         raise InputError(
-            f"{name} has {len(levels):,} categories, and the limit is {MOST_LEVELS}. Cut it into bands, "
-            f"or give {{{name!r}: 'number'}}."
+            f"{name} has {len(levels):,} categories, and the limit is {MOST_LEVELS}. Cut it "
+            f"into bands, or give {{{name!r}: 'number'}}."
         )
     return Covariate(name, levels, records.labels(name), levels[0]), column.to_numpy()

@@ -50,6 +50,7 @@ class Curves(Result):
 
     @property
     def periods(self) -> list[str]:
+        """The labels of the periods, oldest first."""
         return list(self._outline.periods)
 
     @property
@@ -58,7 +59,14 @@ class Curves(Result):
         return "\n".join([self._title(), *self._outline.description])
 
     def curve(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-        """The probability of dying by each age, by default the 22 standard ones, with limits."""
+        """The probability of dying by each age, with errors, 95% limits and flags.
+
+        Args:
+            ages: Labels such as "7d", or months. By default, the 22 standard ages.
+
+        Returns:
+            A row for each subgroup, period and age.
+        """
         days = grid_days(ages)
         values = self._summarize([Indicator("q", 0.0, day) for day in days.tolist()])
         return self._tidy(
@@ -72,7 +80,14 @@ class Curves(Result):
         )
 
     def indicators(self, names: Iterable[str] = DEFAULT_INDICATORS) -> pd.DataFrame:
-        """Any indicators under five, with errors, 95% limits and flags."""
+        """Any indicators under five, with errors, 95% limits and flags.
+
+        Args:
+            names: Indicators under five, such as "enmr", "imr", "q(6m,2y)" or "m(0,1y)".
+
+        Returns:
+            A row for each subgroup, period and indicator.
+        """
         names, wanted = _parse(names)
         values = self._summarize(wanted)
         return self._tidy(
@@ -88,7 +103,16 @@ class Curves(Result):
     def change(
         self, earlier: str, later: str, names: Iterable[str] = DEFAULT_INDICATORS
     ) -> pd.DataFrame:
-        """Each indicator in the period `later` less that in `earlier`, with a two-sided test."""
+        """Each indicator in one period less that in another, with a two-sided test.
+
+        Args:
+            earlier: The label of a period.
+            later: The label of another.
+            names: Indicators under five, such as "enmr", "imr", "q(6m,2y)" or "m(0,1y)".
+
+        Returns:
+            A row for each subgroup and indicator, for `later` less `earlier`.
+        """
         pair, (names, wanted) = places(self.periods, earlier, later), _parse(names)
         functionals = Functionals(wanted)
         changes, errors = [], []
@@ -108,15 +132,45 @@ class Curves(Result):
     def differences(
         self, reference: object = None, names: Iterable[str] = DEFAULT_INDICATORS
     ) -> pd.DataFrame:
+        """Each subgroup's rates less those of a reference, with 95% limits and a two-sided test.
+
+        The errors follow the design, and allow for clusters that two subgroups share.
+
+        Args:
+            reference: The value or label of the last `by` column that the others are compared with,
+                within each value of any earlier ones. By default, the first.
+            names: Indicators under five, such as "enmr", "imr", "q(6m,2y)" or "m(0,1y)".
+
+        Returns:
+            A row for each other subgroup, period and indicator: estimate, std_error, lower, upper,
+            p_value, reference, and the flags of both subgroups.
+        """
         return self._contrast(reference, names, ratio=False)
 
     def rate_ratios(
         self, reference: object = None, names: Iterable[str] = DEFAULT_INDICATORS
     ) -> pd.DataFrame:
+        """Each subgroup's rates over those of a reference, with limits and a test on the log scale.
+
+        The errors follow the design, and allow for clusters that two subgroups share.
+
+        Args:
+            reference: The value or label of the last `by` column that the others are compared with,
+                within each value of any earlier ones. By default, the first.
+            names: Indicators under five, such as "enmr", "imr", "q(6m,2y)" or "m(0,1y)".
+
+        Returns:
+            A row for each other subgroup, period and indicator: estimate, std_error, lower, upper,
+            p_value, reference, and the flags of both subgroups.
+        """
         return self._contrast(reference, names, ratio=True)
 
     def notes(self) -> list[str]:
-        """What was assumed in reading and fitting, and the meaning of the flags present."""
+        """What was assumed, and the meaning of the flags present.
+
+        Returns:
+            Sentences to print beside the results.
+        """
         meanings = groups.flag_notes(self._standard, flags.MEANINGS)
         return [*self._outline.notes, *self._own_notes(), *meanings]
 
@@ -128,6 +182,18 @@ class Curves(Result):
         indicator: str = "u5mr",
         log_age: bool = False,
     ) -> "Axes":
+        """Each subgroup's and period's estimate, with 95% limits.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            kind: "curves" for q(x) by age, or "forest" for one indicator with a row for each
+                subgroup.
+            indicator: That of a forest plot.
+            log_age: Put age on a log scale, which shows the first month.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         if plots.check_kind(kind, "curves", "forest") == "curves":

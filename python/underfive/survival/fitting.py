@@ -35,11 +35,35 @@ def fit(
 ) -> Fit:
     """The survey-weighted survival curve of each period, with design-based errors.
 
-    `family` is one of `FAMILIES`, or "auto" for the lowest design-based AIC in each subgroup.
-    Periods default to 0, 5, 10 and 15 years before the interview. Births get the `heaping` window
-    [6m, 18m) unless told otherwise. With `shared_shape`, only the level differs by period.
-    `covariates` are columns that multiply the hazard. `breaks` and `non_increasing` belong to the
-    piecewise exponential, `c` (an age, or "estimate") to ETSP, and `knots` to the spline.
+    Args:
+        data: Birth histories or prepared `Records`, or a path to either.
+        family: One of `FAMILIES`, or "auto" for the lowest design-based AIC in each subgroup.
+        periods: The edges of calendar periods, as years or as months such as "2003-09". The last is
+            not included.
+        by: Columns that make subgroups; or named groups such as "mother_age"; or bands such as
+            "b11:24,36,48".
+        years_before: The edges of periods in years before the interview. By default 0, 5, 10, 15.
+        heaping: Windows of age within which a reported death may lie anywhere, or False for none.
+            Births get [6m, 18m) unless told otherwise.
+        shared_shape: Let only the level differ between periods.
+        covariates: Columns that multiply the hazard; or a mapping of each to "category" or
+            "number".
+        breaks: Where the hazard of the piecewise exponential may change.
+        non_increasing: Keep the piecewise exponential's hazard from rising.
+        c: The shift of ETSP: an age, or "estimate".
+        knots: The knots of the spline. By default, AIC chooses among three sets.
+        strata: The columns of strata, if not the survey's usual ones.
+        lonely: For a stratum of one cluster: "adjust", "certainty" or "error".
+        progress: Called with the work done and the whole, as it advances.
+
+    Returns:
+        The curves. A `FitWarning` tells of any doubt, such as a curve that the data contradict.
+
+    Examples:
+        >>> import underfive as u5
+        >>> fit = u5.survival.fit(u5.simulate.survey(), periods=[2010, 2015, 2020])
+        >>> fit.indicators(["u5mr"])["period"].tolist()
+        ['2010-2014', '2015-2019']
     """
     records = as_records(data, heaping, strata)
     names = FAMILIES if family == "auto" else [family]

@@ -52,7 +52,11 @@ class HeapingEffect(Result):
         return pd.concat([on, off]).sort_index(kind="stable", ignore_index=True)
 
     def notes(self) -> list[str]:
-        """What was assumed in reading and fitting, and the meaning of the flags present."""
+        """What was assumed, and the meaning of the flags present.
+
+        Returns:
+            Sentences to print beside the results.
+        """
         on, off = self.with_window.notes(), self.without_window.notes()
         return [*on, *(f"Without the window: {note}" for note in off if note not in on)]
 

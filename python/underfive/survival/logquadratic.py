@@ -34,7 +34,12 @@ _LARGEST_Z = 2.4
 
 
 class LogquadFit(Curves):
-    """Model schedules through a survey's q(5y), with limits that are bootstrap percentiles."""
+    """Model schedules through a survey's q(5y), with limits that are bootstrap percentiles.
+
+    Attributes:
+        model: The model of the first subgroup.
+        turnbull: The observed curves, which the model was fitted to.
+    """
 
     #: The model of the first subgroup. Only pooled surveys of several countries have others.
     model: logquad.Model
@@ -50,7 +55,11 @@ class LogquadFit(Curves):
     _rmse: Floats
 
     def parameters(self) -> pd.DataFrame:
-        """q(5y) and k with errors and 95% limits, and the relative error of the fit (`rmse`)."""
+        """q(5y) and k with errors and 95% limits, and the relative error of the fit (`rmse`).
+
+        Returns:
+            A row for each subgroup, period and parameter.
+        """
         estimate, replicates = self._values[:, :, 0], self._values[:, :, 1:]
         lower, upper = np.quantile(replicates, [0.025, 0.975], axis=2)
         return self._tidy(
@@ -68,7 +77,11 @@ class LogquadFit(Curves):
         )
 
     def summary(self) -> pd.DataFrame:
-        """A row for each subgroup, laid out as that of a fitted family."""
+        """Convergence and flags, laid out as for a fitted family.
+
+        Returns:
+            A row for each subgroup.
+        """
         found = {name: np.asarray(at.any((1, 2))) for name, at in self._doubts(WHOLE).items()}
         columns = {
             "family": NAME,
@@ -165,10 +178,38 @@ def fit_logquad(
     lonely: Lonely = "adjust",
     progress: Progress | None = None,
 ) -> LogquadFit:
-    """Match each period's q(5y), and fit k to Turnbull's curve at the ages where it is identified.
+    """Match each period's q(5y), and fit k to Turnbull's curve where that is identified.
 
-    Every bootstrap replicate is fitted again. The survey's own country chooses the model, unless
-    `country` or `model` is given. Other arguments are as in `fit` and `logquad.solve`.
+    Every bootstrap replicate is fitted again.
+
+    Args:
+        data: Birth histories or prepared `Records`, or a path to either.
+        periods: The edges of calendar periods, as years or as months such as "2003-09". The last is
+            not included.
+        by: Columns that make subgroups; or named groups such as "mother_age"; or bands such as
+            "b11:24,36,48".
+        sex: The sex of the log-quadratic model.
+        model: The log-quadratic model, in place of the country's.
+        country: Chooses the log-quadratic model. By default, the survey's own.
+        years_before: The edges of periods in years before the interview. By default 0, 5, 10, 15.
+        heaping: Windows of age within which a reported death may lie anywhere, or False for none.
+            Births get [6m, 18m) unless told otherwise.
+        sharing: How Turnbull's estimate shares a death that may lie in two periods: by a fitted
+            "hazard", or by "length" as in the paper.
+        replicates: How many times the bootstrap resamples clusters.
+        seed: Fixes whatever is random.
+        strata: The columns of strata, if not the survey's usual ones.
+        lonely: For a stratum of one cluster: "adjust", "certainty" or "error".
+        progress: Called with the work done and the whole, as it advances.
+
+    Returns:
+        The model's curves, flagged `misfit` where the survey contradicts them.
+
+    Examples:
+        >>> import underfive as u5
+        >>> fit = u5.survival.fit_logquad(u5.simulate.survey(), [2010, 2020], replicates=50)
+        >>> fit.parameters()["parameter"].tolist()
+        ['q5', 'k']
     """
     choose_one(model, country, sex)
     records = as_records(data, heaping, strata)

@@ -129,10 +129,15 @@ class Turnbull(Curves):
 
     @property
     def converged(self) -> bool:
+        """Whether the optimality conditions hold in every subgroup and period."""
         return all(each.converged for own in self._steps for each in own)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each subgroup and period: deaths, log-likelihood and convergence."""
+        """Deaths, log-likelihood and convergence.
+
+        Returns:
+            A row for each subgroup and period.
+        """
 
         def column(name: str) -> NDArray[Any]:
             return np.array([[[getattr(each, name)] for each in own] for own in self._steps])
@@ -210,7 +215,34 @@ def turnbull(
     lonely: Lonely = "adjust",
     progress: Progress | None = None,
 ) -> Turnbull:
-    """The weighted nonparametric estimate of each period's curve. Arguments are as in `fit`."""
+    """The weighted nonparametric estimate of each period's curve.
+
+    Args:
+        data: Birth histories or prepared `Records`, or a path to either.
+        periods: The edges of calendar periods, as years or as months such as "2003-09". The last is
+            not included.
+        by: Columns that make subgroups; or named groups such as "mother_age"; or bands such as
+            "b11:24,36,48".
+        years_before: The edges of periods in years before the interview. By default 0, 5, 10, 15.
+        heaping: Windows of age within which a reported death may lie anywhere, or False for none.
+            Births get [6m, 18m) unless told otherwise.
+        sharing: How Turnbull's estimate shares a death that may lie in two periods: by a fitted
+            "hazard", or by "length" as in the paper.
+        replicates: How many times the bootstrap resamples clusters.
+        seed: Fixes whatever is random.
+        strata: The columns of strata, if not the survey's usual ones.
+        lonely: For a stratum of one cluster: "adjust", "certainty" or "error".
+        progress: Called with the work done and the whole, as it advances.
+
+    Returns:
+        The curves, with bootstrap limits and the ages at which they are identified.
+
+    Examples:
+        >>> import underfive as u5
+        >>> steps = u5.survival.turnbull(u5.simulate.survey(), [2010, 2020], replicates=50)
+        >>> steps.curve(["6m", "12m"])["identified"].tolist()
+        [True, False]
+    """
     records = as_records(data, heaping, strata)
     design = Design(records.stratum_of_cluster, "bootstrap", lonely, replicates, seed)
     result = estimate_steps(Study(records, design, periods, years_before, by), progress, sharing)

@@ -69,10 +69,15 @@ class Fit(Curves):
 
     @property
     def converged(self) -> bool:
+        """Whether every subgroup's search reached a maximum."""
         return all(each.converged for each in self._chosen)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each subgroup and family tried: likelihood, AIC and diagnostics."""
+        """The likelihood, AIC and diagnostics of every family tried.
+
+        Returns:
+            A row for each subgroup and family. The spline's row is that of its best `knots`.
+        """
         rows = [
             {
                 "family": each.family.name,
@@ -95,7 +100,11 @@ class Fit(Curves):
         return groups.tidy(self._outline.keys, columns, len(self._candidates[0]))
 
     def parameters(self) -> pd.DataFrame:
-        """Each period's parameters, for ages in months, with errors and 95% limits."""
+        """Each period's parameters, for ages in months, with errors and 95% limits.
+
+        Returns:
+            A row for each subgroup, period and parameter.
+        """
         tables = []
         for group, own in enumerate(self._chosen):
             described = own.family.kernel.parameters()
@@ -124,7 +133,14 @@ class Fit(Curves):
         return pd.concat(tables, ignore_index=True)
 
     def hazard(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-        """The force of mortality per person-year at each age, with errors and 95% limits."""
+        """The force of mortality per person-year, with errors and 95% limits.
+
+        Args:
+            ages: Labels such as "7d", or months. By default, the 22 standard ages.
+
+        Returns:
+            A row for each subgroup, period and age.
+        """
         days = end_days(ages)
         found = [self._evaluate(n, days / DAYS_PER_MONTH, False) for n in range(len(self._chosen))]
         hazard = 12 * np.array([value for value, _ in found])
@@ -145,7 +161,11 @@ class Fit(Curves):
         )
 
     def hazard_ratios(self) -> pd.DataFrame:
-        """The ratio for each category against the first, or for one more unit of a number."""
+        """The ratio for each category against the first, or for one more unit of a number.
+
+        Returns:
+            A row for each subgroup and term, with 95% limits and a two-sided test.
+        """
         terms = [
             (each.name, level, each.labels.get(level, ""), each.spread)
             for each in self._outline.covariates
@@ -189,7 +209,14 @@ class Fit(Curves):
         return groups.tidy(self._outline.keys, columns, len(terms))
 
     def at(self, values: Mapping[str, Any]) -> "Fit":
-        """The same fit, for children with these covariates: ``fit.at({"b4": 2}).indicators()``."""
+        """The same fit, for children with other covariates.
+
+        Args:
+            values: A value for some of the covariates, as in {"b4": 2}.
+
+        Returns:
+            A fit whose curves are those of such children.
+        """
         covariates = {each.name: each for each in self._outline.covariates}
         for name, value in values.items():
             if name not in covariates:
@@ -215,12 +242,11 @@ class Fit(Curves):
         return self._evaluate(group, ages, True)
 
     def _paired(self, functionals: Functionals, first: int, second: int) -> tuple[Floats, Floats]:
-        one, other = (
+        parts: list[Any] = [
             (self._chosen[n].influence, self._outline.reached[n]) for n in (first, second)
-        )
-        assert one[0] is not None and other[0] is not None
-        joined = contrasts.side_by_side((one[0], one[1]), (other[0], other[1]))
-        roots = np.hsplit(self._outline.design.total_deviations(*joined), [one[0].shape[1]])
+        ]
+        joined = self._outline.design.total_deviations(*contrasts.side_by_side(*parts))
+        roots = np.hsplit(joined, [len(self._chosen[first].values)])
         found = [
             self._propagate(functionals, *self._evaluate(group, functionals.ages, True, root))[1]
             for group, root in zip((first, second), roots, strict=True)
@@ -258,7 +284,8 @@ class Fit(Curves):
             unseen = [not self._is_estimable(group) for group in range(len(self._chosen))]
             found["redundant"] |= np.array(unseen)[:, None, None]
         if self._outline.finest >= 1:
-            found["not_identified"] = ((functionals.ends > 0) & (functionals.ends < _WEEKS)).any(0)
+            early = (functionals.ends > 0) & (functionals.ends < _WEEKS)
+            found["not_identified"] = early[0] | early[1]
         misplaced = [
             np.array([own.family.breaks_within(first, last) for own in self._chosen])[:, None, None]
             & ((first < functionals.ends) & (functionals.ends < last)).any(axis=0)

@@ -53,10 +53,14 @@ class Records(Result):
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Records":
-        """Take the columns birth, lower and upper as given.
+        """Take prepared records as given.
 
-        weight, cluster, stratum, entry and interview are used if present; the rest can serve as
-        subgroups and covariates.
+        Args:
+            frame: The columns birth, lower and upper. weight, cluster, stratum, entry and interview
+                are used if present; the rest can serve as subgroups and covariates.
+
+        Returns:
+            The records.
         """
         frame = as_frame(frame, "records")
         columns = record_columns(frame)
@@ -71,9 +75,20 @@ class Records(Result):
 
     @classmethod
     def from_births(cls, births: BirthsLike, heaping: Heaping | None = None) -> "Records":
-        """A death that overlaps a `heaping` window is widened to cover it, up to the interview.
+        """Turn each child into a date of birth and an interval of age.
 
-        The default is the paper's window, unless some children left observation early.
+        Args:
+            births: Birth histories, or a path to them.
+            heaping: A death that overlaps one of these windows is widened to cover it, up to the
+                interview. By default the paper's, unless some children left observation early.
+
+        Returns:
+            The records.
+
+        Examples:
+            >>> import underfive as u5
+            >>> len(u5.survival.Records.from_births(u5.simulate.survey(5000)))
+            5000
         """
         survey = read_births(births)
         leaves_early = bool(survey.exit.min() < LAST_MONTH)
