@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -106,9 +107,15 @@ class Births(Result):
             named = characteristics.Characteristics(
                 self._rows, self._programme, self._roles, dates, self.sex, self.sample
             )
-            return named.column(stem.lower(), edges)
+            if name not in self._derived:
+                self._derived[name] = named.column(stem.lower(), edges)
+            return self._derived[name].copy()
         column = self._rows.column(stem)
         return bands.cut(stem, bands.amounts(column, self.labels(stem)), edges or ())
+
+    @cached_property
+    def _derived(self) -> dict[str, "pd.Series[Any]"]:
+        return {}
 
     def labels(self, name: str) -> dict[Any, str]:
         """The value labels of a column: the file's, or else those of a standard code.

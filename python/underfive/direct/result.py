@@ -246,8 +246,7 @@ class Rates(Result):
         values = rows[["reference_year", "estimate", "lower", "upper"]].to_numpy()
         title = f"{rows['indicator'][0].upper()}, {_METHODS[self.method]}, with 95% limits"
         if plots.check_kind(kind, "trend", "forest") == "forest":
-            by_group = values[:, 1:].reshape(len(names), -1, 3)
-            return plots.forest(ax, names, self._periods.labels, by_group, title)
+            return plots.by_group(ax, self._keys, self._periods.labels, values[:, 1:], title)
         return plots.trends(ax, list(zip(names, np.split(values, len(names)), strict=True)), title)
 
     def _contrast(

@@ -2,7 +2,7 @@
 
 from underfive.plots.base import check_kind, panels, save
 from underfive.plots.calibration import against_data
-from underfive.plots.comparisons import forest, from_turnbull, over_turnbull, shade_windows
+from underfive.plots.comparisons import by_group, forest, from_turnbull, over_turnbull, shade_windows
 from underfive.plots.forecasts import fan, index, profiles, smoothed, surface
 from underfive.plots.schedules import (
     by_year_of_age,
@@ -20,6 +20,7 @@ from underfive.plots.surveys import births_by_year, curves, ranking, reported_ag
 __all__ = [
     "against_data",
     "births_by_year",
+    "by_group",
     "by_year_of_age",
     "check_kind",
     "coefficients",

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 from underfive.plots.base import COLOURS, DASHES, age_axes, blank, legend, log_ages
@@ -30,7 +32,7 @@ def forest(
         )
     if len(rows) == 1:
         rows, series, values = series, rows, values.swapaxes(0, 1)
-    ax, handles, labels = blank(ax, title), [], list(series)
+    ax, handles, labels = blank(ax, title), list[Artist](), list(series)
     for number in range(len(series)):
         estimate, lower, upper = 1000 * values[:, number].T
         place = np.arange(len(rows)) + 0.6 * ((number + 0.5) / len(series) - 0.5)
@@ -40,10 +42,11 @@ def forest(
     if len(series) == 1:
         ax.set_title(f"{title}\n{series[0]}".strip(), fontsize="medium", parse_math=False)
         handles, labels = [], []
-    if reference is not None and np.isfinite(reference[1][0]):
+    if reference is not None and np.isfinite(reference[1][1:]).all():
         estimate, lower, upper = 1000 * reference[1]
-        ax.axvspan(lower, upper, color=_GREY, alpha=0.12, linewidth=0)
-        handles.append(ax.axvline(estimate, color=_GREY, linewidth=1, zorder=1))
+        handles.append(ax.axvspan(lower, upper, color=_GREY, alpha=0.12, linewidth=0))
+        if np.isfinite(estimate):
+            ax.axvline(estimate, color=_GREY, linewidth=1, zorder=1)
         labels.append(reference[0])
     size = float(np.clip(260 / len(rows), 2, 10))
     ax.set_yticks(range(len(rows)), rows, fontsize=size, parse_math=False)
@@ -53,6 +56,19 @@ def forest(
     ax.set_axisbelow(True)
     if handles:
         legend(ax, handles, labels, outside=True)
+    return ax
+
+
+def by_group(
+    ax: Axes | None, keys: pd.DataFrame, periods: Sequence[str], values: Floats, title: str
+) -> Axes:
+    """A forest plot of `values`, which have a row for each subgroup and period."""
+    names, columns = groups.titles(keys), [key for key in keys if f"{key}_label" not in keys]
+    heading = str(columns[0]).removesuffix("_label") if len(columns) == 1 else ""
+    rows = [name.removeprefix(f"{heading} ") for name in names]
+    series = [f"Period {period}" for period in periods]
+    ax = forest(ax, rows, series, values.reshape(len(rows), -1, 3), title)
+    ax.set_ylabel(heading * (len(rows) > 1), parse_math=False)
     return ax
 
 
@@ -83,8 +99,11 @@ def from_turnbull(
     for number, own in enumerate(1000 * gaps):
         known = np.isfinite(own[0])
         colour, dashes = COLOURS[number % len(COLOURS)], DASHES[number % len(DASHES)]
-        ax.fill_between(ages[known], *own[1:, known], color=colour, alpha=0.1, linewidth=0)
-        handles += ax.plot(ages[known], own[0, known], color=colour, linestyle=dashes, marker=".")
+        # A small shift keeps the bars of different families apart.
+        shift = (number + 0.5) / len(gaps) - 0.5
+        age = ages[known] * (1 + 0.15 * shift) if log_age else ages[known] + 0.9 * shift
+        ax.vlines(age, *own[1:, known], color=colour, alpha=0.45, linewidth=0.8)
+        handles += ax.plot(age, own[0, known], color=colour, linestyle=dashes, marker=".")
     ax.axhline(0, color=_GREY, linewidth=0.8)
     ax.set_ylabel("q(x) less Turnbull's, per 1,000 births")
     if log_age and np.isfinite(gaps).any():

@@ -45,9 +45,13 @@ def reported_ages(ax: Axes | None, deaths: "pd.Series[float]") -> Axes:
     """Bars for deaths indexed by unit and age; the ages that attract heaping stand out."""
     ax = blank(ax, "Deaths by reported age")
     names = [f"{age}{unit[0]}" for unit, age in deaths.index]
-    colours = [OBSERVED if name in ("7d", "12m", "1y") else FITTED for name in names]
-    hatches = ["///" * (colour == OBSERVED) for colour in colours]
-    ax.bar(range(len(names)), deaths, color=colours, hatch=hatches, edgecolor="white", linewidth=0)
+    heaped, heights = np.isin(names, ("7d", "12m", "1y")), deaths.to_numpy()
+    # One shape draws much faster than a bar for each age.
+    sides = (np.arange(len(names))[:, None] + [-0.4, 0.4]).ravel()
+    tops = np.column_stack([np.where(heaped, 0, heights), 0 * heights]).ravel()[:-1]
+    ax.stairs(tops, sides, fill=True, color=FITTED, linewidth=0)
+    places = np.flatnonzero(heaped)
+    ax.bar(places, heights[heaped], color=OBSERVED, hatch="///", edgecolor="white", linewidth=0)
     marked = ["0d", "7d", "14d", "21d", "1m", "6m", "12m", "18m", "1y", "4y"]
     ax.set_xticks([names.index(name) for name in marked], marked, fontsize="small")
     ax.set(xlabel="Age as reported, in days, months or years", ylabel="Weighted deaths")

@@ -39,14 +39,14 @@ def tables(survey: Survey) -> Iterator[Block]:
         "excludes 1, the two differ by more than sampling error would explain. Among many "
         "comparisons, about one in twenty does so by chance."
     )
-    notes = []
+    notes, said = [], survey.rates.notes()
     for column in [*standard, *survey.by]:
         if births.column(column).nunique() > MOST_SUBGROUPS:
             yield Text(f"There is no table by {column}, which has over {MOST_SUBGROUPS:,} values.")
             continue
         rates = direct.rates(births, survey.method, by=column, **when)
         yield _table(rates, _TITLES.get(column, column))
-        notes += [note for note in rates.notes() if note not in survey.rates.notes()]
+        notes += [note for note in rates.notes() if note not in said]
     yield survey.own(list(dict.fromkeys(notes)))
 
 

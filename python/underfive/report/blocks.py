@@ -41,6 +41,8 @@ class Table(NamedTuple):
 class Picture(NamedTuple):
     caption: str
     painters: tuple[Callable[[Any], object], ...]
+    #: Whether the axes have only short numbers and one line of title, and so fit fixed margins.
+    plain: bool = False
     kind: str = "picture"
 
     @property
@@ -54,9 +56,15 @@ class Picture(NamedTuple):
         figure.set_size_inches(9, 3.8)
         for paint, ax in zip(self.painters, axes, strict=True):
             paint(ax)
+        # Fitting the layout to the text draws everything twice, and only an outer legend needs it.
+        legends = [ax.get_legend() for ax in axes]
+        inside = all(each is None or each.get_bbox_to_anchor().width for each in legends)
+        if inside and self.plain:
+            figure.set_layout_engine(None)
+            figure.subplots_adjust(left=0.08, right=0.99, bottom=0.13, top=0.92, wspace=0.2)
         drawing = io.BytesIO()
         # With no date and fixed identifiers, the same data give the same page.
-        with matplotlib.rc_context({"svg.hashsalt": "underfive"}):
+        with matplotlib.rc_context({"svg.hashsalt": "underfive", "svg.fonttype": "none"}):
             figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
         return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
 
@@ -64,8 +72,8 @@ class Picture(NamedTuple):
 Block = Text | Notes | Cards | Table | Picture
 
 
-def picture(caption: str, *painters: Callable[[Any], object]) -> Picture:
-    return Picture(caption, painters)
+def picture(caption: str, *painters: Callable[[Any], object], plain: bool = False) -> Picture:
+    return Picture(caption, painters, plain)
 
 
 def number(value: float, decimals: int = 1) -> str:

@@ -49,7 +49,30 @@ def render(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> str:
-    """The page as text. Each column in `by` gets a table; the rest is as in `survival.compare`."""
+    """The mortality chapter of one survey, as a self-contained page.
+
+    Args:
+        births: Birth histories, or a path to them.
+        periods: The edges of calendar periods, as years or as months such as "2003-09".
+        years_before: The edges of periods in years before the interview. By default 0, 5, 10,
+            15.
+        by: Columns that each get a table, beside the standard background characteristics.
+        heaping: The windows of the survival curves, as in `survival.fit`.
+        country: Chooses the log-quadratic model. By default, the survey's own.
+        model: The log-quadratic model, in place of the country's.
+        title: The heading of the page.
+        replicates: How many times the bootstrap resamples clusters.
+        seed: Fixes whatever is random.
+        progress: Called with the sections done and their number.
+
+    Returns:
+        The page, as HTML text.
+
+    Examples:
+        >>> import underfive as u5
+        >>> "By residence" in u5.report.render(u5.simulate.survey(5000), replicates=20)
+        True
+    """
     import jinja2
 
     parts = _sections(
@@ -130,6 +153,21 @@ def _sections(
 
 
 def write(births: BirthsLike, path: StrPath, **options: Any) -> None:
+    """Write the report, whole or not at all.
+
+    Args:
+        births: Birth histories, or a path to them.
+        path: A .html file for the page, or a .xlsx file for a workbook with a sheet for each
+            table.
+        **options: The other arguments of `render`.
+
+    Examples:
+        >>> import underfive as u5
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "tables.xlsx")
+        ...     u5.report.write(u5.simulate.survey(5000), path, replicates=20)
+    """
     target = check_output_path(path, ENDINGS)
     if target.suffix.lower() == ".xlsx":
         title = options.pop("title", _TITLE)

@@ -197,6 +197,7 @@ def quality(survey: Survey) -> Iterator[Block]:
     yield picture(
         "A peak at 7 days, 12 months or 1 year (hatched) would show that ages were rounded.",
         checks.plot,
+        plain=True,
     )
 
 
@@ -233,6 +234,7 @@ def curves(survey: Survey) -> Iterator[Block]:
         "Lines and bands: the fitted curves. Points: Turnbull's estimate, which assumes no shape. "
         "Dotted boxes: ages that the reports do not separate.",
         partial(_overlay, comparison.turnbull, best),
+        plain=True,
     )
     yield rates_table("From the fitted curves", survey.in_order(best.indicators()), ["period"])
     families = comparison.table().sort_values("aic")
@@ -317,6 +319,7 @@ def log_quadratic(survey: Survey) -> Iterator[Block]:
     yield picture(
         "Lines and bands: the model. Points: Turnbull's estimate.",
         partial(_overlay, fit.turnbull, fit),
+        plain=True,
     )
     yield Notes([note for note in fit.notes() if "--country" in note or "untested" in note])
 
@@ -345,6 +348,7 @@ def trend(survey: Survey) -> Iterator[Block]:
         "clustering.",
         lambda ax: result.plot(ax, indicator="u5mr", to=last),
         lambda ax: result.plot(ax, indicator="nmr", to=last),
+        plain=True,
     )
     yield rates_table("The smoothed trend", _yearly(result), ["Year"])
 

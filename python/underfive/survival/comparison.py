@@ -149,7 +149,9 @@ class Comparison(Result):
         if kind == "forest":
             rows = [each.indicators([indicator]).iloc[place] for each in (*fits, self.turnbull)]
             values = np.array([row[["estimate", "lower", "upper"]] for row in rows], dtype=float)
-            name = "Turnbull" if rows[-1]["identified"] else "Turnbull\n(not identified)"
+            name = "Turnbull"
+            if not rows[-1]["identified"]:
+                name, values[-1, 0] = "The range that\nTurnbull allows", np.nan
             title = f"{heading(indicator)} with 95% limits, {title}"
             return plots.forest(ax, names, [""], values[:-1, None], title, (name, values[-1]))
         if kind == "curves":

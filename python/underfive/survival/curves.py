@@ -198,10 +198,9 @@ class Curves(Result):
 
         if plots.check_kind(kind, "curves", "forest") == "curves":
             return self._draw(ax, log_age)
-        names = groups.titles(self._outline.keys)
         values = self.indicators([indicator])[["estimate", "lower", "upper"]].to_numpy()
         title = f"{heading(indicator)} from the curves, with 95% limits"
-        return plots.forest(ax, names, self.periods, values.reshape(len(names), -1, 3), title)
+        return plots.by_group(ax, self._outline.keys, self.periods, values, title)
 
     def _draw(self, ax: "Axes | None", log_age: bool) -> "Axes":
         from underfive import plots

@@ -153,7 +153,14 @@ class Records(Result):
         return len(self.birth)
 
     def column(self, name: str) -> "pd.Series[Any]":
-        """Any column of the source."""
+        """A value for each child.
+
+        Args:
+            name: A column of the source, or bands of one, as in "b11:24,36,48".
+
+        Returns:
+            The column.
+        """
         if isinstance(self._source, Births):
             return self._source.column(name)
         found = find_column(self._source, name)
@@ -164,31 +171,66 @@ class Records(Result):
         return coding.restore(self._source[found].reset_index(drop=True)).rename(name)
 
     def labels(self, name: str) -> dict[Any, str]:
-        """The value labels of a column, if the source has any."""
+        """The value labels of a column, if the source has any.
+
+        Args:
+            name: A column of the source.
+
+        Returns:
+            The label of each code.
+        """
         return self._source.labels(name) if isinstance(self._source, Births) else {}
 
     def windows_of_time(
         self, years_before: Iterable[int] | None, periods: Iterable[int | str] | None
     ) -> Periods:
-        """The periods asked for, or the source's default."""
+        """The periods asked for, or the source's default.
+
+        Args:
+            years_before: The edges of periods in years before the interview. By default 0, 5, 10,
+                15.
+            periods: The edges of calendar periods, as years or as months such as "2003-09".
+
+        Returns:
+            Their labels and spans.
+        """
         if isinstance(self._source, Births):
             return self._source.windows(years_before, periods)
         return Periods.of(years_before, periods)
 
     def countries_of(self, group: Any, count: int) -> list[str | None]:
-        """The ISO code of each of `count` subgroups, where the source gives it."""
+        """The country of each subgroup, where the source gives it.
+
+        Args:
+            group: Each child's subgroup from 0, or None if there is one.
+            count: The number of subgroups.
+
+        Returns:
+            An ISO code or None for each.
+        """
         if not isinstance(self._source, Births):
             return [None] * count
         return groups.countries(self._source.countries, self._source.sample, group, count)
 
     def to_frame(self) -> pd.DataFrame:
-        """What `from_frame` takes, with clusters and strata as codes from 0."""
+        """The records as a table.
+
+        Returns:
+            What `from_frame` takes, with clusters and strata as codes from 0.
+        """
         names = ("birth", "entry", "lower", "upper", "weight", "interview", "cluster")
         columns = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return pd.DataFrame({**columns, "stratum": self.stratum_of_cluster[self.cluster]})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Weighted births by year."""
+        """Weighted births by year.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         return plots.births_by_year(ax, self.birth, self.weight)
@@ -216,6 +258,15 @@ def as_records(data: Data, heaping: Heaping | None, strata: sampling.Names) -> R
 
 
 def heaping_windows(heaping: Heaping) -> list[tuple[float, float]]:
+    """Check windows of age.
+
+    Args:
+        heaping: Pairs of ages such as [("6m", "18m")]; True for the paper's, or False for
+            none.
+
+    Returns:
+        The start and end of each, in months.
+    """
     if isinstance(heaping, bool | np.bool_):
         return [(6.0, 18.0)] if heaping else []
     try:

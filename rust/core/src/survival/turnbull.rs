@@ -239,7 +239,13 @@ impl Turnbull {
                     "overlapping intervals of death have over 1,500 distinct ends: round the ages",
                 ));
             }
-            let (own, value, done) = solve_run(&rest[..count], &at_risk[run.clone()], run.start);
+            // A replicate lies near the estimate, and has no deaths that it lacks.
+            let near = self
+                .cumulative_hazard
+                .get(run.start..=run.end)
+                .filter(|_| run.len() > 1);
+            let (own, value, done) =
+                solve_run(&rest[..count], &at_risk[run.clone()], run.start, near);
             hazard[run.start + 1..=run.end].copy_from_slice(&own);
             (loglik, converged, rest) = (loglik + value, converged && done, &rest[count..]);
         }
@@ -251,11 +257,13 @@ impl Turnbull {
 }
 
 /// Few segments have any hazard at the maximum. So Newton's method runs on a few, and those where
-/// the gradient peaks above zero join them, until there are none.
+/// the gradient peaks above zero join them, until there are none. `near` is a cumulative hazard to
+/// start from.
 fn solve_run(
     deaths: &[(Range<usize>, f64)],
     at_risk: &[f64],
     offset: usize,
+    near: Option<&[f64]>,
 ) -> (Vec<f64>, f64, bool) {
     let size = at_risk.len();
     let shift = |(span, w): &(Range<usize>, f64)| (span.start - offset..span.end - offset, *w);
@@ -271,6 +279,13 @@ fn solve_run(
     }
     for &j in &support {
         hazard[j] = (hazard[j] / at_risk[j]).ln_1p().min(CERTAIN_DEATH);
+    }
+    if let Some(cumulative) = near {
+        hazard = cumulative
+            .windows(2)
+            .map(|own| (own[1] - own[0]).min(CERTAIN_DEATH))
+            .collect();
+        support = (0..size).filter(|&j| hazard[j] > 0.0).collect();
     }
     let mut value = f64::NAN;
     for _ in 0..MOST_ROUNDS {
