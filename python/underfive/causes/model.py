@@ -26,6 +26,7 @@ class Model(logquad.Model):
     """A log-quadratic model in the cause's own q(5y), and how it treats `zeros`."""
 
     _format = "underfive.causes"
+    _data_plots = ("q",)
     zeros: Zeros
 
     def __init__(

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 
@@ -45,6 +46,7 @@ def calibrate(
     """Fit a log-quadratic model to schedules, one for each sex in the file.
 
     The table holds the coefficients or, with --splits or --group, the errors of prediction.
+    The plot shows the coefficients, and the schedules against the model.
 
     \b
     underfive calibrate schedules.csv -o model.json
@@ -63,11 +65,12 @@ def calibrate(
     if group is not None and group_column is None:
         raise InputError(f"the file has no column {group!r}")
 
-    models, errors = [], []
+    models, errors, painters = [], [], list[Any]()
     for own_sex, rows in _by_sex(frame, sex).items():
         q = rows[columns].to_numpy()
         with _naming_the_row(rows):
             models.append(logquad.calibrate(q, ages, sex=own_sex, name=name, source=source))
+        painters += [models[-1].plot, *(partial(models[-1].plot_data, q, kind=k) for k in "qm")]
         if splits is not None or group_column is not None:
             groups = None if group_column is None else rows[group_column].to_numpy()
             with output.progress("Validating") as advance:
@@ -92,7 +95,7 @@ def calibrate(
 
     saved = models[0] if len(models) == 1 else logquad.ModelSet(models)
     out.save(saved.save).deliver(data, readable)
-    out.draw(*(model.plot for model in models))
+    out.draw(*painters)
 
 
 def _by_sex(frame: pd.DataFrame, sex: str | None) -> dict[str | None, pd.DataFrame]:

@@ -91,4 +91,4 @@ def calibrate_cause(
         return f"{fitted!r}{errors if group or simulations else ''}"
 
     out.save(fitted.save).deliver(lambda: table, readable)
-    out.draw(fitted.plot)
+    out.draw(fitted.plot, lambda ax: fitted.plot_data(q, ax))

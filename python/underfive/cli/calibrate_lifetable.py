@@ -1,5 +1,6 @@
 """`underfive calibrate-lifetable`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -48,4 +49,4 @@ def calibrate_lifetable(
     out.save(lambda path: library.save_models(path, models)).deliver(
         lambda: table.reset_index("sex"), lambda: "\n\n".join(map(repr, models))
     )
-    out.draw(*(each.plot for each in models))
+    out.draw(*(each.plot for each in models), *(partial(each.plot_data, tables) for each in models))

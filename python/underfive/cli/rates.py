@@ -1,13 +1,14 @@
 """`underfive rates`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import pandas as pd
 
 from underfive import direct, set_threads
 from underfive.cli import options, output, surveys
-from underfive.cli.declaring import VARIANCE, option
+from underfive.cli.declaring import PERIODS, VARIANCE, option
 from underfive.design import Variance
+from underfive.errors import InputError
 
 
 def rates(
@@ -21,8 +22,27 @@ def rates(
             "where children enter late or leave early.",
         ),
     ] = None,
+    show: Annotated[
+        Literal["rates", "differences", "rate-ratios"],
+        option(None, "The rates, or each group of --by against a reference, with a test."),
+    ] = "rates",
+    indicator: surveys.IndicatorsOption = None,
+    figure: Annotated[
+        Literal["trend", "forest"],
+        option(None, "What --plot draws: the rate over time, or a row for each group."),
+    ] = "trend",
     windows: surveys.Windows,
+    precision: Annotated[
+        float | None,
+        option(
+            "SHARE",
+            "Choose the shortest calendar periods in which the error of U5MR, or of the last "
+            "--indicator, is at most this share of it, as 0.1.",
+            under=PERIODS,
+        ),
+    ] = None,
     by: surveys.ByOption = None,
+    reference: surveys.ReferenceOption = None,
     ages: Annotated[
         str | None,
         option(
@@ -64,14 +84,26 @@ def rates(
     \b
     underfive rates ZZBR62DT.ZIP
     underfive rates ZZBR62DT.ZIP --years-before 0,10 --by v025
+    underfive rates ZZBR62DT.ZIP --years-before 0,10 --by birth_order --show rate-ratios
     underfive rates bh.sav --method exposure --periods 2005:2015 -o rates.csv
     """
     out.check(births)
     set_threads(threads)
+    surveys.check_reference(show, reference)
+    if by_age and (show != "rates" or indicator):
+        raise InputError("--by-age gives every age. Leave out --show and --indicator.")
+    when = windows.keywords()
+    if precision is not None and any(when.values()):
+        raise InputError("--precision chooses the periods. Leave out --periods and --years-before.")
     survey = reading.read(births)
+    if precision is not None:
+        with output.noting_warnings():
+            name = (indicator or ["u5mr"])[-1]
+            when["periods"] = direct.precise_periods(survey, precision, indicator=name)
+        method = method or "exposure"
     result = direct.rates(
         survey,
-        **windows.keywords(),
+        **when,
         by=by,
         ages=options.ages(ages),
         replicates=replicates,
@@ -82,26 +114,37 @@ def rates(
         lonely=lonely,
     )
     output.note(result.notes())
-    table = output.scaled(result.table() if by_age else result.indicators(), per)
+    if show == "rates":
+        table = (
+            result.table()
+            if by_age
+            else result.indicators(indicator and [*dict.fromkeys(indicator)])
+        )
+    else:
+        table = surveys.contrast_table(result, show, reference, indicator)
+    table = table if show == "rate-ratios" else output.scaled(table, per)
 
     def readable() -> str:
         decimals = output.decimals_for(per)
+        if show == "rate-ratios":
+            return f"{result.description}\n\n{output.text_table(table, 3, p_value=4)}"
         body = (
-            output.text_table(table, decimals)
-            if by_age
+            output.text_table(table, decimals, p_value=4)
+            if by_age or show == "differences"
             else _report_table(table, max(decimals - 1, 0))
         )
         return f"{result.description}\nDeaths per {per:,g}.\n\n{body}"
 
     out.deliver(lambda: table, readable)
-    out.draw(lambda ax: result.plot(ax, indicator=result.indicators()["indicator"].iloc[-1]))
+    drawn = result.indicators(indicator)["indicator"].iloc[-1]
+    out.draw(lambda ax: result.plot(ax, indicator=drawn, kind=figure))
 
 
 def _report_table(table: pd.DataFrame, decimals: int) -> str:
     """A row per subgroup and period, and for each indicator its estimate and error."""
     definitions = dict(zip(table["indicator"], table["definition"], strict=True))
     wide = table.iloc[:: len(definitions)].loc[:, :"period"].reset_index(drop=True)
-    wide["mid-year"] = table["reference_year"].to_numpy()[:: len(definitions)]
+    wide["mid-year"] = table["reference_year"].to_numpy()[len(definitions) - 1 :: len(definitions)]
     for name in definitions:
         rows = table[table["indicator"] == name]
         marks = [

@@ -13,12 +13,23 @@ def report(
     *,
     births: surveys.BirthsArgument,
     output_file: Annotated[
-        Path, option("FILE", "The page to write.", "--output", "-o", under=OUTPUT)
+        Path,
+        option(
+            "FILE",
+            "The .html page to write, or a .xlsx workbook with a sheet for each table.",
+            "--output",
+            "-o",
+            under=OUTPUT,
+        ),
     ] = Path("report.html"),
     windows: surveys.Windows,
     by: Annotated[
         list[str] | None,
-        option("COLUMN", "Add a table by this column. Repeat it for more tables.", under=PERIODS),
+        option(
+            "COLUMN",
+            "Add a table by this column to the standard ones. Repeat it for more tables.",
+            under=PERIODS,
+        ),
     ] = None,
     heaping: surveys.HeapingOption = None,
     country: options.CountryOption = None,
@@ -35,6 +46,7 @@ def report(
 
     \b
     underfive report survey.csv -o report.html --by v025
+    underfive report survey.csv -o tables.xlsx
     """
     output.check_target(output_file, library.ENDINGS, [births])
     set_threads(threads)

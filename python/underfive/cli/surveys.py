@@ -11,6 +11,8 @@ from underfive.cli.declaring import PERIODS, SURVEY, VARIANCE, argument, option
 from underfive.design import Lonely
 from underfive.errors import InputError
 
+CONTRASTS = ("differences", "rate-ratios")
+
 BirthsArgument = Annotated[
     Path, argument("SURVEY", "A DHS, MICS or IPUMS birth history, or any table with --column.")
 ]
@@ -21,9 +23,29 @@ ByOption = Annotated[
     list[str] | None,
     option(
         "COLUMN",
-        "Give results for each value of this column. Repeat it to cross columns.",
+        "Give results for each value of this column, for bands of it, as b11:24,36,48, or for "
+        "sex, residence, region, education, wealth, mother_age, birth_order, birth_interval or "
+        "birth_year. Repeat it to cross them.",
         "--by",
         under=PERIODS,
+    ),
+]
+ReferenceOption = Annotated[
+    str | None,
+    option(
+        "GROUP",
+        "The group of the last --by that the others are compared with. The default is the first.",
+        "--reference",
+        under=PERIODS,
+    ),
+]
+IndicatorsOption = Annotated[
+    list[str] | None,
+    option(
+        "NAME",
+        "An indicator to give in place of the usual five, as enmr or q(6m). Repeat it for "
+        "several. A plot shows the last.",
+        "--indicator",
     ),
 ]
 LonelyOption = Annotated[
@@ -134,6 +156,17 @@ class SurveyFile(options.TableFile):
         columns = options.pairs(chosen.pop("column", None), "--column", "birth=dob")
         with output.progress(f"Reading {path.name}"):
             return read_births(path, columns=columns or None, **chosen)
+
+
+def contrast_table(result: Any, show: str, reference: str | None, names: list[str] | None) -> Any:
+    """The differences or the rate ratios between the groups of any result."""
+    method = result.differences if show == "differences" else result.rate_ratios
+    return method(reference, **({"names": names} if names else {}))
+
+
+def check_reference(show: str, reference: str | None) -> None:
+    if reference is not None and show not in CONTRASTS:
+        raise InputError("--reference needs --show differences or --show rate-ratios.")
 
 
 def heaping_windows(text: str | None) -> list[tuple[str, str]] | None:

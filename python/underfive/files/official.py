@@ -75,11 +75,11 @@ def check_rates(
     for name, column in columns.items():
         values = np.full(len(frame), np.nan) if column is None else numbers(frame, column)
         if column is not None:
-            refuse(frame, column, values >= 1, "is not below 1: divide a rate per 1,000 by 1,000")
+            refuse(frame, column, values >= 1, "is not below 1. Divide a rate per 1,000 by 1,000")
             wrong = values <= reached if strictly else values < reached
-            refuse(frame, column, wrong, "is not above zero and the younger ages' rate")
+            refuse(frame, column, wrong, "must be above zero, and above the rate of the younger ages")
             if 0 < np.nan_to_num(values).max() < least:
-                raise InputError(f"{column} is far below any country's rate: check its scale")
+                raise InputError(f"{column} is far below any country's rate. Check its scale.")
         rates[name], reached = values, np.fmax(reached, values)
     return rates
 

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from underfive.files.notation import is_number
 from underfive.files.paths import StrPath, atomic_path, check_output_path
 from underfive.files.reading import PARQUET_ADVICE
 
-_CHUNK_ROWS = 50_000
+_CHUNK_ROWS, _MEASURED_ROWS = 50_000, 50
 _XLSX_ROWS, _XLSX_COLUMNS, _XLSX_CHARACTERS = 1_048_575, 16_384, 32_767
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@-].", re.DOTALL)
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -29,13 +29,25 @@ def write_table(frame: pd.DataFrame, path: StrPath) -> None:
     _check_names(frame)
     with atomic_path(target) as temporary:
         if ending == "xlsx":
-            _write_xlsx(frame, temporary, target)
+            _write_xlsx({"Sheet1": frame}, temporary, target)
         elif ending == "parquet":
             _write_parquet(frame, temporary, target)
         else:
             separator = "\t" if ending == "tsv" else ","
             with temporary.open("w", encoding="utf-8", newline="") as file:
                 file.writelines(_json(frame) if ending == "json" else _delimited(frame, separator))
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: StrPath) -> None:
+    """Write several tables to one workbook, whole or not at all.
+
+    Args:
+        sheets: Each table by the name of its sheet. Text is never taken for a formula.
+        path: A file that ends in .xlsx.
+    """
+    target = check_output_path(path, (".xlsx",))
+    with atomic_path(target) as temporary:
+        _write_xlsx(sheets, temporary, target)
 
 
 def format_table(frame: pd.DataFrame, format: str) -> str:
@@ -108,38 +120,44 @@ def _json(frame: pd.DataFrame) -> Iterator[str]:
     yield "\n]\n"
 
 
-def _write_xlsx(frame: pd.DataFrame, temporary: Path, target: Path) -> None:
+def _write_xlsx(sheets: Mapping[str, pd.DataFrame], temporary: Path, target: Path) -> None:
     import xlsxwriter
 
-    if len(frame) > _XLSX_ROWS or frame.shape[1] > _XLSX_COLUMNS:
-        raise FileError(
-            f"Cannot write {target}: a sheet holds {_XLSX_ROWS:,} rows of {_XLSX_COLUMNS:,} "
-            f"columns, and this table has {len(frame):,} of {frame.shape[1]:,}. "
-            "Write .csv or .parquet instead."
-        )
+    for frame in sheets.values():
+        if len(frame) > _XLSX_ROWS or frame.shape[1] > _XLSX_COLUMNS:
+            raise FileError(
+                f"Cannot write {target}: a sheet holds {_XLSX_ROWS:,} rows of {_XLSX_COLUMNS:,} "
+                f"columns, and this table has {len(frame):,} of {frame.shape[1]:,}. "
+                "Write .csv or .parquet instead."
+            )
     try:
         with xlsxwriter.Workbook(str(temporary), {"constant_memory": True}) as book:
-            sheet = book.add_worksheet()
-            sheet.freeze_panes(1, 0)
             bold = book.add_format({"bold": True})
-            for j, title in enumerate(map(str, frame.columns)):
-                sheet.set_column(j, j, min(max(len(title) + 2, 12), 40))
-                sheet.write_string(0, j, title, bold)
-            for i, row in enumerate(_rows(frame), start=1):
-                for j, cell in enumerate(row):
-                    if isinstance(cell, bool):
-                        sheet.write_boolean(i, j, cell)
-                    elif isinstance(cell, int | float) and not _is_infinite(cell):
-                        sheet.write_number(i, j, cell)
-                    elif len(str(cell)) > _XLSX_CHARACTERS:
-                        raise FileError(
-                            f"Cannot write {target}: row {i} of {frame.columns[j]!r} is too "
-                            "long for a cell. Write .csv instead."
-                        )
-                    elif cell is not None:
-                        sheet.write_string(i, j, str(cell))  # never a formula or a link
-    except xlsxwriter.exceptions.XlsxFileError as error:
+            for name, frame in sheets.items():
+                _fill_sheet(book.add_worksheet(name), frame, bold, target)
+    except xlsxwriter.exceptions.XlsxWriterException as error:
         raise FileError(f"Cannot write {target}: {error}.") from error
+
+
+def _fill_sheet(sheet: Any, frame: pd.DataFrame, bold: Any, target: Path) -> None:
+    sheet.freeze_panes(1, 0)
+    for j, (title, column) in enumerate(frame.head(_MEASURED_ROWS).items()):
+        texts = [str(title), *(cell for cell in column if isinstance(cell, str))]
+        sheet.set_column(j, j, min(max(max(map(len, texts)) + 2, 12), 40))
+        sheet.write_string(0, j, str(title), bold)
+    for i, row in enumerate(_rows(frame), start=1):
+        for j, cell in enumerate(row):
+            if isinstance(cell, bool):
+                sheet.write_boolean(i, j, cell)
+            elif isinstance(cell, int | float) and not _is_infinite(cell):
+                sheet.write_number(i, j, cell)
+            elif len(str(cell)) > _XLSX_CHARACTERS:
+                raise FileError(
+                    f"Cannot write {target}: row {i} of {frame.columns[j]!r} is too "
+                    "long for a cell. Write .csv instead."
+                )
+            elif cell is not None:
+                sheet.write_string(i, j, str(cell))  # never a formula or a link
 
 
 def _write_parquet(frame: pd.DataFrame, temporary: Path, target: Path) -> None:

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from underfive import _core
 from underfive._plumbing.arrays import Floats, as_floats, as_frame, as_range
 from underfive._plumbing.results import Result
-from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, end_days, label
+from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, Age, end_days, label
 from underfive.errors import FileError, InputError
 from underfive.files import models
 from underfive.files.coefficients import coefficient_rows
 from underfive.files.paths import StrPath
+from underfive.logquad import diagnostics
 from underfive.sexes import parse_sex
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Model(Result):
     """
 
     _format: ClassVar[str] = "underfive.logquad"
+    _data_plots: ClassVar[tuple[str, ...]] = ("q", "m")
     age_days: Floats
     coefficients: Floats
     name: str
@@ -126,6 +128,31 @@ class Model(Result):
         from underfive import plots
 
         return plots.coefficients(ax, self.age_days, self.coefficients, self.title)
+
+    def plot_data(
+        self,
+        q: ArrayLike,
+        ax: "Axes | None" = None,
+        *,
+        kind: str = "q",
+        ages: Iterable[Age] | None = None,
+    ) -> "Axes":
+        """Observed schedules against the model, as in Figures 1 and 2 of Guillot et al.
+
+        Args:
+            q: Cumulative probabilities as (schedules, the model's ages), as `calibrate` takes.
+            ax: Where to draw. By default, a new figure.
+            kind: "q" for q(x) against q(5y), or "m" for the earliest death rates against later
+                mortality, which shows omitted newborn deaths. A cause's model has only "q".
+            ages: Those of the model's ages to draw. By default 7d, 28d and 12m, or for "m" the
+                ends of the groups within 28 days.
+
+        Returns:
+            The axes.
+        """
+        from underfive import plots
+
+        return diagnostics.plot_data(self, q, ax, plots.check_kind(kind, *self._data_plots), ages)
 
     @property
     def title(self) -> str:

@@ -32,33 +32,48 @@ class Table(NamedTuple):
     #: The places of the columns that hold words, not numbers.
     words: tuple[int, ...] = (0,)
     footnote: str = ""
+    #: For a workbook: the numbers behind the cells, and a name shorter than the caption.
+    data: pd.DataFrame | None = None
+    sheet: str = ""
     kind: str = "table"
 
 
 class Picture(NamedTuple):
     caption: str
-    source: str
+    painters: tuple[Callable[[Any], object], ...]
+    #: Whether the axes have only short numbers and one line of title, and so fit fixed margins.
+    plain: bool = False
     kind: str = "picture"
+
+    @property
+    def source(self) -> str:
+        """The drawing as a data address. It is made on demand, since a workbook needs none."""
+        import matplotlib
+
+        from underfive import plots
+
+        figure, axes = plots.panels(len(self.painters))
+        figure.set_size_inches(9, 3.8)
+        for paint, ax in zip(self.painters, axes, strict=True):
+            paint(ax)
+        # Fitting the layout to the text draws everything twice, and only an outer legend needs it.
+        legends = [ax.get_legend() for ax in axes]
+        inside = all(each is None or each.get_bbox_to_anchor().width for each in legends)
+        if inside and self.plain:
+            figure.set_layout_engine(None)
+            figure.subplots_adjust(left=0.08, right=0.99, bottom=0.13, top=0.92, wspace=0.2)
+        drawing = io.BytesIO()
+        # With no date and fixed identifiers, the same data give the same page.
+        with matplotlib.rc_context({"svg.hashsalt": "underfive", "svg.fonttype": "none"}):
+            figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+        return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
 
 
 Block = Text | Notes | Cards | Table | Picture
 
 
-def picture(caption: str, *painters: Callable[[Any], object]) -> Picture:
-    import matplotlib
-
-    from underfive import plots
-
-    figure, axes = plots.panels(len(painters))
-    figure.set_size_inches(9, 3.8)
-    for paint, ax in zip(painters, axes, strict=True):
-        paint(ax)
-    drawing = io.BytesIO()
-    # With no date and fixed identifiers, the same data give the same page.
-    with matplotlib.rc_context({"svg.hashsalt": "underfive"}):
-        figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
-    encoded = base64.b64encode(drawing.getvalue()).decode()
-    return Picture(caption, f"data:image/svg+xml;base64,{encoded}")
+def picture(caption: str, *painters: Callable[[Any], object], plain: bool = False) -> Picture:
+    return Picture(caption, painters, plain)
 
 
 def number(value: float, decimals: int = 1) -> str:
@@ -93,12 +108,27 @@ def rates_table(caption: str, frame: pd.DataFrame, keys: Iterable[str]) -> Table
         rows,
         tuple(range(len(keys))),
         " ".join(f"{mark} {text.capitalize()}." for mark, text in marks.items() if text),
+        _wide(frame, keys, names),
     )
 
 
+def _wide(frame: pd.DataFrame, keys: list[str], names: list[str]) -> pd.DataFrame:
+    columns: dict[str, Any] = {key: frame[key].to_numpy()[:: len(names)] for key in keys}
+    parts = {"estimate": "", "std_error": " error", "lower": " lower", "upper": " upper"}
+    values = {part: 1000 * frame[part].to_numpy() for part in parts if part in frame}
+    for place, name in enumerate(names):
+        own = slice(place, None, len(names))
+        columns |= {name.upper() + parts[part]: each[own] for part, each in values.items()}
+        columns[f"{name.upper()} flags"] = frame["flags"].to_numpy()[own]
+    return pd.DataFrame(columns)
+
+
+def mark_of(flags: str) -> str:
+    doubts = set(flags.split()) - {"weak_parameters"}
+    return "*" if "under_250" in doubts else "\u2020" * bool(doubts)
+
+
 def _rate(row: Any) -> str:
-    doubts = set(row["flags"].split()) - {"weak_parameters"}
-    mark = "*" if "under_250" in doubts else "\u2020" * bool(doubts)
     if math.isnan(row["estimate"]):
         return number(row["estimate"])
-    return f"{number(1000 * row['estimate'])}{mark}\n{limits(row)}"
+    return f"{number(1000 * row['estimate'])}{mark_of(row['flags'])}\n{limits(row)}"

@@ -4,8 +4,9 @@ from underfive.survival.comparison import Comparison, compare
 from underfive.survival.curves import Curves
 from underfive.survival.families import FAMILIES
 from underfive.survival.fitting import fit
+from underfive.survival.heaping import HeapingEffect, heaping_effect
 from underfive.survival.logquadratic import LogquadFit, fit_logquad
-from underfive.survival.nonparametric import Turnbull, turnbull
+from underfive.survival.nonparametric import Sharing, Turnbull, turnbull
 from underfive.survival.parametric import Fit
 from underfive.survival.records import Heaping, Records, heaping_windows
 
@@ -15,12 +16,15 @@ __all__ = [
     "Curves",
     "Fit",
     "Heaping",
+    "HeapingEffect",
     "LogquadFit",
     "Records",
+    "Sharing",
     "Turnbull",
     "compare",
     "fit",
     "fit_logquad",
+    "heaping_effect",
     "heaping_windows",
     "turnbull",
 ]

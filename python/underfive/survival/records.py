@@ -11,7 +11,7 @@ from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats, as_frame
 from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
-from underfive.births import Births, BirthsLike, coding, read_births, sampling
+from underfive.births import Births, BirthsLike, bands, coding, read_births, sampling
 from underfive.births.records import holds_records, read_births_or_records, record_columns
 from underfive.errors import InputError
 from underfive.files import find_column
@@ -53,10 +53,14 @@ class Records(Result):
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Records":
-        """Take the columns birth, lower and upper as given.
+        """Take prepared records as given.
 
-        weight, cluster, stratum, entry and interview are used if present; the rest can serve as
-        subgroups and covariates.
+        Args:
+            frame: The columns birth, lower and upper. weight, cluster, stratum, entry and interview
+                are used if present; the rest can serve as subgroups and covariates.
+
+        Returns:
+            The records.
         """
         frame = as_frame(frame, "records")
         columns = record_columns(frame)
@@ -71,9 +75,20 @@ class Records(Result):
 
     @classmethod
     def from_births(cls, births: BirthsLike, heaping: Heaping | None = None) -> "Records":
-        """A death that overlaps a `heaping` window is widened to cover it, up to the interview.
+        """Turn each child into a date of birth and an interval of age.
 
-        The default is the paper's window, unless some children left observation early.
+        Args:
+            births: Birth histories, or a path to them.
+            heaping: A death that overlaps one of these windows is widened to cover it, up to the
+                interview. By default the paper's, unless some children left observation early.
+
+        Returns:
+            The records.
+
+        Examples:
+            >>> import underfive as u5
+            >>> len(u5.survival.Records.from_births(u5.simulate.survey(5000)))
+            5000
         """
         survey = read_births(births)
         leaves_early = bool(survey.exit.min() < LAST_MONTH)
@@ -100,8 +115,8 @@ class Records(Result):
         notes, entry = [*survey.notes, *_beyond_five(start, stop)], None
         if leaves_early and (windows or heaping is None):
             notes.append(
-                "some children left observation early, and then a heaping window overstates "
-                f"mortality{'' if windows else ', so none is used'}"
+                "Some children left observation early, and then a heaping window overstates "
+                f"mortality{'' if windows else ', so none is used'}."
             )
         if survey.entry.any():
             entry = survey.entry
@@ -138,40 +153,84 @@ class Records(Result):
         return len(self.birth)
 
     def column(self, name: str) -> "pd.Series[Any]":
-        """Any column of the source."""
+        """A value for each child.
+
+        Args:
+            name: A column of the source, or bands of one, as in "b11:24,36,48".
+
+        Returns:
+            The column.
+        """
         if isinstance(self._source, Births):
             return self._source.column(name)
         found = find_column(self._source, name)
+        if found is None and (parts := bands.parse(name)):
+            return bands.cut(parts[0], bands.amounts(self.column(parts[0]), {}), parts[1])
         if found is None:
-            raise InputError(f"the records have no column {name!r}")
+            raise InputError(f"The records have no column {name!r}.")
         return coding.restore(self._source[found].reset_index(drop=True)).rename(name)
 
     def labels(self, name: str) -> dict[Any, str]:
-        """The value labels of a column, if the source has any."""
+        """The value labels of a column, if the source has any.
+
+        Args:
+            name: A column of the source.
+
+        Returns:
+            The label of each code.
+        """
         return self._source.labels(name) if isinstance(self._source, Births) else {}
 
     def windows_of_time(
         self, years_before: Iterable[int] | None, periods: Iterable[int | str] | None
     ) -> Periods:
-        """The periods asked for, or the source's default."""
+        """The periods asked for, or the source's default.
+
+        Args:
+            years_before: The edges of periods in years before the interview. By default 0, 5, 10,
+                15.
+            periods: The edges of calendar periods, as years or as months such as "2003-09".
+
+        Returns:
+            Their labels and spans.
+        """
         if isinstance(self._source, Births):
             return self._source.windows(years_before, periods)
         return Periods.of(years_before, periods)
 
     def countries_of(self, group: Any, count: int) -> list[str | None]:
-        """The ISO code of each of `count` subgroups, where the source gives it."""
+        """The country of each subgroup, where the source gives it.
+
+        Args:
+            group: Each child's subgroup from 0, or None if there is one.
+            count: The number of subgroups.
+
+        Returns:
+            An ISO code or None for each.
+        """
         if not isinstance(self._source, Births):
             return [None] * count
         return groups.countries(self._source.countries, self._source.sample, group, count)
 
     def to_frame(self) -> pd.DataFrame:
-        """What `from_frame` takes, with clusters and strata as codes from 0."""
+        """The records as a table.
+
+        Returns:
+            What `from_frame` takes, with clusters and strata as codes from 0.
+        """
         names = ("birth", "entry", "lower", "upper", "weight", "interview", "cluster")
         columns = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return pd.DataFrame({**columns, "stratum": self.stratum_of_cluster[self.cluster]})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Weighted births by year."""
+        """Weighted births by year.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         return plots.births_by_year(ax, self.birth, self.weight)
@@ -194,11 +253,20 @@ def as_records(data: Data, heaping: Heaping | None, strata: sampling.Names) -> R
         births = read_births(data, strata=strata)
         return Records.from_births(births, heaping)
     if strata is not None or (heaping is not None and heaping_windows(heaping)):
-        raise InputError("records are taken as given: set heaping and strata when making them")
+        raise InputError("Records are taken as given. Set heaping and strata when making them.")
     return data
 
 
 def heaping_windows(heaping: Heaping) -> list[tuple[float, float]]:
+    """Check windows of age.
+
+    Args:
+        heaping: Pairs of ages such as [("6m", "18m")]; True for the paper's, or False for
+            none.
+
+    Returns:
+        The start and end of each, in months.
+    """
     if isinstance(heaping, bool | np.bool_):
         return [(6.0, 18.0)] if heaping else []
     try:
@@ -208,7 +276,7 @@ def heaping_windows(heaping: Heaping) -> list[tuple[float, float]]:
         detail = f" ({error})" if isinstance(error, InputError) and "list" not in str(error) else ""
         raise InputError(
             "heaping must be True, False or windows such as [('6m', '18m')], "
-            f"not {heaping!r}{detail}"
+            f"not {heaping!r}{detail}."
         ) from None
 
 

@@ -7,14 +7,19 @@
 use std::ops::Range;
 
 use super::LAST_AGE;
-use super::likelihood::log_probability;
-use super::sample::Sample;
+use super::families::Family;
+use super::likelihood::{Layout, log_probability};
+use super::sample::{Cell, Sample};
+use super::window::Piece;
 use crate::error::{Error, check_length};
 use crate::optimize::{Expansion, maximize};
 use crate::threads;
 
 /// exp(-this) is nothing: where nobody at risk survives, the curve falls to zero.
 const CERTAIN_DEATH: f64 = 36.0;
+const MOST_ROUNDS: usize = 200;
+/// A gradient below this share of the weight at risk is rounding.
+const FLAT: f64 = 1e-9;
 const MOST_SEGMENTS: usize = 1500;
 /// An exact death at x lies in [x, x + this), and those last seen alive at x survive it.
 const INSTANT: f64 = 1e-9;
@@ -24,6 +29,66 @@ struct Part {
     cell: usize,
     share: f64,
     span: Range<usize>,
+}
+
+/// How a death whose interval crosses an edge is shared between the stretches of time.
+#[derive(Clone, Copy)]
+pub enum Sharing<'a> {
+    /// As in the paper (C.1.1). Hazards fall with age, so this puts deaths too late.
+    Length,
+    /// By the chance of dying in each, under a fit without covariates.
+    Hazard {
+        family: &'a dyn Family,
+        layout: &'a Layout,
+        estimate: &'a [f64],
+    },
+}
+
+impl Sharing<'_> {
+    /// The pieces of a death, with shares that add up to one.
+    fn shares(self, sample: &Sample, cell: &Cell) -> Vec<(Piece, f64)> {
+        let pieces = sample.pieces(cell.birth, cell.lower, cell.upper);
+        let mut shares: Vec<_> = pieces.map(|piece| (piece, piece.to - piece.from)).collect();
+        if let [only] = &mut shares[..] {
+            only.1 = 1.0;
+        } else if let Self::Hazard {
+            family,
+            layout,
+            estimate,
+        } = self
+        {
+            let mut alive = 1.0;
+            let chance = |(piece, _): &(Piece, f64)| {
+                let period = piece.stretch.clamp(1, sample.periods()) - 1;
+                let own: Vec<f64> = layout.periods[period]
+                    .iter()
+                    .map(|&j| estimate[j])
+                    .collect();
+                let at = |age: f64| match age > 0.0 {
+                    true => family.cumulative_hazard(&own, age).value(),
+                    false => 0.0,
+                };
+                let flank = usize::from(piece.stretch > 0) + layout.flanks().start;
+                let ratio = sample
+                    .period_of(*piece)
+                    .map_or(estimate[flank].exp(), |_| 1.0);
+                let dies = alive * -(ratio * (at(piece.from) - at(piece.to))).exp_m1();
+                alive -= dies;
+                dies.max(0.0)
+            };
+            let chances: Vec<f64> = shares.iter().map(chance).collect();
+            // A fit that gives the death no chance at all cannot place it.
+            if chances.iter().sum::<f64>().is_normal() {
+                shares
+                    .iter_mut()
+                    .zip(chances)
+                    .for_each(|(own, chance)| own.1 = chance);
+            }
+        }
+        let total: f64 = shares.iter().map(|own| own.1).sum();
+        shares.iter_mut().for_each(|own| own.1 /= total);
+        shares
+    }
 }
 
 /// One period's estimate.
@@ -47,9 +112,8 @@ pub struct Turnbull {
 }
 
 impl Turnbull {
-    /// A death whose interval crosses an edge is shared by length (C.1.1). The share of a later
-    /// period has survived the earlier ones.
-    pub fn new(sample: &Sample, period: usize) -> Result<Self, Error> {
+    /// The share of a death that goes to a later period has survived the earlier ones.
+    pub fn new(sample: &Sample, period: usize, sharing: Sharing) -> Result<Self, Error> {
         let (mut alive, mut dead, mut reported) = (Vec::new(), Vec::new(), Vec::new());
         for (index, cell) in sample.cells.iter().enumerate() {
             let start = cell.entry.max(sample.edges[period] - cell.birth);
@@ -65,9 +129,17 @@ impl Turnbull {
                 }
                 continue;
             }
-            for (_, piece, share) in sample.death_shares(cell).filter(|own| own.0 == period) {
+            if cell.upper < start {
+                continue;
+            }
+            for (piece, share) in sharing.shares(sample, cell) {
+                if piece.stretch > period + 1 {
+                    survive(end, share);
+                }
+                if piece.stretch != period + 1 || share == 0.0 {
+                    continue;
+                }
                 survive(piece.from, share);
-                survive(end, (cell.upper - end) / (cell.upper - cell.lower));
                 let to = piece.to.max(piece.from + INSTANT);
                 dead.push((index, share, [piece.from, to]));
                 reported.push([cell.lower, cell.upper, share * sample.weight[index]]);
@@ -167,7 +239,13 @@ impl Turnbull {
                     "overlapping intervals of death have over 1,500 distinct ends: round the ages",
                 ));
             }
-            let (own, value, done) = solve_run(&rest[..count], &at_risk[run.clone()], run.start);
+            // A replicate lies near the estimate, and has no deaths that it lacks.
+            let near = self
+                .cumulative_hazard
+                .get(run.start..=run.end)
+                .filter(|_| run.len() > 1);
+            let (own, value, done) =
+                solve_run(&rest[..count], &at_risk[run.clone()], run.start, near);
             hazard[run.start + 1..=run.end].copy_from_slice(&own);
             (loglik, converged, rest) = (loglik + value, converged && done, &rest[count..]);
         }
@@ -178,20 +256,101 @@ impl Turnbull {
     }
 }
 
+/// Few segments have any hazard at the maximum. So Newton's method runs on a few, and those where
+/// the gradient peaks above zero join them, until there are none. `near` is a cumulative hazard to
+/// start from.
 fn solve_run(
     deaths: &[(Range<usize>, f64)],
     at_risk: &[f64],
     offset: usize,
+    near: Option<&[f64]>,
 ) -> (Vec<f64>, f64, bool) {
     let size = at_risk.len();
-    let spans = || (deaths.iter()).map(|(span, w)| (span.start - offset..span.end - offset, *w));
+    let shift = |(span, w): &(Range<usize>, f64)| (span.start - offset..span.end - offset, *w);
+    let mut deaths: Vec<_> = deaths.iter().map(shift).collect();
+    // Start from as few segments as will hold every death.
+    deaths.sort_by_key(|(span, _)| span.end);
+    let (mut hazard, mut support) = (vec![0.0; size], Vec::new());
+    for (span, weight) in &deaths {
+        if support.last().is_none_or(|j| !span.contains(j)) {
+            support.push(span.end - 1);
+        }
+        hazard[support[support.len() - 1]] += weight;
+    }
+    for &j in &support {
+        hazard[j] = (hazard[j] / at_risk[j]).ln_1p().min(CERTAIN_DEATH);
+    }
+    if let Some(cumulative) = near {
+        hazard = cumulative
+            .windows(2)
+            .map(|own| (own[1] - own[0]).min(CERTAIN_DEATH))
+            .collect();
+        support = (0..size).filter(|&j| hazard[j] > 0.0).collect();
+    }
+    let mut value = f64::NAN;
+    for _ in 0..MOST_ROUNDS {
+        let converged;
+        (value, converged) = solve_on(&support, &deaths, at_risk, &mut hazard);
+        let gradient = gradient(&deaths, at_risk, &hazard);
+        let rises = |j: usize| hazard[j] == 0.0 && gradient[j] > FLAT * (at_risk[j] + 1.0);
+        let beats = |j: usize, other: usize| {
+            other >= size || !rises(other) || gradient[j] >= gradient[other]
+        };
+        let peaks = |j: usize| rises(j) && beats(j, j.wrapping_sub(1)) && beats(j, j + 1);
+        if (0..size).all(|j| !rises(j) || support.binary_search(&j).is_ok()) {
+            return (hazard, value, converged);
+        }
+        support = (0..size).filter(|&j| hazard[j] > 0.0 || peaks(j)).collect();
+    }
+    (hazard, value, false)
+}
+
+fn gradient(deaths: &[(Range<usize>, f64)], at_risk: &[f64], hazard: &[f64]) -> Vec<f64> {
+    let mut cumulative = vec![0.0; hazard.len() + 1];
+    for (j, own) in hazard.iter().enumerate() {
+        cumulative[j + 1] = cumulative[j] + own;
+    }
+    let mut change = vec![0.0; hazard.len() + 1];
+    for (span, weight) in deaths {
+        let slope = weight / (cumulative[span.end] - cumulative[span.start]).exp_m1();
+        change[span.start] += slope;
+        change[span.end] -= slope;
+    }
+    let mut sum = 0.0;
+    let slope = |(change, at_risk): (&f64, &f64)| {
+        sum += change;
+        sum - at_risk
+    };
+    change.iter().zip(at_risk).map(slope).collect()
+}
+
+/// Maximises over the segments of `support`. Gives the log-likelihood, and whether it converged.
+fn solve_on(
+    support: &[usize],
+    deaths: &[(Range<usize>, f64)],
+    at_risk: &[f64],
+    hazard: &mut [f64],
+) -> (f64, bool) {
+    let size = support.len();
+    let gather = |values: &[f64]| support.iter().map(|&j| values[j]).collect::<Vec<_>>();
+    let (at_risk, start) = (gather(at_risk), gather(hazard));
+    let place = |end: usize| support.partition_point(|&j| j < end);
+    let mut spans: Vec<_> = (deaths.iter())
+        .map(|(span, weight)| (place(span.start)..place(span.end), *weight))
+        .collect();
+    spans.sort_by_key(|(span, _)| (span.end, span.start));
+    spans.dedup_by(|next, kept| {
+        let same = next.0 == kept.0;
+        kept.1 += if same { next.1 } else { 0.0 };
+        same
+    });
     let objective = |hazard: &[f64]| {
         let mut out = Expansion::zeros(size);
         for j in 0..size {
             out.value -= at_risk[j] * hazard[j];
             out.gradient[j] = -at_risk[j];
         }
-        for (span, weight) in spans() {
+        for (span, weight) in &spans {
             let [value, first, second] = log_probability(hazard[span.clone()].iter().sum());
             out.value += weight * value;
             for j in span.clone() {
@@ -210,25 +369,17 @@ fn solve_run(
         out.convex_part.copy_from_slice(&out.information);
         out
     };
-    // Start from as few segments as will hold every death, since the solution is sparse too.
-    let (mut start, mut by_end) = (vec![0.0; size], spans().collect::<Vec<_>>());
-    by_end.sort_by_key(|(span, _)| span.end);
-    let mut held = None;
-    for (span, weight) in by_end {
-        let segment = held.filter(|j| span.contains(j)).unwrap_or(span.end - 1);
-        start[segment] += weight;
-        held = Some(segment);
-    }
-    for (deaths, at_risk) in start.iter_mut().zip(at_risk).filter(|own| *own.0 > 0.0) {
-        *deaths = (*deaths / at_risk).ln_1p().min(CERTAIN_DEATH);
-    }
-    if size == 1 {
-        let value = objective(&start).value;
-        return (start, value, true);
+    if hazard.len() == 1 {
+        return (objective(&start).value, true);
     }
     let found = maximize(objective, start, &vec![[0.0, CERTAIN_DEATH]; size]);
-    let converged = found.remaining.iter().sum::<f64>() < 1e-6;
-    (found.point, found.expansion.value, converged)
+    for (&j, own) in support.iter().zip(found.point) {
+        hazard[j] = own;
+    }
+    (
+        found.expansion.value,
+        found.remaining.iter().sum::<f64>() < 1e-6,
+    )
 }
 
 /// Each period's cumulative hazards, a row per replicate. `factors` multiply the weights, with a
@@ -243,12 +394,7 @@ pub fn turnbull_replicates(
     let mut results = vec![Ok(Vec::new()); replicates];
     let tasks = results.iter_mut().zip(factors.chunks(sample.clusters));
     threads::for_each(tasks.collect(), |(result, factors)| {
-        let mut weight = vec![0.0; sample.cells.len()];
-        for (cluster, own, cells) in sample.runs().filter(|run| factors[run.0] != 0.0) {
-            for &cell in cells {
-                weight[cell as usize] += own * factors[cluster];
-            }
-        }
+        let weight = sample.weights_with(factors);
         *result = periods
             .iter()
             .map(|own| Ok(own.solve(&weight)?.0))
