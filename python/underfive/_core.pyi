@@ -207,4 +207,22 @@ def tabulate(
     totals: _Floats,
     counts: _Floats,
 ) -> None: ...
-def sample_latent(*, size: int, prior_rows: Any, means: _Floats, scale_of_row: NDArray[np.int64], scales: Sequence[Any], ranks: Sequence[float], constraints: Any, cells: Any, offsets: _Floats, starts: NDArray[np.uintp], values: _Floats, variances: _Floats, points: int, pairs: int, seed: int, progress: Any) -> dict[str, Any]: ...
+def sample_latent(
+    *,
+    size: int,
+    prior_rows: Any,
+    means: _Floats,
+    scale_of_row: NDArray[np.int64],
+    scales: Sequence[Any],
+    ranks: Sequence[float],
+    constraints: Any,
+    cells: Any,
+    offsets: _Floats,
+    starts: NDArray[np.uintp],
+    values: _Floats,
+    variances: _Floats,
+    points: int,
+    pairs: int,
+    seed: int,
+    progress: Any,
+) -> dict[str, Any]: ...

@@ -112,7 +112,9 @@ def test_rising_mortality_is_reported():
     result = forecast.run(survey(100_000, 2020, fall=-0.02))
     assert set(result.reduction()["trend"]) == {"rising"}
     assert result.targets()["year_met"].isna().all()
-    assert "Mortality is rising, and the forecast carries that on: NMR, IMR, U5MR." in result.notes()
+    assert (
+        "Mortality is rising, and the forecast carries that on: NMR, IMR, U5MR." in result.notes()
+    )
 
 
 def test_the_model_births_with_and_without_an_official_series(shared):

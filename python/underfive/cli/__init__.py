@@ -20,7 +20,6 @@ COMMANDS = (
     "quality",
     "curve",
     "trend",
-    "areas",
     "forecast",
     "schedule",
     "registration",

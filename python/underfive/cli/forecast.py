@@ -8,7 +8,7 @@ import pandas as pd
 
 from underfive import forecast as library
 from underfive.cli import inputs, options, outlook, output, surveys
-from underfive.cli.declaring import argument, option
+from underfive.cli.declaring import option
 from underfive.errors import InputError
 
 Show = Literal["indicators", "schedules", "targets", "reduction", "deaths", "surface", "factors"]
@@ -50,7 +50,14 @@ def forecast(
         library.Band,
         option(None, "How the limits of the forecast are made; the manual compares them."),
     ] = "historical",
-    start: Annotated[library.Start | None, option(None, "Start the forecast from the fitted last year, or from the observed one, which is the " "default with --official.")] = None,
+    start: Annotated[
+        library.Start | None,
+        option(
+            None,
+            "Start the forecast from the fitted last year, or from the observed one, which is the "
+            "default with --official.",
+        ),
+    ] = None,
     nmr_target: outlook.NmrTargetOption = None,
     u5mr_target: outlook.U5mrTargetOption = None,
     target_year: outlook.TargetYearOption = 2030,
@@ -128,7 +135,13 @@ def forecast(
             spans = table("reduction")
             dates = wanted or {*spans["from_year"], *spans["to_year"]}
             tables = [table("indicators", dates), spans, table("targets")]
-        digits = {"annual_reduction": 4, "deaths": 0, "year_met": 0, "age_months": 0, "to_months": 0}
+        digits = {
+            "annual_reduction": 4,
+            "deaths": 0,
+            "year_met": 0,
+            "age_months": 0,
+            "to_months": 0,
+        }
         decimals = output.decimals_for(per)
         bodies = [
             output.text_table(each, decimals, probability=2, factor=3, **digits) for each in tables

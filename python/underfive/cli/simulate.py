@@ -35,11 +35,24 @@ def simulate(
             "SHARE", "The share of deaths at nearby ages that are reported at 7 days and 12 months."
         ),
     ] = 0.0,
-    path: Annotated[Path | None, option("FILE", "In place of --u5mr, a series of rates by year for mortality to follow.")] = None,
-    weaning: Annotated[float, option("MULTIPLE", "With --path, raise the hazard around 15 months; 1 doubles it.")] = 0.0,
-    informative_weights: Annotated[float, option("SHARE", "From -0.5 to 0.5: how much a cluster's weight rises with its risk.")] = 0.0,
-    areas: Annotated[int | None, option("COUNT", "Divide the country into so many districts, in a column district.")] = None,
-    map_file: Annotated[Path | None, option("FILE", "With --areas, write their boundaries to a .geojson file.", "--map")] = None,
+    path: Annotated[
+        Path | None,
+        option("FILE", "In place of --u5mr, a series of rates by year for mortality to follow."),
+    ] = None,
+    weaning: Annotated[
+        float, option("MULTIPLE", "With --path, raise the hazard around 15 months; 1 doubles it.")
+    ] = 0.0,
+    informative_weights: Annotated[
+        float, option("SHARE", "From -0.5 to 0.5: how much a cluster's weight rises with its risk.")
+    ] = 0.0,
+    areas: Annotated[
+        int | None,
+        option("COUNT", "Divide the country into so many districts, in a column district."),
+    ] = None,
+    map_file: Annotated[
+        Path | None,
+        option("FILE", "With --areas, write their boundaries to a .geojson file.", "--map"),
+    ] = None,
     seed: options.SeedOption = 0,
     per: options.PerOption = 1000,
     out: output.Destination,

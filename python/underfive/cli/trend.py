@@ -11,7 +11,9 @@ from underfive.cli import inputs, options, outlook, output, surveys
 from underfive.cli.declaring import option
 from underfive.errors import InputError
 
-Show = Literal["indicators", "curve", "reduction", "targets", "deaths", "biases", "sources", "draws"]
+Show = Literal[
+    "indicators", "curve", "reduction", "targets", "deaths", "biases", "sources", "draws"
+]
 
 _RATES = ("estimate", "q", "lower", "upper", "target", "nmr", "imr", "u5mr")
 _DECIMALS = {"probability": 2, "probability_falling": 2, "start": 1, "end": 1}
@@ -107,7 +109,9 @@ def trend(
         )
     output.note(result.notes())
     wanted, shown = options.years(years, "--at-years"), show or ("deaths" if births else None)
-    goals = {n: x / per for n, x in {"nmr": nmr_target, "u5mr": u5mr_target}.items() if x is not None}
+    goals = {
+        n: x / per for n, x in {"nmr": nmr_target, "u5mr": u5mr_target}.items() if x is not None
+    }
 
     def table(kind: Show, dates: Any = wanted) -> pd.DataFrame:
         if kind == "deaths":

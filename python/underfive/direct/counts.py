@@ -43,7 +43,9 @@ def read_surveys(surveys: BirthsLike | Sequence[BirthsLike]) -> dict[str, Births
         if not births.has_dates:
             raise InputError("This needs dates of birth: map the role birth (--column birth=NAME).")
         for other in named.values():
-            if np.array_equal(other.birth, births.birth) and np.array_equal(other.died, births.died):
+            if np.array_equal(other.birth, births.birth) and np.array_equal(
+                other.died, births.died
+            ):
                 raise InputError(f"Survey {number} repeats an earlier one: give it only once.")
         name = f"survey {1900 + (np.median(births.interview) - 1) // 12:.0f}"
         named[f"{name} ({number})" if name in named else name] = births

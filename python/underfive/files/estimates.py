@@ -78,7 +78,9 @@ def _widened(frame: pd.DataFrame) -> pd.DataFrame:
     return wide
 
 
-def _before_the_survey(frame: pd.DataFrame, year: Floats, notes: list[str]) -> tuple[Floats, Floats]:
+def _before_the_survey(
+    frame: pd.DataFrame, year: Floats, notes: list[str]
+) -> tuple[Floats, Floats]:
     """DHS dates a rate by its survey, though the rate is of the five or ten years before."""
     texts = frame.select_dtypes(exclude="number").apply(as_text).agg(" ".join, axis="columns")
     length = np.where(texts.str.contains(r"\b(?:ten|10) years", case=False), 10.0, 5.0)

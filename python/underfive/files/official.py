@@ -77,7 +77,9 @@ def check_rates(
         if column is not None:
             refuse(frame, column, values >= 1, "is not below 1. Divide a rate per 1,000 by 1,000")
             wrong = values <= reached if strictly else values < reached
-            refuse(frame, column, wrong, "must be above zero, and above the rate of the younger ages")
+            refuse(
+                frame, column, wrong, "must be above zero, and above the rate of the younger ages"
+            )
             if 0 < np.nan_to_num(values).max() < least:
                 raise InputError(f"{column} is far below any country's rate. Check its scale.")
         rates[name], reached = values, np.fmax(reached, values)

@@ -19,7 +19,9 @@ def of_one_country(
     places = countries_of(table, find_country)[0]
     found = sorted({each for each in places if each})
     if country is None and len(found) > 1:
-        raise InputError(f"{name} are of {len(found)} countries: name one as `country` (--country).")
+        raise InputError(
+            f"{name} are of {len(found)} countries: name one as `country` (--country)."
+        )
     if country is None or not found:
         return table, country or next(iter(found), None)
     if find_country(country) not in found:
@@ -32,7 +34,9 @@ def of_one_sex(table: pd.DataFrame, sex: str) -> pd.DataFrame:
     column = find_column(table, "sex")
     sexes = pd.Series("total", table.index) if column is None else table[column].fillna("total")
     if not (own := sexes.map(parse_sex) == sex).any():
-        raise InputError(f"The estimates have no row for {'both sexes' if sex == 'total' else sex}.")
+        raise InputError(
+            f"The estimates have no row for {'both sexes' if sex == 'total' else sex}."
+        )
     return table[own]
 
 

@@ -11,9 +11,9 @@ from underfive._plumbing import limits
 from underfive._plumbing.arrays import Floats, as_floats
 from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH
-from underfive.forecast.deaths import death_counts
 from underfive.errors import InputError
 from underfive.forecast import rates
+from underfive.forecast.deaths import death_counts
 from underfive.forecast.leecarter import Band, LeeCarter, Start, first_share
 from underfive.forecast.smoothing import Smooth
 from underfive.forecast.surface import Surface, by_year_and_age
@@ -125,7 +125,9 @@ class Forecast(Result):
         dates = self._years(self._landmarks() if years is None else years)
         m = np.exp([self.model.path(year, self.start) for year in dates])
         days = (self.ages + rates.widths(self.ages)) * DAYS_PER_MONTH
-        deaths = death_counts(births, dates, days, rates.cumulative(m, self.ages)[..., None])[..., 0]
+        deaths = death_counts(births, dates, days, rates.cumulative(m, self.ages)[..., None])[
+            ..., 0
+        ]
         rate = rates.indicators(m, self.ages)
         return pd.DataFrame(
             {
@@ -185,15 +187,15 @@ class Forecast(Result):
             around = model.years[steps.argmax() + 1]
             notes.append(f"A shock around {around:g} distorts the trend: fit other years.")
         if self.surface is not None and self.surface.factors is not None and self.start == "fitted":
-            notes.append("With start='fitted' the past is the model's, and not the official series.")
+            notes.append(
+                "With start='fitted' the past is the model's, and not the official series."
+            )
         if first_share(model.log_rate) < _POOR_FIT:
             notes.append(
                 "One trend describes the ages poorly; try start='observed', or fewer years."
             )
         if self.band != "historical":
-            notes.append(
-                f"The {self.band} bands ignore changes of trend, and failed a backtest."
-            )
+            notes.append(f"The {self.band} bands ignore changes of trend, and failed a backtest.")
         return [*notes, _TOO_NARROW]
 
     def plot(

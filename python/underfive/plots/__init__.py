@@ -2,7 +2,14 @@
 
 from underfive.plots.base import check_kind, panels, save
 from underfive.plots.calibration import against_data
-from underfive.plots.comparisons import by_group, forest, from_turnbull, over_turnbull, shade_windows
+from underfive.plots.comparisons import (
+    by_group,
+    forest,
+    from_turnbull,
+    over_turnbull,
+    shade_windows,
+)
+from underfive.plots.fans import trend
 from underfive.plots.forecasts import fan, index, profiles, smoothed, surface
 from underfive.plots.schedules import (
     by_year_of_age,
@@ -16,10 +23,8 @@ from underfive.plots.schedules import (
     stacked,
 )
 from underfive.plots.surveys import births_by_year, curves, ranking, reported_ages, steps, trends
-from underfive.plots.fans import trend
 
 __all__ = [
-    "trend",
     "against_data",
     "births_by_year",
     "by_group",
@@ -48,5 +53,6 @@ __all__ = [
     "stacked",
     "steps",
     "surface",
+    "trend",
     "trends",
 ]

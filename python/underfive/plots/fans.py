@@ -26,7 +26,10 @@ def trend(
     ax = blank(ax, f"{name}, with {'50%, 80% and 95% bands' if is_one else '95% bands'}")
     handles: list[Any] = []
     for number, fan in enumerate(fans.values()):
-        colour, dashes = COLOURS[number % len(COLOURS)], DASHES[number // len(COLOURS) % len(DASHES)]
+        colour, dashes = (
+            COLOURS[number % len(COLOURS)],
+            DASHES[number // len(COLOURS) % len(DASHES)],
+        )
         for band in range(1, 4 if is_one else 1 + (len(fans) <= len(COLOURS))):
             ax.fill_between(middles, *1000 * fan[[band, -band]], color=colour, alpha=0.17, lw=0)
         handles += ax.plot(middles, 1000 * fan[0], color=colour, linestyle=dashes, zorder=3)

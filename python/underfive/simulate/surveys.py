@@ -13,12 +13,12 @@ from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, Age, end_days
 from underfive.countries import find_country
 from underfive.errors import InputError
 from underfive.files.official import Official, read_official
-from underfive.simulate.patterns import FINE_AGES, age_pattern
 from underfive.identities import check_schedules
 from underfive.logquad import Model, predict
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import choose_one
 from underfive.periods import edges, month_code
+from underfive.simulate.patterns import FINE_AGES, age_pattern
 
 MOST_BIRTHS = 100_000_000
 _BIRTHS_PER_MOTHER = 4
@@ -94,7 +94,9 @@ def survey(
         q, ages = _along(path, country, steps + _PATH_STEP / 2, weaning), FINE_AGES
         changes = (12 * (steps[1:] - 1900) + 1).tolist()
     elif weaning:
-        raise InputError("weaning goes with a path. For periods, give q=age_pattern(u5mr, weaning=).")
+        raise InputError(
+            "weaning goes with a path. For periods, give q=age_pattern(u5mr, weaning=)."
+        )
     fitted = choose_one(model, country, "total").models[0]
     months, hazards = _cumulative_hazards(len(changes) + 1, u5mr, q, ages, fitted)
     factors = _area_factors(areas, months)
@@ -107,7 +109,9 @@ def survey(
     # No path through the periods accumulates more hazard than this.
     ceiling = -math.expm1(-np.diff(hazards).max(axis=0) @ factors.max(axis=0))
     if not -0.5 <= informative_weights <= 0.5:
-        raise InputError(f"informative_weights must be from -0.5 to 0.5, not {informative_weights}.")
+        raise InputError(
+            f"informative_weights must be from -0.5 to 0.5, not {informative_weights}."
+        )
     room = (1 - ceiling) / (math.sqrt(3) * ceiling - min(informative_weights, 0))
     widest = min(1 / math.sqrt(3), room)
     if not 0 <= cluster_variation <= widest:
@@ -186,7 +190,9 @@ def _along(path: Official, country: str | None, dates: Floats, weaning: float) -
     return age_pattern(u5mr, imr=imr, nmr=nmr, weaning=weaning, ages=FINE_AGES)
 
 
-def _area_factors(areas: Mapping[str, float | tuple[float, float]] | None, months: Floats) -> Floats:
+def _area_factors(
+    areas: Mapping[str, float | tuple[float, float]] | None, months: Floats
+) -> Floats:
     """As (areas, age groups)."""
     if areas is None:
         return np.ones((1, len(months) - 1))

@@ -9,7 +9,9 @@ from underfive.trends.calibration import calibrate
 from underfive.trends.fitting import fit
 
 
-def backtest(official: Official, origin: int = 2005, to: int = 2016, *, seed: int = 0) -> pd.DataFrame:
+def backtest(
+    official: Official, origin: int = 2005, to: int = 2016, *, seed: int = 0
+) -> pd.DataFrame:
     """Forecast every country from `origin`, with parameters fitted to no later year.
 
     Args:

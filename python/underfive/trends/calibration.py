@@ -34,7 +34,9 @@ def calibrate(official: Official, *, to: int | None = None) -> World:
     states = []
     for place, own in table.groupby("place"):
         cumulative = -np.log1p(-own.set_index("year")[list(RATES)].reindex(years).to_numpy().T)
-        state = pattern_for(None, str(place), "total").states(np.diff(cumulative, axis=0, prepend=0))
+        state = pattern_for(None, str(place), "total").states(
+            np.diff(cumulative, axis=0, prepend=0)
+        )
         states.append([np.log(cumulative[2]), *state[1:]])
     series = np.array(states).swapaxes(0, 1)
     known = ~np.isnan(series[:, :, -1] + series[:, :, -1 - _PACE_YEARS - RECENT_YEARS])

@@ -37,7 +37,9 @@ def source_points(model: TrendModel) -> pd.DataFrame:
 def _points(name: str, start: Floats, end: Floats, q: Floats, errors: Floats) -> pd.DataFrame:
     lower, upper = logit_limits(q.ravel(), errors.ravel())
     when = {"start": start.repeat(3), "end": end.repeat(3), "indicator": RATES * len(start)}
-    return pd.DataFrame({"source": name, **when, "estimate": q.ravel(), "lower": lower, "upper": upper})
+    return pd.DataFrame(
+        {"source": name, **when, "estimate": q.ravel(), "lower": lower, "upper": upper}
+    )
 
 
 def _survey_points(model: TrendModel, survey: Survey) -> pd.DataFrame:

@@ -177,7 +177,9 @@ def _national(
     if not len(places):
         raise InputError("The official series holds no value.")
     if len(places) > 1 and (has_others or country):
-        raise InputError(f"The official series holds {len(places)} countries: name one as `country`.")
+        raise InputError(
+            f"The official series holds {len(places)} countries: name one as `country`."
+        )
     if not (years.min() >= 1500 and years.max() <= 2200):
         raise InputError("The years of the official series must be from 1500 to 2200.")
     found = {}
@@ -203,7 +205,9 @@ def _by_group(
         return groups.setdefault(tuple(key), replace(national, surveys=[]))
 
     for name, births in surveys.items():
-        first, last = (1900 + int(d - 1) // 12 for d in (births.interview.min(), births.interview.max()))
+        first, last = (
+            1900 + int(d - 1) // 12 for d in (births.interview.min(), births.interview.max())
+        )
         edges = range(first - recall + 1, last + 2)
         columns = [*by, "sex"] if sex != "total" else by
         for counts in cluster_counts(name, births, columns, GROUPS, periods=edges):
@@ -216,7 +220,9 @@ def _by_group(
             alike = (each for each in groups if tuple(map(str, each)) == tuple(map(str, key)))
             group(next(alike, key)).estimates = rows
     if not groups:
-        raise InputError(f"No child{f' of sex {sex}' * (sex != 'total')} is observed in these years.")
+        raise InputError(
+            f"No child{f' of sex {sex}' * (sex != 'total')} is observed in these years."
+        )
     return groups
 
 

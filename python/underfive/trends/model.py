@@ -110,7 +110,9 @@ class TrendModel:
         steps = np.array(world.step) * _LIVELIER
         if self.sources.names:
             median, steps[0] = world.typical_step * _LIVELIER, 1.0
-            scales[0] = latent.scale(Scale("level", "lognormal", (median, world.step_spread), median))
+            scales[0] = latent.scale(
+                Scale("level", "lognormal", (median, world.step_spread), median)
+            )
             scales[1:] = [latent.scale(Scale("shape", "lognormal", (1, _SHAPE_SPREAD), 1))] * 2
         for part, (own, rho) in enumerate(zip(self.states, world.persistence, strict=True)):
             # The latent level is measured from the first guess.
@@ -165,7 +167,9 @@ class TrendModel:
             net = reported - self.crisis.cumsum(axis=0) @ (share * ratios).T
             row, first, last, hazard = _pieces(net)
             variance = variances[last, row] - np.where(first > 0, variances[first - 1, row], 0)
-            variance = np.maximum(variance, 0.5 * variances[last, row] * hazard / reported[last, row])
+            variance = np.maximum(
+                variance, 0.5 * variances[last, row] * hazard / reported[last, row]
+            )
             inside = (np.arange(3) >= first[:, None]) & (np.arange(3) <= last[:, None])
             piece, span, year = np.nonzero(inside[:, :, None] & (share[row] > 0)[:, None])
             own = self.latent.independent(len(row), scale=noise)

@@ -75,7 +75,9 @@ class Paths:
         start = pattern.states(matched(smooth[:, :1], self.official[:, places[:1]]))
         errors = unit_errors(self.world.persistence, self.count, self.seed)
         # Each population, and each direction in time, takes the errors in another order.
-        pairs = np.random.default_rng([self.seed, self.number, sign + 1]).permutation(self.count // 2)
+        pairs = np.random.default_rng([self.seed, self.number, sign + 1]).permutation(
+            self.count // 2
+        )
         order = (2 * pairs[:, None] + np.arange(2)).ravel()
         own = errors[:, ahead.astype(np.intp)][..., order]
         states = start + self.world.change(recent, ahead, own, sign)

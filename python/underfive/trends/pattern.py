@@ -94,7 +94,9 @@ class Pattern:
         hazards, ones = self.typical(level), np.ones_like(level)
         slope = np.log(self.typical(level + 0.1) / self.typical(level - 0.1)) / 0.2
         newborn, older = hazards[0] / hazards.sum(axis=0), hazards[2] / hazards[1:].sum(axis=0)
-        return np.array([slope, [ones - newborn, -newborn, -newborn], [0 * ones, -older, 1 - older]])
+        return np.array(
+            [slope, [ones - newborn, -newborn, -newborn], [0 * ones, -older, 1 - older]]
+        )
 
     def level_of(self, cumulative: Floats, span: int) -> Floats:
         """The level at which the model has these hazards from birth to the end of a span."""

@@ -181,7 +181,9 @@ class Trend(Result):
         dates = self._years([self.first_year, self.last_year] if years is None else years)
         listed = births if isinstance(births, list) else [births]
         if len(listed) != len(self._paths):
-            raise InputError(f"Give a list with the births of each of the {len(self._paths)} groups.")
+            raise InputError(
+                f"Give a list with the births of each of the {len(self._paths)} groups."
+            )
         remaining = iter(listed)
 
         def columns(own: Paths) -> dict[str, Any]:

@@ -79,7 +79,9 @@ def effective_survey(counts: ClusterCounts, years: Floats, recall: int) -> Surve
     if not kept.any():
         return None
     deaths, exposure = counts.deaths[kept], counts.exposure[kept]
-    starts = np.unique(np.maximum(np.arange(kept.sum() - BLOCK_YEARS, -BLOCK_YEARS, -BLOCK_YEARS), 0))
+    starts = np.unique(
+        np.maximum(np.arange(kept.sum() - BLOCK_YEARS, -BLOCK_YEARS, -BLOCK_YEARS), 0)
+    )
     died, lived = (np.add.reduceat(each, starts) for each in (deaths, exposure))
     rate = died.sum(axis=1) / np.maximum(lived.sum(axis=1), 1e-300)
     excess = died.sum(axis=2) - np.einsum("bca,ba->bc", lived, rate)

@@ -1,3 +1,4 @@
+use numpy::PyArrayMethods;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;

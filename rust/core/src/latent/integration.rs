@@ -7,9 +7,10 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::cholesky::dense_pattern;
-use super::laplace::{Joint, Mode, add};
+use super::laplace::{Joint, Mode};
 use super::model::Model;
 use crate::error::check_length;
+use crate::linalg::add_scaled;
 use crate::{Error, threads};
 
 /// In the logarithm of a scale: the step of finite differences, and the longest move.
@@ -135,7 +136,7 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
                 .fold(LONGEST_MOVE, |most, each| most.max(each.abs()));
             let better = (0..5).find_map(|halvings| {
                 let mut trial = logs.clone();
-                add(
+                add_scaled(
                     &mut trial,
                     0.5_f64.powi(halvings) * LONGEST_MOVE / longest,
                     &step,
@@ -166,7 +167,7 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
         let axes: Vec<&[f64]> = axes.chunks_exact(logs.len()).collect();
         let along = |axis: &[f64], distance: f64| {
             let mut point = logs.to_vec();
-            add(&mut point, distance, axis);
+            add_scaled(&mut point, distance, axis);
             point
         };
         let probes = axes
@@ -184,7 +185,7 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
                     true => (-sides[0], 0.5 * level / left),
                     false => (sides[1], 0.5 * (1.0 - level) / (1.0 - left)),
                 };
-                add(&mut point, side * (1.0 / tail - 1.0).ln(), axis);
+                add_scaled(&mut point, side * (1.0 / tail - 1.0).ln(), axis);
                 log_density += (tail * (1.0 - tail)).ln();
             }
             (point, log_density)
@@ -221,7 +222,7 @@ fn draw_pairs(joint: &Joint, mode: &[f64], pairs: usize, seed: u64) -> Option<Ve
     let gaussian = joint.gaussian(mode)?;
     let deviations = gaussian.deviations(normals.collect());
     let mut mean = gaussian.skew(mode, &deviations);
-    add(&mut mean, 1.0, mode);
+    add_scaled(&mut mean, 1.0, mode);
     let mut draws = Vec::with_capacity(2 * deviations.len());
     for deviation in deviations.chunks_exact(mode.len()) {
         for sign in [1.0, -1.0] {

@@ -3,6 +3,7 @@
 use super::cholesky::Factor;
 use super::model::{Model, Observation};
 use super::scales;
+use crate::linalg::add_scaled;
 
 const MOST_STEPS: usize = 200;
 /// Twice the gain in log density that Newton's step promises, at which to stop.
@@ -37,7 +38,7 @@ impl Observation {
             let row = &self.coefficients[place * width..][..width];
             let hazard = (offset + self.combine(row, x)).exp();
             total += hazard;
-            add(slopes, hazard, row);
+            add_scaled(slopes, hazard, row);
         }
         slopes.iter_mut().for_each(|slope| *slope /= total);
         total.ln()
@@ -56,12 +57,6 @@ impl Observation {
                 [self.value * predictor - mean, self.value - mean, mean]
             }
         }
-    }
-}
-
-pub(super) fn add(target: &mut [f64], factor: f64, values: &[f64]) {
-    for (each, value) in target.iter_mut().zip(values) {
-        *each += factor * value;
     }
 }
 
@@ -110,7 +105,7 @@ impl<'a> Gaussian<'a> {
         let mut excess: Vec<f64> = rows.map(|row| constraints.times(row, vector)).collect();
         constrained.solve(&mut excess);
         for (amount, reach) in excess.iter().zip(self.reach.chunks_exact(vector.len())) {
-            add(vector, -amount, reach);
+            add_scaled(vector, -amount, reach);
         }
     }
 
@@ -226,7 +221,7 @@ impl<'a> Joint<'a> {
             let step = gaussian.times_covariance(gradient.clone());
             let promise: f64 = step.iter().zip(&gradient).map(|(a, b)| a * b).sum();
             if promise < TOLERANCE || self.model.is_quadratic {
-                add(&mut x, 1.0, &step);
+                add_scaled(&mut x, 1.0, &step);
                 let prior = &self.model.prior;
                 let volume: f64 = prior.ranks.iter().zip(self.logs).map(|(a, b)| a * b).sum();
                 let log_density = density + 0.5 * (promise - gaussian.log_determinant()) - volume
@@ -235,7 +230,7 @@ impl<'a> Joint<'a> {
             }
             (x, (density, gradient)) = (0..40).find_map(|halvings| {
                 let (mut trial, length) = (x.clone(), 0.5_f64.powi(halvings));
-                add(&mut trial, length, &step);
+                add_scaled(&mut trial, length, &step);
                 let found = self.evaluate(&trial);
                 (found.0 >= density + 0.1 * length * promise).then_some((trial, found))
             })?;

@@ -38,8 +38,11 @@ pub enum Sharing<'a> {
     Length,
     /// By the chance of dying in each, under a fit without covariates.
     Hazard {
+        /// The family that was fitted.
         family: &'a dyn Family,
+        /// The places of its parameters.
         layout: &'a Layout,
+        /// Their fitted values.
         estimate: &'a [f64],
     },
 }
@@ -101,6 +104,7 @@ pub struct Turnbull {
     pub observed_to: f64,
     /// For weights that average one.
     pub loglik: f64,
+    /// Whether the iterations settled.
     pub converged: bool,
     /// The intervals of the deaths as reported, with their weights in this period.
     pub reported: Vec<[f64; 3]>,

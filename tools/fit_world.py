@@ -1,0 +1,14 @@
+"""Refits the forecasts' shipped parameters: python tools/fit_world.py igme_2017_medians.csv"""
+
+import json
+import sys
+from pathlib import Path
+
+import underfive as u5
+
+CREDIT = "Fitted by underfive to the medians of UN IGME, Levels and Trends in Child Mortality, 2017."
+
+if __name__ == "__main__":
+    record = {"credit": CREDIT, **u5.trends.calibrate(sys.argv[1])._asdict()}
+    target = Path(__file__).parents[1] / "python/underfive/trends/data/world.json"
+    target.write_text(json.dumps(record, indent=2) + "\n", "utf-8")
