@@ -6,7 +6,9 @@ from pathlib import Path
 
 import underfive as u5
 
-CREDIT = "Fitted by underfive to the medians of UN IGME, Levels and Trends in Child Mortality, 2017."
+CREDIT = (
+    "Fitted by underfive to the medians of UN IGME, Levels and Trends in Child Mortality, 2017."
+)
 
 if __name__ == "__main__":
     record = {"credit": CREDIT, **u5.trends.calibrate(sys.argv[1])._asdict()}

@@ -149,7 +149,7 @@ def test_crowded_causes_keep_their_totals_and_add_up(pneumonia):
 
 def test_totals_that_cannot_be_reconciled_name_the_cause():
     whole = u5.logquad.solve({"u5mr": 0.02, "nmr": 0.008})
-    with pytest.raises(u5.NoSolutionError, match=r"from 0 to 5y.*check injury"):
+    with pytest.raises(u5.NoSolutionError, match=r"from 0 to 5y.*Check injury"):
         causes.reconcile(whole, two_causes({"u5mr": 0.009}, {"u5mr": 0.012}))
     parts = two_causes({"u5mr": 0.012, "nmr": 0.009}, {"u5mr": 0.002})
     with pytest.raises(u5.NoSolutionError, match=r"from 0 to 28d.*check pneumonia"):

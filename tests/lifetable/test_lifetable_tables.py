@@ -129,7 +129,7 @@ def test_the_under_five_model_gives_the_first_years():
         ({"u5mr": 0.04, "5q0": 0.04}, "given twice"),
         ({"nmr": 0.04}, "not an input"),
         ({"e0": np.nan}, "is missing"),
-        ({"u5mr": 0.3, "e0": 85}, "no life table of this model"),
+        ({"u5mr": 0.3, "e0": 85}, "No life table of this model"),
     ],
 )
 def test_bad_inputs_are_named(inputs, message):

@@ -94,7 +94,7 @@ def test_format_version_1_opens():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(version=2), "upgrade"),
+        (lambda d: d.update(version=2), "Upgrade"),
         (lambda d: d.update(format="other"), "not a saved"),
         (lambda d: d["models"][0].pop("coefficients"), "damaged"),
         (lambda d: d["models"][0].update(covariance=[[-1, 0], [0, 0]]), "semi-definite"),

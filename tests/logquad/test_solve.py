@@ -148,12 +148,12 @@ def test_empty_batch(method):
         ({"nmr": 0.02, "u5mr": 0.04}, {"match": "imr"}, "not among the inputs"),
         ({"nmr": 0.02, "imr": 0.03, "u5mr": 0.04}, {"weights": {"nmr": 1}}, "none for imr"),
         ({"nmr": 0.035, "imr": 0.03, "u5mr": 0.04}, {}, "nmr .* is above imr"),
-        ({"enmr": 0.2}, {}, "no schedule matches"),
+        ({"enmr": 0.2}, {}, "No schedule matches"),
         ({"q(5)": 0.04}, {}, "often means years"),
         ({"imr": pd.Series([0.03], [1]), "u5mr": pd.Series([0.04], [2])}, {}, "indexes"),
         ({"u5mr": 0.04}, {"match": ["u5mr"]}, "one indicator"),
         ({"u5mr": 0.04}, {"model": pd.DataFrame({"a": [1, 2]})}, "from_frame"),
-        ({"enmr": 0.125, "nmr": 0.5, "m(0,5y)": 2.0}, {}, "no schedule matches"),
+        ({"enmr": 0.125, "nmr": 0.5, "m(0,5y)": 2.0}, {}, "No schedule matches"),
     ],
 )
 def test_bad_input_names_its_cause(inputs, options, message):
@@ -170,7 +170,7 @@ def test_failed_rows_are_nan_with_a_reason_and_one_warning():
     assert batch.flags.tolist() == ["", "no_solution", "missing_input", "missing_input"]
     assert np.isnan(batch.q[1:]).all()
     assert np.isnan(batch.k[1:]).all()
-    assert "no schedule matches" in batch.reason[1]
+    assert "No schedule matches" in batch.reason[1]
 
 
 def test_extrapolation_is_flagged():

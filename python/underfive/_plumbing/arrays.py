@@ -52,7 +52,8 @@ def as_columns(inputs: Any, example: str) -> dict[str, Any]:
     """Named inputs, from a mapping or from the columns of a table."""
     if not (is_table(inputs) or hasattr(inputs, "items")):
         raise InputError(f"inputs must map indicators to numbers, such as {example}.")
-    return dict((as_frame(inputs, "inputs") if is_table(inputs) else inputs).items())
+    named: Any = as_frame(inputs, "inputs") if is_table(inputs) else inputs
+    return dict(named.items())
 
 
 def as_frame(table: Any, name: str) -> pd.DataFrame:

@@ -197,7 +197,7 @@ def quantiles(draws: Floats, levels: Sequence[float]) -> Floats:
     below, share = np.divmod(np.clip(np.array(levels) * count - 0.5, 0, count - 1), 1)
     low = ordered[..., below.astype(np.intp)]
     high = ordered[..., np.minimum(below + 1, count - 1).astype(np.intp)]
-    return np.moveaxis(low + share * (high - low), -1, 0)
+    return np.asarray(np.moveaxis(low + share * (high - low), -1, 0))
 
 
 def summarize(draws: Floats) -> dict[str, Floats]:

@@ -130,7 +130,7 @@ def _check_room(room: Floats, seeds: Floats, spans: Any, names: list[str], days:
         inside = ~(spans & ~np.array(span)).any(axis=1)
         needed, available = seeds[:, inside].sum(axis=2), room[:, list(span)].sum(axis=1)
         for row in np.flatnonzero(needed.sum(axis=1) > available * (1 + 1e-12))[:1]:
-            first, last = np.append(0, days)[np.flatnonzero(span)[[0, -1]] + [0, 1]]
+            first, last = np.append(0, days)[np.flatnonzero(span)[[0, -1]] + np.arange(2)]
             each = pd.Series(needed[row]).groupby(np.array(names)[inside]).sum()
             listed = ", ".join(f"{n} {1000 * x:.4g}" for n, x in each.nlargest(len(each)).items())
             raise NoSolutionError(

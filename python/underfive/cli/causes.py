@@ -153,9 +153,8 @@ def _from_flags(
         table = pd.concat(parts, ignore_index=True).set_index("cause").reset_index()
         return table, [each.plot for each in schedules.values()]
     inputs.check_scale(pd.DataFrame([every]), per)
-    schedule = logquad.solve(
-        every, method="conditional", **whole | {"sex": whole["sex"] or "total"}
-    )
+    settings: dict[str, Any] = whole | {"sex": whole["sex"] or "total"}
+    schedule = logquad.solve(every, method="conditional", **settings)
     output.note([f"All causes follow {schedule.model.title}.", *schedule.notes()])
     reconciled = library.reconcile(schedule, schedules)
     return reconciled.table(), [reconciled.plot]

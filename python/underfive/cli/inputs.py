@@ -93,11 +93,12 @@ def check_scale(frame: pd.DataFrame, per: float) -> None:
             raise InputError(
                 f"{where}{name} is {value * per:g} per {per:,g}: not all can die{advice}"
             )
-    low = [(name, value) for name, (each, value) in largest.items() if value < _least_real(each)]
+    usual = {name: frame[name][frame[name] > 0].median() for name in largest}
+    low = [name for name, (each, _) in largest.items() if usual[name] < _least_real(each)]
     if per > 1 and low:
-        name, value = low[-1]
         raise InputError(
-            f"{name} is at most {value * per:g} per {per:,g}, far below any population's rate; "
+            f"{low[-1]} is {'typically ' * (len(frame) > 1)}{usual[low[-1]] * per:g} per {per:,g}, "
+            "far below any population's rate; "
             "for probabilities, add --per 1, and for rates per 100, --per 100"
         )
 

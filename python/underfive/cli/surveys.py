@@ -17,7 +17,7 @@ BirthsArgument = Annotated[
     Path, argument("SURVEY", "A DHS, MICS or IPUMS birth history, or any table with --column.")
 ]
 SeveralArgument = Annotated[
-    list[Path] | None, argument("[SURVEY]...", "One or more birth histories of one country.")
+    list[Path] | None, argument("SURVEY", "One or more birth histories of one country.")
 ]
 ByOption = Annotated[
     list[str] | None,

@@ -137,7 +137,7 @@ def trend(
         if shown:
             return f"{title}\n\n{text(shown)}"
         first, last = result.first_year, result.last_year
-        dates = wanted or [*range(last, first - 1, -5), *[target_year] * (target_year > last)]
+        dates = wanted or [*range(last, max(first, last - 25) - 1, -5), *[target_year] * (target_year > last)]
         parts = [text("indicators", dates), text("reduction", [first, last]), text("targets")]
         return "\n\n".join([title, *parts, *[text("biases")] * (len(result.biases()) > 0)])
 

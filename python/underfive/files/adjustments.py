@@ -61,7 +61,7 @@ def read_crises(source: Any) -> pd.DataFrame:
 
 def _years(frame: pd.DataFrame, name: str) -> "pd.Index[int]":
     start, end = year_spans(frame, name)
-    years = pd.Index(start.astype(int))
+    years: pd.Index[int] = pd.Index(start.astype(int))
     if (end - start > 1).any() or years.duplicated().any():
         raise InputError(f"{name} need one row for each calendar year, of one country.")
     return years

@@ -41,7 +41,7 @@ def year_spans(frame: pd.DataFrame, name: str) -> tuple[Floats, Floats]:
         codes, labels = pd.factorize(as_text(frame[column]).str.strip())
         middle, survey = find_column(frame, "reference_year"), find_column(frame, "survey_year")
         relative = bool(middle or survey)
-        start, end = np.array([_span(label, relative) for label in labels]).reshape(-1, 2)[codes].T
+        start, end = np.array([_span(label, relative) for label in labels], float).reshape(-1, 2)[codes].T
         if (back := end < _FIRST).any():
             length = end - start
             if middle:

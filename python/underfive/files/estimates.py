@@ -18,6 +18,8 @@ from underfive.indicators import Indicator, is_indicator
 ERRORS = tuple(f"{name}_std_error" for name in RATES)
 _SPELLINGS = {Indicator.parse(name): name for name in RATES} | {Indicator.parse("q(1m)"): "nmr"}
 _OF_A_VALUE = ("estimate", "std_error", "lower", "upper")
+#: Columns that only tables from the DHS API have.
+_OF_DHS = ("dhs_countrycode", "surveyid", "surveyyear", "byvariablelabel")
 _SOURCES = ("source", "survey", "survey_id", "series", "series_name")
 
 
@@ -39,7 +41,7 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
     if not columns or frame.empty:
         raise InputError(f"{name} need rows, and a column nmr, imr or u5mr.")
     start, end = year_spans(frame, name)
-    if "dhs" in frame.attrs.get("layout", "").lower() and (end - start == 1).all():
+    if find_column(frame, *_OF_DHS) and (end - start == 1).all():
         start, end = _before_the_survey(frame, start, notes)
     rates = check_rates(frame, {rate: columns.get(rate) for rate in RATES}, strictly=False)
     errors = {title: np.full(len(frame), np.nan) for title in ERRORS}
@@ -53,6 +55,8 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
         rates[rate], errors[f"{rate}_std_error"] = np.where(lost, np.nan, rates[rate]), own
     named = find_column(frame, *_SOURCES)
     sources = as_text(frame[named]).to_numpy() if named else ""
+    if named:
+        end = _up_to_the_survey(sources, start, end, notes)
     table = frame.assign(source=sources, start=start, end=end, **rates, **errors)
     table.attrs = {"notes": list(dict.fromkeys(notes))}
     if table[list(RATES)].isna().all(axis=None):
@@ -89,6 +93,15 @@ def _before_the_survey(
         "says so. To say otherwise, give a column period."
     )
     return year + 0.5 - length, year + 0.5
+
+
+def _up_to_the_survey(sources: Any, start: Floats, end: Floats, notes: list[str]) -> Floats:
+    """A survey of 1993 can have seen only the first part of 1990-1994."""
+    dated = pd.Series(sources).str.extract(r"(?i)(?:dhs|mics|survey)\D{0,2}((?:19|20)\d\d)(?:-\d+)?$")[0]
+    seen = np.fmax(dated.to_numpy(float), start) + 0.5
+    if (beyond := dated.notna().to_numpy() & (end > seen + 0.5)).any():
+        notes.append("A period that runs past its survey's year is taken to end in that year.")
+    return np.where(beyond, seen, end)
 
 
 def _std_error(

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from underfive.errors import InputError, UnderfiveError
 from underfive.files import headings, pivoting, vocabulary
-from underfive.files.columns import as_text, numbers
+from underfive.files.columns import as_text, find_column, numbers
 from underfive.files.headings import ALL_AGES
 from underfive.files.paths import StrPath
 from underfive.files.populations import read_sexes
@@ -182,7 +183,8 @@ class _Reader:
         )
 
     def _plain(self, shape: Shape, notes: list[str]) -> pd.DataFrame:
-        table, per = shape.table, shape.context.per or self.per
+        table, stated = shape.table, shape.context.per or _scale_by_logit(shape)
+        per = stated or self.per
         columns: dict[str, Any] = {}
         scales = {}
         for title in map(str, table.columns):
@@ -209,7 +211,7 @@ class _Reader:
         found.attrs = {
             "keys": [name for name in found if name not in scales],
             "scales": scales,
-            "states_scale": shape.context.per is not None,
+            "states_scale": stated is not None,
             "states_sex": bool(shape.sex or shape.context.sex),
             "definitions": {},
         }
@@ -224,6 +226,16 @@ class _Reader:
             notes.append("Only life expectancy or adult mortality is by sex; --sex asks for those.")
             return cells[sexes == "total"].copy()
         return cells
+
+
+def _scale_by_logit(shape: Shape) -> float | None:
+    """A column of logits beside one rate, as SUMMER writes them, shows that rate's scale."""
+    rates = [title for title, heading in shape.values.items() if not heading.bound]
+    if len(rates) != 1 or (column := find_column(shape.table, "logit")) is None:
+        return None
+    logits = pd.to_numeric(shape.table[column], errors="coerce").clip(-30, 30).to_numpy(float)
+    ratios = pd.Series(numbers(shape.table, rates[0]) * (1 + np.exp(-logits)))
+    return next((per for per in (1.0, 100.0, 1000.0) if abs(ratios.median() / per - 1) < 0.02), None)
 
 
 def _role(role: str) -> str:

@@ -58,4 +58,4 @@ def age_pattern(
     cumulative = np.concatenate(parts, axis=-1).cumsum(axis=-1)
     wanted = end_days(ages)
     weights = [np.interp(wanted, [0, *_DAYS], [0, *row]) for row in np.eye(len(_DAYS))]
-    return -np.expm1(-cumulative @ np.array(weights))
+    return np.asarray(-np.expm1(-cumulative @ np.array(weights)))

@@ -1,18 +1,19 @@
 """Fitting the behaviour of forecasts to the official series of many countries."""
 
 import numpy as np
+import pandas as pd
 
 from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 from underfive.files.official import RATES, Official, read_official
 from underfive.trends.sources import pattern_for
-from underfive.trends.world import RECENT_YEARS, World, error_sizes
+from underfive.trends.world import RECENT_YEARS, T_95, World, error_sizes, unrest
 
 _HORIZON, _ORIGINS, _PACE_YEARS = 15, 30, 10
 _FEWEST_COUNTRIES = 20
 _PERSISTENCES = np.arange(0.5, 0.985, 0.01)
-#: The 97.5th percentile of Student's t with the forecasts' four degrees of freedom.
-_T_95 = 2.776
+#: As multiples of the median unrest.
+_FLOORS = np.geomspace(0.25, 16, 19)
 
 
 def calibrate(official: Official, *, to: int | None = None) -> World:
@@ -34,10 +35,7 @@ def calibrate(official: Official, *, to: int | None = None) -> World:
     states = []
     for place, own in table.groupby("place"):
         cumulative = -np.log1p(-own.set_index("year")[list(RATES)].reindex(years).to_numpy().T)
-        state = pattern_for(None, str(place), "total").states(
-            np.diff(cumulative, axis=0, prepend=0)
-        )
-        states.append([np.log(cumulative[2]), *state[1:]])
+        states.append(pattern_for(None, str(place), "total").known_states(cumulative))
     series = np.array(states).swapaxes(0, 1)
     known = ~np.isnan(series[:, :, -1] + series[:, :, -1 - _PACE_YEARS - RECENT_YEARS])
     if known.sum(axis=1).min() < _FEWEST_COUNTRIES:
@@ -46,16 +44,19 @@ def calibrate(official: Official, *, to: int | None = None) -> World:
             f"each of the {_PACE_YEARS + RECENT_YEARS + 1} years up to {last}."
         )
     changes = (series[0, :, _PACE_YEARS:] - series[0, :, :-_PACE_YEARS]) / _PACE_YEARS
-    paces = np.ma.median(np.ma.masked_invalid(changes), axis=0).filled(np.nan)
+    paces = pd.DataFrame(changes).median().to_numpy()
     found = [_fit(own, paces * (part == 0)) for part, own in enumerate(series)]
     (first, second, third), errors = zip(*found, strict=True)
-    steps = [float(np.nanquantile(np.abs(own), 0.95) / _T_95) for own in errors]
+    steps = [float(np.nanquantile(np.abs(own), 0.95) / T_95) for own in errors]
+    slopes, floors = zip(*map(_fit_unrest, series, errors), strict=True)
     squares = np.ma.masked_invalid(errors[0] ** 2).reshape(len(states), -1).mean(axis=1)
     logs = np.log(squares[squares > 0].compressed()) / 2
     return World(
         pace=float(paces[-1]),
         persistence=(first, second, third),
         step=(steps[0], steps[1], steps[2]),
+        unrest_slope=(slopes[0], slopes[1], slopes[2]),
+        unrest_floor=(floors[0], floors[1], floors[2]),
         typical_step=float(np.exp(np.median(logs))),
         step_spread=float(logs.std()),
         last_year=last,
@@ -75,3 +76,21 @@ def _fit(series: Floats, paces: Floats) -> tuple[float, Floats]:
 
     best = round(float(min(_PERSISTENCES, key=lambda rho: np.nanmean(np.abs(errors(rho))))), 2)
     return best, errors(best) / error_sizes(best, _HORIZON)
+
+
+def _fit_unrest(series: Floats, errors: Floats) -> tuple[float, float]:
+    """The slope and floor, by regression of the 95th percentile of the errors' size on unrest."""
+    past = [unrest(series[:, : origin + 1]) for origin in range(_PACE_YEARS, series.shape[1])]
+    measures, sizes = np.broadcast_arrays(np.transpose(past)[..., None], np.abs(errors))
+    known = ~np.isnan(measures + sizes)
+    measures, sizes = measures[known], sizes[known]
+
+    def line(floor: float) -> tuple[float, float, float]:
+        scales = measures + floor
+        order = np.argsort(sizes / scales)
+        place = order[np.searchsorted(scales[order].cumsum(), 0.95 * scales.sum())]
+        excess = sizes - scales * (slope := sizes[place] / scales[place])
+        return np.maximum(0.95 * excess, -0.05 * excess).sum(), slope, floor
+
+    _, slope, floor = min(map(line, _FLOORS * max(np.median(measures), 1e-9)))
+    return float(slope / T_95), float(floor)

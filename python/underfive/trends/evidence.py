@@ -60,7 +60,7 @@ def _survey_points(model: TrendModel, survey: Survey) -> pd.DataFrame:
 
 def doubts(paths: Paths) -> list[str]:
     model, sources = paths.model, paths.model.sources
-    notes = paths.draws.notes()
+    notes = paths.draws.notes() if sources.names else []
     if sources.pattern.model.name == "A":
         notes.append(
             "Ages that the sources do not give, and the future age pattern, follow model A of "
@@ -87,7 +87,8 @@ def doubts(paths: Paths) -> list[str]:
         if not 1 / _LARGE_BIAS < ratio < _LARGE_BIAS:
             notes.append(
                 f"Mortality in {name} is {ratio:.2f} times the trend's. Check that the sources are "
-                "of one population and scale; if one of them is complete, name it as `reference`."
+                "of one population and scale."
+                + " If one is complete, name it as `reference`." * (sources.official is None)
             )
     if sources.hiv is not None:
         first, last = sources.hiv["start"].min(), sources.hiv["end"].max()
@@ -95,7 +96,7 @@ def doubts(paths: Paths) -> list[str]:
             notes.append(
                 f"The HIV ratios cover {first:.0f} to {last - 1:.0f}; other years take the nearest."
             )
-    if sources.crises is not None:
-        if outside := sorted(set(sources.crises.index) - set(paths.years.astype(int))):
-            notes.append(f"Crises outside the data's years are not added: {str(outside)[1:-1]}.")
+    crises = set() if sources.crises is None else set(sources.crises.index)
+    if outside := sorted(crises - set(paths.years.astype(int))):
+        notes.append(f"Crises outside the data's years are not added: {str(outside)[1:-1]}.")
     return notes

@@ -4,6 +4,7 @@ Each year's state (see `pattern`) follows a second-order random walk whose pace 
 world's. The log hazards are linear in the state about a first guess at each year's level.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import LatentModel, Places, Scale, Terms
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
-from underfive.trends.pattern import SPAN_OF_GROUP
+from underfive.trends.pattern import SPAN_OF_GROUP, Shares
 from underfive.trends.sources import Official, Sources, Survey, hiv_ratios
 from underfive.trends.world import World
 
 #: How far a country's first pace may be from the world's, for the level and the contrasts.
 _FIRST_PACE = np.array([0.04, 0.015, 0.015])
 _VAGUE_LEVEL = 3.0
+#: A country's departures from its model's age pattern are taken as new after so many years.
+_ANCHOR_YEARS = 25
 #: Official series are smoothed, and their age patterns partly modelled. A survey's own can move
 #: more, so the prior's median is so many times theirs, within this spread of logarithms.
 _LIVELIER, _SHAPE_SPREAD = 1.5, 0.7
@@ -41,25 +44,29 @@ class TrendModel:
         self.states = self.latent.values(3, len(self.years))
         self.biases = self._add_biases(reference)
         self._add_walks(world)
-
-        surveys = sources.surveys
-        deaths = sum(each.deaths.sum(axis=0) for each in surveys) if surveys else None
-        exposure = sum(each.exposure.sum(axis=0) for each in surveys) if surveys else None
-        self.shares = self.pattern.shares(self.guess.mean(), deaths, exposure)  # type: ignore[arg-type]
-        self.children = self.pattern.children(self.guess.mean(), self.shares)
-        for survey in surveys:
+        for survey in sources.surveys:
             self._add_survey(survey)
         if sources.estimates is not None:
             self._add_estimates(sources.estimates)
         if sources.official is not None:
             self._add_official(sources.official)
 
+    @cached_property
+    def shares(self) -> Shares:
+        """How each span's hazard is shared among its ages, as the surveys together say."""
+        counts = [[each.deaths.sum(axis=0), each.exposure.sum(axis=0)] for each in self.sources.surveys]
+        return self.pattern.shares(self.guess.mean(), *np.sum(counts, axis=0) if counts else ())
+
+    @cached_property
+    def children(self) -> Floats:
+        return self.pattern.children(self.guess.mean(), self.shares)
+
     def terms(self, span: Any, year: Any) -> Terms:
         """Log hazards less `base`, at places among the spans and years."""
         return [(self.states[part, year], self.loadings[part, span, year]) for part in range(3)]
 
     def places(self, years: Floats) -> Places:
-        return (years - self.years[0]).astype(np.intp)
+        return np.asarray((years - self.years[0]).astype(np.intp))
 
     def net_official(self, official: Official) -> Floats:
         """Without what crises added, which is put back afterwards."""
@@ -74,7 +81,7 @@ class TrendModel:
             return np.asarray(np.interp(self.years, official.years, levels) + world.pace * beyond)
         dates, found = [], []
         for survey in sources.surveys:
-            children = pattern.children(-2.5, pattern.shares(-2.5, None, None))
+            children = pattern.children(-2.5, pattern.shares(-2.5))
             expected = survey.exposure.sum(axis=0) @ children @ pattern.typical(np.array(-2.5))
             dates.append(survey.years.mean())
             found.append(np.log((survey.deaths.sum() + 0.5) / (expected + 0.5)) - 2.5)
@@ -92,7 +99,7 @@ class TrendModel:
         for span in (1, 0):
             if (unknown := np.isnan(levels)).any():
                 levels[unknown] = self.pattern.level_of(cumulative[span, unknown], span)
-        return levels
+        return np.asarray(levels)
 
     def _crisis_hazards(self) -> Floats:
         """As (spans, years). Where a crisis gives no younger rate, it has the usual pattern."""
@@ -125,8 +132,10 @@ class TrendModel:
             )
         first = [(self.states[:, 1], 1.0), (self.states[:, 0], -1.0)]
         latent.normal(first, mean=[world.pace - level[1] + level[0], 0, 0], deviation=_FIRST_PACE)
-        spread = [_VAGUE_LEVEL, *self.pattern.contrast_deviations(level[-1])]
-        latent.normal([(self.states[:, -1], 1.0)], deviation=spread)
+        latent.normal([(self.states[0, -1], 1.0)], deviation=_VAGUE_LEVEL)
+        # Ages that no source gives stay near the model's throughout, and do not wander off.
+        spread = self.pattern.contrast_deviations(level[-1])[:, None]
+        latent.normal([(self.states[1:, ::-_ANCHOR_YEARS], 1.0)], deviation=spread)
 
     def _add_biases(self, reference: str | None) -> dict[str, Places]:
         """For each source: at all ages, and further for newborns. A lone source has none."""
@@ -147,7 +156,7 @@ class TrendModel:
         ratios = hiv_ratios(self.sources.hiv, survey.name, survey.years + 0.5)
         places = self.places(survey.years)
         # As UN IGME does, a survey's years of crisis are left out of the underlying trend.
-        row, span = np.nonzero((children > 0) & ~self.crisis[:, places].any(axis=0)[:, None])
+        row, span = np.nonzero((children > 0) & (self.crisis[:, places].sum(axis=0) == 0)[:, None])
         terms = [*self.terms(span, places[row]), *self._bias_terms(survey.name, span)]
         terms.append((self.latent.independent(), survey.shared_error))
         offsets = self.base[span, places[row]] + np.log(children[row, span] * ratios[row])
@@ -182,7 +191,7 @@ class TrendModel:
             )
 
     def _add_official(self, official: Official) -> None:
-        """The walk passes through the series less its rounding and shocks, which come back later."""
+        """The walk follows the series less its rounding and shocks, which come back later."""
         row, first, last, hazard = _pieces(self.net_official(official))
         logs, errors = np.log(hazard), np.empty(len(row))
         for kind in np.unique(kinds := 3 * first + last):

@@ -1,12 +1,12 @@
 """One population's draws of mortality in any year, past or future."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats
-from underfive._plumbing.latent import Draws
+from underfive._plumbing.latent import Draws, Places
 from underfive._plumbing.runtime import Progress
 from underfive.errors import InputError
 from underfive.indicators import Indicator
@@ -32,12 +32,19 @@ class Paths:
         """`number` tells apart the populations that share a seed."""
         self.model, self.world, self.count, self.seed = model, world, count, seed
         self.number, self.years = number, model.years
-        self.draws: Draws = model.latent.sample(count, seed * 1_000_003 + number, progress)
+        self._draws = self._sample(count, progress) if model.sources.names else None
         self.official = np.full((3, len(self.years)), np.nan)
         if (official := model.sources.official) is not None:
             self.official[:, model.places(official.years)] = net = model.net_official(official)
             if (np.diff(net, axis=0, prepend=0) <= 0).any() or (net <= 0).any():
                 raise InputError("A crisis adds more than the official series holds in its year.")
+
+    @property
+    def draws(self) -> Draws:
+        """An official series alone seldom needs them, so they are then made on demand."""
+        if self._draws is None:
+            self._draws = self._sample(self.count)
+        return self._draws
 
     def hazards(self, years: Floats) -> Floats:
         """As (spans, years, draws)."""
@@ -50,8 +57,7 @@ class Paths:
         found = np.empty((3, len(years), self.count))
         if (inside := (years >= first) & (years <= last)).any():
             places = self.model.places(years[inside])
-            own = matched(self._smooth(places), self.official[:, places])
-            found[:, inside] = own + self.model.crisis[:, places, None]
+            found[:, inside] = self._matched(places) + self.model.crisis[:, places, None]
         for sign, ahead in ((1, years - last), (-1, first - years)):
             if (ahead > 0).any():
                 found[:, ahead > 0] = self._beyond(sign, ahead[ahead > 0])
@@ -61,28 +67,47 @@ class Paths:
         """As (years, indicators, draws)."""
         return self.model.pattern.evaluate(self.hazards(years), wanted, self._shares).swapaxes(0, 1)
 
-    def _smooth(self, places: Floats) -> Floats:
-        span = np.arange(3)[:, None]
-        logs = self.model.base[:, places, None] + self.draws.combine(self.model.terms(span, places))
-        return np.asarray(np.exp(logs))
+    def _sample(self, count: int, progress: Progress | None = None) -> Draws:
+        return self.model.latent.sample(count, self.seed * 1_000_003 + self.number, progress)
+
+    def _smooth(self, places: Places, draws: Draws) -> Floats:
+        terms = self.model.terms(np.arange(3)[:, None], places)
+        return np.asarray(np.exp(self.model.base[:, places, None] + draws.combine(terms)))
+
+    def _matched(self, places: Places) -> Floats:
+        given = self.official[:, places]
+        if np.isnan(given).any():
+            return matched(self._smooth(places, self.draws), given)
+        return np.diff(given, axis=0, prepend=0)[..., None]
+
+    def _recent_pace(self, places: Places, is_given: NDArray[np.bool_]) -> Floats:
+        """Forecasts' errors were measured from official paces, and so hold those paces' noise.
+
+        Where the series gives a part of the state, its mean pace therefore serves every draw.
+        """
+        # Without other sources the posterior is normal, and one mirrored pair gives its mean.
+        few = is_given.all() and not self.model.sources.names
+        smooth = self._smooth(places, self._sample(2) if few else self.draws)
+        states = self.model.pattern.states(smooth)
+        paces = (states[:, 0] - states[:, 1]) / RECENT_YEARS
+        mean = paces.mean(axis=1, keepdims=True)
+        return np.asarray(mean if few else np.where(is_given, mean, paces))
 
     def _beyond(self, sign: int, ahead: Floats) -> Floats:
         pattern, places = self.model.pattern, np.array([0, RECENT_YEARS])
         places = places if sign < 0 else len(self.years) - 1 - places
-        smooth = self._smooth(places)
-        states = pattern.states(smooth)
-        recent = (states[:, 0] - states[:, 1]) / RECENT_YEARS
-        start = pattern.states(matched(smooth[:, :1], self.official[:, places[:1]]))
+        given = pattern.known_states(self.official[:, ::sign])
+        recent = self._recent_pace(places, ~np.isnan(given[:, -1:]))
+        start = pattern.states(self._matched(places[:1]))
         errors = unit_errors(self.world.persistence, self.count, self.seed)
         # Each population, and each direction in time, takes the errors in another order.
         pairs = np.random.default_rng([self.seed, self.number, sign + 1]).permutation(
             self.count // 2
         )
         order = (2 * pairs[:, None] + np.arange(2)).ravel()
-        own = errors[:, ahead.astype(np.intp)][..., order]
+        own = errors[:, ahead.astype(np.intp)][..., order] * self.world.steps(given)[:, None, None]
         states = start + self.world.change(recent, ahead, own, sign)
-        return pattern.hazards(np.clip(states, -12, [[[1.0]], [[12]], [[12]]]))
+        return pattern.hazards(np.clip(states, -12, np.array([1, 12, 12])[:, None, None]))
 
-    @cached_property
     def _shares(self) -> Floats:
         return self.model.shares.draws(self.count, self.seed)

@@ -5,7 +5,7 @@ Its state is the level ln(H0 + H1 + H2) and two contrasts, ln(H0 / (H1 + H2)) an
 less what the model gives at that level. Any state is a valid curve.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ class Shares(NamedTuple):
         """As (draws, groups), in mirrored pairs."""
         normal = np.random.default_rng([seed, 1]).standard_normal((count // 2, len(self.mean)))
         half = normal @ np.linalg.cholesky(self.covariance).T
-        return self.mean + np.stack([half, -half], axis=1).reshape(count, -1)
+        return np.asarray(self.mean + np.stack([half, -half], axis=1).reshape(count, -1))
 
 
 class Pattern:
@@ -80,6 +80,11 @@ class Pattern:
         level = np.log(hazards.sum(axis=0))
         return np.array([level, *(_contrasts(hazards) - self.contrasts(level))])
 
+    def known_states(self, cumulative: Floats) -> Floats:
+        """From hazards since birth. The level needs only the last, and the contrasts all three."""
+        contrasts = self.states(np.diff(cumulative, axis=0, prepend=0))[1:]
+        return np.array([np.log(cumulative[2]), *contrasts])
+
     def hazards(self, states: Floats) -> Floats:
         odds = np.exp(self.contrasts(states[0]) + states[1:])
         later = np.exp(states[0]) / (1 + odds[0])
@@ -109,9 +114,9 @@ class Pattern:
         by_span = (_IN_SPAN * groups[:, None] / (groups @ _IN_SPAN)).T
         later = (groups * (SPAN_OF_GROUP > 0)) / groups[SPAN_OF_GROUP > 0].sum()
         slopes = np.array([by_span[0] - later, by_span[2] - by_span[1]])
-        return np.sqrt(np.einsum("cg,gh,ch->c", slopes, self._covariance(level), slopes))
+        return np.asarray(np.sqrt(np.einsum("cg,gh,ch->c", slopes, self._covariance(level), slopes)))
 
-    def shares(self, level: float, deaths: Floats | None, exposure: Floats | None) -> Shares:
+    def shares(self, level: float, deaths: Floats | None = None, exposure: Floats | None = None) -> Shares:
         """The model's word on the ages within spans, updated by a survey's effective counts."""
         covariance = self._covariance(level)
         if deaths is None or exposure is None:
@@ -132,14 +137,14 @@ class Pattern:
         groups = self._groups(level) * np.exp(shares.mean)
         return np.asarray(_IN_SPAN * (groups / _GROUP_MONTHS)[:, None] / (groups @ _IN_SPAN))
 
-    def evaluate(self, hazards: Floats, wanted: Sequence[Indicator], shares: Floats) -> Floats:
-        """Indicators on the first axis. The last axis of `hazards` goes with the rows of `shares`."""
+    def evaluate(self, hazards: Floats, wanted: Sequence[Indicator], draw_shares: Callable[[], Floats]) -> Floats:
+        """Indicators come first. The last axis of `hazards` goes with the shares' rows."""
         edges = [0.0, *SPAN_DAYS.tolist()]
         if all(kind == "q" and a in edges and b in edges for kind, a, b in wanted):
             sums = [hazards[edges.index(a) : edges.index(b)].sum(axis=0) for _, a, b in wanted]
-            return -np.expm1(-np.array(sums))
+            return np.asarray(-np.expm1(-np.array(sums)))
         found = np.empty((len(wanted), *hazards.shape[1:]))
-        span_of_age = SPAN_OF_GROUP[_GROUP_OF_AGE]
+        span_of_age, shares = SPAN_OF_GROUP[_GROUP_OF_AGE], draw_shares()
         for place in np.ndindex(hazards.shape[1:-1]):
             own = hazards[(slice(None), *place)].T
             ages = np.exp(self._at(np.log(np.median(own.sum(axis=1)))) + shares[:, _GROUP_OF_AGE])
@@ -163,7 +168,7 @@ class Pattern:
     def _of_cumulative(self) -> Floats:
         days = self.model.age_days
         weights = np.array([np.interp(GROUP_DAYS, days, row) for row in np.eye(len(days))])
-        return np.asarray(weights.T @ self.model.covariance @ weights)
+        return np.asarray(weights.T @ np.asarray(self.model.covariance) @ weights)
 
     def _covariance(self, level: float) -> Floats:
         """Of the groups' log hazards, from the model's covariance of ln q(x)."""
@@ -189,4 +194,4 @@ def _log_hazards(model: Model, levels: Floats) -> Floats:
     ages, wanted = np.log(model.age_days), np.log(CURVE_DAYS)
     weights = np.array([np.interp(wanted, ages, row) for row in np.eye(len(ages))])
     cumulative = np.exp(logs @ weights + _FIRST_DAYS_POWER * np.minimum(wanted - ages[0], 0))
-    return np.log(np.maximum(np.diff(cumulative, prepend=0), 1e-4 * cumulative))
+    return np.asarray(np.log(np.maximum(np.diff(cumulative, prepend=0), 1e-4 * cumulative)))

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 Years = Iterable[int] | int | None
 Names = Sequence[str] | str
+_OFFICIAL_RATES = [Indicator.parse(name) for name in RATES]
 _FAN = (0.025, 0.1, 0.25, 0.75, 0.9, 0.975)
 
 
@@ -212,7 +213,7 @@ class Trend(Result):
 
     def sources(self) -> pd.DataFrame:
         """What each source itself says: its rates from `start` to `end`, corrected for HIV."""
-        return self._tidy(lambda own: dict(source_points(own.model).items()))
+        return self._tidy(lambda own: {str(n): x for n, x in source_points(own.model).items()})
 
     def notes(self) -> list[str]:
         """What was assumed, and what the limits do not include."""
@@ -284,6 +285,6 @@ def _about(titles: list[str], total: int) -> str:
 def _kinds(paths: Paths, dates: Floats, wanted: Sequence[Indicator]) -> Any:
     first, last = paths.years[[0, -1]]
     given = ~np.isnan(paths.official[:, paths.model.places(np.clip(dates, first, last))])
-    same = np.array([[each == Indicator.parse(rate) for each in wanted] for rate in RATES])
+    same = np.array([[each == rate for each in wanted] for rate in _OFFICIAL_RATES])
     cases = [dates[:, None] > last, dates[:, None] < first, given.T @ same]
     return np.select(cases, ["forecast", "backcast", "official"], "past")

@@ -89,8 +89,8 @@ def effective_survey(counts: ClusterCounts, years: Floats, recall: int) -> Surve
     covariance, total = np.nan_to_num(rows.T @ rows), max(died.sum(), 1.0)
     effect = max(np.trace(covariance) / total, 1.0)
     shared = np.sqrt(max(covariance.sum() - np.trace(covariance), 0.0)) / total
-    by_year = (np.einsum("yca->ya", each) / effect for each in (deaths, exposure))
-    return Survey(counts.survey, years[kept], *by_year, float(shared), float(effect))
+    deaths, exposure = (np.einsum("yca->ya", each) / effect for each in (deaths, exposure))
+    return Survey(counts.survey, years[kept], deaths, exposure, float(shared), float(effect))
 
 
 def hiv_ratios(table: pd.DataFrame | None, source: str, dates: Floats, area: str = "") -> Floats:

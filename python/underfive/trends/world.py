@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from underfive._plumbing.arrays import Floats, frozen
+from underfive._plumbing.latent import quantiles
 
 #: A country's recent pace is its mean over so many years.
 RECENT_YEARS = 3
@@ -15,8 +16,12 @@ RECENT_YEARS = 3
 MOST_YEARS_AHEAD = 120
 #: Of Student's t for the size of a forecast's errors: some countries are far less steady.
 FREEDOM = 4
+#: Its 97.5th percentile.
+T_95 = 2.776
 #: No country has kept up a faster yearly change in its log hazard.
 _FASTEST = 0.12
+#: A series' unrest is measured over so many years, each of which counts this share of the next.
+_UNREST_YEARS, _UNREST_MEMORY = 15, 0.7
 
 
 class World(NamedTuple):
@@ -30,6 +35,9 @@ class World(NamedTuple):
     pace: float
     persistence: tuple[float, float, float]
     step: tuple[float, float, float]
+    #: With an annual series the step is its own: this slope times its `unrest` plus this floor.
+    unrest_slope: tuple[float, float, float]
+    unrest_floor: tuple[float, float, float]
     #: The median of the countries' own steps in the level, and the spread of their logarithms.
     typical_step: float
     step_spread: float
@@ -41,6 +49,11 @@ class World(NamedTuple):
         rho = np.array(self.persistence)[:, None]
         return np.asarray(rho * (1 - rho**ahead) / (1 - rho))
 
+    def steps(self, states: Floats) -> Floats:
+        """For annual `states` as (3, years). Where they are unknown, the step is the world's."""
+        own = np.array(self.unrest_slope) * (unrest(states) + self.unrest_floor)
+        return np.where(np.isnan(own), self.step, own)
+
     def change(self, recent: Floats, ahead: Floats, errors: Floats, sign: int = 1) -> Floats:
         """States less the last one, as (3, years, draws), from `recent` paces as (3, draws).
 
@@ -49,7 +62,19 @@ class World(NamedTuple):
         usual = np.array([sign * self.pace, 0, 0])[:, None]
         own = np.clip(recent, -_FASTEST, _FASTEST) - usual
         expected = (usual * ahead)[..., None] + self.carried(ahead)[..., None] * own[:, None]
-        return np.asarray(expected + np.array(self.step)[:, None, None] * errors)
+        return np.asarray(expected + errors)
+
+
+def unrest(series: Floats) -> Floats:
+    """How much the pace has lately been changing from year to year, along the last axis.
+
+    Countries that have been steady go on being easier to forecast. It is NaN for a short series.
+    """
+    lag, own = RECENT_YEARS, series[..., ::-1][..., : _UNREST_YEARS + 2 * RECENT_YEARS]
+    bends = np.abs(own[..., : -2 * lag] - 2 * own[..., lag:-lag] + own[..., 2 * lag :]) / lag**2
+    weights = _UNREST_MEMORY ** np.arange(bends.shape[-1]) * ~np.isnan(bends)
+    total = weights.sum(axis=-1)
+    return np.asarray(np.nansum(weights * bends, axis=-1) / np.where(total > 2, total, np.nan))
 
 
 @cache
@@ -62,7 +87,7 @@ def shipped() -> World:
 def error_sizes(persistence: float, years: int) -> Floats:
     """The standard deviation of a forecast 1 to `years` ahead, for a step of one."""
     effects = np.cumsum(persistence ** np.arange(years))
-    return np.sqrt(np.cumsum(effects**2))
+    return np.asarray(np.sqrt(np.cumsum(effects**2)))
 
 
 @lru_cache(maxsize=4)
@@ -75,4 +100,7 @@ def unit_errors(persistence: tuple[float, ...], draws: int, seed: int) -> Floats
     for year in range(1, MOST_YEARS_AHEAD + 1):
         paces[:, year] += np.array(persistence)[:, None] * paces[:, year - 1]
     half = paces.cumsum(axis=1)
+    # A sample's own tails would move the limits by several percent from seed to seed.
+    exact = T_95 * np.array([error_sizes(each, MOST_YEARS_AHEAD) for each in persistence])
+    half[:, 1:] *= (exact / quantiles(np.abs(half[:, 1:]), [0.95])[0])[..., None]
     return frozen(np.stack([half, -half], axis=-1).reshape(3, -1, draws))

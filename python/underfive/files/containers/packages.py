@@ -84,7 +84,7 @@ class Stata(FileSource):
                 found[name] = stata.decode(self._stored[name], self._encoding or header.encoding)
             del self._stored[name]
         if rest := [name for name in names if name not in found]:
-            found |= {name: own.array for name, own in self._general.read(rest).items()}
+            found |= {str(name): own.array for name, own in self._general.read(rest).items()}
         columns = {name: found[name] for name in names}
         return self._labelled(pd.DataFrame(columns, range(header.rows), copy=False), "row")
 
