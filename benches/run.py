@@ -11,6 +11,7 @@ import sys
 
 import curves
 import files
+import latent
 import life_tables
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ JOBS = [
     *surveys.JOBS,
     *curves.JOBS,
     *surfaces.JOBS,
+    *latent.JOBS,
     *waits.JOBS,
     Job("import, in a new process", 1, imports),
 ]

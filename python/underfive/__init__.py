@@ -35,6 +35,7 @@ __all__ = [
     "UnderfiveError",
     "UnderfiveWarning",
     "ages",
+    "areas",
     "causes",
     "countries",
     "design",
@@ -69,6 +70,7 @@ _LOADING = threading.RLock()
 if TYPE_CHECKING:
     from underfive import (
         ages,
+        areas,
         causes,
         countries,
         design,

@@ -55,7 +55,9 @@ class Periods(NamedTuple):
                         "periods must be two or more increasing edges, as in 2003-09, 2013-09."
                     )
                 if any(code % 12 != 1 for code in codes):
-                    labels = [f"{_month(a)} to {_month(b - 1)}" for a, b in pairwise(codes)]
+                    labels = [
+                        f"{month_label(a)} to {month_label(b - 1)}" for a, b in pairwise(codes)
+                    ]
                     return cls(labels, [(float(a), float(b)) for a, b in pairwise(codes)], False)
                 listed = [year_of(code) for code in codes]
             pairs = list(pairwise(edges(listed, "periods", *_YEARS)))
@@ -128,8 +130,16 @@ def _edge_code(edge: object) -> int:
     return int(month_code(int(found[1]))) + int(found[2] or 1) - 1
 
 
-def _month(code: int) -> str:
+def month_label(code: int) -> str:
     return f"{year_of(code)}-{(code - 1) % 12 + 1:02}"
+
+
+def span_label(start: float, end: float) -> str:
+    """The name of the period from one date to another, in years."""
+    if start % 1 or end % 1:
+        first, last = (round(month_code(date)) for date in (start, end))
+        return f"{month_label(first)} to {month_label(last - 1)}"
+    return f"{start:.0f}" + f"-{end - 1:.0f}" * bool(end > start + 1)
 
 
 def edges(years: Iterable[int], name: str, least: int, most: int) -> list[int]:

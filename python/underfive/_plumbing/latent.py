@@ -102,8 +102,8 @@ class LatentModel:
         self.ranks: list[float] = []
         self._prior, self._constraints, self._cells = _Rows(), _Rows(), _Rows()
         self._parts: dict[str, list[Any]] = {
-            name: [] for name in ("means", "scale_of_row", "offsets", "values", "variances")
-        }
+            name: [np.zeros(0)] for name in ("means", "offsets", "values", "variances")
+        } | {"scale_of_row": [np.zeros(0, np.int64)]}
         self._cells_each: list[Places] = [np.zeros(1, np.intp)]
 
     def values(self, *shape: int) -> Places:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -64,6 +65,7 @@ class Births(Result):
     _sampling: sampling.Sampling
     _weight_name: str
     _notes: tuple[str, ...]
+    _added: Mapping[str, "pd.Series[Any]"] = MappingProxyType({})
 
     def __len__(self) -> int:
         return len(self.birth)
@@ -97,6 +99,8 @@ class Births(Result):
         Returns:
             The column. Named groups and bands are ordered categories.
         """
+        if name in self._added:
+            return self._added[name].copy()
         if self._rounds and name == rounds.COLUMN:
             return pd.Series(np.array(self._rounds, dtype=object)[self.sample], name=name)
         if self._rows.has(name):
@@ -173,6 +177,25 @@ class Births(Result):
         chosen = sampling.choose(frame, self.sample, clusters, layers)
         changes = {"cluster": chosen.cluster, "stratum": chosen.stratum, "_sampling": chosen}
         return Births(**{**vars(self), **changes, "_choices": (clusters, layers)})
+
+    def with_column(self, name: str, values: Any) -> "Births":
+        """The same children with one more column to group by.
+
+        Args:
+            name: Its name.
+            values: One for each child kept, in the order of `column`.
+        """
+        if len(values) != len(self):
+            raise InputError(f"{name} has {len(values):,} values, for {len(self):,} children.")
+        column = pd.Series(values).reset_index(drop=True).rename(name)
+        return Births(**{**vars(self), "_added": {**self._added, name: column}})
+
+    def cluster_numbers(self) -> "pd.Series[Any]":
+        """Each child's cluster as the survey numbers it, and as its file of GPS points does."""
+        names = ("v001", "hh1", "clusterno", self._sampling.names[0])
+        if (name := next(filter(self._rows.has, names), None)) is None:
+            raise InputError("The survey has no numbers of clusters. Name them as `cluster`.")
+        return self._rows.column(name)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Weighted births by year."""

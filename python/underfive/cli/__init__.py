@@ -20,6 +20,7 @@ COMMANDS = (
     "quality",
     "curve",
     "trend",
+    "areas",
     "forecast",
     "schedule",
     "registration",

@@ -15,12 +15,13 @@ from typer.core import TyperCommand
 
 OWN_HEADING = "Options"
 #: Headings in the order of the help. A command's own options come first.
+AREAS = "Areas"
 PERIODS = "Periods and groups"
 VARIANCE = "Sampling errors"
 SURVEY = "Reading a survey"
 TABLE = "Reading a table"
 OUTPUT = "Output"
-_ORDER = ("Arguments", OWN_HEADING, PERIODS, VARIANCE, SURVEY, TABLE, OUTPUT)
+_ORDER = ("Arguments", OWN_HEADING, AREAS, PERIODS, VARIANCE, SURVEY, TABLE, OUTPUT)
 
 
 def option(

@@ -11,6 +11,7 @@ from underfive.cli import options
 from underfive.cli.output import note
 from underfive.errors import InputError
 from underfive.files import find_column
+from underfive.files.estimates import read_results
 from underfive.files.rates import read_any
 from underfive.files.schedules import read_by_age
 from underfive.indicators import Indicator, is_indicator
@@ -55,6 +56,17 @@ def read(
     if not frame.attrs["states_scale"]:
         check_scale(frame, per)
     note(frame.attrs["notes"])
+    return frame
+
+
+def read_estimates(
+    path: Path, per: float, indicator: str | None, roles: list[str] | None, **reading: Any
+) -> pd.DataFrame:
+    """Rates with their errors. The notes on reading are printed, and not passed on."""
+    frame = read_results(path, per, **reading)
+    if frame is None:
+        frame = read(path, per, indicator, roles, None, bounds=True, **reading)
+        frame.attrs["notes"] = []
     return frame
 
 

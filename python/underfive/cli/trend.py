@@ -83,19 +83,17 @@ def trend(
     if ages and show != "curve":
         raise InputError("--ages goes with --show curve.")
 
-    def rates(path: Path, **settings: Any) -> pd.DataFrame:
-        # Without a survey, --column is about the tables.
-        roles = None if paths else reading.column
-        found = inputs.read(path, per, indicator, roles, None, **reading.keywords(), **settings)
-        found.attrs["notes"] = []
-        return found
-
+    # Without a survey, --column is about the tables.
+    roles, opening = None if paths else reading.column, reading.keywords()
     own = replace(reading, sheet=None) if tables or official else reading
     with output.progress("Fitting") as advance:
         result = trends.fit(
             [own.read(path) for path in paths] or None,
-            estimates=[rates(path, bounds=True) for path in tables] or None,
-            official=official and rates(official),
+            estimates=[
+                inputs.read_estimates(path, per, indicator, roles, **opening) for path in tables
+            ]
+            or None,
+            official=official and inputs.read(official, per, indicator, roles, None, **opening),
             country=country,
             by=by,
             sex=sex or "total",
@@ -137,7 +135,10 @@ def trend(
         if shown:
             return f"{title}\n\n{text(shown)}"
         first, last = result.first_year, result.last_year
-        dates = wanted or [*range(last, max(first, last - 25) - 1, -5), *[target_year] * (target_year > last)]
+        dates = wanted or [
+            *range(last, max(first, last - 25) - 1, -5),
+            *[target_year] * (target_year > last),
+        ]
         parts = [text("indicators", dates), text("reduction", [first, last]), text("targets")]
         return "\n\n".join([title, *parts, *[text("biases")] * (len(result.biases()) > 0)])
 

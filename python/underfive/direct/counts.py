@@ -12,6 +12,7 @@ from underfive.ages import Age
 from underfive.births import Births, BirthsLike, read_births
 from underfive.design import Codes, Design
 from underfive.direct.estimation import rates
+from underfive.direct.result import Rates
 from underfive.errors import InputError
 
 
@@ -30,6 +31,8 @@ class ClusterCounts(NamedTuple):
     design: Design
     #: The mean date of interview, as a century month code.
     interview: float
+    #: The sum of the children's own weights.
+    weight: float
 
 
 def read_surveys(surveys: BirthsLike | Sequence[BirthsLike]) -> dict[str, Births]:
@@ -65,12 +68,13 @@ def survey_notes(surveys: dict[str, Births]) -> list[str]:
 
 def cluster_counts(
     name: str, births: Births, by: Sequence[str], ages: Iterable[Age], **periods: Iterable[object]
-) -> list[ClusterCounts]:
-    """By the exposure method. `periods` are the keyword of `rates` that gives them."""
+) -> tuple[list[ClusterCounts], Rates]:
+    """By the exposure method, with its result. `periods` are the keyword of `rates` that gives them."""
     found = rates(births, "exposure", by=by, ages=ages, **periods)  # type: ignore[arg-type]
     keys, group = groups.split(births, by)
     members = np.zeros(len(births), np.intp) if group is None else group
-    factors = np.bincount(members, births.weight) / np.bincount(members, births.weight**2)
+    weights = np.bincount(members, births.weight)
+    factors = weights / np.bincount(members, births.weight**2)
     deaths, exposure = np.split(found._totals, 2, axis=-1)
 
     def shown(column: str) -> "pd.Series[object]":  # type: ignore[type-var]
@@ -84,7 +88,7 @@ def cluster_counts(
     samples = [name] * len(keys) if pooled is None else [f"survey {s}" for s in shown(pooled)]
     labels = rows([shown(column).tolist() for column in by])
     codes = rows([keys[column].tolist() for column in by])
-    return [
+    counts = [
         ClusterCounts(
             samples[row],
             labels[row],
@@ -94,6 +98,8 @@ def cluster_counts(
             found._clusters[first:last],
             found.design,
             float(found._interview[row]),
+            float(weights[row]),
         )
         for row, (first, last) in enumerate(zip(found._bounds, found._bounds[1:], strict=False))
     ]
+    return counts, found

@@ -1,6 +1,6 @@
 """Small tables that go with a trend or a map: HIV ratios, crises, births and populations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -18,7 +18,7 @@ from underfive.files.rates import read_rates
 
 #: What a table by area calls the whole country.
 NATION = frozenset({"", "all", "total", "national", "nation"})
-_AREAS = ("area", "region", "district", "name")
+AREAS = ("area", "region", "district", "name")
 
 
 def _required(frame: pd.DataFrame, what: str, *titles: str) -> str:
@@ -40,12 +40,47 @@ def read_hiv(source: Any) -> pd.DataFrame:
     fault = "is not from 0.2 to 2: a ratio is the reported mortality over the true"
     refuse(frame, column, ~((ratio >= 0.2) & (ratio <= 2)), fault)
     start, end = year_spans(frame, "The HIV ratios")
-    names = {"area": _texts(frame, *_AREAS), "source": _texts(frame, "source", "survey")}
+    names = {"area": _texts(frame, *AREAS), "source": _texts(frame, "source", "survey")}
     table = pd.DataFrame({"start": start, "end": end, "ratio": ratio, **names})
     table["area"] = table["area"].mask(table["area"].str.casefold().isin(NATION), "")
     twice = table.duplicated(["start", "end", "area", "source"]).to_numpy()
     refuse(frame, column, twice, "is a second ratio for the same period, area and survey")
     return table
+
+
+def read_area_hiv(
+    source: Any, surveys: Collection[str], place_of: Callable[[str], int | None]
+) -> pd.DataFrame:
+    """As `read_hiv`, with each area as its place in the fit."""
+    table = read_hiv(source)
+    for name in sorted({*table["source"]} - {"", *surveys}):
+        raise InputError(f"No source is named {name!r}. They are: {', '.join(sorted(surveys))}.")
+    places = {name: place_of(name) if name else "" for name in table["area"].unique()}
+    if unknown := [name for name, place in places.items() if place is None]:
+        raise InputError(
+            f"The HIV ratios name areas that the fit does not have: {', '.join(unknown[:15])}. "
+            "Spell them as the data do, or remove their rows."
+        )
+    return table.assign(area=table["area"].map(places).astype(str))
+
+
+def hiv_ratios(table: pd.DataFrame | None, source: str, dates: Floats, area: str = "") -> Floats:
+    """Reported over true mortality: that of the period whose middle is nearest to each date.
+
+    Rows for the area or the survey prevail over those for all. Periods that hold the date come
+    first, and without any row the ratio is one.
+    """
+    if table is None:
+        return np.ones_like(dates)
+    for column, name in (("source", source), ("area", area)):
+        own = table[table[column] == name]
+        table = own if len(own) else table[table[column] == ""]
+    if table.empty:
+        return np.ones_like(dates)
+    start, end = table["start"].to_numpy(), table["end"].to_numpy()
+    outside = (dates[..., None] < start) | (dates[..., None] >= end)
+    nearest = np.argmin(np.abs(dates[..., None] - (start + end) / 2) + 1e3 * outside, axis=-1)
+    return np.asarray(table["ratio"].to_numpy()[nearest])
 
 
 def read_crises(source: Any) -> pd.DataFrame:
@@ -89,7 +124,7 @@ def read_shares(source: Any) -> dict[str, float]:
     if isinstance(source, Mapping | pd.Series):
         source = pd.DataFrame(list(source.items()), columns=["area", "share"])
     frame = as_table(source, "shares")
-    area = _required(frame, "population shares", *_AREAS)
+    area = _required(frame, "population shares", *AREAS)
     column = _required(frame, "population shares", "share", "births", "population")
     values, names = numbers(frame, column), as_text(frame[area])
     refuse(frame, column, ~((values > 0) & np.isfinite(values)), "is not a positive number")

@@ -41,11 +41,13 @@ def year_spans(frame: pd.DataFrame, name: str) -> tuple[Floats, Floats]:
         codes, labels = pd.factorize(as_text(frame[column]).str.strip())
         middle, survey = find_column(frame, "reference_year"), find_column(frame, "survey_year")
         relative = bool(middle or survey)
-        start, end = np.array([_span(label, relative) for label in labels], float).reshape(-1, 2)[codes].T
+        start, end = (
+            np.array([_span(label, relative) for label in labels], float).reshape(-1, 2)[codes].T
+        )
         if (back := end < _FIRST).any():
             length = end - start
             if middle:
-                start = np.where(back, numbers(frame, middle) - length / 2, start)
+                start = np.where(back, _common(numbers(frame, middle), codes) - length / 2, start)
             elif survey:
                 start = np.where(back, numbers(frame, survey) // 1 + 0.5 - end, start)
             end = start + length
@@ -56,6 +58,12 @@ def year_spans(frame: pd.DataFrame, name: str) -> tuple[Floats, Floats]:
     )
     refuse(frame, column, wrong, fault)
     return start, end
+
+
+def _common(dates: Floats, periods: Any) -> Floats:
+    """Areas are interviewed in different months, but one survey's period is the same for all."""
+    own = pd.Series(dates).groupby(periods)
+    return np.where(own.transform("max") - own.transform("min") < 2, own.transform("mean"), dates)
 
 
 def _span(label: str, relative: bool) -> tuple[float, float]:

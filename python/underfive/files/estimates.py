@@ -13,6 +13,7 @@ from underfive.files.columns import as_text, find_column, numbers, refuse
 from underfive.files.dated import year_spans
 from underfive.files.official import RATES, check_rates
 from underfive.files.rates import read_rates
+from underfive.files.reading import read_table
 from underfive.indicators import Indicator, is_indicator
 
 ERRORS = tuple(f"{name}_std_error" for name in RATES)
@@ -20,6 +21,7 @@ _SPELLINGS = {Indicator.parse(name): name for name in RATES} | {Indicator.parse(
 _OF_A_VALUE = ("estimate", "std_error", "lower", "upper")
 #: Columns that only tables from the DHS API have.
 _OF_DHS = ("dhs_countrycode", "surveyid", "surveyyear", "byvariablelabel")
+_SUMMER = ("logit.est", "var.est")
 _SOURCES = ("source", "survey", "survey_id", "series", "series_name")
 
 
@@ -27,12 +29,13 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
     """The table's own columns, and source, start, end, the three rates and their standard errors.
 
     A frame holds probabilities, and a file is read as by `read_rates`. A source is left blank
-    where the table names none.
+    where the table names none. `nominal_end` is a period's end as named, even past its survey.
     """
-    if isinstance(source, str | PathLike):
-        frame = read_rates(source, bounds=True)
-    else:
+    if not isinstance(source, str | PathLike):
         frame = as_frame(source.indicators() if hasattr(source, "indicators") else source, name)
+    else:
+        frame = read_rates(source, bounds=True) if (own := read_results(source)) is None else own
+    frame = _from_logits(frame)
     notes = list(frame.attrs.get("notes", []))
     if find_column(frame, "indicator") and find_column(frame, "estimate"):
         frame = _widened(frame)
@@ -46,22 +49,45 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
     rates = check_rates(frame, {rate: columns.get(rate) for rate in RATES}, strictly=False)
     errors = {title: np.full(len(frame), np.nan) for title in ERRORS}
     for rate, column in columns.items():
-        own = _std_error(frame, column, rates[rate], len(columns) == 1, notes)
-        if (lost := ~np.isnan(rates[rate]) & ~((rates[rate] > 0) & (own > 0))).any():
+        error = _std_error(frame, column, rates[rate], len(columns) == 1, notes)
+        if (lost := ~np.isnan(rates[rate]) & ~((rates[rate] > 0) & (error > 0))).any():
             notes.append(
                 f"{lost.sum():,} of the values of {rate} are zero or have no error above zero, "
                 "and are left out."
             )
-        rates[rate], errors[f"{rate}_std_error"] = np.where(lost, np.nan, rates[rate]), own
+        rates[rate], errors[f"{rate}_std_error"] = np.where(lost, np.nan, rates[rate]), error
     named = find_column(frame, *_SOURCES)
     sources = as_text(frame[named]).to_numpy() if named else ""
-    if named:
-        end = _up_to_the_survey(sources, start, end, notes)
-    table = frame.assign(source=sources, start=start, end=end, **rates, **errors)
+    seen = _up_to_the_survey(sources, start, end, notes) if named else end
+    table = frame.assign(source=sources, start=start, end=seen, nominal_end=end, **rates, **errors)
     table.attrs = {"notes": list(dict.fromkeys(notes))}
     if table[list(RATES)].isna().all(axis=None):
         raise InputError(f"{name} hold no rate that has an error above zero.")
     return table
+
+
+def read_results(path: Any, per: float = 1000, **reading: Any) -> pd.DataFrame | None:
+    """The table, if `underfive rates` or SUMMER's getDirect wrote it."""
+    try:
+        table = read_table(path, **reading)
+    except InputError:
+        return None
+    if {"period", "indicator", "estimate", "std_error"} <= {*table}:
+        return table.assign(**{n: numbers(table, n) / per for n in _OF_A_VALUE if n in table})
+    return table if find_column(table, _SUMMER[0]) else None
+
+
+def _from_logits(frame: pd.DataFrame) -> pd.DataFrame:
+    """SUMMER's table does not name its rate, which by default is U5MR."""
+    logit, variance = (find_column(frame, name) for name in _SUMMER)
+    if logit is None or variance is None:
+        return frame
+    q = 1 / (1 + np.exp(-np.clip(numbers(frame, logit), -700, 700)))
+    error = np.sqrt(np.maximum(numbers(frame, variance), 0)) * q * (1 - q)
+    rate = next((name for name in RATES if find_column(frame, name)), "u5mr")
+    found = frame.assign(**{rate: np.where(q > 1e-12, q, 0), f"{rate}_std_error": error})
+    found.attrs = {"notes": [*frame.attrs.get("notes", []), f"Read {rate} from {logit!r}."]}
+    return found
 
 
 def _widened(frame: pd.DataFrame) -> pd.DataFrame:
@@ -97,7 +123,9 @@ def _before_the_survey(
 
 def _up_to_the_survey(sources: Any, start: Floats, end: Floats, notes: list[str]) -> Floats:
     """A survey of 1993 can have seen only the first part of 1990-1994."""
-    dated = pd.Series(sources).str.extract(r"(?i)(?:dhs|mics|survey)\D{0,2}((?:19|20)\d\d)(?:-\d+)?$")[0]
+    dated = pd.Series(sources).str.extract(
+        r"(?i)(?:dhs|mics|survey)\D{0,2}((?:19|20)\d\d)(?:-\d+)?$"
+    )[0]
     seen = np.fmax(dated.to_numpy(float), start) + 0.5
     if (beyond := dated.notna().to_numpy() & (end > seen + 0.5)).any():
         notes.append("A period that runs past its survey's year is taken to end in that year.")

@@ -80,7 +80,9 @@ def check_rates(
             refuse(
                 frame, column, wrong, "must be above zero, and above the rate of the younger ages"
             )
-            if (values > 0).any() and np.median(values[values > 0]) < least * (1 + 2 * (name != 'nmr')):
+            if (values > 0).any() and np.median(values[values > 0]) < least * (
+                1 + 2 * (name != "nmr")
+            ):
                 raise InputError(f"{column} is far below any country's rate. Check its scale.")
         rates[name], reached = values, np.fmax(reached, values)
     return rates

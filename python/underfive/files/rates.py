@@ -235,7 +235,9 @@ def _scale_by_logit(shape: Shape) -> float | None:
         return None
     logits = pd.to_numeric(shape.table[column], errors="coerce").clip(-30, 30).to_numpy(float)
     ratios = pd.Series(numbers(shape.table, rates[0]) * (1 + np.exp(-logits)))
-    return next((per for per in (1.0, 100.0, 1000.0) if abs(ratios.median() / per - 1) < 0.02), None)
+    return next(
+        (per for per in (1.0, 100.0, 1000.0) if abs(ratios.median() / per - 1) < 0.02), None
+    )
 
 
 def _role(role: str) -> str:

@@ -6,8 +6,8 @@ import pandas as pd
 
 from underfive.countries import find_country
 from underfive.errors import InputError
-from underfive.files.adjustments import NATION
-from underfive.files.columns import as_text, find_column, refuse
+from underfive.files.adjustments import AREAS, NATION
+from underfive.files.columns import as_text, find_column, refuse, require_column
 from underfive.files.populations import countries_of
 from underfive.sexes import parse_sex
 
@@ -45,7 +45,7 @@ def split_rows(table: pd.DataFrame, by: Sequence[str]) -> dict[tuple[object, ...
     columns = [find_column(table, f"{name}_label", name) or "" for name in by]
     if "" in columns:
         raise InputError(f"The estimates have no column {by[columns.index('')]!r} to group by.")
-    area = find_column(table, "area", "region", "district")
+    area = find_column(table, *AREAS)
     if area and area not in columns:
         national = as_text(table[area]).str.casefold().isin(NATION)
         table = table[national] if national.any() else table
@@ -58,3 +58,24 @@ def split_rows(table: pd.DataFrame, by: Sequence[str]) -> dict[tuple[object, ...
     if not columns:
         return {(): table}
     return {tuple(key): rows for key, rows in table.groupby(columns, sort=False, dropna=False)}
+
+
+def area_rows(table: pd.DataFrame, area: str | None) -> pd.DataFrame:
+    """With the columns area_code and area_name, which is blank for the nation."""
+    labelled = [name[:-6] for name in map(str, table) if name.endswith("_label")]
+    column = (
+        find_column(table, *AREAS, *labelled, "v024")
+        if area is None
+        else require_column(table, area)
+    )
+    if column is None:
+        raise InputError("The estimates have no column area. Name it as `area` (--area).")
+    codes = as_text(table[column]).str.strip()
+    labels = as_text(table.get(f"{column}_label", codes)).str.strip()
+    names = labels.mask(labels == "", codes).mask(codes.str.casefold().isin(NATION), "")
+    table = table.assign(area_code=codes, area_name=names)
+    fault = "has a second row for one period. Keep one, or tell them apart in a column source"
+    refuse(
+        table, column, table.duplicated(["area_name", "source", "start", "end"]).to_numpy(), fault
+    )
+    return table

@@ -269,7 +269,9 @@ def check_targets(nmr: float, u5mr: float) -> None:
     if not (0 < nmr < 1 and 0 < u5mr < 1):
         raise InputError("targets are probabilities: divide a rate per 1,000 by 1,000")
     if min(nmr, u5mr) < _LEAST_TARGET:
-        raise InputError("A target is below 0.2 per 1,000, which no country nears. Check its scale.")
+        raise InputError(
+            "A target is below 0.2 per 1,000, which no country nears. Check its scale."
+        )
 
 
 def project(

@@ -11,6 +11,7 @@ from underfive.plots.comparisons import (
 )
 from underfive.plots.fans import trend
 from underfive.plots.forecasts import fan, index, profiles, smoothed, surface
+from underfive.plots.maps import area_map, ranked_areas
 from underfive.plots.schedules import (
     by_year_of_age,
     coefficients,
@@ -26,6 +27,7 @@ from underfive.plots.surveys import births_by_year, curves, ranking, reported_ag
 
 __all__ = [
     "against_data",
+    "area_map",
     "births_by_year",
     "by_group",
     "by_year_of_age",
@@ -43,6 +45,7 @@ __all__ = [
     "over_turnbull",
     "panels",
     "profiles",
+    "ranked_areas",
     "ranking",
     "registered",
     "reported_ages",

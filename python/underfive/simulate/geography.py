@@ -44,8 +44,8 @@ def districts(count: int = 30, *, variation: float = 0.3, seed: int = 0) -> Dist
     """
     check_whole("The number of districts", count, 2, MOST_DISTRICTS)
     random, across = np.random.default_rng([check_seed(seed), 3]), math.ceil(math.sqrt(count))
-    corners = np.moveaxis(np.indices((across + 1, across + 1)), 0, -1)
-    corners = (6 * (corners + random.uniform(-0.28, 0.28, corners.shape)) / across).round(5)
+    grid = np.moveaxis(np.indices((across + 1, across + 1)), 0, -1)
+    corners = (6 * (grid + random.uniform(-0.28, 0.28, grid.shape)) / across).round(5)
     north, east = np.divmod(np.arange(count), across)
     smooth = (north + east / 2) / across + 0.3 * np.sin(5 * east / across)
     logs = (smooth - smooth.mean()) / smooth.std() + 0.5 * random.standard_normal(count)

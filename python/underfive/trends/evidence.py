@@ -5,12 +5,13 @@ import pandas as pd
 
 from underfive._plumbing.arrays import Floats
 from underfive.design import logit_limits
+from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
 from underfive.trends.model import TrendModel
 from underfive.trends.paths import Paths
 from underfive.trends.pattern import SPAN_OF_GROUP
-from underfive.trends.sources import Survey, hiv_ratios
+from underfive.trends.sources import Survey
 
 _FEW_DEATHS = 100
 _LARGE_BIAS = 1.25
@@ -88,7 +89,8 @@ def doubts(paths: Paths) -> list[str]:
             notes.append(
                 f"Mortality in {name} is {ratio:.2f} times the trend's. Check that the sources are "
                 "of one population and scale."
-                + " If one is complete, name it as `reference`." * (sources.official is None)
+                + " If one is complete, name it as `reference`."
+                * (sources.official is None)
             )
     if sources.hiv is not None:
         first, last = sources.hiv["start"].min(), sources.hiv["end"].max()

@@ -210,7 +210,7 @@ def _by_group(
         )
         edges = range(first - recall + 1, last + 2)
         columns = [*by, "sex"] if sex != "total" else by
-        for counts in cluster_counts(name, births, columns, GROUPS, periods=edges):
+        for counts in cluster_counts(name, births, columns, GROUPS, periods=edges)[0]:
             if sex == "total" or str(counts.group[-1]).lower() == sex:
                 survey = effective_survey(counts, np.array(edges[:-1], dtype=float), recall)
                 if survey is not None:

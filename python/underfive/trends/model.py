@@ -12,10 +12,11 @@ import pandas as pd
 
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import LatentModel, Places, Scale, Terms
+from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
 from underfive.trends.pattern import SPAN_OF_GROUP, Shares
-from underfive.trends.sources import Official, Sources, Survey, hiv_ratios
+from underfive.trends.sources import Official, Sources, Survey
 from underfive.trends.world import World
 
 #: How far a country's first pace may be from the world's, for the level and the contrasts.
@@ -54,7 +55,9 @@ class TrendModel:
     @cached_property
     def shares(self) -> Shares:
         """How each span's hazard is shared among its ages, as the surveys together say."""
-        counts = [[each.deaths.sum(axis=0), each.exposure.sum(axis=0)] for each in self.sources.surveys]
+        counts = [
+            [each.deaths.sum(axis=0), each.exposure.sum(axis=0)] for each in self.sources.surveys
+        ]
         return self.pattern.shares(self.guess.mean(), *np.sum(counts, axis=0) if counts else ())
 
     @cached_property
@@ -81,10 +84,10 @@ class TrendModel:
             return np.asarray(np.interp(self.years, official.years, levels) + world.pace * beyond)
         dates, found = [], []
         for survey in sources.surveys:
-            children = pattern.children(-2.5, pattern.shares(-2.5))
-            expected = survey.exposure.sum(axis=0) @ children @ pattern.typical(np.array(-2.5))
             dates.append(survey.years.mean())
-            found.append(np.log((survey.deaths.sum() + 0.5) / (expected + 0.5)) - 2.5)
+            found.append(
+                pattern.rough_level(survey.deaths.sum(axis=0), survey.exposure.sum(axis=0))
+            )
         if (table := sources.estimates) is not None:
             dates += ((table["start"] + table["end"] - 1) / 2).tolist()
             found += self._levels(-np.log1p(-table[list(RATES)].to_numpy().T)).tolist()

@@ -25,7 +25,7 @@ GROUP_DAYS = grid_days(GROUPS)
 SPAN_DAYS = grid_days(("28d", "12m", "5y"))
 SPAN_OF_GROUP = np.searchsorted(SPAN_DAYS, GROUP_DAYS)
 _IN_SPAN = np.eye(3)[SPAN_OF_GROUP]
-_GROUP_MONTHS = np.diff(GROUP_DAYS, prepend=0) / DAYS_PER_MONTH
+GROUP_MONTHS = np.diff(GROUP_DAYS, prepend=0) / DAYS_PER_MONTH
 #: The ages of a whole curve.
 CURVE_DAYS = np.union1d(GROUP_DAYS, end_days(None))
 _GROUP_OF_AGE = np.searchsorted(GROUP_DAYS, CURVE_DAYS)
@@ -108,20 +108,32 @@ class Pattern:
         own = self.typical(_LEVELS).cumsum(axis=0)[span]
         return np.interp(np.log(cumulative), np.log(np.maximum.accumulate(own)), _LEVELS)
 
+    def rough_level(self, deaths: Floats, exposure: Floats) -> float:
+        """From deaths and months of exposure by age group."""
+        level = -2.5
+        for _ in range(2):
+            expected = exposure / GROUP_MONTHS @ self._groups(level)
+            level += np.log((deaths.sum() + 0.5) / (expected + 0.5))
+        return float(np.clip(level, *_LEVELS[[4, -5]]))
+
     def contrast_deviations(self, level: float) -> Floats:
         """How far populations' two contrasts lie from the model's."""
         groups = self._groups(level)
         by_span = (_IN_SPAN * groups[:, None] / (groups @ _IN_SPAN)).T
         later = (groups * (SPAN_OF_GROUP > 0)) / groups[SPAN_OF_GROUP > 0].sum()
         slopes = np.array([by_span[0] - later, by_span[2] - by_span[1]])
-        return np.asarray(np.sqrt(np.einsum("cg,gh,ch->c", slopes, self._covariance(level), slopes)))
+        return np.asarray(
+            np.sqrt(np.einsum("cg,gh,ch->c", slopes, self._covariance(level), slopes))
+        )
 
-    def shares(self, level: float, deaths: Floats | None = None, exposure: Floats | None = None) -> Shares:
+    def shares(
+        self, level: float, deaths: Floats | None = None, exposure: Floats | None = None
+    ) -> Shares:
         """The model's word on the ages within spans, updated by a survey's effective counts."""
         covariance = self._covariance(level)
         if deaths is None or exposure is None:
             return Shares(np.zeros(len(GROUPS)), covariance)
-        expected = exposure / _GROUP_MONTHS * self._groups(level)
+        expected = exposure / GROUP_MONTHS * self._groups(level)
         expected *= ((deaths @ _IN_SPAN + 0.5) / (expected @ _IN_SPAN + 0.5))[SPAN_OF_GROUP]
         # Each span's own level is left free here, since the trend supplies it.
         prior = np.linalg.inv(covariance + 4 * _IN_SPAN @ _IN_SPAN.T)
@@ -135,9 +147,11 @@ class Pattern:
     def children(self, level: float, shares: Shares) -> Floats:
         """As (groups, spans): turns months of exposure into what a span's hazard multiplies."""
         groups = self._groups(level) * np.exp(shares.mean)
-        return np.asarray(_IN_SPAN * (groups / _GROUP_MONTHS)[:, None] / (groups @ _IN_SPAN))
+        return np.asarray(_IN_SPAN * (groups / GROUP_MONTHS)[:, None] / (groups @ _IN_SPAN))
 
-    def evaluate(self, hazards: Floats, wanted: Sequence[Indicator], draw_shares: Callable[[], Floats]) -> Floats:
+    def evaluate(
+        self, hazards: Floats, wanted: Sequence[Indicator], draw_shares: Callable[[], Floats]
+    ) -> Floats:
         """Indicators come first. The last axis of `hazards` goes with the shares' rows."""
         edges = [0.0, *SPAN_DAYS.tolist()]
         if all(kind == "q" and a in edges and b in edges for kind, a, b in wanted):

@@ -91,22 +91,3 @@ def effective_survey(counts: ClusterCounts, years: Floats, recall: int) -> Surve
     shared = np.sqrt(max(covariance.sum() - np.trace(covariance), 0.0)) / total
     deaths, exposure = (np.einsum("yca->ya", each) / effect for each in (deaths, exposure))
     return Survey(counts.survey, years[kept], deaths, exposure, float(shared), float(effect))
-
-
-def hiv_ratios(table: pd.DataFrame | None, source: str, dates: Floats, area: str = "") -> Floats:
-    """Reported over true mortality: that of the period whose middle is nearest to each date.
-
-    Rows for the area or the survey prevail over those for all. Periods that hold the date come
-    first, and without any row the ratio is one.
-    """
-    if table is None:
-        return np.ones_like(dates)
-    for column, name in (("source", source), ("area", area)):
-        own = table[table[column] == name]
-        table = own if len(own) else table[table[column] == ""]
-    if table.empty:
-        return np.ones_like(dates)
-    start, end = table["start"].to_numpy(), table["end"].to_numpy()
-    outside = (dates[..., None] < start) | (dates[..., None] >= end)
-    nearest = np.argmin(np.abs(dates[..., None] - (start + end) / 2) + 1e3 * outside, axis=-1)
-    return np.asarray(table["ratio"].to_numpy()[nearest])

@@ -1,0 +1,62 @@
+"""The options that say what the areas are."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from underfive.cli import options
+from underfive.cli.declaring import AREAS, option
+
+
+@dataclass(frozen=True)
+class Places:
+    """Which area each child is in, and which areas are neighbours."""
+
+    area: Annotated[
+        str | None, option("COLUMN", "The column that names each area, as v024.", under=AREAS)
+    ] = None
+    map_file: Annotated[
+        Path | None,
+        option("FILE", "The boundaries: GeoJSON, a shapefile, or its zip.", "--map", under=AREAS),
+    ] = None
+    neighbours: Annotated[
+        Path | None,
+        option(
+            "FILE", "A table of area and neighbour, in place of the map's own pairs.", under=AREAS
+        ),
+    ] = None
+    gps: Annotated[
+        list[Path] | None,
+        option(
+            "FILE",
+            "In place of --area, the survey's GPS points, for the map to place. Repeat it for "
+            "each survey.",
+            under=AREAS,
+        ),
+    ] = None
+    map_field: Annotated[
+        str | None,
+        option("NAME", "The map's field that names the areas, if it is not found.", under=AREAS),
+    ] = None
+    rename: Annotated[
+        list[str] | None,
+        option(
+            "OLD=NEW",
+            "Give an area of the data its name in the map. Repeat it for each.",
+            under=AREAS,
+        ),
+    ] = None
+
+    @property
+    def files(self) -> list[Path | None]:
+        return [self.map_file, self.neighbours, *(self.gps or [])]
+
+    def keywords(self) -> dict[str, Any]:
+        return {
+            "area": self.area,
+            "neighbours": self.neighbours,
+            "boundaries": self.map_file,
+            "gps": self.gps or None,
+            "field": self.map_field,
+            "rename": options.pairs(self.rename, "--rename", "Nkata=Nkhata Bay") or None,
+        }
