@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import combinations
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from scipy import linalg, optimize, sparse, stats
+from scipy import linalg, sparse, stats
 
-from underfive._plumbing.latent import Draws, LatentModel, Scale
+from underfive._plumbing.latent import Draws, LatentModel, Scale, points_for
 
 
 def matrix(rows: Any, size: int) -> Any:
@@ -86,15 +87,29 @@ class Dense:
         density = fit - volume - np.dot(given["ranks"], logs) + log_prior(given["scales"], logs)
         return density, self.start, factor[0], reach
 
-    def sample(self, draws: int, seed: int) -> Draws:
+    def _climb(self, logs: Any) -> tuple[Any, Any]:
+        """Newton's method on the scales, by finite differences: their mode and covariance."""
+        moves, count = 0.2 * np.eye(len(logs)), len(logs)
+        for _ in range(25):
+            centre = self.mode(logs)[0]
+            up, down = (np.array([self.mode(logs + m)[0] for m in s * moves]) for s in (1, -1))
+            curvature = np.diag(2 * centre - up - down)
+            for a, b in combinations(range(count), 2):
+                curvature[b, a] = up[a] + up[b] - centre - self.mode(logs + moves[a] + moves[b])[0]
+            sizes, axes = np.linalg.eigh(curvature / 0.04)
+            covariance = axes / np.maximum(sizes, 0.5) @ axes.T
+            step = covariance @ (gradient := (up - down) / 0.4)
+            logs = logs + step / max(1, np.abs(step).max())
+            if step @ gradient < 0.2:
+                break
+        return logs, covariance
+
+    def sample(self, draws: int, seed: int, points: Any = None) -> Draws:
         scales, random = self.given["scales"], np.random.default_rng(seed)
         start, count = np.log([each.start for each in scales]), len(scales)
-        options = {"eps": 0.02, "gtol": 0.2}
-        top = optimize.minimize(
-            lambda logs: -self.mode(logs)[0], start, method="BFGS", options=options
-        )
-        proposal = stats.multivariate_t(top.x, top.hess_inv, df=5, seed=random)
-        points = proposal.rvs(min(16 * count, 64)).reshape(-1, count)
+        top, covariance = self._climb(start)
+        proposal = stats.multivariate_t(top, covariance, df=10, seed=random)
+        points = proposal.rvs(points or points_for(count)).reshape(-1, count)
         modes = [self.mode(logs) for logs in points]
         logs = np.array([each[0] for each in modes]) - proposal.logpdf(points)
         weights = np.exp(logs - logs.max())
@@ -130,6 +145,6 @@ def engine(sample: Any) -> Iterator[None]:
         yield
 
 
-def in_numpy(run: Any) -> Any:
-    with engine(lambda model, draws, seed: Dense(model).sample(draws, seed)):
+def in_numpy(run: Any, points: int | None = None) -> Any:
+    with engine(lambda model, draws, seed: Dense(model).sample(draws, seed, points)):
         return run()

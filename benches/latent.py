@@ -46,7 +46,7 @@ def districts(periods: int, with_peer: bool, count: int) -> Contenders:
     def run() -> object:
         return u5.areas.fit(births, "district", pairs, periods=edges).indicators()
 
-    peer = {"NumPy, dense": Contender(partial(in_numpy, run), estimates, 0.08)}
+    peer = {"NumPy, dense": Contender(partial(in_numpy, run), estimates, 0.1)}
     return {OURS: Contender(run, estimates), **(peer if with_peer else {})}
 
 

@@ -34,7 +34,8 @@ def by_nuts(model: LatentModel, draws: int, seed: int) -> Draws:
         scale += [number] * kept.sum()
     to_latent, mean = free @ linalg.inv(np.vstack(reduced)), np.concatenate(means)
     with pm.Model() as stated:
-        logs = pm.Flat("logs", shape=count, initval=np.log([each.start for each in model.scales]))
+        starts = np.log([each.start for each in model.scales])
+        logs = pm.Deterministic("logs", starts + pm.Flat("moves", shape=count))
         sizes = pm.math.concatenate([pm.math.exp(logs), [1.0]])[np.array(scale)]
         eta = (cells @ to_latent) @ (mean + sizes * pm.Normal("z", shape=len(mean))) + given[
             "offsets"
@@ -42,7 +43,7 @@ def by_nuts(model: LatentModel, draws: int, seed: int) -> Draws:
         # Effective counts are not whole, so Poisson's density is written out.
         pm.Potential("data", (given["values"] * eta - pm.math.exp(eta)).sum())
         pm.Potential("scales", log_prior(model.scales, logs, pm.math.exp, pm.math.log))
-    compiled = nutpie.compile_pymc_model(stated, jitter_rvs=set())
+    compiled = nutpie.compile_pymc_model(stated)
     trace: Any = nutpie.sample(
         compiled,
         draws=draws // 2,

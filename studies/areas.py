@@ -13,7 +13,7 @@ BIRTHS_PER_CLUSTER = 90
 
 
 def truths(name: str, random: np.random.Generator) -> tuple[dict[str, np.ndarray], float]:
-    """On a 6 by 6 grid, each district's multiples of two hazards; and the weights' informativeness."""
+    """Each district's multiples of two hazards, and how far weights are related to risk."""
     land = u5.simulate.districts(36, seed=int(random.integers(1000)))
     logs = np.log(list(land.risks.values()))
     if name == "a sharp border":

@@ -181,3 +181,36 @@ def test_what_would_make_a_false_trend_is_refused_or_noted():
     assert any("may be chance" in note for note in forecast.run(one).notes())
     series.loc[10, ["imr", "u5mr"]] *= 2
     assert any("A shock around 201" in note for note in forecast.run(official=series).notes())
+
+
+def test_with_an_official_series_the_past_is_that_series():
+    births, series = survey(8000, 2020), official(range(2005, 2020))
+    series.loc[10:, ["imr", "u5mr"]] *= np.linspace(1, 0.7, 5)[:, None]
+    result = forecast.run(births, series)
+    found = result.indicators(series["year"])["estimate"].to_numpy().reshape(-1, 3)
+    np.testing.assert_allclose(found, series[["nmr", "imr", "u5mr"]], rtol=1e-9)
+    surface = forecast.tabulate(births)
+    smooth = forecast.smooth(surface.deaths, surface.exposure, surface.ages, surface.years)
+    model = forecast.lee_carter(forecast.adjust(smooth, series))
+    by_steps = forecast.project(model, surface.ages, start="observed")
+    pd.testing.assert_frame_equal(by_steps.indicators(), result.indicators())
+
+
+def test_zimbabwe_in_2015(shared):
+    workbook = shared / "data/user_files/UNIGME_Rates_Deaths_Under5_2017.xlsx"
+    result = forecast.run(shared / "data/dhs_model_births.csv", workbook, country="Zimbabwe")
+    assert result.indicators([2015])["estimate"][2] == pytest.approx(0.0599)
+
+
+def test_variance_is_explained_before_smoothing_and_the_limits_are_called_narrow():
+    # A straight trend explains all of the smoothed rates, and little of a small survey's noise.
+    result = forecast.run(survey(8000, 2020))
+    assert result.model.variance_explained < 0.5
+    assert any("too narrow" in note and "trend" in note for note in result.notes())
+
+
+def test_numbers_of_deaths_and_their_decline_by_hand():
+    found = forecast.run(official=official(range(2000, 2016))).deaths(1e6, [2005, 2015])
+    q = truth([2005, 2015])[:, [0, 11, 59]]
+    np.testing.assert_allclose(found["deaths"], 1e6 * q.ravel(), rtol=1e-3)
+    np.testing.assert_allclose(found["deaths_decline_percent"][3:], 100 * (1 - q[1] / q[0]), rtol=1e-2)

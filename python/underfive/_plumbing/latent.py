@@ -180,7 +180,7 @@ class LatentModel:
         count = len(self.scales)
         found = _core.sample_latent(
             **self.statement(),
-            points=min(16 * max(count, 1), 64),
+            points=points_for(count),
             pairs=draws // 2,
             seed=seed % 2**64,
             progress=progress,
@@ -189,6 +189,11 @@ class LatentModel:
         scales = found["scales"].reshape(len(latent), count).T
         names = [scale.name for scale in self.scales]
         return Draws(latent, dict(zip(names, scales, strict=True)), found["effective_points"])
+
+
+def points_for(scales: int) -> int:
+    """How many sets of scales are weighed. Most count, since the proposal follows the posterior."""
+    return 16 + 6 * scales
 
 
 def quantiles(draws: Floats, levels: Sequence[float]) -> Floats:

@@ -176,7 +176,8 @@ def _check_absent(absent: list[Any], spare: list[Any], count: int, has_map: bool
 def neighbours(boundaries: Any, *, field: str | None = None) -> pd.DataFrame:
     """The pairs of areas that share a border, to inspect, or to edit and give to `fit`.
 
-    Thin gaps in drawing are closed if they would make false islands. Areas that meet only at a corner are no pair.
+    Thin gaps in drawing are closed if they would make false islands.
+    Areas that meet only at a corner are no pair.
 
     Args:
         boundaries: A GeoJSON file, a shapefile or a zip of one; or GeoJSON in memory, such as a

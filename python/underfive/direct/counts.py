@@ -69,7 +69,7 @@ def survey_notes(surveys: dict[str, Births]) -> list[str]:
 def cluster_counts(
     name: str, births: Births, by: Sequence[str], ages: Iterable[Age], **periods: Iterable[object]
 ) -> tuple[list[ClusterCounts], Rates]:
-    """By the exposure method, with its result. `periods` are the keyword of `rates` that gives them."""
+    """By the exposure method, with its result. `periods` is the keyword of `rates` for them."""
     found = rates(births, "exposure", by=by, ages=ages, **periods)  # type: ignore[arg-type]
     keys, group = groups.split(births, by)
     members = np.zeros(len(births), np.intp) if group is None else group

@@ -186,6 +186,8 @@ def _national(
     for code, place in enumerate(places.tolist()):
         rows = np.flatnonzero(known)[codes == code]
         series = Official(years[rows], cumulative[:, rows])
+        if country and not place:
+            choose_one(model, country, sex)
         name = country if country and find_country(country) else place
         found[place] = Sources(pattern_for(model, name, sex), official=series)
     return found

@@ -28,7 +28,7 @@ _ANCHOR_YEARS = 25
 #: more, so the prior's median is so many times theirs, within this spread of logarithms.
 _LIVELIER, _SHAPE_SPREAD = 1.5, 0.7
 #: The prior means of the standard deviations of sources' biases, and of a table's own noise.
-_BIAS, _BIAS_FROM_OFFICIAL, _TABLE_NOISE = 0.07, 0.15, 0.05
+_BIAS, _BIAS_FROM_OFFICIAL, _TABLE_NOISE = 0.07, 0.15, 0.02
 _LEAST_OFFICIAL_ERROR = 0.002
 
 

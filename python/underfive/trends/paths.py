@@ -32,6 +32,7 @@ class Paths:
         """`number` tells apart the populations that share a seed."""
         self.model, self.world, self.count, self.seed = model, world, count, seed
         self.number, self.years = number, model.years
+        self._sums = model.sources.sums()
         self._draws = self._sample(count, progress) if model.sources.names else None
         self.official = np.full((3, len(self.years)), np.nan)
         if (official := model.sources.official) is not None:
@@ -72,7 +73,16 @@ class Paths:
 
     def _smooth(self, places: Places, draws: Draws) -> Floats:
         terms = self.model.terms(np.arange(3)[:, None], places)
-        return np.asarray(np.exp(self.model.base[:, places, None] + draws.combine(terms)))
+        logs = self.model.base[:, places, None] + draws.combine(terms)
+        hazards = np.exp(logs)
+        # Where the data give only a sum of spans, the draws are normal in its logarithm. Without
+        # this, doubt about how it is shared would raise the sum.
+        for spans in self._sums:
+            typical = np.exp(middle := logs[spans].mean(axis=-1, keepdims=True))
+            total = typical.sum(axis=0)
+            moved = total * np.exp((typical * (logs[spans] - middle)).sum(axis=0) / total)
+            hazards[spans] *= moved / hazards[spans].sum(axis=0)
+        return np.asarray(hazards)
 
     def _matched(self, places: Places) -> Floats:
         given = self.official[:, places]

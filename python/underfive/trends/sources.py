@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive.direct.counts import ClusterCounts
 from underfive.errors import InputError
+from underfive.files.official import RATES
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import choose_one
 from underfive.trends.pattern import Pattern, pattern_of
@@ -51,6 +53,16 @@ class Sources:
         """Of the sources that can be biased."""
         tables = [] if self.estimates is None else self.estimates["source"].unique().tolist()
         return list(dict.fromkeys([*(each.name for each in self.surveys), *tables]))
+
+    def sums(self) -> list[slice]:
+        """The runs of spans that no source tells apart."""
+        given = np.full(3, bool(self.surveys))
+        if self.estimates is not None:
+            given |= self.estimates[list(RATES)].notna().any().to_numpy()
+        if self.official is not None:
+            given |= ~np.isnan(self.official.cumulative).all(axis=1)
+        edges = [0, *(np.flatnonzero(given) + 1).tolist()]
+        return [slice(start, end) for start, end in pairwise(edges) if end > start + 1]
 
     def years(self) -> Floats:
         """Every calendar year that the model covers: enough of them to have a recent pace."""

@@ -21,6 +21,10 @@ const MOST_MOVES: usize = 25;
 const ENOUGH_GAIN: f64 = 0.1;
 /// No logarithm of a scale is taken to be more uncertain than 1 / √ of this.
 const LEAST_CURVATURE: f64 = 0.3;
+/// Tolerances of the latent mode: at the centre, for differences about it, and for weights.
+const EXACT: f64 = 1e-4;
+const CLOSE: f64 = 5e-3;
+const ROUGH: f64 = 0.3;
 /// Evaluations between two reports of progress.
 const ROUND: usize = 32;
 const PRIMES: [usize; 12] = [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37];
@@ -50,6 +54,37 @@ pub struct Posterior {
     pub effective_points: f64,
 }
 
+/// The best scales so far, with the latent mode and how it moves with the logarithm of each.
+struct Centre {
+    logs: Vec<f64>,
+    mode: Mode,
+    slopes: Vec<Vec<f64>>,
+}
+
+impl Centre {
+    /// A start for Newton's method at other scales, which spares a factorization.
+    fn predict(&self, logs: &[f64]) -> Vec<f64> {
+        let mut start = self.mode.x.clone();
+        for ((slope, to), from) in self.slopes.iter().zip(logs).zip(&self.logs) {
+            add_scaled(
+                &mut start,
+                (to - from).clamp(-LONGEST_MOVE, LONGEST_MOVE),
+                slope,
+            );
+        }
+        start
+    }
+
+    /// How far the log density falls from here to each mode.
+    fn falls(&self, modes: &[Option<Mode>]) -> Vec<f64> {
+        let fall = |mode: &Mode| self.mode.log_density - mode.log_density;
+        modes
+            .iter()
+            .map(|mode| mode.as_ref().map_or(1e3, fall))
+            .collect()
+    }
+}
+
 struct Search<'a, F> {
     model: &'a Model,
     proceed: F,
@@ -64,60 +99,69 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
         proceed.then_some(()).ok_or(Error::Interrupted)
     }
 
-    /// Each starts from the same place, so that threads cannot change the result.
-    fn modes(&mut self, points: &[Vec<f64>], start: &[f64]) -> Result<Vec<Option<Mode>>, Error> {
+    /// Each starts from its own prediction, so that threads cannot change the result.
+    fn modes(
+        &mut self,
+        points: &[Vec<f64>],
+        centre: &Centre,
+        tolerance: f64,
+    ) -> Result<Vec<Option<Mode>>, Error> {
         let (model, mut found) = (self.model, Vec::new());
         for round in points.chunks(ROUND) {
             found.extend(threads::map(round, |logs| {
-                Joint::new(model, logs).mode(start)
+                Joint::new(model, logs).mode(&centre.predict(logs), tolerance)
             }));
             self.advance(round.len())?;
         }
         Ok(found)
     }
 
-    /// How far the log density falls from the centre to each point.
-    fn falls(&mut self, points: &[Vec<f64>], centre: &Mode) -> Result<Vec<f64>, Error> {
-        let fall = |mode: &Option<Mode>| {
-            mode.as_ref()
-                .map_or(1e3, |m| centre.log_density - m.log_density)
-        };
-        Ok(self.modes(points, &centre.x)?.iter().map(fall).collect())
-    }
-
-    /// The gradient, and minus the Hessian as a lower triangle.
-    fn derivatives(&mut self, logs: &[f64], centre: &Mode) -> Result<[Vec<f64>; 2], Error> {
-        let count = logs.len();
+    /// The gradient, and minus the Hessian as a lower triangle. It sets the centre's slopes.
+    fn derivatives(&mut self, centre: &mut Centre) -> Result<[Vec<f64>; 2], Error> {
+        let count = centre.logs.len();
         let shifted = |places: &[usize], by: f64| {
-            let mut point = logs.to_vec();
+            let mut point = centre.logs.clone();
             places.iter().for_each(|&place| point[place] += by);
             point
         };
         let pairs = || (0..count).flat_map(|row| (0..=row).map(move |column| (row, column)));
-        let below = (0..count).map(|place| shifted(&[place], -DIFFERENCE));
-        let above = pairs().map(|(a, b)| shifted(&[a, b][..1 + usize::from(a != b)], DIFFERENCE));
-        let falls = self.falls(&below.chain(above).collect::<Vec<_>>(), centre)?;
-        let (down, crossed) = falls.split_at(count);
-        let up = |place: usize| crossed[place * (place + 3) / 2];
-        let gradient = (0..count).map(|place| (down[place] - up(place)) / (2.0 * DIFFERENCE));
-        let curvature = pairs().zip(crossed).map(|((a, b), both)| {
-            let second = if a == b {
-                both + down[a]
-            } else {
-                both - up(a) - up(b)
-            };
-            second / DIFFERENCE.powi(2)
+        let above: Vec<_> = (0..count)
+            .map(|place| shifted(&[place], DIFFERENCE))
+            .collect();
+        let others = pairs().map(|(a, b)| match a == b {
+            true => shifted(&[a], -DIFFERENCE),
+            false => shifted(&[a, b], DIFFERENCE),
+        });
+        let others: Vec<_> = others.collect();
+        let raised = self.modes(&above, centre, CLOSE)?;
+        let slope = |mode: &Option<Mode>| {
+            let moved = mode
+                .as_ref()
+                .unwrap_or(&centre.mode)
+                .x
+                .iter()
+                .zip(&centre.mode.x);
+            moved.map(|(to, from)| (to - from) / DIFFERENCE).collect()
+        };
+        centre.slopes = raised.iter().map(slope).collect();
+        let up = centre.falls(&raised);
+        let crossed = centre.falls(&self.modes(&others, centre, CLOSE)?);
+        let down = |place: usize| crossed[place * (place + 3) / 2];
+        let gradient = (0..count).map(|place| (down(place) - up[place]) / (2.0 * DIFFERENCE));
+        let curvature = pairs().zip(&crossed).map(|((a, b), fall)| {
+            let rest = if a == b { up[a] } else { -up[a] - up[b] };
+            (fall + rest) / DIFFERENCE.powi(2)
         });
         Ok([gradient.collect(), curvature.collect()])
     }
 
-    /// The mode of the logarithms of the scales, and axes that each span one standard deviation.
-    fn climb(&mut self, logs: &mut Vec<f64>, centre: &mut Mode) -> Result<Vec<f64>, Error> {
-        let count = logs.len();
+    /// Moves the centre to the scales' mode, and gives axes that each span one standard deviation.
+    fn climb(&mut self, centre: &mut Centre) -> Result<Vec<f64>, Error> {
+        let count = centre.logs.len();
         let pattern = dense_pattern(count)?;
         let mut axes = Vec::new();
         for _ in 0..MOST_MOVES {
-            let [gradient, curvature] = self.derivatives(logs, centre)?;
+            let [gradient, curvature] = self.derivatives(centre)?;
             let ridged = |ridge: f64| {
                 let mut values = curvature.clone();
                 (0..count).for_each(|place| values[place * (place + 3) / 2] += ridge);
@@ -135,17 +179,17 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
                 .iter()
                 .fold(LONGEST_MOVE, |most, each| most.max(each.abs()));
             let better = (0..5).find_map(|halvings| {
-                let mut trial = logs.clone();
+                let mut trial = centre.logs.clone();
                 add_scaled(
                     &mut trial,
                     0.5_f64.powi(halvings) * LONGEST_MOVE / longest,
                     &step,
                 );
-                let mode = Joint::new(self.model, &trial).mode(&centre.x)?;
-                (mode.log_density > centre.log_density).then_some((trial, mode))
+                let mode = Joint::new(self.model, &trial).mode(&centre.predict(&trial), EXACT)?;
+                (mode.log_density > centre.mode.log_density).then_some((trial, mode))
             });
             let Some(better) = better else { break };
-            (*logs, *centre) = better;
+            (centre.logs, centre.mode) = better;
             if promise < ENOUGH_GAIN {
                 break;
             }
@@ -159,11 +203,11 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
     /// zero has an exponential tail on the left, which a normal proposal would miss.
     fn propose(
         &mut self,
-        logs: &[f64],
-        centre: &Mode,
+        centre: &Centre,
         axes: &[f64],
         points: usize,
     ) -> Result<(Vec<Vec<f64>>, Vec<f64>), Error> {
+        let logs = &centre.logs;
         let axes: Vec<&[f64]> = axes.chunks_exact(logs.len()).collect();
         let along = |axis: &[f64], distance: f64| {
             let mut point = logs.to_vec();
@@ -173,7 +217,7 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
         let probes = axes
             .iter()
             .flat_map(|axis| [-1.7, 1.7].map(|z| along(axis, z)));
-        let falls = self.falls(&probes.collect::<Vec<_>>(), centre)?;
+        let falls = centre.falls(&self.modes(&probes.collect::<Vec<_>>(), centre, ROUGH)?);
         let unit = 3.0_f64.sqrt() / PI;
         let width = |fall: &f64| unit * (1.7 / (2.0 * fall.max(0.0)).sqrt()).clamp(0.4, 2.0);
         let widths: Vec<f64> = falls.iter().map(width).collect();
@@ -253,15 +297,21 @@ pub fn sample(
         done: 0,
         expected: 2 * count * (count + 4) + 2 * settings.points,
     };
-    let mut logs: Vec<f64> = settings.scales.iter().map(|scale| scale.ln()).collect();
+    let logs: Vec<f64> = settings.scales.iter().map(|scale| scale.ln()).collect();
     let start = vec![0.0; model.prior.size];
-    let mut centre = Joint::new(model, &logs).mode(&start).ok_or(NO_MODE)?;
+    let mut centre = Centre {
+        mode: Joint::new(model, &logs)
+            .mode(&start, EXACT)
+            .ok_or(NO_MODE)?,
+        logs,
+        slopes: Vec::new(),
+    };
     let (points, proposed, modes) = if count == 0 {
-        (vec![logs], vec![0.0], vec![Some(centre)])
+        (vec![centre.logs], vec![0.0], vec![Some(centre.mode)])
     } else {
-        let axes = search.climb(&mut logs, &mut centre)?;
-        let (points, proposed) = search.propose(&logs, &centre, &axes, settings.points)?;
-        let modes = search.modes(&points, &centre.x)?;
+        let axes = search.climb(&mut centre)?;
+        let (points, proposed) = search.propose(&centre, &axes, settings.points)?;
+        let modes = search.modes(&points, &centre, ROUGH)?;
         (points, proposed, modes)
     };
     let found: Vec<_> = (modes.iter().zip(&points).zip(proposed))

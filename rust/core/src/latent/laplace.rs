@@ -6,8 +6,6 @@ use super::scales;
 use crate::linalg::add_scaled;
 
 const MOST_STEPS: usize = 200;
-/// Twice the gain in log density that Newton's step promises, at which to stop.
-const TOLERANCE: f64 = 1e-3;
 /// Beyond this variance of a log rate, the series behind the correction for skew does not hold.
 const MOST_SKEW_VARIANCE: f64 = 1.0;
 
@@ -213,14 +211,16 @@ impl<'a> Joint<'a> {
     }
 
     /// Newton's method with halving, from a `start` that meets the constraints.
-    pub fn mode(&self, start: &[f64]) -> Option<Mode> {
+    ///
+    /// It stops when a step promises a gain in log density of under half the `tolerance`.
+    pub fn mode(&self, start: &[f64], tolerance: f64) -> Option<Mode> {
         let mut x = start.to_vec();
         let (mut density, mut gradient) = self.evaluate(&x);
         for _ in 0..MOST_STEPS {
             let gaussian = self.gaussian(&x)?;
             let step = gaussian.times_covariance(gradient.clone());
             let promise: f64 = step.iter().zip(&gradient).map(|(a, b)| a * b).sum();
-            if promise < TOLERANCE || self.model.is_quadratic {
+            if promise < tolerance || self.model.is_quadratic {
                 add_scaled(&mut x, 1.0, &step);
                 let prior = &self.model.prior;
                 let volume: f64 = prior.ranks.iter().zip(self.logs).map(|(a, b)| a * b).sum();
