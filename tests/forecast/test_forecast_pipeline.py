@@ -213,4 +213,6 @@ def test_numbers_of_deaths_and_their_decline_by_hand():
     found = forecast.run(official=official(range(2000, 2016))).deaths(1e6, [2005, 2015])
     q = truth([2005, 2015])[:, [0, 11, 59]]
     np.testing.assert_allclose(found["deaths"], 1e6 * q.ravel(), rtol=1e-3)
-    np.testing.assert_allclose(found["deaths_decline_percent"][3:], 100 * (1 - q[1] / q[0]), rtol=1e-2)
+    np.testing.assert_allclose(
+        found["deaths_decline_percent"][3:], 100 * (1 - q[1] / q[0]), rtol=1e-2
+    )

@@ -56,8 +56,7 @@ class AreaModel:
         if samples := int(counts.sample.max()):
             bias = latent.scale(Scale.exponential("bias", _BIAS))
             terms.append((latent.independent(samples + 1, scale=bias)[counts.sample[row]], 1.0))
-        # Less half the variance, so that the clusters' risk has a mean of one.
-        offsets = self.base[span] + np.log(children[row, period, span]) - counts.variance[row] / 2
+        offsets = self.base[span] + np.log(children[row, period, span]) + counts.shift[row]
         died = counts.deaths @ np.eye(3)[SPAN_OF_GROUP]
         latent.observe(terms, offsets, died[row, period, span])
 
