@@ -2,6 +2,7 @@
 
 import copy
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -23,18 +24,19 @@ def estimate_families(
     simplest = {family.name: simplest[family.name] for family in families}
     if len(simplest) == len(families):
         return estimate_all(study, families, shared_shape, progress)
-    deaths, size = study.outline.deaths, max(family.size for family in families)
+    deaths = study.outline.deaths
     curves = 1 if shared_shape else np.count_nonzero(deaths, axis=1)
-    is_rich = deaths.sum(axis=1) >= FEW_DEATHS * size * np.maximum(curves, 1)
+    bearable = deaths.sum(axis=1) / (FEW_DEATHS * np.maximum(curves, 1))
+    needed = np.array([0 if each is simplest[each.name] else each.size for each in families])
+    tried, kind = np.unique(needed <= bearable[:, None], axis=0, return_inverse=True)
     found: dict[int, list[Estimate]] = {}
-    for chosen, own in ((is_rich, families), (~is_rich, list(simplest.values()))):
-        if places := np.flatnonzero(chosen).tolist():
-            part = copy.copy(study)
-            part.groups = [study.groups[group] for group in places]
-            part.outline = study.outline._replace(deaths=deaths[places])
-            shares = len(found), len(places), len(deaths)
-            report = progress and partial(_report, progress, *shares)
-            found |= zip(places, estimate_all(part, own, shared_shape, report), strict=True)
+    for number, chosen in enumerate(tried):
+        places, part = np.flatnonzero(kind == number).tolist(), copy.copy(study)
+        part.groups = [study.groups[group] for group in places]
+        part.outline = study.outline._replace(deaths=deaths[places])
+        report = progress and partial(_report, progress, len(found), len(places), len(deaths))
+        own = list(compress(families, chosen))
+        found |= zip(places, estimate_all(part, own, shared_shape, report), strict=True)
     return [
         [best([each for each in found[group] if each.family.name == name]) for name in simplest]
         for group in range(len(deaths))

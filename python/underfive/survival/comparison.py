@@ -228,7 +228,7 @@ def compare(
         breaks: Where the hazard of the piecewise exponential may change.
         non_increasing: Keep the piecewise exponential's hazard from rising.
         c: The shift of ETSP: an age, or "estimate".
-        knots: The knots of the spline. By default, AIC chooses among three sets.
+        knots: The knots of the spline. By default, AIC chooses among several sets.
         sex: The sex of the log-quadratic model.
         model: The log-quadratic model, in place of the country's.
         country: Chooses the log-quadratic model. By default, the survey's own.
@@ -267,7 +267,9 @@ def compare(
         return progress and (lambda done, total: progress(first * total + done, 2 * total))
 
     estimates = estimate_families(study, chosen, shared_shape, half(0))
-    observed = estimate_steps(study, half(1), sharing)
+    splines = [each for own in estimates for each in own if each.family.name == "spline"]
+    are_default = splines and knots is None and not shared_shape
+    observed = estimate_steps(study, half(1), sharing, splines if are_default else None)
     fits = {
         family.name: Fit._of(study.outline, [[own[n]] for own in estimates], shared_shape)
         for n, family in enumerate(each.family for each in estimates[0])

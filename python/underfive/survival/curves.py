@@ -337,12 +337,16 @@ class Curves(Result):
     def _standard(self) -> pd.DataFrame:
         return self.indicators()
 
+    def _silent(self) -> tuple[str, ...]:
+        """The flags that give no warning."""
+        return flags.SILENT
+
     def _warn(self) -> None:
         """One warning for all the curves, at the line that called the public function."""
         messages = [
             f"{name} in {at.sum()} of {at.size} curves: {flags.MEANINGS[name]}"
             for name, at in self._doubts(WHOLE).items()
-            if name not in flags.HARMLESS and np.count_nonzero(at)
+            if name not in self._silent() and np.count_nonzero(at)
         ]
         if messages:
             warn(FitWarning(" ".join(messages)), depth=2)

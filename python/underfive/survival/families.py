@@ -18,8 +18,17 @@ Shift = Age | Literal["estimate"]
 _BREAKS = {DISCRETE_HAZARDS: (1.0, 12.0, 24.0, 36.0, 48.0)}
 _KNOTS = (1.0, 6.0, 24.0, 60.0)
 #: These follow a hazard that rises again at weaning, the last even where it peaks sharply.
-_FINER_KNOTS = ((1.0, 3.0, 6.0, 18.0, 36.0, 60.0), (1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0, 60.0))
+_WEANING = (1.0, 3.0, 6.0, 18.0, 36.0, 60.0)
+_SHARP_WEANING = (1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0, 60.0)
 _DAY = 1 / DAYS_PER_MONTH
+#: Deaths in days show the shape within the first month. Knots on either side of the seventh day
+#: follow a hazard that drops there, or a heap of reports, which would otherwise bend NMR.
+_KNOTS_WITH_DAYS = (
+    (_DAY, *_KNOTS),
+    (_DAY, 7 * _DAY, *_WEANING),
+    (_DAY, 4 * _DAY, 10 * _DAY, *_WEANING),
+    (_DAY, 7 * _DAY, *_SHARP_WEANING),
+)
 _OWNERS = {
     "breaks": "piecewise_exponential",
     "non_increasing": "piecewise_exponential",
@@ -50,6 +59,12 @@ class Family(NamedTuple):
 
     def breaks_within(self, first: float, last: float) -> bool:
         return self.is_piecewise and any(first < age < last for age in self.breaks)
+
+    @property
+    def has_finer_knots(self) -> bool:
+        """Whether this is one of the larger splines that AIC may choose."""
+        finer = (_WEANING, _SHARP_WEANING, *_KNOTS_WITH_DAYS[1:])
+        return self.name == "spline" and self.knots in finer
 
     @property
     def listed_knots(self) -> str:
@@ -107,13 +122,10 @@ def choose(
                 "leave the setting out."
             )
     own_breaks = (1.0, 12.0) if breaks is None else _months(breaks)
-    own_knots = _KNOTS if knots is None else _months(knots)
-    knot_sets = [own_knots]
+    knot_sets = [_KNOTS if knots is None else _months(knots)]
     if knots is None and "spline" in names:
-        knot_sets += _FINER_KNOTS
-        if records.upper.min() < 0.5:
-            # Deaths in days show the shape within the first month.
-            knot_sets = [(_DAY, *_KNOTS), *((_DAY, 7 * _DAY, *own) for own in _FINER_KNOTS)]
+        in_days = records._has_days and records.upper.min() < 0.5
+        knot_sets = list(_KNOTS_WITH_DAYS) if in_days else [_KNOTS, _WEANING, _SHARP_WEANING]
     shift = None if c == "estimate" else to_days(0 if c is None else c) / DAYS_PER_MONTH
     return [
         Family(

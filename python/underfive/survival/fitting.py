@@ -51,13 +51,14 @@ def fit(
         breaks: Where the hazard of the piecewise exponential may change.
         non_increasing: Keep the piecewise exponential's hazard from rising.
         c: The shift of ETSP: an age, or "estimate".
-        knots: The knots of the spline. By default, AIC chooses among three sets.
+        knots: The knots of the spline. By default, AIC chooses among several sets.
         strata: The columns of strata, if not the survey's usual ones.
         lonely: For a stratum of one cluster: "adjust", "certainty" or "error".
         progress: Called with the work done and the whole, as it advances.
 
     Returns:
-        The curves. A `FitWarning` tells of any doubt, such as a curve that the data contradict.
+        The curves. Their rows are flagged `misfit` where the data contradict them, and a
+        `FitWarning` tells of other doubts, such as too few deaths.
 
     Examples:
         >>> import underfive as u5

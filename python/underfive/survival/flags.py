@@ -2,7 +2,7 @@
 
 from underfive.contrasts import FEW_CLUSTERS
 
-__all__ = ["FEW_CLUSTERS", "FEW_DEATHS", "HARMLESS", "MEANINGS", "MISFIT"]
+__all__ = ["FEW_CLUSTERS", "FEW_DEATHS", "MEANINGS", "MISFIT", "SILENT"]
 
 FEW_DEATHS = 10
 #: The score statistic that one age in a thousand exceeds by chance. A curve has eight tested.
@@ -35,5 +35,6 @@ MEANINGS = {
     "weak_parameters": "The likelihood has a nearly flat ridge. Trust q(x), not the parameters.",
     "partial_period": "The period runs past the interviews, and only its first part is observed.",
 }
-#: These describe a curve without casting doubt on it, so they give no warning.
-HARMLESS = ("weak_parameters", "partial_period")
+#: These give no Python warning. The last two only describe a curve. The first is a test, which a
+#: right curve fails now and then, and that must not stop a program that makes warnings errors.
+SILENT = ("misfit", "weak_parameters", "partial_period")

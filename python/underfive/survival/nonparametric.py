@@ -17,6 +17,7 @@ from underfive.errors import InputError
 from underfive.indicators import Indicator
 from underfive.survival.choosing import estimate_families
 from underfive.survival.curves import Curves, Found
+from underfive.survival.estimate import Estimate
 from underfive.survival.families import choose
 from underfive.survival.flags import FEW_DEATHS
 from underfive.survival.functionals import Functionals
@@ -250,24 +251,28 @@ def turnbull(
     return result
 
 
-def _kernels(study: Study, sharing: Sharing) -> list[_core.Turnbull]:
+def _kernels(study: Study, sharing: Sharing, fits: list[Estimate] | None) -> list[_core.Turnbull]:
     if sharing == "length":
         return [_core.Turnbull(each.sample) for each in study.groups]
     if sharing != "hazard":
         raise InputError(f"sharing must be 'hazard' or 'length', not {sharing!r}.")
-    splines = choose(["spline"], study.records, None, False, None, None)
     shared = len(study.outline.periods) > _MOST_SHAPES
-    fits = estimate_families(study, splines, shared, None)
+    if fits is None or shared:
+        splines = choose(["spline"], study.records, None, False, None, None)
+        fits = [own for (own,) in estimate_families(study, splines, shared, None)]
     return [
         _core.Turnbull(each.sample, fit=(own.family.kernel, own.values.tolist(), shared))
-        for each, (own,) in zip(study.groups, fits, strict=True)
+        for each, own in zip(study.groups, fits, strict=True)
     ]
 
 
-def estimate_steps(study: Study, progress: Progress | None, sharing: Sharing) -> Turnbull:
+def estimate_steps(
+    study: Study, progress: Progress | None, sharing: Sharing, splines: list[Estimate] | None = None
+) -> Turnbull:
+    """`splines` are each subgroup's default spline, if that has been fitted already."""
     design, done = study.design, 0
     found: list[list[Steps]] = []
-    kernels = _kernels(study, sharing)
+    kernels = _kernels(study, sharing, splines)
     estimates = [kernel.steps() for kernel in kernels]
     if design.replicates * sum(len(each[0]) for own in estimates for each in own) > MOST_VALUES:
         raise InputError(f"The replicates need over {MOST_VALUES:,} values. Ask for fewer.")

@@ -283,7 +283,7 @@ class Fit(Curves):
         if self._profile:
             unseen = [not self._is_estimable(group) for group in range(len(self._chosen))]
             found["redundant"] |= np.array(unseen)[:, None, None]
-        if self._outline.finest >= 1:
+        if not self._outline.has_days:
             early = (functionals.ends > 0) & (functionals.ends < _WEEKS)
             found["not_identified"] = early[0] | early[1]
         misplaced = [
@@ -292,6 +292,11 @@ class Fit(Curves):
             for first, last in self._outline.windows
         ]
         return {**found, "break_in_window": np.any(misplaced, axis=0)} if misplaced else found
+
+    def _silent(self) -> tuple[str, ...]:
+        # Among many knots, one often finds a hazard of nothing where few deaths are reported.
+        bounded = (own.family for own in self._chosen if own.doubts["boundary"].any())
+        return (*super()._silent(), *["boundary"] * all(each.has_finer_knots for each in bounded))
 
     def _terms(self) -> Floats:
         covariates = self._outline.covariates

@@ -26,6 +26,8 @@ Data: TypeAlias = "Records | BirthsLike"
 
 #: The mean age at interview of a child born in the month of the interview.
 _NEWBORN_AGE = 1 / 3
+#: The share of neonatal deaths that must be dated within the month for the days to be known.
+_LEAST_IN_DAYS = 0.1
 
 
 class Records(Result):
@@ -151,6 +153,16 @@ class Records(Result):
 
     def __len__(self) -> int:
         return len(self.birth)
+
+    @property
+    def _has_days(self) -> bool:
+        """Whether ages at death show the curve within the first month.
+
+        Without days, the interview still cuts short the interval of a newborn's death.
+        """
+        early = np.flatnonzero(self.upper <= 1 + 1 / DAYS_PER_MONTH)
+        narrow = self.upper[early] - self.lower[early] < _NEWBORN_AGE - 0.01
+        return bool(narrow.sum() > _LEAST_IN_DAYS * len(early))
 
     def column(self, name: str) -> "pd.Series[Any]":
         """A value for each child.

@@ -44,8 +44,8 @@ class Outline(NamedTuple):
     design: Design
     #: The clusters that each subgroup reaches.
     reached: list[Codes]
-    #: The earliest age at which some death's interval ends.
-    finest: float
+    #: Whether ages at death show the curve within the first month.
+    has_days: bool
 
 
 class Group(NamedTuple):
@@ -137,7 +137,7 @@ class Study:
             records.countries_of(group, len(keys)),
             design,
             [own.clusters for own in self.groups],
-            float(records.upper.min()),
+            records._has_days,
         )
 
 

@@ -1,0 +1,108 @@
+"""Bias and coverage of the default survival curve, on truths that are in none of its families.
+
+    python studies/curves.py                       # the table of docs/validation.md
+    python studies/curves.py --family lognormal --births 30000 --surveys 20
+
+Each survey has three five-year periods of falling mortality, clusters that differ in risk, weights
+that rise with that risk, and heaped ages at death. Figures pool the three periods.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import underfive as u5
+
+PERIODS = [2005, 2010, 2015, 2020]
+AGES = {"NMR": "28d", "q(6m)": "6m", "IMR": "12m", "U5MR": "5y"}
+HIGH, LOW = [0.18, 0.15, 0.12], [0.09, 0.075, 0.06]
+
+
+def truths() -> dict[str, tuple[np.ndarray, list | None]]:
+    """By name, q(x) in each period and its ages, or None for the 22 standard ones."""
+    fine = ["1d", "2d", "4d", "7d", "14d", "21d", "28d", *range(1, 61)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", u5.ExtrapolationWarning)
+        return {
+            "model-a": (u5.logquad.predict(LOW).q, None),
+            "niger": (u5.logquad.predict(HIGH, country="Niger").q, None),
+            "india": (u5.logquad.predict(LOW, country="India").q, None),
+            "weaning": (u5.simulate.age_pattern(HIGH, weaning=1.5, ages=fine), fine),
+        }
+
+
+def surveys(name: str, births: int, options: argparse.Namespace) -> Iterator[pd.DataFrame]:
+    """For each survey, the fitted q at `AGES` in each period beside the true one."""
+    q, ages = truths()[name]
+    days = list(u5.ages.end_days(ages))
+    truth = q[:, [days.index(day) for day in u5.ages.end_days(list(AGES.values()))]].ravel()
+    for seed in range(options.seed, options.seed + options.surveys):
+        table = u5.simulate.survey(
+            births,
+            periods=PERIODS,
+            q=q,
+            ages=ages,
+            clusters=min(births // 25, 300),
+            informative_weights=options.weights,
+            heaping=options.heaping,
+            seed=seed,
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", u5.FitWarning)
+            fit = u5.survival.fit(table, options.family, PERIODS, knots=options.knots)
+        curve = fit.curve(list(AGES.values()))
+        yield pd.DataFrame(
+            {
+                "seed": seed,
+                "indicator": list(AGES) * len(q),
+                "error": curve["q"] / truth - 1,
+                "covered": (curve["lower"] <= truth) & (truth <= curve["upper"]),
+                "misfit": curve["flags"].str.contains("misfit"),
+                "few_deaths": curve["flags"].str.contains("few_deaths"),
+                "spline": fit.family == "spline",
+            }
+        )
+
+
+def row(name: str, births: int, options: argparse.Namespace) -> list[str]:
+    found = pd.concat(surveys(name, births, options))
+    means = found.groupby("indicator", sort=False)[["error", "covered"]].mean()
+    by_survey = found.groupby(["indicator", "seed"])["error"].mean()
+    return [
+        name,
+        f"{births:,}",
+        *(f"{100 * bias:+.1f} ({100 * covered:.0f})" for bias, covered in means.to_numpy()),
+        f"{100 * by_survey.groupby('indicator').sem().max():.1f}",
+        *(f"{100 * found[share].mean():.1f}" for share in ("misfit", "few_deaths", "spline")),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add, names = parser.add_argument, list(truths())
+    add("--surveys", type=int, default=200, help="surveys for each row (default 200)")
+    add("--births", type=int, nargs="+", default=[30_000, 3000], help="the sizes of survey")
+    add("--truths", nargs="+", choices=names, default=names, help="the age patterns")
+    add("--family", default="auto", help="the family to fit (default auto)")
+    add("--knots", nargs="+", help="the spline's knots, in place of the choice by AIC")
+    add("--heaping", type=float, default=0.3, help="the share of heaped deaths (default 0.3)")
+    add("--weights", type=float, default=0.3, help="how informative weights are (default 0.3)")
+    add("--seed", type=int, default=0, help="the seed of the first survey")
+    options = parser.parse_args()
+
+    print("Bias in percent, with the coverage of the 95% limits in brackets.\n")
+    header = ["Truth", "Births", *AGES, "Error of a bias"]
+    header += ["`misfit`, %", "`few_deaths`, %", "Spline chosen, %"]
+    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for births in options.births:
+        for name in options.truths:
+            print(f"| {' | '.join(row(name, births, options))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
