@@ -29,7 +29,21 @@ def table(
     reference: object,
     ratio: bool,
 ) -> pd.DataFrame:
-    """Each subgroup against its reference. Arrays are (subgroups, periods, indicators)."""
+    """Each subgroup against its reference: what `differences` and `rate_ratios` share.
+
+    Args:
+        keys: A row for each subgroup.
+        periods: The labels of the periods.
+        names: The names of the indicators.
+        estimate: As (subgroups, periods, indicators).
+        flags: Of the same shape.
+        paired: Gives the joint variation of two subgroups.
+        reference: The level of the last key to compare with, or None for the first.
+        ratio: Divide by the reference, in place of subtracting it.
+
+    Returns:
+        A row for each other subgroup, period and indicator.
+    """
     own, others, shown = _pairs(keys, reference)
     error = np.empty(estimate[own].shape)
     with np.errstate(all="ignore"):
@@ -59,7 +73,15 @@ def table(
 
 
 def side_by_side(first: tuple[Floats, Codes], second: tuple[Floats, Codes]) -> tuple[Floats, Codes]:
-    """Two subgroups' totals (..., clusters, totals), over the clusters that either reaches."""
+    """Two subgroups' totals over the clusters that either reaches.
+
+    Args:
+        first: Totals as (..., clusters, totals), and the codes of those clusters.
+        second: The same for the other subgroup.
+
+    Returns:
+        Both sets of totals joined along the last axis, and their clusters.
+    """
     clusters, parts = np.union1d(first[1], second[1]), []
     for totals, own in (first, second):
         parts.append(np.zeros((*totals.shape[:-2], len(clusters), totals.shape[-1])))

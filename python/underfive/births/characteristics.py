@@ -123,6 +123,9 @@ class Characteristics(NamedTuple):
         mother = self._require("mother_born", "mother_age", "the mother's date of birth")
         # Both dates as the file has them, since a local calendar shifts the two alike.
         child, born = (self._numbers(name) for name in (self.roles["birth"], mother))
+        if self.programme == "IPUMS-DHS":
+            # There the mother's date is Gregorian, and the child's column may not be.
+            child = self._dates("mother_age")
         age = _within(np.floor((child - born) / 12), _MOTHERS_AGES)
         if np.isnan(age).mean() > 0.5:
             raise Absent(
@@ -183,6 +186,10 @@ class Characteristics(NamedTuple):
         codes, values = pd.factorize(found[source], sort=True)
         usual = standard_labels.of(self.programme, source)
         labels = self.rows.labels(source) or standard_labels.fitting(usual, found[source])
+        if usual and labels is usual:
+            # The only other codes are those for a missing answer.
+            values = values[values.isin(list(usual))]
+            codes = values.get_indexer(pd.Index(found[source]))
         if not labels and found[source].dtype.kind in "iu" and not found[source].hasnans:
             return found[source].rename(name)
         texts = [str(labels.get(value, value)) for value in values]

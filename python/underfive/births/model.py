@@ -80,10 +80,12 @@ class Births(Result):
 
     @property
     def design_description(self) -> str:
+        """The columns of weights, clusters and strata."""
         return f"weights {self._weight_name}, {self._sampling.description}"
 
     @property
     def stratum_of_cluster(self) -> sampling.Codes:
+        """Each cluster's stratum, as a code from 0."""
         return frozen(self._sampling.stratum_of_cluster)
 
     def column(self, name: str) -> "pd.Series[Any]":
@@ -148,7 +150,15 @@ class Births(Result):
     def windows(
         self, years_before: Iterable[int] | None, periods: Iterable[int | str] | None
     ) -> Periods:
-        """The periods asked for. A cohort followed by age is by default taken whole."""
+        """The periods asked for. A cohort followed by age is by default taken whole.
+
+        Args:
+            years_before: The edges of periods in years before the interview.
+            periods: The edges of calendar periods, as years or as months such as "2003-09".
+
+        Returns:
+            Their labels and spans.
+        """
         if self._by_age and years_before is None and periods is None:
             span = float(np.floor(self.birth.min())), float(self.interview.min())
             return Periods(["all"], [span], False, self.has_dates)
@@ -162,7 +172,15 @@ class Births(Result):
     def with_design(
         self, *, cluster: sampling.Names = None, strata: sampling.Names = None
     ) -> "Births":
-        """The same children with other columns, or crossings of columns, as clusters or strata."""
+        """The same children under another sample design.
+
+        Args:
+            cluster: The column of clusters, or several to cross.
+            strata: The column of strata, or several to cross.
+
+        Returns:
+            The births with that design.
+        """
         clusters, layers = (
             old if given is None else sampling.Choice.of(given, (), self._rows)
             for old, given in zip(self._choices, (cluster, strata), strict=True)
@@ -175,7 +193,14 @@ class Births(Result):
         return Births(**{**vars(self), **changes, "_choices": (clusters, layers)})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Weighted births by year."""
+        """Weighted births by year.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         return plots.births_by_year(ax, self.birth, self.weight)

@@ -61,11 +61,30 @@ def read_births(
 ) -> Births:
     """Read DHS, MICS or IPUMS-DHS birth histories, or any table whose `columns` are mapped.
 
-    `cluster`, `strata` and `weight` override the layout's columns. A death with no age gets that
-    of another death ("impute"), or is left out ("drop") or refused ("error"); it never becomes a
-    survivor. `member` picks a file in a zip. `notes` and `counts` of the result say what was done.
-    `date_order` (dmy, mdy, ymd; or for counts of days excel, stata or r) settles dates that the
-    file does not. `age_unit` (days, weeks, months or years) makes the roles entry and exit ages.
+    Args:
+        source: A path, a pandas, Polars or Arrow table, or births already read.
+        columns: The column of each role, as in {"birth": "dob", "died": "dead"}.
+        cluster: The columns of clusters, in place of the layout's.
+        strata: The columns of strata, in place of the layout's.
+        weight: The column of sampling weights, in place of the layout's.
+        missing_age: A death with no age gets that of another death ("impute"), or is left out
+            ("drop") or refused ("error"). It never becomes a survivor.
+        member: The file to read in a zip.
+        sheet: The sheet of a workbook, or the data frame of an R file.
+        encoding: That of a text file, where it is guessed wrongly.
+        decimal: The decimal mark of a text file, where the file does not show it.
+        date_order: Settles dates that the file does not: "dmy", "mdy" or "ymd"; or for counts of
+            days "excel", "stata" or "r".
+        age_unit: Makes the roles entry and exit ages in "days", "weeks", "months" or "years".
+
+    Returns:
+        The children. Their `notes` and `counts` say all that was assumed or left out.
+
+    Examples:
+        >>> import underfive as u5
+        >>> births = u5.read_births(u5.simulate.survey(5000))  # or a path, such as "ZZBR62DT.ZIP"
+        >>> births.counts["kept"]
+        5000
     """
     if isinstance(source, Births):
         if columns or weight or date_order or age_unit:

@@ -129,7 +129,7 @@ class Estimator:
         survival = 1 - ratio
         # Deaths that count whole against half a child can outnumber a tiny cohort.
         survival[survival.real < 0] = np.nan
-        return survival if self.method == "cohort" else survival**widths
+        return survival if self.method == "cohort" else np.asarray(survival**widths)
 
     def estimate(self, totals: NDArray[Any], indicators: list[Span]) -> NDArray[Any]:
         survival = self._survival_by_age(totals)

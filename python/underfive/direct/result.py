@@ -78,6 +78,8 @@ class Rates(Result):
         """The method, periods and design, in a few lines."""
         when = "years before the interview" if self._periods.relative else "calendar years"
         when = when if self._periods.dated else "age alone"
+        if self._periods.relative and self._periods.labels == ["all"]:
+            when = "age, over all years"
         return (
             f"Child mortality by {when}: {_METHODS[self.method]}\n"
             f"{self.design_description}; errors by {self.design.variance}"

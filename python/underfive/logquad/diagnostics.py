@@ -52,7 +52,8 @@ def plot_data(
         names = [f"q({label(day)})" for day in days[places]]
         axes = "q(5y), deaths per 1,000 births", "q(x), deaths per 1,000 births"
     else:
-        names = [f"m({label(group_starts(days)[n])},{label(days[n])})" for n in places]
+        spans = zip(group_starts(days)[places].tolist(), days[places].tolist(), strict=True)
+        names = [f"m({label(start)},{label(end)})" for start, end in spans]
         axes = f"q({label(later)},5y), per 1,000", "m, deaths per 1,000 person-years"
     title = f"{len(observed):,} schedules and {model.title}"
     return plots.against_data(ax, names, shown(observed), lines, axes, title)

@@ -15,6 +15,8 @@ MOST_SUBGROUPS = 1000
 _FEW_CLUSTERS = " \u2020 A ratio that rests on under 10 clusters may have too narrow an interval."
 _TITLES = {
     "sex": "sex of the child",
+    "residence": "residence",
+    "region": "region",
     "education": "mother's education",
     "wealth": "wealth quintile",
     "mother_age": "mother's age at the birth",
@@ -59,7 +61,7 @@ def _table(rates: direct.Rates, title: str) -> Table:
     keys = [key, "period"] if periods > 1 else [key]
     when = "" if periods > 1 else f", period {frame['period'][0]}"
     table = rates_table(f"By {title}{when}", frame, keys)
-    heading = title[0].upper() + title[1:] if title != key else table.header[0]
+    heading = title[0].upper() + title[1:] if key in _TITLES else table.header[0]
     table = table._replace(header=[heading, *table.header[1:]], sheet=f"By {key}")
     if len(table.rows) == periods or table.data is None:
         return table

@@ -227,7 +227,8 @@ def curves(survey: Survey) -> Iterator[Block]:
 
     yield Text(
         "A smooth curve gives the risk of dying by any age. Several families of curve were fitted, "
-        f"and the {best.family.replace('_', ' ')} describes these data best. Here NMR is 28 days. "
+        f"and the {best.family.replace('_', ' ')} describes these data best. Here NMR is 28 days, "
+        "and PNMR is the rest of the first year among those who reach 28 days. "
         f"{best.description.splitlines()[1]}."
     )
     yield picture(
@@ -251,14 +252,15 @@ def curves(survey: Survey) -> Iterator[Block]:
         for row in families.to_dict("records")
     ]
     yield Table(
-        "The families compared. A lower AIC is better, and a gap under 2 hardly matters. "
-        "The held-out gap is the log-likelihood lost on clusters left out of the fit; over twice "
-        "its error, the family predicts worse than the best. "
-        "The log-quadratic model has neither. "
-        "Agreement is the share of ages at which the curve is consistent with Turnbull's.",
+        "The families compared.",
         ["Family", "Parameters", "AIC above the best", "Held-out gap", "Agreement, %", "Doubts"],
         rows,
         (0, 5),
+        "A lower AIC is better, and a gap under 2 hardly matters. The held-out gap is the "
+        "log-likelihood lost on clusters left out of the fit; over twice its error, the family "
+        "predicts worse than the best. The log-quadratic model has neither. Agreement is the share "
+        "of ages at which the curve is consistent with Turnbull's, a lenient check. Misfit means "
+        "that the data contradict the family in some period.",
         data=families,
         sheet="Families compared",
     )

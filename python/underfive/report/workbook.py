@@ -8,6 +8,8 @@ import pandas as pd
 from underfive.report.blocks import Block, Cards, Notes, Table, Text
 
 _LONGEST_NAME = 31
+#: Footnotes to these marks are left out, since a sheet has columns of flags in their place.
+_MARKS = ("*", "\u2020")
 _CONTENTS, _NOTES = "Contents", "Notes"
 
 
@@ -22,6 +24,8 @@ def sheets(title: str, parts: Sequence[tuple[str, list[Block]]]) -> dict[str, pd
                 as_shown = pd.DataFrame(block.rows, columns=pd.Index(block.header))
                 tables[name] = as_shown if block.data is None else block.data
                 contents.append((name, heading, block.caption))
+                if block.footnote and not block.footnote.lstrip().startswith(_MARKS):
+                    notes.append((heading, block.footnote))
             elif isinstance(block, Text):
                 notes.append((heading, block.text))
             elif isinstance(block, Notes):

@@ -21,6 +21,7 @@ from underfive.survival import scores
 from underfive.survival.choosing import estimate_families
 from underfive.survival.curves import Curves, heading, plot_ages
 from underfive.survival.families import DISCRETE_HAZARDS, FAMILIES, Shift, choose
+from underfive.survival.flags import MEANINGS
 from underfive.survival.logquadratic import NAME as LOGQUAD
 from underfive.survival.logquadratic import LogquadFit, from_turnbull
 from underfive.survival.nonparametric import Sharing, Turnbull, estimate_steps, step_ages
@@ -105,7 +106,7 @@ class Comparison(Result):
         Returns:
             Sentences to print beside the results.
         """
-        return self.best.notes()
+        return list(dict.fromkeys([*self.best.notes(), *groups.flag_notes(self.table(), MEANINGS)]))
 
     def plot(
         self,

@@ -34,7 +34,8 @@ class Covariate(NamedTuple):
     def terms(self, values: Any) -> Floats:
         """Columns of the model for these values."""
         if self.levels is None:
-            return (np.asarray(values, dtype=float)[:, None] - float(self.reference)) / self.spread
+            centred = np.asarray(values, dtype=float)[:, None] - float(self.reference)
+            return np.asarray(centred / self.spread)
         codes = pd.Index(self.levels).get_indexer(values)
         indicators: Floats = (codes[:, None] == np.arange(1, len(self.levels))).astype(float)
         return indicators

@@ -88,7 +88,7 @@ class HeapingEffect(Result):
             value = f"{1000 * imr['estimate']:.1f}" if imr.get("identified", True) else "not fixed"
             curve = each._series(plot_ages(log_age))[place][1]
             series.append((f"{name} the window: IMR {value}", curve))
-        ax = plots.curves(ax, series, f"Allowing for heaping: {title}", log_age)
+        ax = plots.curves(ax, series, f"Heaping in the shaded ages, {title}", log_age)
         return plots.shade_windows(ax, self.with_window._outline.windows)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:

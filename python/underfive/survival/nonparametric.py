@@ -109,7 +109,8 @@ class Steps(NamedTuple):
             for first, last in ((beyond[0], before[1]), (before[0], beyond[1]))
         )
         limits = np.quantile(least[1:], 0.025, axis=0), np.quantile(most[1:], 0.975, axis=0)
-        return np.array([least[0], most[0], *limits]) + 0.0
+        found: Floats = np.array([least[0], most[0], *limits]) + 0.0
+        return found
 
 
 class Turnbull(Curves):

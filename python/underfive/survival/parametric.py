@@ -318,6 +318,11 @@ class Fit(Curves):
             )
             notes.append(f"The hazards are proportional for {terms}.")
             notes.append(f"The curves are those of children with {profile}, not of the population.")
+        if not self._outline.has_days and self._outline.deaths.any():
+            notes.append(
+                "Ages at death are not given in days, so the curve before 28 days is only the "
+                "family's guess, and is flagged not_identified."
+            )
         if len(self._candidates[0]) > 1:
             notes.append(self._explain_choice())
         return notes

@@ -63,6 +63,12 @@ class Records(Result):
 
         Returns:
             The records.
+
+        Examples:
+            >>> import pandas as pd, underfive as u5
+            >>> table = pd.DataFrame({"birth": 1321, "lower": [2, 60], "upper": [3, float("inf")]})
+            >>> len(u5.survival.Records.from_frame(table))
+            2
         """
         frame = as_frame(frame, "records")
         columns = record_columns(frame)
@@ -278,6 +284,11 @@ def heaping_windows(heaping: Heaping) -> list[tuple[float, float]]:
 
     Returns:
         The start and end of each, in months.
+
+    Examples:
+        >>> import underfive as u5
+        >>> len(u5.survival.heaping_windows([("6m", "18m"), ("3d", "10d")]))
+        2
     """
     if isinstance(heaping, bool | np.bool_):
         return [(6.0, 18.0)] if heaping else []
