@@ -4,12 +4,14 @@
     python studies/curves.py --family lognormal --births 30000 --surveys 20
 
 Each survey has three five-year periods of falling mortality, clusters that differ in risk, weights
-that rise with that risk, and heaped ages at death. Figures pool the three periods.
+that rise with that risk, and heaped ages at death. Figures pool the three periods. The
+lognormal truth is the exception: it is in a family, and shows how often `misfit` is a false alarm.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,8 @@ HIGH, LOW = [0.18, 0.15, 0.12], [0.09, 0.075, 0.06]
 def truths() -> dict[str, tuple[np.ndarray, list | None]]:
     """By name, q(x) in each period and its ages, or None for the 22 standard ones."""
     fine = ["1d", "2d", "4d", "7d", "14d", "21d", "28d", *range(1, 61)]
+    logs = np.log(u5.ages.end_days(fine) / u5.ages.DAYS_PER_MONTH)
+    lognormal = np.array([[NormalDist(mu, 5.5).cdf(x) for x in logs] for mu in (10, 10.5, 11)])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", u5.ExtrapolationWarning)
         return {
@@ -31,6 +35,7 @@ def truths() -> dict[str, tuple[np.ndarray, list | None]]:
             "niger": (u5.logquad.predict(HIGH, country="Niger").q, None),
             "india": (u5.logquad.predict(LOW, country="India").q, None),
             "weaning": (u5.simulate.age_pattern(HIGH, weaning=1.5, ages=fine), fine),
+            "lognormal": (lognormal, fine),
         }
 
 

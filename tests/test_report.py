@@ -21,6 +21,7 @@ HEADINGS = [
     "What was read and assumed",
     "Data quality",
     "The mortality table",
+    "Background characteristics",
     "Survival curves",
     "The log-quadratic model",
     "The annual trend",
@@ -92,6 +93,46 @@ def test_in_a_browser(page, tmp_path, width):
     assert found["overflow"] <= 0
     assert found["scripts"] == 1
     assert all(text in found["text"] for text in [*LABELS, *HEADINGS])
+
+
+def test_the_standard_tables_come_unasked_and_only_where_the_file_has_them(page):
+    captions = re.findall(r"By ([^,<]+), period 0-9", html.unescape(page))
+    derived = ["birth order", "previous birth interval"]
+    assert captions == ["sex of the child", "residence", "region", *derived, "v025"]
+
+
+def workbook_of(births, path, **options):
+    u5.report.write(births, path, replicates=2, **options)
+    return pd.read_excel(path, sheet_name=None, engine="calamine")
+
+
+def test_a_workbook_has_a_sheet_of_numbers_for_each_table(tmp_path, monkeypatch):
+    solved = []
+    draw = u5.design.Design.bootstrap_factors
+    monkeypatch.setattr(
+        u5.design.Design, "bootstrap_factors", lambda *given: solved.append(1) or draw(*given)
+    )
+    births = u5.simulate.survey(20_000, u5mr=0.1, areas={"east": 1, "west": 3})
+    sheets = workbook_of(births, tmp_path / "tables.xlsx", by="district")
+    assert list(sheets) == ["Contents", *sheets["Contents"]["Sheet"], "Notes"]
+    assert {"All children", "By sex", "By birth_order", "Families compared"} < set(sheets)
+    east, west = sheets["By district"].to_dict("records")
+    assert east["U5MR lower"] < 100 < east["U5MR upper"]
+    assert west["U5MR ratio lower"] < (1 - 0.9**3) / 0.1 < west["U5MR ratio upper"]
+    assert np.isnan(east["U5MR ratio"])
+    assert sheets["Notes"]["Note"].str.contains("A lower AIC is better").any()
+    assert len(solved) == 1, "the bootstrap serves the curves and the log-quadratic model alike"
+
+
+def test_the_workbook_of_the_model_births_has_the_published_table(shared, tmp_path):
+    sheets = workbook_of(shared / "data/dhs_model_births.csv", tmp_path / "tables.xlsx")
+    published = pd.read_csv(shared / "reference/dhs_cohort.csv").query("domain != 'Total'")
+    found = sheets["By residence"].set_index("residence")
+    for row in published.itertuples():
+        own = found.loc[row.domain.lower()]
+        assert own[row.indicator.upper()] == pytest.approx(row.per_1000, abs=1e-3)
+        assert own[f"{row.indicator.upper()} error"] == pytest.approx(row.se, abs=1e-3)
+    assert sum(name.startswith("By ") for name in sheets) == 8
 
 
 @pytest.mark.parametrize("size", [40, 400])

@@ -181,7 +181,7 @@ def test_turnbull_is_kaplan_and_meier_for_exact_deaths():
 def test_the_later_share_of_a_death_has_survived_the_earlier_period():
     # A death in [0, 12) of a child born in October: a quarter falls in 2009.
     table = records([(1318, 0, 12), (1318, 60, INF)])
-    found = survival.turnbull(table, [2009, 2010, 2011]).curve([3])
+    found = survival.turnbull(table, [2009, 2010, 2011], sharing="length").curve([3])
     assert found["q"].iloc[0] == pytest.approx(0.25 / 2)
 
 
@@ -192,9 +192,10 @@ def test_turnbull_agrees_with_plain_em():
     possible = (table["lower"].values[:, None] <= months) & (
         months < table["upper"].values[:, None]
     )
-    mass = np.full(61, 1 / 61)
+    rows, row = np.unique(possible.astype(float), axis=0, return_inverse=True)
+    mass, shares = np.full(61, 1 / 61), np.bincount(row, table["weight"] / table["weight"].sum())
     for _ in range(20_000):
-        mass *= (table["weight"].values / (possible @ mass)) @ possible / table["weight"].sum()
+        mass *= (shares / (rows @ mass)) @ rows
     found = survival.turnbull(table, [2010, 2015], replicates=2)
     assert found.loglik == pytest.approx(table["weight"] @ np.log(possible @ mass), abs=1e-6)
     np.testing.assert_allclose(found.curve([1, 5, 12])["q"], mass.cumsum()[[0, 4, 11]], atol=1e-5)
@@ -301,9 +302,10 @@ def test_doubts_that_depend_on_the_age_or_the_indicator():
     found = steps.indicators(["q(3m)", "z(3m)", "a(0,2y)", "m(0,2y)"])
     assert found["identified"].tolist() == [True, False, False, True]
     pieces = survival.fit(births, "discrete_hazards", [2005, 2015]).curve([6, 12, 60])
-    assert pieces["flags"].tolist() == ["", "break_in_window", ""]
+    # One hazard for the whole first month is far from the truth, which falls steeply.
+    assert pieces["flags"].tolist() == ["misfit", "break_in_window misfit", "misfit"]
     births.loc[births["v021"] == 5, "v005"] = 2_000_000_000
-    assert survival.fit(births, "weibull", [2005, 2015]).curve([60])["flags"][0] == "few_clusters"
+    assert "few_clusters" in survival.fit(births, "weibull", [2005, 2015]).curve([60])["flags"][0]
 
 
 def test_no_heaping_window_by_default_when_children_leave_early():

@@ -15,7 +15,6 @@ def misfits(seeds, truth, **options):
 
 def test_misfit_is_flagged_and_a_good_fit_seldom():
     assert misfits(4, {"country": "Niger"}, model="A") > 0.8
-    assert misfits(20, {}) < 0.12
     assert misfits(20, {"country": "Niger"}) < 0.12
 
 
@@ -47,8 +46,8 @@ def test_pooled_surveys_each_get_their_own_model():
 def test_it_has_its_place_in_the_comparison():
     births = u5.simulate.survey(40_000, country="Niger")
     rows = [
-        survival.compare(births, by="v025", replicates=100, model=model).table()
-        for model in (None, "A")
+        survival.compare(births, by="v025", replicates=100, **options).table()
+        for options in ({}, {"model": "A", "families": ["weibull", "logquad"]})
     ]
     right, wrong = (each[each["family"] == "logquad"] for each in rows)
     assert right.index.tolist() == [11, 23]

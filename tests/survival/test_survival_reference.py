@@ -73,6 +73,11 @@ def test_the_spline_is_chosen_for_the_model_births_and_agrees_with_direct_rates(
     assert comparison.best.family == survival.fit(births, periods=PERIODS).family == "spline"
     assert table.loc[NINE, "aic"].idxmin() == "etsp"
     assert table.loc["exponential", "score"] < 0.3 < 0.9 < table.loc["spline", "score"]
+    # The paper's score passes pieces that the held-out likelihood rejects.
+    pieces = table.loc["discrete_hazards"]
+    assert pieces["score"] > 0.9
+    assert pieces["held_out_gap"] > 5 * pieces["held_out_error"]
+    assert table["held_out"].idxmax() == "spline"
     assert any("spline was chosen" in note for note in comparison.notes())
     # SUMMER's discrete hazards, from the notes on the methods.
     for fit in (comparison.best, comparison.fits["discrete_hazards"], comparison.turnbull):
