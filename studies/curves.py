@@ -79,7 +79,7 @@ def row(name: str, births: int, options: argparse.Namespace) -> list[str]:
     return [
         name,
         f"{births:,}",
-        *(f"{100 * bias:+.1f} ({100 * covered:.0f})" for bias, covered in means.to_numpy()),
+        *(f"{100 * bias:+.1f} ({100 * covered:.1f})" for bias, covered in means.to_numpy()),
         f"{100 * by_survey.groupby('indicator').sem().max():.1f}",
         *(f"{100 * found[share].mean():.1f}" for share in ("misfit", "few_deaths", "spline")),
     ]
@@ -90,7 +90,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add, names = parser.add_argument, list(truths())
-    add("--surveys", type=int, default=200, help="surveys for each row (default 200)")
+    add("--surveys", type=int, default=300, help="surveys for each row (default 300)")
     add("--births", type=int, nargs="+", default=[30_000, 3000], help="the sizes of survey")
     add("--truths", nargs="+", choices=names, default=names, help="the age patterns")
     add("--family", default="auto", help="the family to fit (default auto)")

@@ -178,6 +178,14 @@ def test_turnbull_is_kaplan_and_meier_for_exact_deaths():
     np.testing.assert_allclose(found.curve([1, 3, 6, 8])["q"], 1 - alive, atol=1e-12)
 
 
+def test_a_child_who_enters_or_leaves_at_the_age_of_a_death_is_at_risk():
+    # R's survival leaves out the entrant, and gives 1 / 3.
+    rows = [(1321, 5, 5, 0), (1321, 60, INF, 0), (1321, 5, INF, 0), (1321, 60, INF, 5)]
+    table = records(rows, ("birth", "lower", "upper", "entry"))
+    found = survival.turnbull(table, [2010, 2015], replicates=2).curve([5, 6])
+    np.testing.assert_allclose(found["q"], [0, 1 / 4], atol=1e-9)
+
+
 def test_the_later_share_of_a_death_has_survived_the_earlier_period():
     # A death in [0, 12) of a child born in October: a quarter falls in 2009.
     table = records([(1318, 0, 12), (1318, 60, INF)])
@@ -305,7 +313,7 @@ def test_doubts_that_depend_on_the_age_or_the_indicator():
     # One hazard for the whole first month is far from the truth, which falls steeply.
     assert pieces["flags"].tolist() == ["misfit", "break_in_window misfit", "misfit"]
     births.loc[births["v021"] == 5, "v005"] = 2_000_000_000
-    assert "few_clusters" in survival.fit(births, "weibull", [2005, 2015]).curve([60])["flags"][0]
+    assert survival.fit(births, "weibull", [2005, 2015]).curve([60])["flags"][0] == "few_clusters"
 
 
 def test_no_heaping_window_by_default_when_children_leave_early():

@@ -20,14 +20,13 @@ def estimate_families(
 
     Later variants of a name are larger, and are tried only where the deaths can bear them.
     """
-    simplest = {family.name: family for family in reversed(families)}
-    simplest = {family.name: simplest[family.name] for family in families}
-    if len(simplest) == len(families):
+    names = dict.fromkeys(family.name for family in families)
+    if len(names) == len(families):
         return estimate_all(study, families, shared_shape, progress)
     deaths = study.outline.deaths
     curves = 1 if shared_shape else np.count_nonzero(deaths, axis=1)
     bearable = deaths.sum(axis=1) / (FEW_DEATHS * np.maximum(curves, 1))
-    needed = np.array([0 if each is simplest[each.name] else each.size for each in families])
+    needed = np.array([each.size if each.added_knots else 0 for each in families])
     tried, kind = np.unique(needed <= bearable[:, None], axis=0, return_inverse=True)
     found: dict[int, list[Estimate]] = {}
     for number, chosen in enumerate(tried):
@@ -38,7 +37,7 @@ def estimate_families(
         own = list(compress(families, chosen))
         found |= zip(places, estimate_all(part, own, shared_shape, report), strict=True)
     return [
-        [best([each for each in found[group] if each.family.name == name]) for name in simplest]
+        [best([each for each in found[group] if each.family.name == name]) for name in names]
         for group in range(len(deaths))
     ]
 

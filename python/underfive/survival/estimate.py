@@ -111,7 +111,8 @@ def _estimate(
     design_effect = max(penalty / max(counted, 1), 1.0)
     penalty += bounded * design_effect
 
-    least = FEW_DEATHS * (family.size - family.is_piecewise)
+    # Knots are added only where all periods together have the deaths for them.
+    least = FEW_DEATHS * (family.size - family.is_piecewise - family.added_knots)
     few = (deaths < (FEW_DEATHS if shared_shape else least)) | (deaths.sum() < least)
     raw["doubts"]["not_converged"] &= deaths > 0
     return Estimate(

@@ -43,6 +43,8 @@ class Family(NamedTuple):
     non_increasing: bool
     shift: float | None
     knots: tuple[float, ...]
+    #: Where AIC chooses the knots, how many more these are than the fewest that it may choose.
+    added_knots: int = 0
 
     @property
     def is_piecewise(self) -> bool:
@@ -59,12 +61,6 @@ class Family(NamedTuple):
 
     def breaks_within(self, first: float, last: float) -> bool:
         return self.is_piecewise and any(first < age < last for age in self.breaks)
-
-    @property
-    def has_finer_knots(self) -> bool:
-        """Whether this is one of the larger splines that AIC may choose."""
-        finer = (_WEANING, _SHARP_WEANING, *_KNOTS_WITH_DAYS[1:])
-        return self.name == "spline" and self.knots in finer
 
     @property
     def listed_knots(self) -> str:
@@ -134,6 +130,7 @@ def choose(
             bool(non_increasing) and name != DISCRETE_HAZARDS,
             shift,
             own,
+            len(own) - len(knot_sets[0]),
         )
         for name in dict.fromkeys(names)
         for own in (knot_sets if name == "spline" else knot_sets[:1])

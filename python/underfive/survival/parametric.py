@@ -296,7 +296,7 @@ class Fit(Curves):
     def _silent(self) -> tuple[str, ...]:
         # Among many knots, one often finds a hazard of nothing where few deaths are reported.
         bounded = (own.family for own in self._chosen if own.doubts["boundary"].any())
-        return (*super()._silent(), *["boundary"] * all(each.has_finer_knots for each in bounded))
+        return (*super()._silent(), *["boundary"] * all(each.added_knots for each in bounded))
 
     def _terms(self) -> Floats:
         covariates = self._outline.covariates
