@@ -313,7 +313,8 @@ def test_doubts_that_depend_on_the_age_or_the_indicator():
     # One hazard for the whole first month is far from the truth, which falls steeply.
     assert pieces["flags"].tolist() == ["misfit", "break_in_window misfit", "misfit"]
     births.loc[births["v021"] == 5, "v005"] = 2_000_000_000
-    assert survival.fit(births, "weibull", [2005, 2015]).curve([60])["flags"][0] == "few_clusters"
+    heavy = survival.fit(births, "weibull", [2005, 2015]).curve([60])
+    assert heavy["flags"][0] == "few_clusters misfit"
 
 
 def test_no_heaping_window_by_default_when_children_leave_early():
