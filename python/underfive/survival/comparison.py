@@ -21,6 +21,7 @@ from underfive.survival import scores
 from underfive.survival.choosing import estimate_families
 from underfive.survival.curves import Curves, heading, plot_ages
 from underfive.survival.families import DISCRETE_HAZARDS, FAMILIES, Shift, choose
+from underfive.survival.flags import MEANINGS
 from underfive.survival.logquadratic import NAME as LOGQUAD
 from underfive.survival.logquadratic import LogquadFit, from_turnbull
 from underfive.survival.nonparametric import Sharing, Turnbull, estimate_steps, step_ages
@@ -105,7 +106,7 @@ class Comparison(Result):
         Returns:
             Sentences to print beside the results.
         """
-        return self.best.notes()
+        return list(dict.fromkeys([*self.best.notes(), *groups.flag_notes(self.table(), MEANINGS)]))
 
     def plot(
         self,
@@ -228,7 +229,7 @@ def compare(
         breaks: Where the hazard of the piecewise exponential may change.
         non_increasing: Keep the piecewise exponential's hazard from rising.
         c: The shift of ETSP: an age, or "estimate".
-        knots: The knots of the spline. By default, AIC chooses among three sets.
+        knots: The knots of the spline. By default, AIC chooses among several sets.
         sex: The sex of the log-quadratic model.
         model: The log-quadratic model, in place of the country's.
         country: Chooses the log-quadratic model. By default, the survey's own.
@@ -267,7 +268,9 @@ def compare(
         return progress and (lambda done, total: progress(first * total + done, 2 * total))
 
     estimates = estimate_families(study, chosen, shared_shape, half(0))
-    observed = estimate_steps(study, half(1), sharing)
+    splines = [each for own in estimates for each in own if each.family.name == "spline"]
+    are_default = splines and knots is None and not shared_shape
+    observed = estimate_steps(study, half(1), sharing, splines if are_default else None)
     fits = {
         family.name: Fit._of(study.outline, [[own[n]] for own in estimates], shared_shape)
         for n, family in enumerate(each.family for each in estimates[0])

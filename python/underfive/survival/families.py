@@ -18,8 +18,17 @@ Shift = Age | Literal["estimate"]
 _BREAKS = {DISCRETE_HAZARDS: (1.0, 12.0, 24.0, 36.0, 48.0)}
 _KNOTS = (1.0, 6.0, 24.0, 60.0)
 #: These follow a hazard that rises again at weaning, the last even where it peaks sharply.
-_FINER_KNOTS = ((1.0, 3.0, 6.0, 18.0, 36.0, 60.0), (1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0, 60.0))
+_WEANING = (1.0, 3.0, 6.0, 18.0, 36.0, 60.0)
+_SHARP_WEANING = (1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0, 60.0)
 _DAY = 1 / DAYS_PER_MONTH
+#: Deaths in days show the shape within the first month. Knots on either side of the seventh day
+#: follow a hazard that drops there, or a heap of reports, which would otherwise bend NMR.
+_KNOTS_WITH_DAYS = (
+    (_DAY, *_KNOTS),
+    (_DAY, 7 * _DAY, *_WEANING),
+    (_DAY, 4 * _DAY, 10 * _DAY, *_WEANING),
+    (_DAY, 7 * _DAY, *_SHARP_WEANING),
+)
 _OWNERS = {
     "breaks": "piecewise_exponential",
     "non_increasing": "piecewise_exponential",
@@ -34,6 +43,8 @@ class Family(NamedTuple):
     non_increasing: bool
     shift: float | None
     knots: tuple[float, ...]
+    #: Where AIC chooses the knots, how many more these are than the fewest that it may choose.
+    added_knots: int = 0
 
     @property
     def is_piecewise(self) -> bool:
@@ -107,13 +118,10 @@ def choose(
                 "leave the setting out."
             )
     own_breaks = (1.0, 12.0) if breaks is None else _months(breaks)
-    own_knots = _KNOTS if knots is None else _months(knots)
-    knot_sets = [own_knots]
+    knot_sets = [_KNOTS if knots is None else _months(knots)]
     if knots is None and "spline" in names:
-        knot_sets += _FINER_KNOTS
-        if records.upper.min() < 0.5:
-            # Deaths in days show the shape within the first month.
-            knot_sets = [(_DAY, *_KNOTS), *((_DAY, 7 * _DAY, *own) for own in _FINER_KNOTS)]
+        in_days = records._has_days and records.upper.min() < 0.5
+        knot_sets = list(_KNOTS_WITH_DAYS) if in_days else [_KNOTS, _WEANING, _SHARP_WEANING]
     shift = None if c == "estimate" else to_days(0 if c is None else c) / DAYS_PER_MONTH
     return [
         Family(
@@ -122,6 +130,7 @@ def choose(
             bool(non_increasing) and name != DISCRETE_HAZARDS,
             shift,
             own,
+            len(own) - len(knot_sets[0]),
         )
         for name in dict.fromkeys(names)
         for own in (knot_sets if name == "spline" else knot_sets[:1])

@@ -283,7 +283,7 @@ class Fit(Curves):
         if self._profile:
             unseen = [not self._is_estimable(group) for group in range(len(self._chosen))]
             found["redundant"] |= np.array(unseen)[:, None, None]
-        if self._outline.finest >= 1:
+        if not self._outline.has_days:
             early = (functionals.ends > 0) & (functionals.ends < _WEEKS)
             found["not_identified"] = early[0] | early[1]
         misplaced = [
@@ -292,6 +292,11 @@ class Fit(Curves):
             for first, last in self._outline.windows
         ]
         return {**found, "break_in_window": np.any(misplaced, axis=0)} if misplaced else found
+
+    def _silent(self) -> tuple[str, ...]:
+        # Among many knots, one often finds a hazard of nothing where few deaths are reported.
+        bounded = (own.family for own in self._chosen if own.doubts["boundary"].any())
+        return (*super()._silent(), *["boundary"] * all(each.added_knots for each in bounded))
 
     def _terms(self) -> Floats:
         covariates = self._outline.covariates
@@ -313,6 +318,11 @@ class Fit(Curves):
             )
             notes.append(f"The hazards are proportional for {terms}.")
             notes.append(f"The curves are those of children with {profile}, not of the population.")
+        if not self._outline.has_days and self._outline.deaths.any():
+            notes.append(
+                "Ages at death are not given in days, so the curve before 28 days is only the "
+                "family's guess, and is flagged not_identified."
+            )
         if len(self._candidates[0]) > 1:
             notes.append(self._explain_choice())
         return notes
