@@ -28,7 +28,7 @@ def truths(name: str, random: np.random.Generator) -> tuple[dict[str, np.ndarray
 
 def simulated(runs: int) -> pd.DataFrame:
     """36 districts in three periods, with an age pattern in no family. In percent."""
-    q = u5.simulate.age_pattern(LEVELS, weaning=1, ages=u5.simulate.patterns.FINE_AGES)
+    q = u5.simulate.age_pattern(LEVELS, weaning=1, ages=u5.simulate.FINE_AGES)
     newborn, whole = -np.log1p(-q[:, [6, -1]].T)
     pairs, parts = u5.areas.neighbours(u5.simulate.districts(36).boundaries), []
     for clusters in (3, 10, 30):
@@ -39,7 +39,7 @@ def simulated(runs: int) -> pd.DataFrame:
                 births = u5.simulate.survey(
                     36 * clusters * BIRTHS_PER_CLUSTER,
                     q=q,
-                    ages=u5.simulate.patterns.FINE_AGES,
+                    ages=u5.simulate.FINE_AGES,
                     clusters=36 * clusters,
                     areas=risks,
                     informative_weights=informative,

@@ -147,7 +147,7 @@ def test_the_page_claims_no_more_than_the_data_show():
     page = u5.report.render(steady, periods=[2010, 2015, 2020, 2025], replicates=20)
     assert "live births, 2015-2019" in page
     assert "within what sampling error would explain" in page
-    assert "though the two intervals overlap" in page
+    assert "which may be chance" in page
     page = u5.report.render(steady[:5000].assign(b5=1, b6=np.nan, b7=np.nan))
     assert "No deaths were recorded" in page
     assert page.count("This could not be estimated: it needs") == 3
@@ -172,3 +172,21 @@ def test_the_command_writes_the_model_births_or_nothing(run, shared, tmp_path):
     assert run("report", births, "-o", output)[0] == 0
     assert "<strong>150.1</strong>" in output.read_text("utf-8")
     assert "lies outside that experience" in output.read_text("utf-8")
+
+
+def test_the_trend_and_the_areas_are_those_of_the_library(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    land = u5.simulate.districts(4)
+    table = u5.simulate.survey(4000, areas=land.risks).replace("District 1", "<b>One</b>")
+    table.to_csv("b.csv", index=False)
+    land.save("m.geojson")
+    options = ["--area", "district", "--map", "m.geojson", "--replicates", 20]
+    assert "'<b>One</b>'" in run("report", "b.csv", *options)[2]
+    assert run("report", "b.csv", *options, "--rename", "<b>One</b>=District 1")[0] == 0
+    page = (tmp_path / "report.html").read_text("utf-8")
+    trend, areas = page.split("The annual trend")[-1].split("Small areas")[:2]
+    expected = u5.trends.fit(table).indicators(2020)["upper"][2]
+    assert f"to {1000 * expected:.1f}" in trend
+    found = u5.areas.fit(table, "district", "m.geojson", rename={"<b>One</b>": "District 1"})
+    assert f"to {1000 * found.indicators()['upper'][2]:.1f}" in areas
+    assert areas.count("<img") == 2

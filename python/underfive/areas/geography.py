@@ -69,7 +69,7 @@ def read_map(source: Any, field: str | None, known: Sequence[Sequence[Any]] = ()
     _, layer, title, count = max(choices, key=lambda choice: choice[0])
     check_count(count)
     found_map = shapes.assemble(layer, title)
-    found_map.notes.insert(0, f"The areas of the map are named by its field {title}.")
+    found_map.notes.insert(0, f"The areas of the map are named by its field {title!r}.")
     return found_map
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from underfive import report as library
 from underfive import set_threads
-from underfive.cli import options, output, surveys
+from underfive.cli import geography, options, output, surveys
 from underfive.cli.declaring import OUTPUT, PERIODS, option
 
 
@@ -23,6 +23,7 @@ def report(
         ),
     ] = Path("report.html"),
     windows: surveys.Windows,
+    places: geography.Places,
     by: Annotated[
         list[str] | None,
         option(
@@ -42,13 +43,14 @@ def report(
     reading: surveys.SurveyFile,
     threads: options.ThreadsOption = None,
 ) -> None:
-    """One self-contained page on a survey: rates, quality, curves and trend.
+    """One self-contained page on a survey: rates, quality, curves, trend and areas.
 
     \b
     underfive report survey.csv -o report.html --by v025
     underfive report survey.csv -o tables.xlsx
+    underfive report districts.csv --area district --map districts.geojson -o districts.html
     """
-    output.check_target(output_file, library.ENDINGS, [births])
+    output.check_target(output_file, library.ENDINGS, [births, *places.files])
     set_threads(threads)
     survey = reading.read(births)
     output.note(survey.notes)
@@ -61,6 +63,7 @@ def report(
             heaping=surveys.heaping_windows(heaping),
             country=country,
             model=model,
+            areas=places.keywords() if any(vars(places).values()) else None,
             title=title or f"Child mortality in {births.name}",
             replicates=replicates,
             seed=seed,

@@ -4,7 +4,7 @@ import io
 import json
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -174,12 +174,19 @@ def _is_data(frame: pd.DataFrame) -> bool:
     return frame.shape[1] > 1 and numeric >= min(len(frame), 200) / 2
 
 
+def _distinct(cells: list[Any]) -> Iterable[Any]:
+    try:
+        return set(cells)
+    except TypeError:  # JSON and parquet can hold lists
+        return cells
+
+
 def _decimal_evidence(frame: pd.DataFrame, separator: str | None) -> str:
     marks = notation.proven_marks(
         cell
         for _, column in frame.items()
         if column.dtype.kind == "O"
-        for cell in column.tolist()
+        for cell in _distinct(column.tolist())
         if isinstance(cell, str)
     )
     if len(marks) == 1:

@@ -1,6 +1,6 @@
 """The sections, put together as one HTML page or a workbook."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from underfive.errors import InputError, UnderfiveError
 from underfive.files import atomic_path, check_output_path, write_workbook
 from underfive.files.paths import StrPath
 from underfive.logquad import ModelLike, predict
-from underfive.report import background, sections, workbook
+from underfive.report import background, sections, smoothed, workbook
 from underfive.report.background import MOST_SUBGROUPS
 from underfive.report.blocks import Block, Text
 from underfive.survival import Heaping, heaping_windows
@@ -31,8 +31,9 @@ _SECTIONS = (
     ("Background characteristics", background.tables, False),
     ("Survival curves", sections.curves, True),
     ("The log-quadratic model", sections.log_quadratic, True),
-    ("The annual trend", sections.trend, True),
+    ("The annual trend", smoothed.trend, True),
 )
+_AREAS = ("Small areas", smoothed.small_areas, False)
 
 
 def render(
@@ -44,6 +45,7 @@ def render(
     heaping: Heaping | None = None,
     country: str | None = None,
     model: ModelLike = None,
+    areas: Mapping[str, Any] | None = None,
     title: str = _TITLE,
     replicates: int = 500,
     seed: int = 0,
@@ -60,6 +62,8 @@ def render(
         heaping: The windows of the survival curves, as in `survival.fit`.
         country: Chooses the log-quadratic model. By default, the survey's own.
         model: The log-quadratic model, in place of the country's.
+        areas: Adds a section on small areas, with these arguments of `areas.fit`, such as
+            `{"area": "v024", "neighbours": "regions.geojson"}`.
         title: The heading of the page.
         replicates: How many times the bootstrap resamples clusters.
         seed: Fixes whatever is random.
@@ -83,6 +87,7 @@ def render(
         heaping=heaping,
         country=country,
         model=model,
+        areas=areas,
         replicates=replicates,
         seed=seed,
         progress=progress,
@@ -107,6 +112,7 @@ def _sections(
     heaping: Heaping | None = None,
     country: str | None = None,
     model: ModelLike = None,
+    areas: Mapping[str, Any] | None = None,
     replicates: int = 500,
     seed: int = 0,
     progress: Progress | None = None,
@@ -133,12 +139,15 @@ def _sections(
     with quietly():
         predict(0.05, model=model, country=country)
     resampling = {"heaping": windows, "replicates": replicates, "seed": seed}
-    survey = sections.Survey(found, when, columns, resampling, {"country": country, "model": model})
+    survey = sections.Survey(
+        found, when, columns, resampling, {"country": country, "model": model}, areas
+    )
+    wanted = [*_SECTIONS, *[_AREAS] * bool(areas)]
 
     parts: list[tuple[str, list[Block]]] = []
     with quietly():
         # The page itself gives each result's doubts.
-        for heading, section, optional in _SECTIONS:
+        for heading, section, optional in wanted:
             try:
                 parts.append((heading, list(section(survey))))
             except UnderfiveError as error:
@@ -148,7 +157,7 @@ def _sections(
                     (heading, [Text(f"This could not be estimated: {str(error).rstrip('.')}.")])
                 )
             if progress:
-                progress(len(parts), len(_SECTIONS))
+                progress(len(parts), len(wanted))
     return parts
 
 

@@ -1,6 +1,6 @@
 """The sections of the report, in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underfive import direct, forecast, survival
+from underfive import direct, survival
 from underfive.births import Births
 from underfive.errors import InputError
 from underfive.periods import year_of
@@ -43,8 +43,8 @@ _CAVEATS = {
     "no_deaths": "No deaths were recorded in this period.",
     "partial_period": "The period runs past the interviews, and only its first part is observed.",
 }
-#: The deaths under five that curves, and that a trend by single year, need.
-_DEATHS_FOR_CURVES, _DEATHS_FOR_TREND = 20, 300
+#: The deaths under five that curves need.
+_DEATHS_FOR_CURVES = 20
 _ENOUGH_CASES = 100
 _WARNING_SIGNS = {
     "heaping_12_months": (0, 1.5, "ages are rounded to 12 months, which lowers the direct IMR"),
@@ -69,6 +69,8 @@ class Survey:
     resampling: dict[str, Any]
     #: `country` and `model`, for the log-quadratic model.
     choice: dict[str, Any]
+    #: The arguments of `areas.fit` that say what the areas are, if any.
+    areas: Mapping[str, Any] | None = None
 
     @cached_property
     def method(self) -> Any:
@@ -324,40 +326,6 @@ def log_quadratic(survey: Survey) -> Iterator[Block]:
         plain=True,
     )
     yield Notes([note for note in fit.notes() if "--country" in note or "untested" in note])
-
-
-def trend(survey: Survey) -> Iterator[Block]:
-    survey.require_deaths(_DEATHS_FOR_TREND)
-    result = forecast.run(survey.births, seed=survey.resampling["seed"])
-    first, last = result.model.years[[0, -1]]
-    ends = result.indicators([first, last]).set_index("indicator")
-
-    def moved(name: str) -> str:
-        start, end = ends.loc[[name]].to_dict("records")
-        clear = end["upper"] < start["lower"] or end["lower"] > start["upper"]
-        return (
-            f"from {number(1000 * start['estimate'])} to {number(1000 * end['estimate'])}"
-            f"{'' if clear else ', though the two intervals overlap'}"
-        )
-
-    yield Text(
-        f"Between {first:.0f} and {last:.0f}, smoothed under-five mortality went {moved('u5mr')}. "
-        f"Neonatal mortality went {moved('nmr')}. Single years are noisy, and early years hold "
-        "only the births of younger mothers."
-    )
-    yield picture(
-        "Points: single years. Line and bands: the smoothed trend, with errors that ignore "
-        "clustering.",
-        lambda ax: result.plot(ax, indicator="u5mr", to=last),
-        lambda ax: result.plot(ax, indicator="nmr", to=last),
-        plain=True,
-    )
-    yield rates_table("The smoothed trend", _yearly(result), ["Year"])
-
-
-def _yearly(result: forecast.Forecast) -> Any:
-    years = result.model.years[::-1][::2][::-1]
-    return result.indicators(years).rename(columns={"year": "Year"}).assign(flags="")
 
 
 def _overlay(observed: survival.Turnbull, fitted: survival.Curves, ax: Any) -> None:
