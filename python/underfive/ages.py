@@ -51,7 +51,20 @@ _LABEL = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)\s*([a-z]*)")
 
 
 def to_days(age: Age) -> float:
-    """The age in days. A number, or text with no unit, is months of 30.4375 days."""
+    """An age in days.
+
+    Args:
+        age: A label with a unit, such as "7d", "2w", "3m" or "5y". A number, or text with no unit,
+            is months.
+
+    Returns:
+        Days, of which a month has 30.4375 and a year 365.25.
+
+    Examples:
+        >>> import underfive as u5
+        >>> u5.ages.to_days("2w"), u5.ages.to_days(12)
+        (14.0, 365.25)
+    """
     days = math.nan
     if isinstance(age, str):
         found = _LABEL.fullmatch(age.strip().lower())
@@ -73,7 +86,19 @@ def snap(days: float) -> float:
 
 
 def label(days: float) -> str:
-    """The usual way to write an age given in days."""
+    """The usual way to write an age given in days.
+
+    Args:
+        days: The age in days.
+
+    Returns:
+        A label that `to_days` reads. Whole years are written as such from two.
+
+    Examples:
+        >>> import underfive as u5
+        >>> [u5.ages.label(days) for days in (28, 365.25, 1826.25)]
+        ['28d', '12m', '5y']
+    """
     if days == 0:
         return "0"
     years, months = days / DAYS_PER_YEAR, days / DAYS_PER_MONTH
@@ -85,7 +110,19 @@ def label(days: float) -> str:
 
 
 def grid_days(ages: Iterable[Age] | None = None) -> Floats:
-    """Increasing ages up to five years, in days; by default the 22 standard ages."""
+    """A checked list of ages, in days.
+
+    Args:
+        ages: Labels or months, increasing and up to five years. By default the 22 standard ages.
+
+    Returns:
+        The days of each.
+
+    Examples:
+        >>> import underfive as u5
+        >>> u5.ages.grid_days(["28d", 12, "5y"]).tolist()
+        [28.0, 365.25, 1826.25]
+    """
     if isinstance(ages, str) or not (ages is None or isinstance(ages, Iterable)):
         raise InputError(f"ages must be a list, such as ['28d', '12m', '5y'], not {ages!r}")
     given = limits.listed(STANDARD_AGES if ages is None else ages, "ages")

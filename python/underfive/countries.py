@@ -84,14 +84,39 @@ _FORMS_OF_STATE = frozenset(
 
 
 def find_country(text: object) -> str | None:
-    """The three-letter ISO code for a code or name in any letter case, or `None`."""
+    """The ISO code of a country, if the text names one.
+
+    Args:
+        text: An ISO 3166 code of letters or digits, or a name in English, French, Portuguese or
+            Spanish, in any letter case.
+
+    Returns:
+        The three-letter code, or `None`.
+
+    Examples:
+        >>> import underfive as u5
+        >>> [u5.countries.find_country(text) for text in ("Ivory Coast", "ne", "World")]
+        ['CIV', 'NER', None]
+    """
     if isinstance(text, Real) and not isinstance(text, bool) and float(text).is_integer():
         text = f"{float(text):.0f}"
     return _find(text.strip()) if isinstance(text, str) and len(text) < 100 else None
 
 
 def parse_country(text: object) -> str:
-    """As `find_country`, but what is not a country is an error that lists near matches."""
+    """As `find_country`, but what is not a country is an error that lists near matches.
+
+    Args:
+        text: A code or a name.
+
+    Returns:
+        The three-letter code.
+
+    Examples:
+        >>> import underfive as u5
+        >>> u5.countries.parse_country("Congo, Dem. Rep.")
+        'COD'
+    """
     code = find_country(text)
     if code is None:
         near = " or ".join(near_matches(str(text)))
@@ -104,7 +129,19 @@ def parse_country(text: object) -> str:
 
 
 def name_of(code: str) -> str:
-    """The ISO name of a country."""
+    """The ISO name of a country.
+
+    Args:
+        code: Whatever `parse_country` takes.
+
+    Returns:
+        Its English name in ISO 3166.
+
+    Examples:
+        >>> import underfive as u5
+        >>> u5.countries.name_of("NER")
+        'Niger'
+    """
     import iso3166
 
     return iso3166.countries_by_alpha3[parse_country(code)].name

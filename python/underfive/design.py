@@ -33,10 +33,17 @@ _BLOCK_REPLICATES = 100
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Clusters drawn with replacement within strata; `stratum` has each cluster's code from 0.
+    """Clusters drawn with replacement within strata, and how their variance is estimated.
 
-    A stratum with one cluster has no variance of its own. `lonely="adjust"` measures that cluster
-    from the overall mean, which errs on the large side; "certainty" lets it add nothing.
+    Attributes:
+        stratum: Each cluster's stratum, as a code from 0.
+        variance: "linearization", "jackknife" (stratified), "dhs_jackknife" (which ignores strata),
+            "demogsurv_jackknife" or "bootstrap" (Rao and Wu's).
+        lonely: For a stratum of one cluster, which has no variance of its own. "adjust" measures
+            that cluster from the overall mean, which errs on the large side; "certainty" lets it
+            add nothing; "error" refuses it.
+        replicates: How many times the bootstrap resamples clusters.
+        seed: Fixes the bootstrap's draws.
     """
 
     stratum: Codes
@@ -70,6 +77,11 @@ class Design:
         return 0 if self.variance == "dhs_jackknife" else int(np.count_nonzero(self.sizes == 1))
 
     def notes(self) -> list[str]:
+        """What strata of one cluster do to the errors.
+
+        Returns:
+            One note, or none if no such stratum matters.
+        """
         if not (count := self.lonely_strata):
             return []
         subject = "One stratum has" if count == 1 else f"{count:,} strata have"
@@ -84,7 +96,15 @@ class Design:
         ]
 
     def total_deviations(self, totals: Floats, clusters: Codes) -> Floats:
-        """Rows whose cross-products are the covariance of the totals themselves."""
+        """Rows whose cross-products are the covariance of the totals themselves.
+
+        Args:
+            totals: Weighted totals, as (..., clusters, totals).
+            clusters: The code of each of those clusters.
+
+        Returns:
+            An array (..., rows, totals), which is NaN with fewer than two clusters.
+        """
         if len(clusters) < 2:
             return np.full_like(totals, np.nan)
         rows, sizes, counts = self._centred(totals, clusters)
@@ -92,10 +112,16 @@ class Design:
         return rows
 
     def bootstrap_factors(self, clusters: Codes) -> Iterator[Floats]:
-        """Rao and Wu's multipliers of the weights, in blocks of (replicates, clusters).
+        """Rao and Wu's multipliers of the weights.
 
         n - 1 clusters are drawn in each stratum of n. A stream per stratum gives every domain the
         same replicates.
+
+        Args:
+            clusters: The codes of the clusters that a domain reaches.
+
+        Yields:
+            Blocks of (replicates, clusters), with `replicates` rows in all.
         """
         order = np.argsort(self.stratum, kind="stable")
         place = np.empty_like(order)
@@ -117,11 +143,18 @@ class Design:
             yield factors.take(place[clusters], axis=1)
 
     def deviations(self, totals: Floats, clusters: Codes, statistic: Statistic) -> Floats:
-        """Rows whose cross-products are the covariance of the estimates: (..., rows, estimates).
+        """Rows whose cross-products are the covariance of the estimates.
 
-        `totals` is (..., clusters, totals), for the `clusters` that a domain reaches. The others
-        still count in the design, with totals of zero. Leading axes, such as periods, share the
-        rows, so that covariances between them are cross-products too.
+        Args:
+            totals: Weighted totals, as (..., clusters, totals). Leading axes, such as periods,
+                share the rows, so that covariances between them are cross-products too.
+            clusters: The codes of the clusters that a domain reaches. The others still count in the
+                design, with totals of zero.
+            statistic: From totals (..., totals) to estimates (..., estimates). It must accept
+                complex numbers.
+
+        Returns:
+            An array (..., rows, estimates), which is NaN with fewer than two clusters.
         """
         whole = sum_clusters(totals)[..., None, :]
         with np.errstate(all="ignore"):
@@ -210,7 +243,21 @@ def log_limits(estimate: Floats, std_error: Floats) -> tuple[Floats, Floats]:
 
 
 def logit_limits(estimate: Floats, std_error: Floats) -> tuple[Floats, Floats]:
-    """95% limits of a probability, symmetric on the logit scale and so inside (0, 1)."""
+    """95% limits of a probability, symmetric on the logit scale and so inside (0, 1).
+
+    Args:
+        estimate: Probabilities.
+        std_error: Their standard errors, on the same scale.
+
+    Returns:
+        The lower limits and the upper.
+
+    Examples:
+        >>> import numpy as np, underfive as u5
+        >>> lower, upper = u5.design.logit_limits(np.array([0.05]), np.array([0.01]))
+        >>> print(f"{lower[0]:.4f} to {upper[0]:.4f}")
+        0.0337 to 0.0737
+    """
     with np.errstate(all="ignore"):
         factor = np.exp(Z_95 * std_error / (estimate * (1 - estimate)))
         odds_against = (1 - estimate) / estimate

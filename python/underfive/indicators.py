@@ -27,9 +27,12 @@ _ACTUARIAL = re.compile(r"([0-9]{1,3})([qma])([0-9]{1,3})")
 class Indicator(NamedTuple):
     """A summary of mortality over the ages [from_days, to_days).
 
-    `kind` is "q" (probability of dying, for those alive at the start), "m" (deaths per
-    person-year), "z" (share of the first year's cumulative hazard) or "a" (mean years lived in
-    the interval by those who die in it).
+    Attributes:
+        kind: "q" (probability of dying, for those alive at the start), "m" (deaths per
+            person-year), "z" (share of the first year's cumulative hazard) or "a" (mean years lived
+            in the interval by those who die in it).
+        from_days: The age at which the interval starts.
+        to_days: The age at which it ends, which is not included.
     """
 
     kind: str
@@ -38,6 +41,19 @@ class Indicator(NamedTuple):
 
     @classmethod
     def parse(cls, name: str) -> "Indicator":
+        """The indicator that a name means.
+
+        Args:
+            name: Such as "nmr", "q(28d,5y)", "m(0,1y)" or "4q1", in any letter case.
+
+        Returns:
+            The indicator. An unknown name raises `InputError`.
+
+        Examples:
+            >>> import underfive as u5
+            >>> print(u5.indicators.Indicator.parse("4q1"))
+            q(12m,5y)
+        """
         text = "".join(str(name).lower().split())
         text = _ALIASES.get(text, text)
         if text in ("q(1)", "q(5)"):
@@ -71,15 +87,20 @@ U5MR = Indicator("q", 0.0, ages.FIVE_YEARS)
 
 
 class Estimates(NamedTuple):
-    """Indicators of several populations with their covariance, as one method gives another."""
+    """Indicators of several populations with their covariance, as one method gives another.
 
-    #: A row for each population, with the columns that name it.
+    Attributes:
+        keys: A row for each population, with the columns that name it.
+        names: The indicators.
+        values: Probabilities, as (populations, indicators).
+        covariance: That of the values, as (populations, indicators, indicators).
+        countries: Each population's ISO code, where all are known.
+    """
+
     keys: pd.DataFrame
     names: tuple[str, ...]
-    #: As (populations, indicators), and (populations, indicators, indicators).
     values: Floats
     covariance: Floats
-    #: Each population's ISO code, where all are known.
     countries: list[str] | None
 
 
@@ -104,7 +125,19 @@ def under_five_list(names: Sequence[str] | str) -> tuple[list[str], list[Indicat
 
 
 def is_indicator(name: str) -> bool:
-    """Whether the name is that of a q, m or z within the first five years."""
+    """Whether the name is that of a q, m or z within the first five years.
+
+    Args:
+        name: Any text, such as the title of a column.
+
+    Returns:
+        True for what `logquad.solve` can take as an input.
+
+    Examples:
+        >>> import underfive as u5
+        >>> [u5.indicators.is_indicator(name) for name in ("U5MR", "q(28d,5y)", "45q15", "year")]
+        [True, True, False, False]
+    """
     try:
         return under_five(name).kind != "a"
     except InputError:

@@ -11,12 +11,30 @@ Progress = Callable[[int, int], object]
 
 
 def set_threads(threads: int | None) -> None:
-    """Use so many threads for batches; `None` means one per core. Results never depend on it."""
+    """Set how many threads the core uses. Results never depend on it.
+
+    Args:
+        threads: From 1 to 1,024, or `None` for one per core. It holds for the whole process.
+
+    Examples:
+        >>> import underfive as u5
+        >>> u5.set_threads(1)  # as in a worker of a cluster
+        >>> u5.set_threads(None)
+    """
     if threads is not None:
         check_whole("threads", threads, 1, MOST_THREADS)
     _core.set_threads(int(threads or 0))
 
 
 def instruction_set() -> str:
-    """The vector instructions in use: "avx512", "avx2", "neon" or "portable"."""
+    """The vector instructions in use, which the variable `UNDERFIVE_SIMD` can cap.
+
+    Returns:
+        "avx512", "avx2", "neon" or "portable".
+
+    Examples:
+        >>> import underfive as u5
+        >>> u5.instruction_set() in ("avx512", "avx2", "neon", "portable")
+        True
+    """
     return _core.instruction_set()

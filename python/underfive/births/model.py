@@ -22,39 +22,57 @@ if TYPE_CHECKING:
 
 
 class Births(Result):
-    """Arrays with one value per child. Dates are Gregorian century month codes, ages are months."""
+    """Arrays with one value per child. Dates are Gregorian century month codes, ages are months.
+
+    Attributes:
+        birth: The date of birth.
+        interview: The date of the interview; for a study followed over time, the end of
+            observation.
+        dated_to: With "month", dates are whole numbers; with "day", they include the fraction gone.
+        died: Whether the child has died.
+        age_at_death: Completed months, as in b7. NaN for the living, as are the two bounds.
+        death_lower: The least age at which the death may have happened.
+        death_upper: The age before which it happened.
+        entry: The age at which observation starts, usually 0.
+        exit: The age at which a survivor is lost, usually infinite.
+        weight: The sampling weight.
+        cluster: The cluster, as a code from 0.
+        stratum: The stratum, as a code from 0.
+        sample: Which of the pooled samples the child is in, as a code from 0.
+        sample_column: The column that keeps pooled samples apart, if there are several.
+        countries: The ISO code of each sample's country, where the file says it.
+        reported_unit: Of the age at death: 1 for days, 2 for months, 3 for years and 0 if not
+            known.
+        reported_number: The age at death in that unit, or -1.
+        imputed: Whether the age at death was imputed.
+        sex: 1 for male, 2 for female and 0 if not known.
+        layout: The kind of file that was recognised.
+        counts: How many births were read, kept, left out or amended, by cause.
+        has_dates: False for a cohort with no dates of birth, whose dates here are only
+            placeholders.
+    """
 
     birth: Floats
-    #: For a study followed over time, the end of observation.
     interview: Floats
-    #: With "month", dates are whole numbers; with "day", they include the fraction gone.
     dated_to: Literal["month", "day"]
     died: Mask
-    #: Completed months, as in b7. This and the bounds [lower, upper) are NaN for the living.
     age_at_death: Floats
     death_lower: Floats
     death_upper: Floats
-    #: The ages at which observation starts (usually 0) and a survivor is lost (usually infinite).
     entry: Floats
     exit: Floats
     weight: Floats
     cluster: sampling.Codes
     stratum: sampling.Codes
     sample: sampling.Codes
-    #: The column that keeps pooled samples apart, if there are several.
     sample_column: str | None
-    #: The ISO code of each sample's country, where the file says it.
     countries: tuple[str | None, ...]
-    #: 1 for days, 2 for months, 3 for years and 0 if not known; and the number, or -1.
     reported_unit: NDArray[np.int8]
     reported_number: NDArray[np.int16]
     imputed: Mask
-    #: 1 for male, 2 for female and 0 if not known.
     sex: NDArray[np.int8]
     layout: str
-    #: How many births were read, kept, left out or amended, by cause.
     counts: Mapping[str, int]
-    #: False for a cohort with no dates of birth, whose dates here are only placeholders.
     has_dates: bool
     _by_age: bool
     _programme: str
@@ -202,6 +220,9 @@ class Births(Result):
         Args:
             name: Its name.
             values: One for each child kept, in the order of `column`.
+
+        Returns:
+            The births with that column.
         """
         if len(values) != len(self):
             raise InputError(f"{name} has {len(values):,} values, for {len(self):,} children.")
@@ -209,7 +230,11 @@ class Births(Result):
         return Births(**{**vars(self), "_added": {**self._added, name: column}})
 
     def cluster_numbers(self) -> "pd.Series[Any]":
-        """Each child's cluster as the survey numbers it, and as its file of GPS points does."""
+        """Each child's cluster as the survey numbers it, and as its file of GPS points does.
+
+        Returns:
+            A value for each child kept.
+        """
         names = ("v001", "hh1", "clusterno", self._sampling.names[0])
         if (name := next(filter(self._rows.has, names), None)) is None:
             raise InputError("The survey has no numbers of clusters. Name them as `cluster`.")

@@ -35,10 +35,27 @@ def calibrate(
     name: str = "custom",
     source: str = "",
 ) -> Model:
-    """Fit one cause's cumulative deaths per birth, `q` of shape (schedules, ages).
+    """Fit the model of one cause.
 
-    `ages` end at five years, and default to 7d, 28d, 6m, 12m, 24m and 5y. By default zeros are
-    left out of each age's regression; `zeros="paper"` adds 1e-9 to every value instead.
+    Args:
+        q: Its deaths per birth up to each age, as (schedules, ages).
+        ages: Labels or months, ending at five years. By default 7d, 28d, 6m, 12m, 24m and 5y.
+        form: "logquad", or "loglinear" for c = 0.
+        zeros: "omit" leaves them out of each age's regression. "paper" adds 1e-9 to every value,
+            and sets v to zero before 28 days.
+        name: What results call the model.
+        source: A line on the data, which the model prints.
+
+    Returns:
+        The model, for `solve`.
+
+    Examples:
+        >>> import numpy as np, underfive as u5
+        >>> shares = np.array([[0.1, 0.5, 1], [0.4, 0.8, 1]] * 3)
+        >>> q = shares * np.repeat([0.001, 0.004, 0.01], 2)[:, None]
+        >>> model = u5.causes.calibrate(q, ["28d", "12m", "5y"])
+        >>> print(f"{u5.causes.solve({'u5mr': 0.005}, model).q[0]:.4f}")  # the geometric mean share
+        0.0010
     """
     days, schedules = checked(q, ages)
     model, doubts = fit(days, schedules, form, zeros)

@@ -23,7 +23,11 @@ NO_DEATHS = -600.0
 
 
 class Model(logquad.Model):
-    """A log-quadratic model in the cause's own q(5y), and how it treats `zeros`."""
+    """A log-quadratic model in a cause's own q(5y), with the other attributes of `logquad.Model`.
+
+    Attributes:
+        zeros: How its calibration treated zeros, "omit" or "paper".
+    """
 
     _format = "underfive.causes"
     _data_plots = ("q",)
@@ -44,7 +48,19 @@ def check_zeros(zeros: str) -> str:
 
 @cache
 def shipped_model(cause: str) -> Model:
-    """Pneumonia or injury, fitted to China's child mortality surveillance of 1996-2015."""
+    """A model fitted to China's child mortality surveillance of 1996-2015.
+
+    Args:
+        cause: "pneumonia" or "injury".
+
+    Returns:
+        The model, for both sexes together. It has not been validated outside China.
+
+    Examples:
+        >>> import underfive as u5
+        >>> [u5.ages.label(day) for day in u5.causes.shipped_model("injury").age_days]
+        ['7d', '28d', '6m', '12m', '2y', '5y']
+    """
     if cause not in SHIPPED:
         raise InputError(
             f"No model is shipped for {cause!r}, only for {' and '.join(SHIPPED)}. Calibrate one."

@@ -28,11 +28,16 @@ _LEAST_CAUSE, _LEAST_REMAINDER = 1e-6, 0.05
 
 
 class Reconciled(Result):
-    """Deaths per birth by cause and age group, which add up to all causes in every group."""
+    """Deaths per birth by cause and age group, which add up to all causes in every group.
+
+    Attributes:
+        causes: Their names. The last is "other", the remainder.
+        age_days: The end of each age group, in days.
+        deaths: Per birth, as (causes, ages), after a first axis for a batch.
+    """
 
     causes: tuple[str, ...]
     age_days: Floats
-    #: As (causes, ages), after a first axis for a batch. The remainder is the last cause.
     deaths: Floats
 
     @property
@@ -46,7 +51,12 @@ class Reconciled(Result):
         return self.deaths / positive(self.deaths.sum(axis=-2, keepdims=True))
 
     def table(self) -> pd.DataFrame:
-        """By cause and age: `q`, and the `deaths` and `fraction` of the group that ends there."""
+        """The causes by age.
+
+        Returns:
+            By `cause` and `age`, the deaths per birth up to it (`q`), and the `deaths` and the
+            cause's `fraction` in the group that ends there.
+        """
         columns: dict[str, Any] = {
             "cause": np.array(self.causes, dtype=object)[:, None],
             "age": [label(day) for day in self.age_days],
@@ -58,7 +68,15 @@ class Reconciled(Result):
         return batches.tidy(columns, self.deaths.shape, single=self.deaths.ndim == 2)
 
     def plot(self, ax: "Axes | None" = None, *, row: int = 0) -> "Axes":
-        """The causes' shares of each age group, stacked."""
+        """The causes' shares of each age group, stacked.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            row: Which population of a batch.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         ends = [label(day) for day in self.age_days]
@@ -80,8 +98,22 @@ def reconcile(
 ) -> Reconciled:
     """Adjust the causes' age patterns, by proportional fitting, to fit within all causes.
 
-    `all_causes` is a schedule, or cumulative q at the causes' ages. Each cause keeps its under-five
-    total, and with `keep_neonatal` also its neonatal rate. The rest of the deaths are "other".
+    Args:
+        all_causes: A schedule from `logquad`, or probabilities of dying by each of the causes'
+            ages.
+        causes: Results of `solve`, by name. Their models must have the same ages.
+        keep_neonatal: Keep each neonatal rate that was given. Under-five totals are always kept.
+
+    Returns:
+        The causes, with the rest of the deaths as "other". Totals that cannot fit raise
+        `NoSolutionError`.
+
+    Examples:
+        >>> import underfive as u5
+        >>> injury = u5.causes.solve({"u5mr": 0.003}, "injury")
+        >>> found = u5.causes.reconcile(u5.logquad.solve({"u5mr": 0.04}), {"injury": injury})
+        >>> found.causes, found.q[:, -1].round(6).tolist()
+        (('injury', 'other'), [0.003, 0.037])
     """
     if not causes or not all(isinstance(each, Schedule) for each in causes.values()):
         raise InputError("causes must map each name to a schedule from causes.solve.")

@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 
 
 class Schedule(batches.Batch):
-    """A cause's deaths per birth, from birth to each age of its model."""
+    """A cause's deaths per birth, from birth to each age of its model.
+
+    A batch adds a first axis to each value, and a `row` column to the table.
+
+    Attributes:
+        model: The cause's model.
+    """
 
     model: Model
     _q: Floats
@@ -29,22 +35,31 @@ class Schedule(batches.Batch):
 
     @property
     def q(self) -> Any:
+        """The cause's deaths per birth up to each age."""
         return self._per_row(self._q)
 
     @property
     def q5(self) -> Any:
+        """The cause's deaths per birth before five."""
         return self._per_row(self._q[:, -1])
 
     @property
     def k(self) -> Any:
+        """The shape, which is 0 unless a neonatal rate set it."""
         return self._per_row(self._k)
 
     @property
     def age_days(self) -> Floats:
+        """The model's ages, in days."""
         return self.model.age_days
 
     def table(self) -> pd.DataFrame:
-        """By age: `q`, and the `deaths` and `death_share` of the group that ends there."""
+        """The schedule by age.
+
+        Returns:
+            By `age`, the deaths per birth up to it (`q`), the `deaths` and `death_share` of the
+            group that ends there, and `flags`.
+        """
         deaths = np.diff(self._q, prepend=0.0)
         columns = {
             "age": [label(day) for day in self.age_days],
@@ -56,6 +71,14 @@ class Schedule(batches.Batch):
         return self._tidy(columns, len(self.age_days))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """q(x), a line per population.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         names = [self.model.name] if self._single else [f"row {n}" for n in range(len(self._q))]
@@ -75,10 +98,20 @@ class Schedule(batches.Batch):
 
 
 def solve(inputs: Mapping[str, ArrayLike], model: ModelLike) -> Schedule:
-    """The schedule with the cause's own `u5mr`, and optionally its `nmr`.
+    """A cause's schedule from its own rates. They are matched, and q never falls with age.
 
-    `model` is "pneumonia", "injury", or a calibrated one. Both inputs are matched, and q never
-    falls with age. Numbers give one schedule; flat arrays give a batch.
+    Args:
+        inputs: The cause's `u5mr`, and optionally its `nmr`, in deaths per birth.
+        model: "pneumonia", "injury", a calibrated model, or the path of one.
+
+    Returns:
+        One schedule for numbers, or a batch for flat arrays.
+
+    Examples:
+        >>> import underfive as u5
+        >>> pneumonia = u5.causes.solve({"u5mr": 0.0052, "nmr": 0.0015}, "pneumonia")
+        >>> (1000 * pneumonia.q).round(1).tolist()  # at 7d, 28d, 6m, 12m, 2y and 5y
+        [0.7, 1.5, 3.6, 4.3, 4.8, 5.2]
     """
     fitted = resolve(model)
     inputs = as_columns(inputs, "{'u5mr': 0.005}")

@@ -44,16 +44,32 @@ class Populations(Result):
         return self._table["q"].notna().groupby(self._table["row"]).any().to_numpy()
 
     def table(self) -> pd.DataFrame:
-        """As `Schedule.table` with a `cause`; or, with all causes, as `Reconciled.table`."""
+        """Every population's causes.
+
+        Returns:
+            A row per population, `cause` and age, as in `Schedule.table`; or, with all causes, as
+            in `Reconciled.table`.
+        """
         ours = {str(name): each.to_numpy() for name, each in self._table.items() if name != "row"}
         return groups.tidy(self._carried.take(self._table["row"].to_numpy()), ours, 1)
 
     def notes(self) -> list[str]:
-        """Which columns were used, and what is doubtful."""
+        """Which columns were used, and what is doubtful.
+
+        Returns:
+            Sentences.
+        """
         return list(self._notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """q(x) of the first cause, a line per population."""
+        """q(x) of the first cause, a line per population.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         own = self._table[self._table["cause"] == self._table["cause"].iloc[0]]
@@ -82,10 +98,27 @@ def solve_table(
 ) -> Populations:
     """`solve` for each row of a table of probabilities, and `reconcile` if it has all causes.
 
-    `causes` and `neonatal` map each cause to the columns of its under-five and neonatal rates; by
-    default those named like `pneumonia` and `pneumonia_nmr`. `models` are those of causes that are
-    not shipped. Columns named as indicators, such as `u5mr`, are all causes together, and `sex`,
-    `country` and `model` are for their schedule, as in `logquad.solve_table`.
+    Args:
+        frame: A row per population. Columns named as indicators, such as `u5mr`, are all causes
+            together.
+        causes: Maps each cause to the column of its under-five rate. By default those named like
+            `pneumonia`.
+        neonatal: The same for neonatal rates. By default those named like `pneumonia_nmr`.
+        models: By cause, the models that are not shipped.
+        sex: For the schedule of all causes, as in `logquad.solve_table`.
+        country: Likewise.
+        model: Likewise.
+
+    Returns:
+        Each population's causes by age. One whose causes do not fit within all causes is NaN, with
+        the flag `no_room`.
+
+    Examples:
+        >>> import pandas as pd, underfive as u5
+        >>> frame = pd.DataFrame({"u5mr": [0.04], "pneumonia": [0.005]})
+        >>> table = u5.causes.solve_table(frame).table().query("age == '5y'")
+        >>> table.set_index("cause")["q"].round(6).to_dict()
+        {'pneumonia': 0.005, 'other': 0.035}
     """
     frame, models = as_frame(frame, "frame"), models or {}
     if frame.empty:

@@ -28,8 +28,25 @@ def validate(
 ) -> pd.DataFrame:
     """Mean absolute and relative errors by age, leaving out each of the `groups` in turn.
 
-    The approaches are the model from `u5mr`, the model from `u5mr and nmr`, and the `standard`
-    of constant daily deaths within and after the first 28 days. Relative errors skip zeros.
+    Args:
+        q: The cause's deaths per birth up to each age, as (schedules, ages).
+        groups: A label for each schedule.
+        ages: As for `calibrate`. They must include 28d.
+        form: As for `calibrate`.
+        zeros: As for `calibrate`.
+
+    Returns:
+        By `approach` and `age`, the `absolute_error` in deaths per birth, and the `relative_error`,
+        which skips zeros. The approaches are the model from "u5mr", the model from "u5mr and nmr",
+        and the "standard" of constant daily deaths within and after the first 28 days.
+
+    Examples:
+        >>> import numpy as np, underfive as u5
+        >>> shares = np.array([[0.1, 0.5, 1], [0.4, 0.8, 1]] * 4)  # two patterns, told apart by NMR
+        >>> q = shares * np.repeat([0.001, 0.002, 0.004, 0.01], 2)[:, None]
+        >>> errors = u5.causes.validate(q, np.arange(8) // 2, ["28d", "12m", "5y"])
+        >>> errors.query("age == '12m'").set_index("approach")["relative_error"].round(2).to_dict()
+        {'u5mr': 0.24, 'u5mr and nmr': 0.0, 'standard': 0.41}
     """
     days, observed = checked(q, ages)
     anchor = neonatal_place(days)
@@ -67,10 +84,28 @@ def simulation_study(
 ) -> pd.DataFrame:
     """How well a model refitted to noisy schedules predicts a population it has not seen.
 
-    Each simulation draws `schedules` from `model`, with q(5y) uniform in `q5_range`, k as in the
-    model's data, and normal errors `error_scale` times its remaining ones. The refit predicts each
-    of `targets` from u5mr and nmr, at the quartiles of k. Rows give the truth, the mean prediction,
-    its central 95% and its mean relative error.
+    Each simulation draws schedules from the model, with k as in its data, and fits them. The refit
+    predicts each target from its u5mr and nmr, at the quartiles of k.
+
+    Args:
+        model: The truth, as for `solve`.
+        error_scale: The normal errors of ln q, as a multiple of those that k leaves in the model's
+            data.
+        simulations: How many refits.
+        schedules: How many are drawn for each.
+        q5_range: The probabilities between which their q(5y) is uniform.
+        targets: The q(5y) of the populations to predict.
+        seed: Fixes whatever is random.
+
+    Returns:
+        By `q5`, `k` and `age`, the `truth`, the mean prediction (`estimate`), its central 95%
+        (`lower`, `upper`) and its mean absolute `relative_error`.
+
+    Examples:
+        >>> import underfive as u5
+        >>> study = u5.causes.simulation_study("pneumonia", error_scale=0, simulations=5)
+        >>> bool(study["relative_error"].max() < 0.05)
+        True
     """
     truth = resolve(model)
     days, (a, b, c, v) = truth.age_days, truth.coefficients.T

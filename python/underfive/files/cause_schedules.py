@@ -27,11 +27,29 @@ def read_schedules(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """A row per schedule with columns q(7d) ... q(5y), from a file with a row per age.
+    r"""Read one cause's observed schedules from a file with a row per age.
 
-    The file has the cause's cumulative deaths per `per` births in a column of that name, and `age`
-    or `age_group`: the age reached ("28d"), or the last group included, in completed units
-    ("7-27d"). Columns of text or whole numbers name the schedules.
+    Args:
+        path: A table with `age` or `age_group`, which is the age reached ("28d") or the last group
+            included, in completed units ("7-27d"). Columns of text or whole numbers name the
+            schedules.
+        cause: The column of the cause's cumulative deaths.
+        per: The births that those deaths are per, unless the file says.
+        sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
+        encoding: That of a text file, if the guess is wrong.
+        decimal: The decimal mark, "." or ",", where the file does not prove it.
+
+    Returns:
+        A row per schedule, with deaths per birth in columns named like `q(28d)`.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import underfive as u5
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "causes.csv")
+        ...     _ = path.write_text("age,injury\n0-27d,1\n1-11m,2\n12-59m,5\n")
+        ...     u5.causes.read_schedules(path, "injury").to_dict("records")
+        [{'q(28d)': 0.001, 'q(12m)': 0.002, 'q(5y)': 0.005}]
     """
     table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
     age, values = vocabulary.find(table.columns, "age"), find_column(table, cause)

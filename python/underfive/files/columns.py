@@ -19,7 +19,20 @@ _ASK = "Set the `decimal` option (--decimal on the command line) to '.' or ','."
 
 
 def find_column(frame: pd.DataFrame, *names: str) -> str | None:
-    """The first of `names` in `frame`: exactly, else ignoring case, spaces and underscores."""
+    """The first of `names` in `frame`: exactly, else ignoring case, spaces and underscores.
+
+    Args:
+        frame: Any table.
+        *names: The titles to look for, in order of preference.
+
+    Returns:
+        The title as the table spells it, or `None`.
+
+    Examples:
+        >>> import pandas as pd, underfive as u5
+        >>> u5.files.find_column(pd.DataFrame(columns=["Age Group"]), "age", "age_group")
+        'Age Group'
+    """
     headers = [header for header in frame.columns if isinstance(header, str)]
     for name in names:
         if name in headers:
@@ -54,11 +67,23 @@ def as_text(column: "pd.Series[Any]") -> "pd.Series[str]":
 
 
 def numbers(frame: pd.DataFrame, column: str, *, decimal: str | None = None) -> NDArray[np.float64]:
-    """A column as floats, NaN where missing.
+    """A column as floats.
 
-    The decimal mark is `decimal`, else the one given to `read_table`, else the one that the
-    column proves, else the one that the rest of its file proves. Any cell that is not a number,
-    or could be two different numbers, raises `InputError`.
+    Any cell that is not a number, or could be two different numbers, raises `InputError`.
+
+    Args:
+        frame: Any table, such as one from `read_table`.
+        column: Its exact title.
+        decimal: The decimal mark. By default the one given to `read_table`, else the one that the
+            column proves, else the one that the rest of its file proves.
+
+    Returns:
+        A value for each row, on the table's own scale, and NaN where missing.
+
+    Examples:
+        >>> import pandas as pd, underfive as u5
+        >>> u5.files.numbers(pd.DataFrame({"imr": ["31,5", "NA"]}), "imr").tolist()
+        [31.5, nan]
     """
     notation.check_decimal(decimal)
     if list(frame.columns).count(column) != 1:

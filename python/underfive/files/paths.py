@@ -14,7 +14,23 @@ TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".json", ".parquet")
 
 
 def check_output_path(path: StrPath, endings: Iterable[str] = TABLE_ENDINGS) -> Path:
-    """Return `path`, or raise `FileError` if its ending or folder would fail the write."""
+    """Check, before long work, that its result can be written.
+
+    Args:
+        path: The file to be written.
+        endings: Those allowed. By default, those of `write_table`.
+
+    Returns:
+        The path, with `~` expanded. A wrong ending, or a folder that is missing or read-only,
+        raises `FileError`.
+
+    Examples:
+        >>> import tempfile
+        >>> import underfive as u5
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     u5.files.check_output_path(f"{folder}/rates.csv").name
+        'rates.csv'
+    """
     target = Path(path).expanduser()
     allowed = ["." + ending.lower().lstrip(".") for ending in endings]
     if not target.name.lower().endswith(tuple(allowed)):
@@ -25,7 +41,25 @@ def check_output_path(path: StrPath, endings: Iterable[str] = TABLE_ENDINGS) -> 
 
 @contextmanager
 def atomic_path(path: StrPath) -> Iterator[Path]:
-    """Yield a temporary sibling, with the same ending, that replaces `path` on success."""
+    """Write a file whole or not at all, as a context manager.
+
+    Args:
+        path: The file to be written.
+
+    Yields:
+        A temporary sibling with the same ending, which replaces `path` if the block succeeds.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import underfive as u5
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "note.txt")
+        ...     with u5.files.atomic_path(path) as temporary:
+        ...         _ = temporary.write_text("whole")
+        ...         during = path.exists()
+        ...     during, path.read_text()
+        (False, 'whole')
+    """
     target = Path(path).expanduser()
     _check_folder(target)
     real = Path(os.path.realpath(target))  # write through a link instead of replacing it

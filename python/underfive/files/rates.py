@@ -38,16 +38,34 @@ def read_rates(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read rates as the World Bank, UN IGME, WHO, UN DESA, the DHS API and others publish them.
+    r"""Read rates as the World Bank, UN IGME, WHO, UN DESA, the DHS API and others publish them.
 
-    The result has a row per population: the file's own area columns, `year`, `sex`, and the rates
-    by our names as probabilities, NaN where missing, with bounds such as `u5mr_lower`. A table
-    whose columns already have our names keeps them, and its other columns as text; `bounds` asks
-    for its bounds as numbers too.
+    Args:
+        path: Any file that `files.read_table` reads.
+        indicator: The file's one rate, such as "u5mr", where it does not say which.
+        columns: Maps rates (or year, sex, country, indicator, value, lower, upper) to the file's
+            columns.
+        sex: That of all rows, where the file does not say.
+        per: The file's scale, where it does not say. By default 1,000.
+        bounds: For a table whose columns already have our names, read its bounds as numbers too.
+            Its other columns stay as text.
+        sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
+        encoding: That of a text file, if the guess is wrong.
+        decimal: The decimal mark, "." or ",", where the file does not prove it.
 
-    Where the file does not say, `indicator` names its one rate, `columns` maps rates (or year, sex,
-    country, indicator, value, lower, upper) to columns, `sex` is that of all rows, and `per` is
-    the scale, by default 1,000. `attrs["notes"]` says what was taken for what, and what was not.
+    Returns:
+        A row per population, with the file's own area columns, `year`, `sex`, and the rates by our
+        names as probabilities, NaN where missing, with bounds such as `u5mr_lower`.
+        `attrs["notes"]` says what was taken for what, and what was not.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import underfive as u5
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "rates.csv")
+        ...     _ = path.write_text("Year,Under-five mortality rate\n2010,50\n2020,40\n")
+        ...     u5.read_rates(path)["u5mr"].tolist()
+        [0.05, 0.04]
     """
     reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     found = read_any(path, indicator, columns, sex, per, bounds=bounds, **reading)

@@ -37,12 +37,31 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table from text, a workbook, a zip, parquet, JSON, or a Stata, SPSS, SAS or R file.
+    r"""Read a table from text, a workbook, a zip, parquet, JSON, or a Stata, SPSS, SAS or R file.
 
     Cells of text stay text; `numbers` converts a column. The other formats keep the numbers they
-    store. The index is the line in the file, or else the record, from 1. `attrs["notes"]` lists
-    what was skipped or guessed. Of several sheets, files or R frames, `sheet` picks one by its
-    name or its number from 1; the default is the first with several columns and some numbers.
+    store.
+
+    Args:
+        path: The file. Its format is recognised by content.
+        sheet: Which sheet, file of a zip or R frame, by its name or its number from 1. By default
+            the first with several columns and some numbers.
+        encoding: That of a text file, if the guess is wrong.
+        decimal: The decimal mark, "." or ",", where the file does not prove it.
+
+    Returns:
+        The table, whose index is the line in the file, or else the record, from 1. `attrs["notes"]`
+        lists what was skipped or guessed.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import underfive as u5
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "table.csv")
+        ...     _ = path.write_text("district;u5mr\n007;41,5\n008;38,2\n")
+        ...     table = u5.files.read_table(path)
+        >>> table["district"].tolist(), u5.files.numbers(table, "u5mr").tolist()
+        (['007', '008'], [41.5, 38.2])
     """
     tables = open_tables(path, sheet=sheet, encoding=encoding, decimal=decimal)
     if len(tables) == 1:

@@ -56,12 +56,32 @@ def read_schedules(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """One population a row, with probabilities in columns named `q(7d)`, `q(14d)` and so on.
+    r"""Read whole schedules of q(x), as `logquad.calibrate` and the corrections take them.
 
-    The file may have that form already, or any other that `read_rates` reads; or a row per age,
-    with the cumulative `q` and the `age`, `age_days` or `age_months` it runs to; or the layout of
-    the Under-5 Mortality Database. Values are per `per` births, by default 1,000, unless the
-    layout states its own scale.
+    The file has a row per population, in any form that `read_rates` reads; or a row per age, with
+    the cumulative `q` and the `age`, `age_days` or `age_months` it runs to; or the layout of the
+    Under-5 Mortality Database.
+
+    Args:
+        path: Any file that `files.read_table` reads.
+        indicator: As in `read_rates`, for a file with a row per population.
+        columns: As in `read_rates`, for a file with a row per population.
+        per: The file's scale, where it does not say. By default 1,000.
+        sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
+        encoding: That of a text file, if the guess is wrong.
+        decimal: The decimal mark, "." or ",", where the file does not prove it.
+
+    Returns:
+        A row per population, with probabilities in columns named like `q(7d)` and `q(5y)`.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import underfive as u5
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "schedule.csv")
+        ...     _ = path.write_text("age,q\n28d,20\n12m,30\n5y,40\n")
+        ...     u5.read_schedules(path).to_dict("records")
+        [{'q(28d)': 0.02, 'q(12m)': 0.03, 'q(5y)': 0.04}]
     """
     reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     found = None if indicator or columns else read_by_age(path, per, **reading)

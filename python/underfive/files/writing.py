@@ -23,7 +23,21 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
 def write_table(frame: pd.DataFrame, path: StrPath) -> None:
-    """Write `frame`, without its index, as csv, tsv, xlsx, json or parquet: whole or not at all."""
+    """Write a table, whole or not at all.
+
+    Args:
+        frame: The table. Its index is not written, and its numbers are not rescaled.
+        path: A file that ends in .csv, .tsv, .xlsx, .json or .parquet.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import pandas as pd, underfive as u5
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "rates.csv")
+        ...     u5.files.write_table(pd.DataFrame({"year": [2020], "u5mr": [0.041]}), path)
+        ...     path.read_text().split()
+        ['year,u5mr', '2020,0.041']
+    """
     frame, target = as_frame(frame, "frame"), check_output_path(path)
     ending = target.name.lower().rpartition(".")[2]
     _check_names(frame)
@@ -44,6 +58,15 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: StrPath) -> None:
     Args:
         sheets: Each table by the name of its sheet. Text is never taken for a formula.
         path: A file that ends in .xlsx.
+
+    Examples:
+        >>> import tempfile
+        >>> import pandas as pd, underfive as u5
+        >>> sheets = {"Child": pd.DataFrame({"u5mr": [41]}), "Infant": pd.DataFrame({"imr": [32]})}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     u5.files.write_workbook(sheets, f"{folder}/rates.xlsx")
+        ...     list(u5.files.read_table(f"{folder}/rates.xlsx", sheet="Infant"))
+        ['imr']
     """
     target = check_output_path(path, (".xlsx",))
     with atomic_path(target) as temporary:
@@ -51,7 +74,22 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: StrPath) -> None:
 
 
 def format_table(frame: pd.DataFrame, format: str) -> str:
-    """The text that `write_table` writes for "csv" or "json", ending in a newline."""
+    """The text that `write_table` would write.
+
+    Args:
+        frame: The table.
+        format: "csv" or "json".
+
+    Returns:
+        The text, ending in a newline.
+
+    Examples:
+        >>> import pandas as pd, underfive as u5
+        >>> print(u5.files.format_table(pd.DataFrame({"year": [2020], "u5mr": [0.041]}), "csv"))
+        year,u5mr
+        2020,0.041
+        <BLANKLINE>
+    """
     if format not in ("csv", "json"):
         raise InputError(f"The format must be 'csv' or 'json', not {format!r}.")
     frame = as_frame(frame, "frame")

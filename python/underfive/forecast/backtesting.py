@@ -21,11 +21,30 @@ def backtest(
     countries: Iterable[str] | None = None,
     start: Start = "fitted",
 ) -> pd.DataFrame:
-    """Fit each country's three age groups in the years `fit`, and forecast every year up to `to`.
+    """Forecast each country's official rates from their past, and compare with what followed.
 
-    By band and indicator: the countries that have all those years, the median relative error and
-    absolute relative error in the last year, and the share of values inside the 95% band, in all
-    the years and in the last. `countries` are codes, or names where the series has no codes.
+    Args:
+        official: NMR, IMR and U5MR by country and year, as a published file or a frame of
+            probabilities.
+        fit: The years to which the three age groups are fitted.
+        to: The last year to forecast.
+        countries: Codes, or names where the series has no codes. By default all.
+        start: As in `project`.
+
+    Returns:
+        By `band` and `indicator`, the number of `countries` that have all those years; the
+        `median_error` and `median_absolute_error` in the last year, relative to the truth; and the
+        share of values inside the 95% band in all years (`coverage`) and in the last
+        (`last_coverage`).
+
+    Examples:
+        >>> import numpy as np, pandas as pd, underfive as u5
+        >>> fall = 0.97 ** np.arange(10)  # a steady decline is foreseen
+        >>> rates = {"nmr": 0.02 * fall, "imr": 0.04 * fall, "u5mr": 0.06 * fall}
+        >>> official = pd.DataFrame({"year": range(2000, 2010), **rates})
+        >>> found = u5.forecast.backtest(official, range(2000, 2008), to=2009)
+        >>> bool(found["median_absolute_error"].max() < 0.001)
+        True
     """
     table, past = read_official(official).dropna(), sorted(fit)
     if len(past) < 3 or to <= past[-1]:

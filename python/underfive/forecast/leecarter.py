@@ -35,18 +35,27 @@ _MOST_POINTS = 2_000
 
 
 class LeeCarter(Result):
-    """ln m = a + b k, where b sums to one and k to zero, and k is a random walk with drift."""
+    """ln m = a + b k, where b sums to one and k to zero, and k is a random walk with drift.
+
+    Attributes:
+        years: Those of the data.
+        a: By age, the mean log rate.
+        b: By age, the response to k.
+        k: By year, the level of mortality.
+        drift: The change in k per year.
+        sigma: The standard deviation of one year's step in k.
+        variance_explained: The share of the log rates' variation over time, before smoothing, that
+            one trend describes.
+        log_rate: The log rates that were fitted, as (ages, years).
+    """
 
     years: Floats
     a: Floats
     b: Floats
     k: Floats
-    #: The change in k per year, and the standard deviation of one year's step.
     drift: float
     sigma: float
-    #: The share of the log rates' variation over time, before smoothing, that one trend describes.
     variance_explained: float
-    #: The log rates that were fitted, as (ages, years).
     log_rate: Floats
     #: Where the rates were smoothed: the fit, and the seed for drawing its sampling error.
     _smoothed: Smooth | None
@@ -54,6 +63,7 @@ class LeeCarter(Result):
 
     @property
     def drift_error(self) -> float:
+        """The standard error of the drift."""
         return self.sigma / math.sqrt(np.ptp(self.years))
 
     @property
@@ -69,17 +79,34 @@ class LeeCarter(Result):
 
     @property
     def fitted(self) -> Floats:
+        """The model's log rates, a + b k, as (ages, years)."""
         return self.a[:, None] + np.outer(self.b, self.k)
 
     def forecast(self, years: ArrayLike, *, start: Start = "fitted") -> Floats:
-        """The log rates in later years, as (ages, years), from the fitted or observed last year."""
+        """The log rates in later years.
+
+        Args:
+            years: From the last of the data to 200 years later.
+            start: Go on from the "fitted" or the "observed" rates of the last year.
+
+        Returns:
+            An array of (ages, years).
+        """
         if start not in get_args(Start):
             raise InputError(f"start must be 'fitted' or 'observed', not {start!r}")
         last = (self.fitted if start == "fitted" else self.log_rate)[:, -1:]
         return last + np.outer(self.b, self.drift * self._ahead(years))
 
     def bounds(self, years: ArrayLike, band: Band = "unbiased") -> pd.DataFrame:
-        """k in later years, with 95% bounds. "historical" adds nothing to k itself."""
+        """k in later years, with 95% bounds.
+
+        Args:
+            years: From the last of the data to 200 years later.
+            band: As in `project`. "historical" adds nothing to k itself.
+
+        Returns:
+            The columns year, k, lower and upper.
+        """
         ahead = self._ahead(years)
         k, error = self.k[-1] + self.drift * ahead, self._k_errors(ahead, band)
         lower, upper = k + np.quantile(error, [0.025, 0.975], axis=1, method="hazen")
@@ -87,13 +114,30 @@ class LeeCarter(Result):
         return pd.DataFrame({"year": year, "k": k, "lower": lower, "upper": upper})
 
     def path(self, year: float, start: Start) -> Floats:
-        """The log rates in any year from the first; straight lines join the years of the data."""
+        """The log rates in one year.
+
+        Args:
+            year: Any from the first. Straight lines join the years of the data.
+            start: "fitted" or "observed", for the past and the start of the forecast.
+
+        Returns:
+            A value for each age.
+        """
         if year >= self.years[-1]:
             return self.forecast([year], start=start)[:, 0]
         return (self.fitted if start == "fitted" else self.log_rate) @ self._shares(year)
 
     def outcomes(self, year: float, band: Band, start: Start) -> Floats:
-        """Equally likely log rates in one year, as (outcomes, ages)."""
+        """Equally likely log rates in one year.
+
+        Args:
+            year: As in `path`.
+            band: As in `project`.
+            start: As in `path`.
+
+        Returns:
+            An array of (outcomes, ages).
+        """
         ahead = self._ahead([max(year, self.years[-1])])
         values: Floats = self.path(year, start) + np.outer(self._k_errors(ahead, band), self.b)
         if self._smoothed is not None:
@@ -104,7 +148,14 @@ class LeeCarter(Result):
         return values
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """k, and its next 15 years."""
+        """k, and its next 15 years.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         later = self.bounds(self.years[-1] + np.arange(16))
@@ -148,9 +199,23 @@ class LeeCarter(Result):
 def lee_carter(
     log_rate: ArrayLike | Smooth, years: ArrayLike | None = None, *, seed: int = 0
 ) -> LeeCarter:
-    """Fit log rates of shape (ages, years), for three or more `years` with any gaps.
+    """Fit Lee and Carter's model to years that may have gaps.
 
-    Given a `Smooth`, the bands also carry its sampling error, drawn with `seed`.
+    Args:
+        log_rate: Log death rates as (ages, years); or a `Smooth`, whose sampling error the bands
+            then carry.
+        years: Three or more, increasing. A `Smooth` has its own.
+        seed: Fixes the draws of that sampling error.
+
+    Returns:
+        The model, for `project`.
+
+    Examples:
+        >>> import underfive as u5
+        >>> log_rate = [[-2.0, -2.1, -2.3], [-5.0, -5.3, -5.9]]  # falling by 0.02 and 0.06 a year
+        >>> model = u5.forecast.lee_carter(log_rate, [2000, 2005, 2015])
+        >>> model.b.round(2).tolist(), round(model.drift, 2)
+        ([0.25, 0.75], -0.08)
     """
     smoothed = log_rate if isinstance(log_rate, Smooth) else None
     if isinstance(log_rate, Smooth):

@@ -42,6 +42,13 @@ def adjust(surface: Adjustable, official: Official, *, country: str | None = Non
 
     Returns:
         The same kind of thing, adjusted.
+
+    Examples:
+        >>> import pandas as pd, underfive as u5
+        >>> surface = u5.forecast.tabulate(u5.simulate.survey(5000))
+        >>> official = pd.DataFrame({"year": [2015], "nmr": 0.02, "imr": 0.04, "u5mr": 0.06})
+        >>> u5.forecast.adjust(surface, official).indicators().round(6).to_dict("records")
+        [{'year': 2015, 'nmr': 0.02, 'imr': 0.04, 'u5mr': 0.06}]
     """
     if isinstance(surface, Surface):
         return _adjusted(surface, official, country)

@@ -37,7 +37,18 @@ _TOO_NARROW = (
 
 
 class Forecast(Result):
-    """Past and future mortality. The steps that made it are kept, where `run` took them."""
+    """Past and future mortality, from a Lee-Carter model.
+
+    Attributes:
+        model: The fitted model.
+        ages: The start of each age group, in months.
+        band: How the limits are made, as in `project`.
+        start: Whether the past and the start of the forecast are "fitted" or "observed".
+        nmr_target: As a probability.
+        u5mr_target: As a probability.
+        surface: The deaths and exposure, where `run` tabulated surveys.
+        smoothed: Their smoothed rates, likewise.
+    """
 
     model: LeeCarter
     ages: Floats
@@ -50,6 +61,7 @@ class Forecast(Result):
 
     @property
     def description(self) -> str:
+        """The steps that made the forecast, a line each."""
         steps = [each.description for each in (self.surface, self.smoothed) if each is not None]
         first, last = self.model.years[[0, -1]]
         return "\n".join(
@@ -62,9 +74,15 @@ class Forecast(Result):
         )
 
     def indicators(self, years: Iterable[float] | None = None) -> pd.DataFrame:
-        """NMR (the first month), IMR and U5MR; by default in every year of the data and on to 2050.
+        """NMR (the first month), IMR and U5MR.
 
-        Past years have limits only if they were smoothed: those of sampling error.
+        Args:
+            years: By default those of the data, and on to 2050.
+
+        Returns:
+            By `year` and `indicator`, the probability (`estimate`), its 95% limits, and the `kind`,
+            "past" or "forecast". Past years have limits only if they were smoothed, and those are
+            of sampling error.
         """
         dates = self._years(years)
         found = np.array([self._summary(year, rates.indicators) for year in dates])
@@ -78,7 +96,14 @@ class Forecast(Result):
         )
 
     def schedules(self, years: Iterable[float] | None = None) -> pd.DataFrame:
-        """By year and age group: its death rate `m`, and `q` from birth to its end, with limits."""
+        """Mortality by year and age group.
+
+        Args:
+            years: By default those of the data, and on to 2050.
+
+        Returns:
+            Each group's `m` per person-year, and `q` from birth to its end, with 95% limits.
+        """
         dates = self._years(years)
         columns: dict[str, Floats] = {}
         for name, statistic in (("m", lambda m, _: m), ("q", rates.cumulative)):
@@ -89,10 +114,14 @@ class Forecast(Result):
         return table
 
     def reduction(self, years: Iterable[float] | None = None) -> pd.DataFrame:
-        """The annual rate of reduction, ln(earlier / later) per year, between successive years.
+        """The pace of decline between successive years.
 
-        By default these are the first and last of the data, 2030 and 2050. `decline` is the share
-        lost over the whole span.
+        Args:
+            years: By default the first and last of the data, 2030 and 2050.
+
+        Returns:
+            By span and indicator, the `annual_reduction`, which is ln(earlier / later) per year;
+            the `trend` in a word; and `decline`, the share lost over the whole span.
         """
         dates = self._years(self._landmarks() if years is None else years)
         found = np.log([self._central(year) for year in dates])
@@ -141,9 +170,15 @@ class Forecast(Result):
         )
 
     def targets(self, by: float = 2030) -> pd.DataFrame:
-        """For NMR, U5MR and both: the probability of being at or below target in the year `by`.
+        """Whether and when the targets are met.
 
-        `year_met` is when the central path reaches it to stay; missing if not by 2100.
+        Args:
+            by: The year to ask about, from the last of the data.
+
+        Returns:
+            For NMR, U5MR and both, the `probability` of being at or below `target` in that year,
+            and `year_met`, when the central path reaches it to stay. That is missing if not by
+            2100.
         """
         goals, last = np.array([self.nmr_target, self.u5mr_target]), self.model.years[-1]
         if not by >= last:
@@ -168,6 +203,11 @@ class Forecast(Result):
         )
 
     def notes(self) -> list[str]:
+        """What was assumed, and what is doubtful.
+
+        Returns:
+            Sentences.
+        """
         model, notes = self.model, [] if self.surface is None else self.surface.notes()
         now, soon = (self._central(model.years[-1] + ahead) for ahead in (0, 1))
         if rising := [
@@ -201,7 +241,16 @@ class Forecast(Result):
     def plot(
         self, ax: "Axes | None" = None, *, indicator: str = "u5mr", to: float = 2050
     ) -> "Axes":
-        """A fan chart, with the target and the unsmoothed values."""
+        """A fan chart, with the target and the unsmoothed values.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            indicator: "nmr", "imr" or "u5mr".
+            to: The last year drawn.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         if indicator not in rates.ENDS:
@@ -221,7 +270,15 @@ class Forecast(Result):
     def plot_profiles(
         self, ax: "Axes | None" = None, years: Iterable[float] | None = None
     ) -> "Axes":
-        """Death rates by age in the first and last years of the data, 2030 and 2050."""
+        """Death rates by age, a line per year.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            years: By default the first and last of the data, 2030 and 2050.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         dates = self._years(self._landmarks() if years is None else years)
@@ -285,7 +342,26 @@ def project(
 ) -> Forecast:
     """Carry a model of death rates per person-year forward.
 
-    `ages` start its groups, in months, and include 0, 1 and 12; by default they are every month.
+    Args:
+        model: From `lee_carter`.
+        ages: The starts of its groups in months, which include 0, 1 and 12. By default every month.
+        band: How the 95% limits are made. "unbiased" has the errors of the random walk and of its
+            drift; "wide" and "narrow" take sigma at its own limits; "student" uses Student's t;
+            "historical" adds to "unbiased" the error of past forecasts of countries' trends.
+        start: Go on from the "fitted" or the "observed" rates of the last year.
+        nmr_target: As a probability.
+        u5mr_target: As a probability.
+
+    Returns:
+        The forecast.
+
+    Examples:
+        >>> import numpy as np, underfive as u5
+        >>> m = np.outer([0.24, 0.02, 0.004], [1, 0.9, 0.81])  # a tenth lower every five years
+        >>> model = u5.forecast.lee_carter(np.log(m), [2010, 2015, 2020])
+        >>> forecast = u5.forecast.project(model, ages=[0, 1, 12])
+        >>> forecast.reduction([2020, 2025])["decline"].round(2).tolist()
+        [0.1, 0.1, 0.1]
     """
     starts = rates.axis(rates.MONTHS if ages is None else ages, "ages", len(model.a))
     if starts[0] != 0 or not np.isin(rates.SPANS, starts).all() or starts[-1] >= 60:

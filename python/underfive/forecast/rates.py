@@ -16,14 +16,40 @@ SPANS: Floats = frozen(np.array([0.0, 1.0, 12.0]))
 
 
 def q_from_m(m: ArrayLike, months: ArrayLike = 1.0) -> Floats:
-    """The probability of dying in a group of so many `months`, with deaths spread evenly in it."""
+    """The probability of dying in an age group, with deaths spread evenly in it.
+
+    Args:
+        m: Deaths per person-year.
+        months: The width of the group.
+
+    Returns:
+        n m / (1 + n m / 2), with n in years, and at most 1.
+
+    Examples:
+        >>> import underfive as u5
+        >>> print(u5.forecast.q_from_m(0.5, months=12))
+        0.4
+    """
     lived = as_floats(m, "m") * as_floats(months, "months") / 12
     q: Floats = np.minimum(lived / (1 + lived / 2), 1.0)
     return q
 
 
 def m_from_q(q: ArrayLike, months: ArrayLike = 1.0) -> Floats:
-    """The inverse of `q_from_m`: deaths per person-year."""
+    """The inverse of `q_from_m`.
+
+    Args:
+        q: The probability of dying in an age group.
+        months: The width of the group.
+
+    Returns:
+        Deaths per person-year.
+
+    Examples:
+        >>> import underfive as u5
+        >>> print(f"{u5.forecast.m_from_q(0.4, months=12):.2f}")
+        0.50
+    """
     dying = as_floats(q, "q")
     m: Floats = 12 * dying / (1 - dying / 2) / as_floats(months, "months")
     return m

@@ -26,19 +26,29 @@ _FEWEST_FOR_FREE_FIRST = 5
 
 
 class Smooth(Result):
-    """Smoothed log death rates. `segments` and `lambdas` have a value for each axis given."""
+    """Smoothed log death rates.
+
+    Attributes:
+        ages: The start of each age group in months, or `None` for data by year alone.
+        years: The years, or `None` for data by age alone.
+        log_rate: The log of deaths per person-year, in the shape of the deaths.
+        segments: Those of the splines, for each axis.
+        lambdas: The penalty of each axis.
+        deviance: The Poisson deviance.
+        edf: The effective number of parameters.
+        dispersion: The variance over the Poisson's, which is 1 without `overdispersion`.
+        cells: The number of cells with exposure.
+        description: The basis and the penalties, in words.
+    """
 
     ages: Floats | None
     years: Floats | None
-    #: Of the same shape as the deaths.
     log_rate: Floats
     segments: tuple[int, ...]
     lambdas: tuple[float, ...]
     deviance: float
-    #: The effective number of parameters.
     edf: float
     dispersion: float
-    #: The number of cells with exposure.
     cells: int
     description: str
     #: The log rates before smoothing, with half a death added; NaN without exposure.
@@ -49,10 +59,12 @@ class Smooth(Result):
 
     @property
     def bic(self) -> float:
+        """The deviance over the dispersion, plus ln(cells) times `edf`."""
         return self.deviance / self.dispersion + math.log(self.cells) * self.edf
 
     @property
     def aic(self) -> float:
+        """The deviance over the dispersion, plus twice `edf`."""
         return self.deviance / self.dispersion + 2 * self.edf
 
     @cached_property
@@ -64,7 +76,15 @@ class Smooth(Result):
         return frozen(np.sqrt(variance).reshape(self.log_rate.shape))
 
     def draw_errors(self, count: int, *, seed: int = 0) -> Floats:
-        """Draws of the sampling error of `log_rate`, in pairs of opposite sign, on a first axis."""
+        """Draws of the sampling error of `log_rate`, in pairs of opposite sign.
+
+        Args:
+            count: How many.
+            seed: Fixes whatever is random.
+
+        Returns:
+            The draws on a first axis, each in the shape of `log_rate`.
+        """
         (age, year), size = self._bases, math.prod(self._covariance.shape[:2])
         values, vectors = np.linalg.eigh(self._covariance.reshape(size, size))
         normal = np.random.default_rng(seed).standard_normal((-(-count // 2), size))
@@ -74,7 +94,12 @@ class Smooth(Result):
         return errors
 
     def table(self) -> pd.DataFrame:
-        """A row per cell, with the death rate `m` and its 95% limits."""
+        """The smoothed rates.
+
+        Returns:
+            A row per cell, with `log_rate`, its `std_error`, and `m` per person-year with its 95%
+            limits.
+        """
         rate, error = self.log_rate, self.std_error
         limits = {"lower": np.exp(rate - Z_95 * error), "upper": np.exp(rate + Z_95 * error)}
         columns = {"log_rate": rate, "std_error": error, "m": np.exp(rate), **limits}
@@ -83,7 +108,14 @@ class Smooth(Result):
         return by_year_and_age(years, ages, columns).drop(columns=absent)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The surface, or in one dimension the curve with its band."""
+        """The surface, or in one dimension the curve with its band.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         if self.ages is not None and self.years is not None:
@@ -109,12 +141,33 @@ def smooth(
     age_axis: Literal["equal", "log"] | None = None,
     free_first: bool | None = None,
 ) -> Smooth:
-    """Smooth deaths over person-years, as (ages, years) or along one of them. NaN is missing.
+    """Smooth death rates with Poisson P-splines, by age and year or along one of them.
 
-    `ages` are months at the start of each group. `segments` default to a fifth of each axis, and
-    `lambdas` to the best by `criterion`. With neither given, ages from birth get a `free_first`
-    month and a "log" `age_axis`, which keeps NMR. Giving either selects the plain basis of
-    MortalitySmooth, unless those two are set as well.
+    With neither `segments` nor `lambdas`, five or more ages from birth get a free first month and a
+    log axis, which keeps NMR. Giving either selects the plain basis of MortalitySmooth, unless
+    `age_axis` and `free_first` are set as well.
+
+    Args:
+        deaths: Counts as (ages, years), or along one of them. NaN is missing.
+        exposure: Person-years, in the same shape.
+        ages: Months at the start of each group. By default 0, 1, 2 and so on.
+        years: The year of each column.
+        segments: Those of the splines, for all axes or for each. By default a fifth of its length.
+        lambdas: The penalties, likewise. By default the best by `criterion`.
+        criterion: "bic" or "aic".
+        overdispersion: Estimate the variance, instead of taking it as Poisson.
+        age_axis: Space the knots at "equal" ages, or by the "log" of one plus the age.
+        free_first: Leave the first age group out of the smoothing over age.
+
+    Returns:
+        The smoothed log rates, with their errors.
+
+    Examples:
+        >>> import underfive as u5
+        >>> deaths = [160, 80, 40, 20, 10]  # a log-linear trend is kept as it is
+        >>> found = u5.forecast.smooth(deaths, [1000] * 5, years=[2000, 2005, 2010, 2015, 2020])
+        >>> found.table()["m"].round(3).tolist()
+        [0.16, 0.08, 0.04, 0.02, 0.01]
     """
     counts, time = as_floats(deaths, "deaths"), as_floats(exposure, "exposure")
     if counts.shape != time.shape or counts.ndim not in (1, 2):

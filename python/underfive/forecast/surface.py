@@ -23,13 +23,23 @@ MOST_RECALL = 50
 
 
 class Surface(Result):
-    """Weighted `deaths` and person-years of `exposure`, as (ages, years). Years may have gaps."""
+    """Deaths and exposure by month of age and calendar year.
+
+    Attributes:
+        ages: The start of each age group, in months.
+        years: The calendar years, which may have gaps.
+        deaths: Weighted counts, as (ages, years).
+        exposure: Weighted person-years, likewise. In the first month, those who die count for half
+            of it, as `q_from_m` assumes.
+        factors: After `adjust`: by year and span of ages, the factor that the hazard was multiplied
+            by.
+        description: The surveys and their years, in words.
+    """
 
     ages: Floats
     years: Floats
     deaths: Floats
     exposure: Floats
-    #: After `adjust`: by year and span of ages, the factor that the hazard was multiplied by.
     factors: pd.DataFrame | None
     description: str
     _notes: tuple[str, ...]
@@ -40,19 +50,41 @@ class Surface(Result):
         return self.deaths / positive(self.exposure)
 
     def table(self) -> pd.DataFrame:
-        """A row per year and month of age."""
+        """The counts and their rates.
+
+        Returns:
+            A row per year and month of age, with deaths, exposure, `m` per person-year, and `q`
+            within that month.
+        """
         columns = {"deaths": self.deaths, "exposure": self.exposure, "m": self.m}
         return by_year_and_age(self.years, self.ages, {**columns, "q": rates.q_from_m(self.m)})
 
     def indicators(self) -> pd.DataFrame:
-        """NMR (the first month), IMR and U5MR in each year, unsmoothed."""
+        """NMR (the first month), IMR and U5MR, unsmoothed.
+
+        Returns:
+            A row per `year`, with the probabilities nmr, imr and u5mr.
+        """
         values = dict(zip(rates.ENDS, rates.indicators(self.m.T, self.ages).T, strict=True))
         return pd.DataFrame({"year": rates.whole_years(self.years), **values})
 
     def notes(self) -> list[str]:
+        """What was assumed in reading and adjusting the surveys.
+
+        Returns:
+            Sentences.
+        """
         return list(self._notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The death rates by age and year.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         return plots.surface(ax, self.ages, self.years, self.m, "Observed death rates")
@@ -77,8 +109,20 @@ def tabulate(
 ) -> Surface:
     """Pool one country's surveys, each with its weights scaled to average one.
 
-    A survey gives its last `recall` calendar years, counting that of the interviews only if half
-    of it had passed. `years` keeps only those.
+    Args:
+        surveys: Birth histories or a path to them, or a list of those.
+        recall: How many calendar years each survey gives. That of the interviews counts only if
+            half of it had passed.
+        years: Keep only these.
+
+    Returns:
+        Deaths and exposure by month of age and year.
+
+    Examples:
+        >>> import underfive as u5
+        >>> surface = u5.forecast.tabulate(u5.simulate.survey(5000), recall=10)
+        >>> surface.deaths.shape, int(surface.years[0]), int(surface.years[-1])
+        ((60, 10), 2010, 2019)
     """
     listed = list(surveys) if isinstance(surveys, list | tuple) else [surveys]
     if not listed:

@@ -37,11 +37,30 @@ def calibrate(
     keep_sign_changes: bool = False,
     source: str = "",
 ) -> Model:
-    """Fit a model to the tables of one `sex`.
+    """Fit a model to the observed life tables of one sex.
 
-    `method` defaults to the biweight with this `tuning`. "wls" takes `weights`, one for each table
-    of that sex, by default its total exposure. v is set to zero from the age where it changes sign,
-    unless `keep_sign_changes`. The modified logit is always fitted by ordinary least squares.
+    Args:
+        tables: Six or more, from `read_tables`; or a path, or a frame for `Observed.from_frame`.
+        sex: Which to fit, if the tables are of several.
+        form: "logquad", "loglinear" or "modified_logit". The last is always fitted by ordinary
+            least squares.
+        method: "biweight", "ols" or "wls". By default the biweight, or "wls" if there are
+            `weights`.
+        weights: For "wls", one for each table of that sex. By default its total exposure.
+        tuning: The biweight's constant. A smaller one discounts outliers more.
+        keep_sign_changes: Otherwise v is set to zero from the age where it changes sign.
+        source: A line on the data, which the model prints.
+
+    Returns:
+        The model, for `solve`.
+
+    Examples:
+        >>> import numpy as np, underfive as u5
+        >>> inputs = {"5q0": [0.01, 0.01, 0.05, 0.05, 0.2, 0.2], "k": [1, -1] * 3}
+        >>> model = u5.lifetable.calibrate(u5.lifetable.solve(inputs).table(), method="ols")
+        >>> shipped = u5.lifetable.shipped_model()
+        >>> np.allclose(model.coefficients[:, :3], shipped.coefficients[:, :3])
+        True
     """
     if isinstance(tables, str | PathLike):
         tables = read_tables(tables, sex=sex)

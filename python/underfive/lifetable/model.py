@@ -32,10 +32,17 @@ _FORMAT = "underfive.lifetable"
 
 
 class Model(Result):
-    """A model for one sex, with a row of `coefficients` for each age of `to_frame`.
+    """A system of model life tables for one sex.
 
-    The log-quadratic and log-linear forms have a, b, c and v. The modified logit has the standard
-    logit of l(x), gamma and theta, and a `side` model: c, alpha 1, beta 1, alpha 2 and beta 2.
+    Attributes:
+        form: "logquad", "loglinear" or "modified_logit".
+        coefficients: A row for each age of `to_frame`, with a, b, c and v; or for the modified
+            logit, the standard logit of l(x), gamma and theta.
+        sex: "female", "male" or "total".
+        side: The modified logit's side model, as c, alpha 1, beta 1, alpha 2 and beta 2. Otherwise
+            `None`.
+        source: A line on the data.
+        q5_range: The least and greatest 5q0 in the data. Beyond them a table is flagged.
     """
 
     form: Form
@@ -77,7 +84,12 @@ class Model(Result):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """By age: a, b, c and v; or gamma, theta and the standard l at exact ages."""
+        """The coefficients.
+
+        Returns:
+            By `age` in years, a, b, c and v, with no row for ages 1-4; or gamma, theta and the
+            `standard` l at exact ages.
+        """
         if self.side is None:
             frame = pd.DataFrame(self.coefficients, columns=list("abcv"))
             frame.insert(0, "age", np.delete(AGES, 1).astype(int))
@@ -89,12 +101,24 @@ class Model(Result):
         )
 
     def save(self, path: StrPath) -> None:
-        """Write the whole model as versioned JSON."""
+        """Write the whole model as versioned JSON.
+
+        Args:
+            path: A file that ends in .json.
+        """
         models.write(path, _FORMAT, [self.__getstate__()])
 
     @classmethod
     def load(cls, path: StrPath, *, sex: str | None = None) -> "Model":
-        """Read what `save` wrote; `sex` picks from a file that holds several."""
+        """Read what `save` or `save_models` wrote.
+
+        Args:
+            path: The JSON file.
+            sex: Picks from a file that holds several.
+
+        Returns:
+            The model.
+        """
         found = models.read(path, _FORMAT, cls)
         wanted = [each for each in found if sex is None or each.sex == parse_sex(sex)]
         if len(wanted) != 1:
@@ -103,7 +127,14 @@ class Model(Result):
         return wanted[0]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The coefficients by age."""
+        """The coefficients by age.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         return plots.by_year_of_age(ax, self.to_frame(), f"Coefficients of {self.title}")
@@ -127,6 +158,7 @@ class Model(Result):
 
     @property
     def title(self) -> str:
+        """The form and the sex, as in "model logquad, female"."""
         return f"model {self.form}, {self.sex}"
 
     @cached_property
@@ -157,13 +189,41 @@ def check_form(form: str) -> str:
 
 
 def save_models(path: StrPath, several: list[Model]) -> None:
-    """Write a model for each sex to one file, among which `sex` then chooses."""
+    """Write a model for each sex to one file, among which `sex` then chooses.
+
+    Args:
+        path: A file that ends in .json.
+        several: The models, each of another sex.
+
+    Examples:
+        >>> import tempfile
+        >>> import underfive as u5
+        >>> models = [u5.lifetable.shipped_model(sex=sex) for sex in ("female", "male")]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     u5.lifetable.save_models(f"{folder}/models.json", models)
+        ...     u5.lifetable.Model.load(f"{folder}/models.json", sex="male").title
+        'model logquad, male'
+    """
     models.write(path, _FORMAT, [each.__getstate__() for each in several])
 
 
 @cache
 def shipped_model(form: Form = "logquad", sex: str = "total") -> Model:
-    """A model fitted to 719 life tables of the Human Mortality Database."""
+    """A model fitted to 719 life tables of the Human Mortality Database.
+
+    Args:
+        form: "logquad", "loglinear" or "modified_logit".
+        sex: "female", "male" or "total".
+
+    Returns:
+        The model.
+
+    Examples:
+        >>> import underfive as u5
+        >>> model = u5.lifetable.shipped_model("modified_logit", "male")
+        >>> model.side.round(3).tolist()  # Table S-3 of Wilmoth et al. (2012)
+        [0.98, -0.735, 1.527, -0.317, 1.345]
+    """
     return Model.load(Path(__file__).parent / "data" / f"{check_form(form)}.json", sex=sex)
 
 

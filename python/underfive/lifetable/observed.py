@@ -25,18 +25,27 @@ if TYPE_CHECKING:
 
 
 class Observed(Result):
-    """Life tables, a row each: `keys` name them, and `m` and `q` are by abridged group."""
+    """Observed life tables, a row each, in abridged groups up to 110+.
+
+    Attributes:
+        keys: The columns that name the tables.
+        sex: That of each table.
+        m: Deaths per person-year, as (tables, groups).
+        q: The probability of dying within each group, likewise.
+        q5: The probability of dying before five.
+        e0: Life expectancy at birth in years, which is the table's own where it gives one.
+        exposure: The sum of an `exposure` column, else NaN.
+        extended: Whether the table closed early, and was extended by Kannisto's model.
+        notes: What was assumed.
+    """
 
     keys: pd.DataFrame
     sex: NDArray[np.object_]
     m: Floats
     q: Floats
     q5: Floats
-    #: The table's own e0 where it gives one.
     e0: Floats
-    #: The sum of an `exposure` column, else NaN.
     exposure: Floats
-    #: Whether the table closed early, and was extended by Kannisto's model.
     extended: Mask
     notes: tuple[str, ...]
 
@@ -47,11 +56,18 @@ class Observed(Result):
     def from_frame(
         cls, frame: pd.DataFrame, *, sex: str | None = None, indicator: str | None = None
     ) -> "Observed":
-        """A row per table and age, with `age` and at least one of `mx`, `qx` and `lx`.
+        """Life tables from a frame.
 
-        Ages are abridged or single years. Columns that are no part of a life table name the tables.
-        `sex` is that of all the tables, if there is no such column. A table with a column for each
-        period holds the `indicator` mx, qx or lx; by default whichever its values look like.
+        Args:
+            frame: A row per table and age, with `age` and at least one of `mx`, `qx` and `lx`; or a
+                column for each period. Ages are abridged or single years. Columns that are no part
+                of a life table name the tables.
+            sex: That of all the tables, if there is no such column.
+            indicator: Whether columns of periods hold mx, qx or lx. By default whichever their
+                values look like.
+
+        Returns:
+            The tables, abridged, and extended if they close before 110.
         """
         read = life_table_rows(as_frame(frame, "life tables"), indicator)
         frame, keys, own_sexes, table, starts, values, notes = read
@@ -100,19 +116,37 @@ class Observed(Result):
         )
 
     def select(self, rows: Mask) -> "Observed":
-        """Some of the tables, as in ``tables.select(tables.sex == "female")``."""
+        """Some of the tables.
+
+        Args:
+            rows: Whether to keep each, such as `tables.sex == "female"`.
+
+        Returns:
+            Those tables.
+        """
         rows = np.asarray(rows)
         arrays = {n: each[rows] for n, each in vars(self).items() if isinstance(each, np.ndarray)}
         return Observed(**arrays, keys=self.keys[rows].reset_index(drop=True), notes=self.notes)
 
     def summary(self) -> pd.DataFrame:
-        """Each table's keys, with e0 and the probabilities that a model can take."""
+        """The indicators that a model can take.
+
+        Returns:
+            A row per table, with its keys, e0, 1q0, 5q0, 35q15 and 45q15.
+        """
         alive = columns.survivors(self.q)
         adult = {f"{end - 15}q15": 1 - alive[:, end // 5 + 1] / alive[:, 4] for end in (50, 60)}
         return self.keys.assign(e0=self.e0, **{"1q0": self.q[:, 0], "5q0": self.q5}, **adult)
 
     def table(self, *, radix: float = 1.0) -> pd.DataFrame:
-        """Each table completed by abridged group, as `LifeTable.table` lays it out."""
+        """Each table completed by abridged group.
+
+        Args:
+            radix: The births that l, d, L and T are for.
+
+        Returns:
+            The keys, then the columns of `LifeTable.table` without flags.
+        """
         values = columns.complete(AGES, self.m, self.q)
         ages: dict[str, Any] = {
             "group": columns.labels(AGES),
@@ -124,7 +158,14 @@ class Observed(Result):
         return groups.tidy(self.keys, ours, len(AGES))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Death rates by age."""
+        """Death rates by age.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         widths = np.diff(AGES, append=AGES[-1] + 1).astype(int)
@@ -145,7 +186,29 @@ def read_tables(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Observed:
-    """Read one or more text files of the Human Mortality Database, or tables as in `from_frame`."""
+    """Read observed life tables.
+
+    Args:
+        paths: One or more text files of the Human Mortality Database, or tables as in
+            `Observed.from_frame`.
+        sex: That of all the tables, where a file does not say.
+        indicator: As in `Observed.from_frame`.
+        sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
+        encoding: That of a text file, if the guess is wrong.
+        decimal: The decimal mark, "." or ",", where the file does not prove it.
+
+    Returns:
+        The tables of all the files.
+
+    Examples:
+        >>> import tempfile
+        >>> import underfive as u5
+        >>> table = u5.lifetable.solve({"e0": 70}).table()[["age", "m"]]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     u5.files.write_table(table, f"{folder}/table.csv")
+        ...     u5.lifetable.read_tables(f"{folder}/table.csv").e0.round(1).tolist()
+        [70.0]
+    """
     files = [paths] if isinstance(paths, str | PathLike) else list(paths)
     if not files:
         raise InputError("No file of life tables was named.")

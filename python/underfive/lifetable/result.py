@@ -27,7 +27,14 @@ _MOST_LINES = 500
 
 
 class LifeTable(Batch):
-    """Model life tables. `m`, `q` and `l` are by abridged group, which start at `ages`."""
+    """Model life tables. `m`, `q` and `l` are by abridged group, which start at `ages`.
+
+    A batch adds a first axis to each value, and a `row` column to each frame.
+
+    Attributes:
+        model: The all-age model.
+        ax: How rates became probabilities, "greville" or "constant".
+    """
 
     model: Model
     ax: str
@@ -37,10 +44,12 @@ class LifeTable(Batch):
 
     @property
     def ages(self) -> Floats:
+        """The start of each abridged group, in years: 0, 1, 5, 10 and so on to 110."""
         return AGES
 
     @property
     def q5(self) -> Any:
+        """The probability of dying before five."""
         return self._per_row(self._q5)
 
     @property
@@ -50,10 +59,12 @@ class LifeTable(Batch):
 
     @property
     def e0(self) -> Any:
+        """Life expectancy at birth, in years."""
         return self._per_row(self._columns["e"][:, 0])
 
     @property
     def m(self) -> Any:
+        """Deaths per person-year in each group."""
         return self._per_row(self._rates[0])
 
     @property
@@ -63,10 +74,19 @@ class LifeTable(Batch):
 
     @property
     def l(self) -> Any:  # noqa: E743 (life-table notation)
+        """The share of births alive at the start of each group."""
         return self._per_row(self._columns["l"])
 
     def indicator(self, name: str) -> Any:
-        """A life expectancy such as "e65", or a probability between whole years such as "45q15"."""
+        """A life expectancy or a probability of dying.
+
+        Args:
+            name: Such as "e65", or "45q15" between whole years. With `under_five`, also any
+                indicator of the first five years.
+
+        Returns:
+            A number, or one per row. Life expectancy is in years.
+        """
         text = name.strip().lower()
         if text[:1] == "e" and text[1:].isdigit():
             ends = [float(text[1:])]
@@ -88,7 +108,11 @@ class LifeTable(Batch):
         return self._per_row(1 - np.prod(1 - values["q"][:, at[0] : at[1]], axis=1))
 
     def summary(self) -> pd.DataFrame:
-        """A row for each table, with every indicator that can be an input."""
+        """Every indicator that can be an input.
+
+        Returns:
+            A row for each table, with e0, 1q0, 5q0, 35q15, 45q15, k and flags.
+        """
         names = ("e0", "1q0", "5q0", "35q15", "45q15")
         values = {**{name: self.indicator(name) for name in names}, "k": self.k}
         return self._tidy({name: np.reshape(each, (-1, 1)) for name, each in values.items()}, 1)
@@ -99,9 +123,15 @@ class LifeTable(Batch):
         return super()._tidy(columns, count)
 
     def table(self, ages: Ages | None = None, *, radix: float = 1.0) -> pd.DataFrame:
-        """age, n, m, q, a, l, d, L, T and e, in years, for `radix` births.
+        """The whole life table.
 
-        `ages` is "abridged", "single", or "detailed", which is the default with `under_five`.
+        Args:
+            ages: "abridged", "single", or "detailed", which has the under-five model's groups and
+                is the default with `under_five`.
+            radix: The births that l, d, L and T are for.
+
+        Returns:
+            A row per age `group`, with age, n, m, q, a, l, d, L, T, e and flags. Times are years.
         """
         ages = ages or ("abridged" if self._children is None else "detailed")
         if not 0 < radix < np.inf:
@@ -121,11 +151,22 @@ class LifeTable(Batch):
         return self._tidy({"group": names, "age": starts, "n": widths, **scaled}, len(starts))
 
     def notes(self) -> list[str]:
-        """Sentences on what is doubtful, also in the model of the first five years."""
+        """What is doubtful, also in the model of the first five years.
+
+        Returns:
+            Sentences.
+        """
         return [*super().notes(), *(self._children._advice() if self._children else ())]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Death rates by single year of age, for up to 500 tables."""
+        """Death rates by single year of age, for up to 500 tables.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         step = len(self._q5) // _MOST_LINES + 1

@@ -42,13 +42,30 @@ def solve(
     under_five: bool | logquad.Model | logquad.ModelSet | str = False,
     country: CountryLike = None,
 ) -> LifeTable:
-    """The life table with one or two of 5q0, 1q0, k, 45q15, 35q15 and e0. One alone has k = 0.
+    """The model life table that has one or two given indicators.
 
-    `model` is "logquad", "loglinear", "modified_logit", or a fitted one; `sex` defaults to both.
-    `ax="constant"` is the paper's constant hazard within groups. `under_five` takes the first five
-    years from the under-five model, which `country` (one, or one per row) chooses and implies. A
-    regional model also replaces the all-age model's 1q0, so that the table agrees with
-    `logquad.solve`. Numbers give one table; flat arrays give a batch.
+    Args:
+        inputs: One or two of 5q0, 1q0, 45q15 and 35q15 (probabilities), e0 (years) and k. One alone
+            has k = 0.
+        sex: "female", "male" or "total". By default the model's own, or both together.
+        model: "logquad", "loglinear", "modified_logit", a fitted model, or the path of one.
+        k: The shape, which counts as an input. Positive k raises adult mortality.
+        ax: How rates become probabilities from age five: by "greville", or by the paper's
+            "constant" hazard within groups.
+        under_five: Take the first five years from the under-five model. It is `True`, or that
+            model.
+        country: An ISO code or a name, one or one per row, which chooses that model and implies
+            `under_five`. A regional model also replaces the all-age model's 1q0, so that the table
+            agrees with `logquad.solve`.
+
+    Returns:
+        One table for numbers, or a batch for flat arrays.
+
+    Examples:
+        >>> import underfive as u5
+        >>> table = u5.lifetable.solve({"5q0": 0.041, "45q15": 0.18}, sex="female")
+        >>> round(table.indicator("45q15"), 3), round(table.e0, 1)
+        (0.18, 68.6)
     """
     fitted = resolve(model, sex)
     if ax not in ("greville", "constant"):
@@ -106,7 +123,19 @@ def _usual_names(written: tuple[str, ...], model: Model) -> list[str]:
 
 
 def input_name(name: str) -> str | None:
-    """The usual spelling of an input, such as 5q0 for "U5MR"; `None` for any other name."""
+    """The usual spelling of an input of `solve`.
+
+    Args:
+        name: Any text, such as the title of a column.
+
+    Returns:
+        One of `INPUTS`, or `None`.
+
+    Examples:
+        >>> import underfive as u5
+        >>> [u5.lifetable.input_name(name) for name in ("U5MR", "q(15y,60y)", "nmr")]
+        ['5q0', '45q15', None]
+    """
     text = str(name).strip().lower()
     if text in ("k", "e0", "e(0)"):
         return "k" if text == "k" else "e0"

@@ -26,9 +26,25 @@ def calibrate(
     name: str = "custom",
     source: str = "",
 ) -> Model:
-    """Fit a model to cumulative probabilities `q` of shape (schedules, ages).
+    """Fit a model to observed schedules.
 
-    `ages` end at five years, and default to the 22 standard ones. The other arguments are labels.
+    Args:
+        q: Probabilities of dying from birth, all positive, as (schedules, ages). Five schedules are
+            the least.
+        ages: Labels or months, ending at five years. By default the 22 standard ages.
+        sex: The sex that the model is for. By default it serves any.
+        name: What results call the model.
+        source: A line on the data, which the model prints.
+
+    Returns:
+        The model, with the ranges of its data and the covariance of its residuals.
+
+    Examples:
+        >>> import numpy as np, underfive as u5
+        >>> q = u5.logquad.predict([0.01, 0.01, 0.03, 0.03, 0.1, 0.1], [-0.5, 0.5] * 3).q
+        >>> model = u5.logquad.calibrate(q)
+        >>> np.allclose(model.coefficients, u5.logquad.model_a()["total"].coefficients)
+        True
     """
     days = model_days(ages)
     return fit(days, as_schedules(q, days)).replace(sex=sex, name=name, source=source)

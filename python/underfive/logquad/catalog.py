@@ -63,9 +63,23 @@ def load_model(
 ) -> Model | ModelSet:
     """Models from saved JSON, from logquad5q0's `coef.RData`, or from a table of coefficients.
 
-    `name` picks from a file of several models; by default B, since A is shipped. `priors` is a
-    table of k with the columns region, sex, p2.5, p50, p97.5 and optionally min and max: its row
-    "Model <name>" gives the band and range of k, and the row of `region` the prior.
+    Args:
+        path: The file.
+        name: Picks from a file of several models. By default B, since A is shipped.
+        priors: A table of k with the columns region, sex, p2.5, p50, p97.5 and optionally min and
+            max. Its row for the model, such as "Model B", gives the prior, band and range of k.
+        region: The row of `priors` that gives the prior and the band instead.
+
+    Returns:
+        A set of models by sex, or one model if the file names no sex.
+
+    Examples:
+        >>> import tempfile
+        >>> import underfive as u5
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     u5.logquad.model_a().save(f"{folder}/model.json")
+        ...     sorted(u5.logquad.load_model(f"{folder}/model.json"))
+        ['female', 'male', 'total']
     """
     if Path(path).suffix.lower() == ".json":
         models = read_saved(path)

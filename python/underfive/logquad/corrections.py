@@ -43,7 +43,26 @@ def smooth(
     model: ModelLike = None,
     country: CountryLike = None,
 ) -> Schedule:
-    """Smooth a noisy schedule: keep its q(5y), and fit k to all other ages (Eq. 4)."""
+    """Smooth a noisy schedule: keep its q(5y), and fit k to all other ages (Eq. 4).
+
+    Args:
+        observed: Probabilities of dying from birth, as (ages,) or (populations, ages); or a mapping
+            such as `{"nmr": ..., "u5mr": ...}`; or a harmonized registration.
+        ages: Those of an array, ending at five years. By default the 22 standard ages.
+        sex: "female", "male" or "total".
+        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
+            the country's, or else model A.
+        country: An ISO code or a name, one or one per row, which chooses the model.
+
+    Returns:
+        The model's schedule, whose `errors()` compares it with the observed.
+
+    Examples:
+        >>> import underfive as u5
+        >>> smoothed = u5.logquad.smooth([0.02, 0.029, 0.033, 0.04], ["28d", "6m", "12m", "5y"])
+        >>> round(smoothed.q5, 4), round(smoothed.indicator("imr"), 3)
+        (0.04, 0.033)
+    """
     days, q = _read(observed, ages)
     result = _fit(days, q, np.ones(len(days), dtype=bool), choose(model, country, sex))
     warn(*result._warnings())
@@ -59,7 +78,29 @@ def correct_heaping(
     model: ModelLike = None,
     country: CountryLike = None,
 ) -> Schedule:
-    """As `smooth`, without the ages from the first of `leave_out` to the second, both included."""
+    """Correct heaping at 12 months: as `smooth`, without the ages around it.
+
+    Args:
+        observed: As for `smooth`.
+        ages: Those of an array, ending at five years. By default the 22 standard ages.
+        leave_out: The first and last ages to ignore, both included.
+        sex: "female", "male" or "total".
+        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
+            the country's, or else model A.
+        country: An ISO code or a name, one or one per row, which chooses the model.
+
+    Returns:
+        The model's schedule, with the observed q(5y).
+
+    Examples:
+        >>> import underfive as u5
+        >>> ages = ["28d", "6m", "12m", "2y", "5y"]
+        >>> true = u5.logquad.predict(0.1).q_at(ages)
+        >>> heaped = true * [1, 1, 0.9, 1, 1]  # a tenth of infant deaths are reported later
+        >>> corrected = u5.logquad.correct_heaping(heaped, ages)
+        >>> print(f"{corrected.indicator('imr') / true[2]:.3f}")
+        1.000
+    """
     days, q = _read(observed, ages)
     span = grid_days(leave_out)
     if len(span) != 2 or span[1] == FIVE_YEARS:
@@ -77,7 +118,25 @@ def correct_neonatal(
     model: ModelLike = None,
     country: CountryLike = None,
 ) -> Schedule:
-    """Correct registration that misses newborn deaths: rely on its q(28d,5y) alone."""
+    """Correct registration that misses newborn deaths: rely on its q(28d,5y) alone.
+
+    Args:
+        observed: As for `smooth`. It must include q(28d) and q(5y).
+        ages: Those of an array. By default the 22 standard ages.
+        sex: "female", "male" or "total".
+        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
+            the country's, or else model A.
+        country: An ISO code or a name, one or one per row, which chooses the model.
+
+    Returns:
+        The model's schedule that has the observed q(28d,5y).
+
+    Examples:
+        >>> import underfive as u5
+        >>> jordan = u5.logquad.correct_neonatal({"nmr": 0.0037, "u5mr": 0.0117})
+        >>> round(1000 * jordan.indicator("nmr"), 1)  # as in Guillot et al. (2022)
+        9.9
+    """
     days, q = _read(observed, ages)
     if NEONATAL_DAYS not in days:
         raise InputError("q(28d,5y) needs the observed q(28d). Harmonize the ages first.")

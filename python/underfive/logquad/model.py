@@ -31,11 +31,22 @@ _LAST_ROW = np.array([0.0, 1.0, 0.0, 0.0])
 
 
 class Model(Result):
-    """The model for one sex. `coefficients` has a row per age and the columns a, b, c, v.
+    """The log-quadratic model for one sex.
 
-    The rest is optional. `k_range` and `q5_range` bound the data, and give the extrapolation
-    flags. `k_prior` is the k used with one input and `k_band` its central 95%. `covariance` is
-    that of the residuals of ln q(x), which the conditional method needs.
+    The constructor takes the attributes by name. Only the first two are required.
+
+    Attributes:
+        age_days: The ages, in days. The last is five years.
+        coefficients: A row per age, and the columns a, b, c and v.
+        name: What results call the model.
+        sex: "female", "male" or "total"; `None` serves any.
+        source: A line on the data.
+        k_prior: The k that is used with one input.
+        k_band: The central 95% of k, which gives the band for one input.
+        k_range: The least and greatest k in the data. Beyond them a schedule is flagged.
+        q5_range: The same for q(5y), as probabilities.
+        covariance: That of the residuals of ln q(x), which the conditional method needs.
+        n_schedules: How many schedules it was fitted to.
     """
 
     _format: ClassVar[str] = "underfive.logquad"
@@ -85,7 +96,14 @@ class Model(Result):
         )
 
     def replace(self: Own, **changes: Any) -> Own:
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Args:
+            **changes: The new values, by name.
+
+        Returns:
+            The new model.
+        """
         return type(self)(**{**self.__getstate__(), **changes})
 
     @property
@@ -97,25 +115,49 @@ class Model(Result):
         return float(v @ self.covariance @ v / (v @ v) / np.trace(self.covariance))
 
     def to_frame(self) -> pd.DataFrame:
-        """The coefficients alone, in the columns age_days, a, b, c and v."""
+        """The coefficients alone.
+
+        Returns:
+            A row per age, with the columns age_days, a, b, c and v.
+        """
         values = np.column_stack([self.age_days, self.coefficients])
         return pd.DataFrame(values, columns=["age_days", *"abcv"])
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **details: Any) -> "Model":
-        """A model from the columns of `to_frame`; `details` are the constructor's keywords."""
+        """A model from a table of coefficients.
+
+        Args:
+            frame: With the columns of `to_frame`.
+            **details: The constructor's keywords, such as `name`.
+
+        Returns:
+            The model.
+        """
         values, sex = coefficient_rows(as_frame(frame, "frame"))
         if sex is not None:
             details.setdefault("sex", sex)
         return cls(values[:, 0], values[:, 1:], **details)
 
     def save(self, path: StrPath) -> None:
-        """Write the whole model as versioned JSON."""
+        """Write the whole model as versioned JSON.
+
+        Args:
+            path: A file that ends in .json.
+        """
         models.write(path, self._format, [self.__getstate__()])
 
     @classmethod
     def load(cls: type[Own], path: StrPath, *, sex: str | None = None) -> Own:
-        """Read what `save` wrote; `sex` picks from a file that holds several."""
+        """Read what `save` wrote.
+
+        Args:
+            path: The JSON file.
+            sex: Picks from a file that holds several.
+
+        Returns:
+            The model.
+        """
         found = models.read(path, cls._format, cls)
         if sex is None and len(found) > 1:
             raise FileError(f"{path} holds a model for each sex. Give sex=, or use load_model.")
@@ -124,7 +166,14 @@ class Model(Result):
         return cast(Own, ModelSet(found).for_sex(sex))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The four coefficients by age."""
+        """The four coefficients by age.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         return plots.coefficients(ax, self.age_days, self.coefficients, self.title)
@@ -156,6 +205,7 @@ class Model(Result):
 
     @property
     def title(self) -> str:
+        """The name and the sex, as in "model A, female"."""
         return f"model {self.name}" + (f", {self.sex}" if self.sex else "")
 
     @cached_property
@@ -206,13 +256,25 @@ class ModelSet(Mapping[str, Model]):
         return len(self._models)
 
     def for_sex(self, sex: str) -> Model:
+        """The model of one sex.
+
+        Args:
+            sex: "female", "male" or "total".
+
+        Returns:
+            The model. A sex that the set lacks raises `InputError`.
+        """
         model = self._models.get(parse_sex(sex))
         if model is None:
             raise InputError(f"There is no model for sex {sex!r}, only for {', '.join(self)}.")
         return model
 
     def save(self, path: StrPath) -> None:
-        """Write every model to one JSON file, which `load_model` reads."""
+        """Write every model to one JSON file, which `load_model` reads.
+
+        Args:
+            path: A file that ends in .json.
+        """
         models.write(path, Model._format, [model.__getstate__() for model in self.values()])
 
     def __repr__(self) -> str:
@@ -221,7 +283,17 @@ class ModelSet(Mapping[str, Model]):
 
 @cache
 def model_a() -> ModelSet:
-    """Model A by sex, fitted to the Under-5 Mortality Database."""
+    """Model A by sex, fitted to the Under-5 Mortality Database.
+
+    Returns:
+        The models for "female", "male" and "total", as in Table 2 of Guillot et al. (2022).
+
+    Examples:
+        >>> import underfive as u5
+        >>> model = u5.logquad.model_a()["total"]
+        >>> [round(k, 4) for k in model.k_band]  # the paper's central 95% of k
+        [-0.63, 0.9314]
+    """
     return ModelSet(read_saved(Path(__file__).parent / "data" / "model_a.json"))
 
 

@@ -19,17 +19,35 @@ _LABELS_SHOWN = 5
 
 
 class Places(NamedTuple):
+    """Which model serves each row of a table, for methods that take a table of populations.
+
+    Attributes:
+        model: The model that the caller named, if any.
+        places: Each row's ISO code or region, or `None`.
+        kinds: By row, 0 for no known country, 1 outside the two regions and 2 within them. Rows of
+            one kind share their default method, and their advice.
+        asked: Whether the caller named the countries, which then all get the conditional method.
+        notes: Which column chose the models, and which labels were not known.
+    """
+
     model: ModelLike
-    #: Each row's ISO code or region, or `None`.
     places: NDArray[Any]
-    #: Rows of one kind share their default method, and their advice.
     kinds: NDArray[np.intp]
-    #: Whether the caller named the countries, which then all get the conditional method.
     asked: bool
     notes: list[str]
 
     @classmethod
     def of(cls, frame: pd.DataFrame, country: CountryLike, model: ModelLike) -> "Places":
+        """Find the country of each row.
+
+        Args:
+            frame: A row per population.
+            country: One, or one per row. By default a column of countries is looked for.
+            model: A model that prevails over the countries, or `None`.
+
+        Returns:
+            The places.
+        """
         places, notes = np.full(len(frame), None, dtype=object), []
         if not is_by_country(model):
             model = named(model)
@@ -47,7 +65,15 @@ class Places(NamedTuple):
         return cls(model, places, np.array([*kinds, UNKNOWN])[codes], country is not None, notes)
 
     def choose(self, rows: NDArray[np.intp], sex: str) -> tuple[Choice, str]:
-        """The models of rows that are of one kind, and their default method."""
+        """The models of some rows.
+
+        Args:
+            rows: The positions of rows that are of one kind.
+            sex: "female", "male" or "total".
+
+        Returns:
+            Their models, and the name of their default method.
+        """
         kind = self.kinds[rows[0]]
         choice = choose(self.model, None if kind == UNKNOWN else self.places[rows], sex)
         keeps_the_paper = kind == ELSEWHERE and self.model is None and not self.asked

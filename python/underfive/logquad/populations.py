@@ -44,28 +44,60 @@ class Populations(Result):
         return found
 
     def row(self, index: int) -> Schedule:
-        """The schedule of the population at this position."""
+        """The schedule of one population.
+
+        Args:
+            index: Its position in the table, from 0.
+
+        Returns:
+            A single schedule.
+        """
         for positions, schedules in self._groups:
             for found in np.flatnonzero(positions == index):
                 return schedules.row(int(found))
         raise InputError(f"There is no row {index} among {len(self)}.")
 
     def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-        """`Schedule.table` for every population."""
+        """`Schedule.table` for every population.
+
+        Args:
+            ages: The ends of the age groups. By default the model's.
+
+        Returns:
+            A row per population and age group.
+        """
         grid = ages if ages is None or isinstance(ages, str) else list(ages)
         return self._gather(lambda schedules: schedules.table(grid))
 
     def indicators(self, names: Iterable[str] = DEFAULT_INDICATORS) -> pd.DataFrame:
-        """`Schedule.indicators` for every population."""
+        """`Schedule.indicators` for every population.
+
+        Args:
+            names: The indicators.
+
+        Returns:
+            A row per population and indicator.
+        """
         wanted = [names] if isinstance(names, str) else list(names)
         return self._gather(lambda schedules: schedules.indicators(wanted))
 
     def errors(self) -> pd.DataFrame:
-        """`Schedule.errors` for every population."""
+        """`Schedule.errors` for every population.
+
+        Returns:
+            A row per population and input.
+        """
         return self._gather(Schedule.errors)
 
     def summary(self, names: Iterable[str] = ("nmr", "imr", "u5mr")) -> pd.DataFrame:
-        """One row per population, with a column for each fitted indicator."""
+        """The fitted indicators side by side, without limits.
+
+        Args:
+            names: The indicators.
+
+        Returns:
+            A row per population, and a column for each name.
+        """
         wanted = list(names)
         return self._gather(
             lambda schedules: pd.DataFrame(
@@ -75,12 +107,24 @@ class Populations(Result):
         )
 
     def notes(self) -> list[str]:
-        """Sentences on what is doubtful, and on inputs that were not matched."""
+        """What is doubtful, and which inputs were not matched.
+
+        Returns:
+            Sentences.
+        """
         advice = dict.fromkeys(text for _, each in self._groups for text in each._advice())
         return [*self._notes, *map(str, self._warnings(unmatched=True)), *advice]
 
     def plot(self, ax: "Axes | None" = None, *, kind: Literal["q", "m"] = "q") -> "Axes":
-        """q(x), or m on a log scale: a line per population, or the whole plot of a single one."""
+        """q(x), or m on a log scale: a line per population, or the whole plot of a single one.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            kind: "q" or "m".
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         if len(self) == 1 or kind not in ("q", "m"):

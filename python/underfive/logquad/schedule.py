@@ -47,11 +47,13 @@ class Schedule(Result):
 
     For one, `q`, `m`, `l` and `death_shares` have shape (ages,), and `q5`, `k`, `ok` and the like
     are plain values. A batch adds a first axis to each, and a `row` column to each frame.
+
+    Attributes:
+        q: The probability of dying between birth and each age.
+        k: The shape parameter; for the conditional method, the k* that best describes the result.
     """
 
-    #: The probability of dying between birth and each age.
     q: Floats
-    #: The shape parameter; for the conditional method, the k* that best describes the result.
     k: Any
     _problem: Problem
     _values: Sequence[Any]
@@ -105,14 +107,17 @@ class Schedule(Result):
 
     @property
     def method(self) -> str:
+        """The method that was used: "logquad" or "conditional"."""
         return self._problem.method
 
     @property
     def age_days(self) -> Floats:
+        """The model's ages, in days."""
         return self._problem.model.age_days
 
     @property
     def age_months(self) -> Floats:
+        """The model's ages, in months."""
         return self.age_days / DAYS_PER_MONTH
 
     @property
@@ -178,23 +183,50 @@ class Schedule(Result):
         return bands.DESCRIPTIONS[self.band_kind]
 
     def band(self) -> tuple[Floats, Floats]:
-        """The lower and upper 95% limits of `q`."""
+        """The 95% limits of `q`. Where `band_kind` is `None`, this raises `InputError`.
+
+        Returns:
+            The lower limits and the upper, each of the shape of `q`.
+        """
         if self.band_kind is None:
             raise InputError(self.band_description)
         _, lower, upper = self._limits(identities.cumulative_indicators(self.age_days))
         return lower.reshape(self.q.shape), upper.reshape(self.q.shape)
 
     def indicator(self, name: str) -> Any:
-        """The value of any indicator, such as "nmr", "m(6m,18m)" or "1a0"."""
+        """The value of any indicator.
+
+        Args:
+            name: Such as "nmr", "m(6m,18m)" or "1a0".
+
+        Returns:
+            A number, or one per row. A q is a probability, an m is per person-year, and an a is in
+            years.
+        """
         return self._per_row(self._evaluate(self._asked([under_five(name)]))[:, 0])
 
     def q_at(self, ages: Iterable[Age]) -> Floats:
-        """q(x) at other ages, interpolated monotonically."""
+        """q(x) at other ages, interpolated monotonically.
+
+        Args:
+            ages: Increasing labels or months, up to five years.
+
+        Returns:
+            The probability of dying by each, after a first axis for a batch.
+        """
         values = self._evaluate(self._asked(identities.cumulative_indicators(end_days(ages))))
         return values if self.q.ndim == 2 else values[0]
 
     def indicators(self, names: Iterable[str] = DEFAULT_INDICATORS) -> pd.DataFrame:
-        """Columns indicator, definition, estimate, lower and upper."""
+        """Indicators with their 95% limits.
+
+        Args:
+            names: One or several, as for `indicator`.
+
+        Returns:
+            The columns indicator, definition, estimate, lower and upper. Limits are NaN where
+            `band_kind` is `None`.
+        """
         names = [names] if isinstance(names, str) else list(names)
         wanted = self._asked([under_five(name) for name in names])
         estimate, lower, upper = self._limits(wanted)
@@ -202,7 +234,15 @@ class Schedule(Result):
         return self._frame(labels, {"estimate": estimate, "lower": lower, "upper": upper})
 
     def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-        """The life table on the model's ages or any others, a row for the group ending at each."""
+        """The life table.
+
+        Args:
+            ages: The ends of the age groups, as labels or months. By default the model's.
+
+        Returns:
+            A row for the group that ends at each `age`, with `q` from birth and `m` per
+            person-year, the 95% limits of both, `l` and `death_share`.
+        """
         grid = _grid((self.age_days if ages is None else end_days(ages)).tobytes())
         if ages is not None:
             self._asked(grid.cumulative)
@@ -216,7 +256,12 @@ class Schedule(Result):
         return self._frame(grid.labels, {**values, "l": 1 - q, "death_share": shares})
 
     def errors(self) -> pd.DataFrame:
-        """Each input beside its fitted value, with their relative error and its role."""
+        """Each input beside its fitted value.
+
+        Returns:
+            The columns indicator, role, observed, fitted and relative_error (fitted / observed -
+            1). The role is "matched", "weighted", "measured", "implied" or "left out".
+        """
         problem = self._problem
         roles = ["left out"] * len(problem.names)
         for order, index in enumerate(problem.used):
@@ -236,13 +281,26 @@ class Schedule(Result):
         )
 
     def notes(self) -> list[str]:
-        """Sentences on what is doubtful, and on inputs that were not matched."""
+        """What is doubtful, and which inputs were not matched.
+
+        Returns:
+            Sentences.
+        """
         return [*map(str, self._warnings(unmatched=True)), *self._advice()]
 
     def plot(
         self, ax: "Axes | None" = None, *, kind: Literal["q", "m"] = "q", row: int = 0
     ) -> "Axes":
-        """q(x), or m on a log scale, with band and observations. `row` picks from a batch."""
+        """q(x), or m on a log scale, with its band and the observations.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            kind: "q" or "m".
+            row: Which population of a batch.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         if kind not in ("q", "m"):
@@ -256,7 +314,14 @@ class Schedule(Result):
         return plots.schedule(ax, kind, one.table(), given, title)
 
     def row(self, index: int) -> "Schedule":
-        """One population of a batch."""
+        """One population of a batch.
+
+        Args:
+            index: Its position, from 0.
+
+        Returns:
+            A single schedule.
+        """
         if not -len(self._rows) <= index < len(self._rows):
             raise InputError(f"There is no row {index} among {len(self._rows)}.")
         k, bits = np.atleast_1d(self.k)[index], np.atleast_1d(self._bits)[index]

@@ -36,10 +36,24 @@ def predict(
     *,
     country: CountryLike = None,
 ) -> Schedule:
-    """The schedule for a level `q5`, the probability of dying before five, and a shape `k`.
+    """The schedule of a given level and shape.
 
-    Numbers give one schedule; one-dimensional arrays give a batch. `country`, one or one per row,
-    chooses the model.
+    Args:
+        q5: The probability of dying before five, as a number or a flat array.
+        k: The shape, likewise. In model A, positive k means that deaths come later.
+        sex: "female", "male" or "total".
+        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
+            the country's, or else model A.
+        country: An ISO code or a name, one or one per row, which chooses the model.
+
+    Returns:
+        One schedule for numbers, or a batch for arrays.
+
+    Examples:
+        >>> import underfive as u5
+        >>> early, late = u5.logquad.predict(0.05, [-0.5, 0.5]).indicator("nmr")
+        >>> bool(early > late)
+        True
     """
     mixture, named = None, "" if model is None else "model"
     if country is None:
@@ -92,19 +106,41 @@ def solve(
     std_errors: Mapping[str, ArrayLike] | None = None,
     correlation: Correlation = "independent",
 ) -> Schedule:
-    """The schedule that has the given indicators, such as ``{"nmr": 0.02, "u5mr": 0.05}``.
+    """The schedule that has the given indicators.
 
-    Numbers give one schedule; one-dimensional arrays give a batch. `country`, an ISO code or a
-    name, one or one per row, chooses the model; without it or `model`, that is model A.
+    Args:
+        inputs: Indicators by name, such as `{"nmr": 0.02, "u5mr": 0.05}`, as numbers or flat
+            arrays. A q is a probability, and an m is per person-year. A result of `direct.rates`
+            also serves, and brings its covariance and its country.
+        sex: "female", "male" or "total".
+        k: The shape, with one input. By default the model's prior, which is 0 in those shipped.
+        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
+            the country's, or else model A.
+        method: "conditional" matches every input. "logquad", the paper's, matches one or two; of
+            more, it matches one and minimizes the others' squared log errors. The default is
+            "logquad" if `k`, `match` or `weights` is given; else "conditional" with a regional
+            model, a model chosen by `country`, or errors in the inputs; else "logquad".
+        country: An ISO code or a name, one or one per row, which chooses the model.
+        match: Which of three or more inputs is matched. By default U5MR, else the widest.
+        weights: Those of the other inputs, by name. By default the widths of the age groups if all
+            are q(x) from birth, and otherwise equal.
+        std_errors: By name, on the scale of the inputs. These are then taken as measured with
+            error, which the limits carry.
+        correlation: That of those errors: "independent", or "shared" if the inputs come from the
+            same deaths, as those of one survey do.
 
-    `method="conditional"` matches every input. It is the default with a country, a regional model
-    or `std_errors`. With `method="logquad"`, one input is matched at `k` (by default the model's
-    prior, 0), and two are matched exactly. Of more, `match` is matched (by default U5MR, else the
-    widest) and the others' squared log errors are minimized with `weights`.
+    Returns:
+        One schedule for numbers, or a batch for arrays. Where there is no solution, one population
+        raises `NoSolutionError`, and a row of a batch is NaN with `ok=False`.
 
-    Inputs that have `std_errors` are taken as measured with error, which the limits carry. Their
-    `correlation` is "shared" if they come from the same deaths, as those of one survey do. A
-    result of `direct.rates` can be the inputs: it brings its covariance and its country.
+    Examples:
+        >>> import underfive as u5
+        >>> jordan = u5.logquad.solve({"q(28d,5y)": 0.00804})
+        >>> round(1000 * jordan.q5, 1)  # as in Guillot et al. (2022)
+        17.9
+        >>> niger = u5.logquad.solve({"nmr": 0.0257, "u5mr": 0.0913}, country="Niger")
+        >>> round(1000 * niger.indicator("imr"))  # UN IGME has 51, and model A gives 67
+        50
     """
     errors = None
     if type(inputs) is not dict:

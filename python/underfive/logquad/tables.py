@@ -39,14 +39,35 @@ def solve_table(
 ) -> Populations:
     """`solve` for each row of a table of probabilities, from whichever of them the row has.
 
-    Columns named as indicators are the inputs, or those in `use`. A `sex` column is honoured;
-    without one, `sex` applies to every row. Other columns are carried along. Unless `country` or
-    `model` is given, a column of countries chooses: rows of sub-Saharan Africa and south Asia get
-    their model and the conditional method, and the rest model A and the paper's method.
+    Unless `country` or `model` is given, a column of countries chooses: rows of sub-Saharan Africa
+    and south Asia get their model and the conditional method, and the rest model A and the paper's
+    method.
 
-    `std_errors` maps inputs to numbers or to the name of a column. `bounds` takes the errors from
-    columns such as `u5mr_lower` and `u5mr_upper`, and is their level, such as 0.9; the
-    `correlation` of those is by default "shared". `frame` can also be a result of `direct.rates`.
+    Args:
+        frame: A row per population, or a result of `direct.rates`. Columns named as indicators are
+            the inputs, a `sex` column is honoured, and the others are carried along.
+        use: The inputs to take, if not all.
+        sex: That of every row, where there is no such column.
+        k: As in `solve`.
+        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
+            the country's, or else model A.
+        country: An ISO code or a name, one or one per row, which chooses the model.
+        method: As in `solve`.
+        match: As in `solve`.
+        weights: As in `solve`.
+        std_errors: Maps inputs to their standard errors, or to the name of a column of them.
+        bounds: Take the errors from columns such as `u5mr_lower` and `u5mr_upper`, which have this
+            level, such as 0.9.
+        correlation: As in `solve`. By default "shared" with `bounds`, and otherwise "independent".
+
+    Returns:
+        The schedules, in the table's order.
+
+    Examples:
+        >>> import pandas as pd, underfive as u5
+        >>> table = pd.DataFrame({"country": ["India", "Peru"], "u5mr": [0.045, 0.02]})
+        >>> u5.logquad.solve_table(table).summary()["model"].tolist()
+        ['south_asia', 'A']
     """
     covariance = None
     if isinstance(frame, HasEstimates):

@@ -37,12 +37,31 @@ def validate(
 ) -> pd.DataFrame:
     """The RMSE of ln q(x) for schedules that the model was not fitted to.
 
-    Without `groups`, the schedules are split at random `splits` times: `rmse` is the mean over
-    splits, `lower` and `upper` its central 95%. With `groups`, a label per schedule, each group
-    is left out in turn and the errors are pooled. `entries` names the sets of inputs to try; by
-    default those of Table 3. The outcome "all" weights each age by the width of its group.
-    `coverage` is the share of values inside the 95% band, at ages that the inputs leave open.
-    `unsolved` counts the predictions with no solution, which are in neither.
+    Args:
+        q: Probabilities of dying from birth, as (schedules, ages).
+        ages: As for `calibrate`.
+        groups: A label per schedule. Each group is then left out in turn, and the errors are
+            pooled.
+        splits: Without `groups`, how many times the schedules are split at random.
+        train_share: The share of the schedules that each split fits.
+        entries: The sets of inputs to try, each under a name. By default those of the paper's Table
+            3.
+        method: As in `solve`.
+        seed: Fixes whatever is random.
+        progress: Called with the steps done and their total.
+
+    Returns:
+        A row per `entry` and `outcome`, of which "all" weights each age by the width of its group.
+        With splits, `rmse` is their mean, and `lower` and `upper` their central 95%. `coverage` is
+        the share of values inside the 95% band, at ages that the inputs leave open. `unsolved`
+        counts the predictions with no solution, which are in neither.
+
+    Examples:
+        >>> import numpy as np, underfive as u5
+        >>> q = u5.logquad.predict(np.linspace(0.01, 0.1, 20), [-0.5, 0.5] * 10).q
+        >>> errors = u5.logquad.validate(q, groups=np.arange(20) // 4, entries={"one": ["u5mr"]})
+        >>> errors.set_index("outcome")["rmse"].round(2).to_dict()
+        {'all': 0.05, 'q(28d)': 0.19, 'q(12m)': 0.04, 'q(5y)': 0.0}
     """
     days = model_days(ages)
     observed = as_schedules(q, days)

@@ -27,7 +27,16 @@ _SINGLE_YEARS = ("1y", "2y", "3y", "4y", "5y")
 
 
 class Registered(Result):
-    """Deaths, exposure, `m` and `q` on one grid: (ages,) or (populations, ages)."""
+    """Registered mortality on one grid of ages, as (ages,) or (populations, ages).
+
+    Attributes:
+        age_days: The end of each age group, in days.
+        deaths: The number in each group, which need not be whole.
+        exposure: Person-years in each group.
+        m: Deaths per person-year.
+        q: The probability of dying between birth and the end of each group.
+        method: How deaths were spread, "model" or "spline".
+    """
 
     age_days: Floats
     deaths: Floats
@@ -37,13 +46,24 @@ class Registered(Result):
     method: Method = "spline"
 
     def table(self) -> pd.DataFrame:
-        """One row per age group, named by the age at its end."""
+        """The harmonized counts and rates.
+
+        Returns:
+            A row per group, named by the `age` at its end, with deaths, exposure, m and q.
+        """
         ages = {"age": [label(day) for day in self.age_days], "age_days": self.age_days}
         values = {name: getattr(self, name) for name in ("deaths", "exposure", "m", "q")}
         return batches.tidy(ages | values, self.q.shape, single=self.q.ndim == 1)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The death rates by age, on a log scale."""
+        """The death rates by age, on a log scale.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         return plots.observed_rates(ax, self.age_days, np.atleast_2d(self.m))
@@ -82,13 +102,33 @@ def harmonize(
 ) -> Registered:
     """Put deaths in uneven age groups on the 22 standard groups, or on `to_ages`.
 
-    Every list of ages gives the *ends* of groups that start at birth and finish at five years, or
-    at one year for infants alone. Counts are (groups,) or (populations, groups). The denominator
-    is `exposure`, person-years that are taken as even within each of their groups, by default
-    single years of age; or else live `births`, a number for each population.
+    Each group keeps its deaths. Give one denominator, `exposure` or `births`.
 
-    Each group keeps its deaths. `method="model"` spreads them as in the most likely schedule of
-    the model, which `country` chooses, and "spline" by the paper's monotone spline.
+    Args:
+        deaths: Counts, as (groups,) or (populations, groups).
+        ages: The *ends* of those groups, which start at birth and finish at five years, or at one
+            year for infants alone.
+        exposure: Person-years, with a row per population like the deaths. They are taken as even
+            within each of their own groups.
+        exposure_ages: The ends of those groups. By default single years of age.
+        to_ages: The ends of the groups wanted.
+        births: Live births, a number for each population.
+        method: "model" spreads a group's deaths as in the model's most likely schedule, and
+            "spline" by the paper's monotone spline.
+        sex: "female", "male" or "total".
+        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
+            the country's, or else model A.
+        country: An ISO code or a name, one or one per row, which chooses the model.
+
+    Returns:
+        Deaths, exposure, m and q on the new groups.
+
+    Examples:
+        >>> import underfive as u5
+        >>> ages = ["7d", "28d", "1y", "5y"]
+        >>> found = u5.registration.harmonize([1600, 400, 1000, 600], ages, births=100_000)
+        >>> found.table().set_index("age")["q"][["28d", "12m", "5y"]].round(6).tolist()
+        [0.02, 0.03, 0.036]
     """
     ends, days, choice = end_days(ages), end_days(to_ages), choose(model, country, sex)
     if ends[-1] not in (DAYS_PER_YEAR, FIVE_YEARS):

@@ -48,6 +48,9 @@ class Review(Result):
 
     "Smoothed" keeps the level and fits k to all ages. "Corrected" rests on the deaths after 28
     days alone, and replaces the registered rates where newborn deaths are missed.
+
+    Attributes:
+        method: How deaths were spread within their groups, "model" or "spline".
     """
 
     method: Method
@@ -70,11 +73,16 @@ class Review(Result):
 
     @property
     def description(self) -> str:
+        """How many populations there are, and how they were harmonized."""
         count = f"{len(self):,} populations" if len(self) > 1 else "one population"
         return f"Registered deaths of {count}, harmonized by {METHODS[self.method]}"
 
     def counts(self) -> pd.DataFrame:
-        """The deaths as they were read, a row for each age group [`age_from`, `age_to`)."""
+        """The deaths as they were read.
+
+        Returns:
+            A row for each age group [`age_from`, `age_to`), with `deaths` and `death_share`.
+        """
         sizes = [len(own.ends) for own in self._populations]
         starts = [label(day) for own in self._populations for day in (0.0, *own.ends[:-1])]
         deaths = np.concatenate([own.deaths for own in self._populations])
@@ -88,7 +96,13 @@ class Review(Result):
         return groups.tidy(self._keys.take(np.repeat(np.arange(len(self)), sizes)), columns, 1)
 
     def table(self) -> pd.DataFrame:
-        """By standard age: harmonized deaths, exposure, m and q, then the model's two schedules."""
+        """Mortality by standard age.
+
+        Returns:
+            For the group that ends at each `age`, the harmonized deaths, exposure, m (per
+            person-year) and q (from birth); m and q smoothed and corrected; the 95% limits of the
+            corrected q; `model` and `flags`.
+        """
         columns = {
             "age": np.tile([label(day) for day in _DAYS], len(self)),
             "age_months": np.tile(_DAYS / DAYS_PER_MONTH, len(self)),
@@ -100,7 +114,12 @@ class Review(Result):
         return table[(last[:, None] >= _DAYS).ravel()].reset_index(drop=True)
 
     def summary(self) -> pd.DataFrame:
-        """A row per population: NMR, IMR and U5MR as registered, smoothed and corrected."""
+        """NMR, IMR and U5MR as registered, smoothed and corrected.
+
+        Returns:
+            A row per population, with those probabilities, the 95% limits of the corrected NMR,
+            `deaths`, `k`, `model` and `flags`. Smoothing keeps the registered U5MR.
+        """
 
         def rates(kind: str, *names: str) -> dict[str, Floats]:
             places = {name: np.searchsorted(_DAYS, to_days(_RATES[name])) for name in names}
@@ -119,7 +138,11 @@ class Review(Result):
         return groups.tidy(self._keys, {**columns, **self._status()}, 1)
 
     def notes(self) -> list[str]:
-        """What was read and assumed, and the meaning of the flags present."""
+        """What was read and assumed, and the meaning of the flags present.
+
+        Returns:
+            Sentences.
+        """
         share = "{:,} of {:,} populations" if len(self) > 1 else ""
         meanings = [
             ", ".join(filter(None, [name, share.format(rows.sum(), len(self))]))
@@ -132,7 +155,16 @@ class Review(Result):
     def plot(
         self, ax: "Axes | None" = None, *, kind: Literal["m", "q"] = "m", row: int | None = None
     ) -> "Axes":
-        """One population's m or q against the model; of many, registered NMR against corrected."""
+        """One population's m or q against the model; of many, registered NMR against corrected.
+
+        Args:
+            ax: Where to draw. By default, a new figure.
+            kind: "m" or "q", for one population.
+            row: Which of several populations to draw alone, from 0.
+
+        Returns:
+            The axes.
+        """
         from underfive import plots
 
         if kind not in ("q", "m"):

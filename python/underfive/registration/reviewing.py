@@ -47,11 +47,33 @@ def review(
 ) -> Review:
     """Harmonize, screen, smooth and correct the deaths of every population in a file or table.
 
-    The table has a row for each age or a column for each, labelled like "0-6 days" or "1-4 years",
-    up to five years or to one. `columns` maps age, deaths, exposure and births to its columns.
-    Where it has no denominator, `births` or `exposure` is a second table of the same populations;
-    or `births` is one number, which serves the sum of all. `method` is that of `harmonize`. A
-    column of countries chooses the model row by row, unless `country` or `model` is given.
+    Args:
+        source: A file or frame with a row for each age or a column for each, labelled like "0-6
+            days" or "1-4 years", up to five years or to one.
+        births: Where it has no denominator, a second table of the same populations; or one number,
+            which serves its total row or else the sum of all.
+        exposure: Or a second table of person-years.
+        columns: Maps age, deaths, exposure and births to its columns.
+        method: As in `harmonize`.
+        sex: That of every population, where there is no such column.
+        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
+            the country's, or else model A.
+        country: An ISO code or a name, which chooses the model. By default a column of countries
+            chooses row by row.
+        sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
+        encoding: That of a text file, if the guess is wrong.
+        decimal: The decimal mark, "." or ",", where the file does not prove it.
+
+    Returns:
+        Each population's registered, smoothed and corrected mortality, with flags.
+
+    Examples:
+        >>> import pandas as pd, underfive as u5
+        >>> ages = ["0-6 days", "7-27 days", "28 days-11 months", "1-4 years"]
+        >>> table = pd.DataFrame({"age": ages, "deaths": [450, 290, 1200, 402], "births": 200_000})
+        >>> found = u5.registration.review(table).summary().iloc[0]  # the rates of Jordan in 2015
+        >>> print(f"{found['nmr']:.4f} {found['nmr_corrected']:.4f} {found['flags']}")
+        0.0037 0.0099 newborns_missing
     """
     check_method(method)
     counts = read_counts(source, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)

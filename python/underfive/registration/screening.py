@@ -17,11 +17,26 @@ _YEARS_BEFORE_PEAK = 13
 
 
 def screen(years: ArrayLike, q: ArrayLike, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-    """The paper's plausibility screen, for one country's schedules `q` of shape (years, ages).
+    """The plausibility screen of Guillot et al. (2022), for one country's series.
 
-    First-week mortality that rises to a peak while q(28d,5y) does not suggests that newborn
-    deaths were being missed. A peak is a local maximum above the 13 values before it, or above
-    all of them at the start of the series. Years before the last such peak are `excluded`.
+    First-week mortality that rises to a peak while q(28d,5y) does not suggests that newborn deaths
+    were being missed. A peak is a local maximum above the 13 values before it, or above all of them
+    at the start of the series.
+
+    Args:
+        years: One for each schedule, in any order.
+        q: Probabilities of dying from birth, as (years, ages).
+        ages: From 7d or earlier to five years. By default the 22 standard ages.
+
+    Returns:
+        By `year`, `m_first_week` per person-year, `q_28d_5y`, and `excluded`, which marks the years
+        before the last such peak.
+
+    Examples:
+        >>> import underfive as u5
+        >>> q = [[0.010, 0.02, 0.08], [0.015, 0.02, 0.07], [0.012, 0.02, 0.06]]
+        >>> u5.registration.screen([1950, 1951, 1952], q, ["7d", "28d", "5y"])["excluded"].tolist()
+        [True, False, False]
     """
     days, times, schedules = end_days(ages), as_floats(years, "years"), as_floats(q, "q")
     if times.ndim != 1 or schedules.shape != (len(times), len(days)):

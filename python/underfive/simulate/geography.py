@@ -14,15 +14,22 @@ MOST_DISTRICTS = 10_000
 
 
 class Districts(NamedTuple):
-    """`risks` goes to `survey` as its `areas`, and `boundaries` to `areas.fit` as `neighbours`."""
+    """An invented country.
 
-    #: By name, each district's hazard over the nation's.
+    Attributes:
+        risks: By name, each district's hazard over the nation's. It goes to `survey` as `areas`.
+        boundaries: As GeoJSON. It goes to `areas.fit` as `neighbours`.
+    """
+
     risks: dict[str, float]
-    #: As GeoJSON.
     boundaries: dict[str, Any]
 
     def save(self, path: StrPath) -> None:
-        """Write the boundaries to a .geojson file."""
+        """Write the boundaries.
+
+        Args:
+            path: A file that ends in .geojson or .json.
+        """
         with atomic_path(check_output_path(path, (".geojson", ".json"))) as temporary:
             temporary.write_text(json.dumps(self.boundaries), "utf-8")
 
@@ -34,6 +41,9 @@ def districts(count: int = 30, *, variation: float = 0.3, seed: int = 0) -> Dist
         count: How many.
         variation: The standard deviation of the logarithms of their risks.
         seed: The same seed gives the same country.
+
+    Returns:
+        Their risks, which average one, and their boundaries.
 
     Examples:
         >>> import underfive as u5

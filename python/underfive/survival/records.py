@@ -35,6 +35,21 @@ class Records(Result):
 
     Equal bounds are an exact age at death. An infinite `upper` is a child last seen alive at
     `lower`. `birth` is a century month code, with the fraction of the month gone.
+
+    Attributes:
+        birth: The date of birth.
+        entry: The age in months at which observation starts, or `None` if it is birth for all.
+        lower: The least age at death, or the age when last seen alive, in months.
+        upper: The age in months before which the child died.
+        weight: The sampling weight.
+        cluster: Each child's cluster, as a code from 0.
+        stratum_of_cluster: Each cluster's stratum, as a code from 0.
+        interview: The date of the interview, if it is known.
+        sample_column: The column that keeps pooled samples apart, if there are several.
+        design_description: The weights, clusters and strata, in words.
+        heaping_description: What was done about heaping, in words.
+        windows: The heaping windows that were applied, in months.
+        notes: What was assumed or left out.
     """
 
     birth: Floats
@@ -48,7 +63,6 @@ class Records(Result):
     sample_column: str | None
     design_description: str
     heaping_description: str
-    #: The heaping windows that were applied, in months.
     windows: tuple[tuple[float, float], ...]
     notes: tuple[str, ...]
     _source: Births | pd.DataFrame

@@ -72,21 +72,46 @@ class RegionalModels(Mapping[str, ModelSet]):
         return len(self._regions)
 
     def for_country(self, country: str) -> ModelSet:
-        """The models that serve a country, given by its ISO code or name: model A if no other."""
+        """The models that serve a country.
+
+        Args:
+            country: Its ISO code or name.
+
+        Returns:
+            A model for each sex, which is model A outside the regions.
+        """
         return self.for_place(parse_place(country))
 
     def for_place(self, place: str) -> ModelSet:
-        """As `for_country`, for an exact ISO code or the name of a region."""
+        """As `for_country`, without looking up the name.
+
+        Args:
+            place: An exact three-letter ISO code, "sub_saharan_africa" or "south_asia".
+
+        Returns:
+            A model for each sex, which is model A for any other text.
+        """
         region = region_of(place)
         return model_a() if region is None else self._regions[region].by_sex(place)
 
     def save(self, path: StrPath) -> None:
-        """Write every region and country to one JSON file."""
+        """Write every region and country to one JSON file.
+
+        Args:
+            path: A file that ends in .json.
+        """
         models.write(path, _FORMAT, [region.record() for region in self._regions.values()])
 
     @classmethod
     def load(cls, path: StrPath) -> "RegionalModels":
-        """Read what `save` wrote."""
+        """Read what `save` wrote.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The models, for use as `model=` with a `country`.
+        """
         return cls(models.read(path, _FORMAT, Region))
 
     def __repr__(self) -> str:
@@ -95,7 +120,19 @@ class RegionalModels(Mapping[str, ModelSet]):
 
 @cache
 def regional_models() -> RegionalModels:
-    """The shipped models of sub-Saharan Africa and south Asia, fitted to tabulations of DHS."""
+    """The shipped models of sub-Saharan Africa and south Asia, fitted to tabulations of DHS.
+
+    Returns:
+        Each region's models by sex, and each African country's own version.
+
+    Examples:
+        >>> import underfive as u5
+        >>> models = u5.logquad.regional_models()
+        >>> list(models)
+        ['sub_saharan_africa', 'south_asia']
+        >>> models.for_country("Niger")["total"].name
+        'sub_saharan_africa (NER)'
+    """
     return RegionalModels.load(Path(__file__).parents[1] / "data" / "regions.json")
 
 

@@ -58,7 +58,19 @@ class Shape(NamedTuple):
 
 
 def calibrate_regions(folder: StrPath) -> RegionalModels:
-    """Fit the models of sub-Saharan Africa and south Asia to a folder of tabulations of DHS."""
+    """Fit the models of sub-Saharan Africa and south Asia to a folder of tabulations of DHS.
+
+    Args:
+        folder: Holds the four tables that the manual's page on countries lists. They are not
+            shipped.
+
+    Returns:
+        The models, for use as `model=` with a `country`.
+
+    Examples:
+        >>> import underfive as u5
+        >>> u5.logquad.calibrate_regions("regional").save("regions.json")  # doctest: +SKIP
+    """
     data = read_tabulations(folder)
     shares = smooth_shares(data.deaths)
     return RegionalModels([fit_region(data, shares, region) for region in REGIONS])

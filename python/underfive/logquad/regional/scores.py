@@ -33,9 +33,19 @@ def validate_regions(
 ) -> pd.DataFrame:
     """The RMSE of ln q(x) and the coverage of 95% limits, leaving out one country at a time.
 
-    Rows are by `data`, `model` and `inputs`, over the ages that the inputs leave open. "region"
-    is the regional model alone, and "country" is what `country=` gives a country that has no
-    survey. Model A, and `others` such as model B, are scored as they are.
+    Args:
+        folder: As for `calibrate_regions`.
+        others: More models, such as model B. Like model A, they are scored as they are.
+        progress: Called with the steps done and their total.
+
+    Returns:
+        `rmse` and `coverage` as fractions, over the ages that the inputs leave open, and the count
+        `unsolved`, by `data`, `model` and `inputs`. The model "region" is the regional one alone,
+        and "country" is what `country=` gives a country that has no survey.
+
+    Examples:
+        >>> import underfive as u5
+        >>> scores = u5.logquad.validate_regions("regional")  # doctest: +SKIP
     """
     data = read_tabulations(folder)
     shares, sets = recipe.smooth_shares(data.deaths), _observed(data)
