@@ -193,7 +193,7 @@ class Rates(Result):
                 as "q(6m,2y)". By default, the five of a DHS report.
 
         Returns:
-            A row for each other subgroup, period and indicator: estimate, std_error, lower, upper,
+            A row per other subgroup, period and indicator, with estimate, std_error, lower, upper,
             p_value, reference, and the flags of both subgroups.
         """
         return self._contrast(reference, names, ratio=False)
@@ -212,7 +212,7 @@ class Rates(Result):
                 as "q(6m,2y)". By default, the five of a DHS report.
 
         Returns:
-            A row for each other subgroup, period and indicator: estimate, std_error, lower, upper,
+            A row per other subgroup, period and indicator, with estimate, std_error, lower, upper,
             p_value, reference, and the flags of both subgroups.
         """
         return self._contrast(reference, names, ratio=True)

@@ -139,7 +139,7 @@ def solve(
         >>> round(1000 * jordan.q5, 1)  # as in Guillot et al. (2022)
         17.9
         >>> niger = u5.logquad.solve({"nmr": 0.0257, "u5mr": 0.0913}, country="Niger")
-        >>> round(1000 * niger.indicator("imr"))  # UN IGME has 51, and model A gives 67
+        >>> round(1000 * niger.indicator("imr"))  # UN IGME has 51, and model A gives 66
         50
     """
     errors = None

@@ -142,7 +142,7 @@ class Curves(Result):
             names: Indicators under five, such as "enmr", "imr", "q(6m,2y)" or "m(0,1y)".
 
         Returns:
-            A row for each other subgroup, period and indicator: estimate, std_error, lower, upper,
+            A row per other subgroup, period and indicator, with estimate, std_error, lower, upper,
             p_value, reference, and the flags of both subgroups.
         """
         return self._contrast(reference, names, ratio=False)
@@ -160,7 +160,7 @@ class Curves(Result):
             names: Indicators under five, such as "enmr", "imr", "q(6m,2y)" or "m(0,1y)".
 
         Returns:
-            A row for each other subgroup, period and indicator: estimate, std_error, lower, upper,
+            A row per other subgroup, period and indicator, with estimate, std_error, lower, upper,
             p_value, reference, and the flags of both subgroups.
         """
         return self._contrast(reference, names, ratio=True)
