@@ -41,7 +41,7 @@ def test_the_papers_errors_and_the_shipped_models(shared, cause):
         return errors.to_numpy().reshape(3, 6)[:, :5]
 
     np.testing.assert_allclose(
-        1000 * by_approach(paper["absolute_error"]), TABLE_2[cause], atol=0.03
+        1000 * by_approach(paper["absolute_error"]), TABLE_2[cause], atol=0.02
     )
     assert (
         np.round(1000 * by_approach(ours["absolute_error"])[1], 2) <= WITHOUT_THE_FLOOR[cause]
@@ -152,7 +152,7 @@ def test_totals_that_cannot_be_reconciled_name_the_cause():
     with pytest.raises(u5.NoSolutionError, match=r"from 0 to 5y.*Check injury"):
         causes.reconcile(whole, two_causes({"u5mr": 0.009}, {"u5mr": 0.012}))
     parts = two_causes({"u5mr": 0.012, "nmr": 0.009}, {"u5mr": 0.002})
-    with pytest.raises(u5.NoSolutionError, match=r"from 0 to 28d.*check pneumonia"):
+    with pytest.raises(u5.NoSolutionError, match=r"from 0 to 28d.*Check pneumonia"):
         causes.reconcile(whole, parts)
     assert causes.reconcile(whole, parts, keep_neonatal=False).q[0, 1] < 0.008
 

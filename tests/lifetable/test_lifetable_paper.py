@@ -68,6 +68,8 @@ def test_errors_in_life_expectancy(tables, sex, expected):
     for names, spread in zip((["5q0"], ["5q0", "45q15"]), expected, strict=True):
         errors = lifetable.solve(observed[names], sex, ax="constant").e0 - observed["e0"]
         assert errors.std() == pytest.approx(spread, abs=0.01)
+    greville = lifetable.solve(observed[names], sex).e0 - observed["e0"]
+    assert (greville - errors).mean() == pytest.approx(0.08, abs=0.01)
 
 
 def test_either_of_m_and_q_is_enough(shared, tables):
