@@ -16,6 +16,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import rdata
+import shapefile
 import typer
 
 import underfive as u5
@@ -71,6 +72,18 @@ def downloads(tmp_path_factory):
             archive.write(folder / "births.dta", f"{name}.DTA")
     pyreadstat.write_sav(births, str(folder / "bh.sav"))
     u5.simulate.survey(12_000).to_csv(folder / "survey.csv", index=False)
+
+    land = u5.simulate.districts(4)
+    land.save(folder / "districts.geojson")
+    u5.simulate.survey(4000, areas=land.risks).to_csv(folder / "districts.csv", index=False)
+    with shapefile.Writer(str(folder / "KEGE71FL")) as points:
+        points.field("DHSCLUST", "N")
+        for cluster in range(1, 121):
+            points.point(*random.uniform(1, 5, 2))
+            points.record(cluster)
+    with zipfile.ZipFile(folder / "KEGE71FL.ZIP", "w") as archive:
+        for name in ("KEGE71FL.shp", "KEGE71FL.dbf"):
+            archive.write(folder / name, name)
 
     levels, shapes = np.geomspace(0.12, 0.02, 24), random.uniform(-0.7, 0.7, 24)
     schedules = u5.logquad.predict(levels, shapes)

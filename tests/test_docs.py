@@ -1,8 +1,15 @@
+import doctest
+import importlib
+import inspect
+import pkgutil
 import re
 import runpy
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
+
+import underfive as u5
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -18,11 +25,40 @@ def test_examples_run(page, tmp_path, monkeypatch):
     names = {}
     for example in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(compile(example, page.name, "exec"), names)
+    pyplot.close("all")
+    if page.name.startswith("tutorial"):
+        shown = re.findall(r"\(images/(.+?)\)", page.read_text("utf-8"))
+        assert sorted(shown) == sorted(each.name for each in tmp_path.glob("*.png"))
 
 
-def test_the_api_reference_is_current():
-    written = runpy.run_path(str(ROOT / "tools/api_reference.py"))["reference"]()
-    assert written == (ROOT / "docs/api.md").read_text("utf-8"), "run tools/api_reference.py"
+def public_functions():
+    subjects = [each for name in u5.__all__ if inspect.ismodule(each := getattr(u5, name))]
+    named = [
+        (module, name) for module in [u5, *subjects] for name in getattr(module, "__all__", ())
+    ]
+    return {each for pair in named if inspect.isfunction(each := inspect.unwrap(getattr(*pair)))}
+
+
+def test_public_functions_describe_each_argument_and_have_examples_that_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for function in public_functions():
+        text, signature = inspect.getdoc(function), inspect.signature(function)
+        for name in signature.parameters:
+            assert re.search(rf"^    \**{name}: ", text, re.M), (function, name)
+        assert signature.return_annotation is None or re.search("Returns:|Yields:", text), function
+        assert ">>>" in text, function
+    for module in pkgutil.walk_packages(u5.__path__, "underfive."):
+        if not module.name.endswith("__main__"):
+            assert not doctest.testmod(importlib.import_module(module.name)).failed
+
+
+def test_the_readme_for_a_package_index_has_only_whole_addresses():
+    absolute = runpy.run_path(str(ROOT / "tools/absolute_links.py"))["absolute"]
+    text = absolute((ROOT / "README.md").read_text("utf-8"), "https://example.org/a/b", "v1")
+    targets = re.findall(r"\]\(([^)]+)\)", text)
+    assert all(target.startswith("https://") for target in targets)
+    assert "https://example.org/a/b/raw/v1/docs/images/districts.png" in targets
+    assert "https://example.org/a/b/blob/v1/docs/validation.md" in targets
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,8 @@ import tomllib
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
 wanted = [
-    each for name in extras.keys() - {"test", "bench", "lint", "docs"} for each in extras[name]
+    each
+    for name in extras.keys() - {"test", "bench", "lint", "docs", "mcmc"}
+    for each in extras[name]
 ]
 print(*sorted({each.replace(">=", "==") for each in [*project["dependencies"], *wanted]}))

@@ -28,18 +28,19 @@ jobs:
         with:
           python-version: "3.12"
           architecture: ${{ matrix.arch }}
+      - name: Make the README's links work on the package index
+        shell: bash
+        run: python tools/absolute_links.py "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" "$GITHUB_REF_NAME"
       - uses: PyO3/maturin-action@v1
         with:
           target: ${{ matrix.target }}
           manylinux: auto
           args: --release --locked --out dist
-      # Some readers' libraries have no wheels for every platform, so this tests the core alone.
-      - name: Test the wheel
+      - name: Test the wheel, and the readers
         shell: bash
         run: |
-          python -m pip install numpy pandas scipy pytest hypothesis typer matplotlib
-          python -m pip install --no-deps dist/*.whl
-          python -m pytest tests/logquad/test_solve.py tests/survival/test_survival_by_hand.py tests/forecast/test_forecast_steps.py
+          python -m pip install "$(echo dist/*.whl)[maps,parquet,r]" hypothesis pytest scipy
+          python -m pytest tests/files tests/births tests/areas/test_areas_geography.py tests/logquad/test_solve.py tests/survival/test_survival_by_hand.py tests/forecast/test_forecast_steps.py tests/trends/test_trends_sources.py
       - uses: actions/upload-artifact@v4
         with:
           name: wheel-${{ matrix.runner }}
@@ -53,6 +54,9 @@ jobs:
         if: github.ref_type == 'tag'
         run: grep -Fx "version = \"${GITHUB_REF_NAME#v}\"" Cargo.toml
       - run: .ci/run
+      - name: Make the README's links work on the package index
+        shell: bash
+        run: python tools/absolute_links.py "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" "$GITHUB_REF_NAME"
       - uses: PyO3/maturin-action@v1
         with:
           command: sdist

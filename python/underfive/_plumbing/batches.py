@@ -82,11 +82,13 @@ class Batch(Result):
 
     @property
     def extrapolated(self) -> Any:
+        """Whether the inputs lie outside the model's data; an array for a batch."""
         found = [rows for name, (rows, _) in self._doubts.items() if name not in FAILURES]
         return self._per_row(np.any(found, axis=0))
 
     @property
     def flags(self) -> Any:
+        """The names of the doubts, parted by spaces; an array for a batch."""
         return self._per_row(self._flags())
 
     @property
@@ -99,6 +101,7 @@ class Batch(Result):
         return self._per_row(np.array([texts[own] for own in flags], dtype=object))
 
     def notes(self) -> list[str]:
+        """A sentence for each doubt."""
         return [self._sentence(name) for name, (rows, _) in self._doubts.items() if rows.any()]
 
     def _flags(self) -> NDArray[Any]:

@@ -107,12 +107,18 @@ class Interaction(NamedTuple):
 
     @classmethod
     def shrunken(cls, model: LatentModel, graph: Graph, times: Floats, most: int) -> "Interaction":
-        """First-order walks, half shared with neighbours. Slopes are shrunk with the rest."""
+        """First-order walks, whose slopes are shrunk with the rest.
+
+        The smoothest component is half shared with neighbours. Sharing the others too would
+        multiply the work, and they hold little of the variance.
+        """
         basis = walk_basis(times, 1, most)
         if not basis.size:
             return cls(np.zeros((graph.count, 0), np.intp), basis)
         scale = model.scale(Scale.exponential("interaction", PC_MEAN / 2))
-        return cls(np.transpose([graph.mixed(model, scale, scale) for _ in basis.T]), basis)
+        slope = graph.mixed(model, scale, scale)
+        rest = model.independent(graph.count, basis.shape[1] - 1, deviation=2**0.5, scale=scale)
+        return cls(np.column_stack([slope, rest]), basis)
 
     def terms(self, area: Places, weights: Floats) -> list[tuple[Places, Floats]]:
         """`weights` are the rows of the basis that go with each `area`, on a last axis."""

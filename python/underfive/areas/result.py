@@ -50,11 +50,14 @@ def check_size(areas: int, periods: int, draws: int) -> None:
 
 
 class Areas(Result):
-    """Mortality by area and period. Estimates are posterior medians, with 95% limits."""
+    """Mortality by area and period. Estimates are posterior medians, with 95% limits.
 
-    #: The data, the model and the method, in two lines.
+    Attributes:
+        description: The data, the model and the method, in two lines.
+        periods: The labels of the periods.
+    """
+
     description: str
-    #: The labels of the periods.
     periods: tuple[str, ...]
     _years: Floats
     _is_relative: bool = False
@@ -111,6 +114,9 @@ class Areas(Result):
         """A row for each area, period and `draw`, and a column for each indicator.
 
         A draw is one map at all times and ages, so any function of them has its own limits.
+
+        Args:
+            names: As for `indicators`.
         """
         titles, wanted = self._wanted(names)
         found = self._rates.evaluate(wanted, _ALL, _ALL)
@@ -120,6 +126,9 @@ class Areas(Result):
 
     def ranks(self, indicator: str | None = None) -> pd.DataFrame:
         """Each area's rank within its period, where 1 is the highest mortality.
+
+        Args:
+            indicator: By default U5MR.
 
         Returns:
             The median `rank` with its limits, and the probabilities of being the highest and of
@@ -151,7 +160,11 @@ class Areas(Result):
         return self._tidy({"indicator": [name], "target": target, "probability": chance})
 
     def national(self, names: Names = None) -> pd.DataFrame:
-        """The mean of the areas, weighted by their shares of births, with limits."""
+        """The mean of the areas, weighted by their shares of births, with limits.
+
+        Args:
+            names: As for `indicators`.
+        """
         if self._shares is None:
             raise InputError("A national figure needs each area's share: give `shares` (--shares).")
         titles, wanted = self._wanted(names)

@@ -60,7 +60,7 @@ def areas(
     \b
     underfive areas districts.csv --area district --map districts.geojson --plot map.png
     underfive areas districts.csv --area district --years-before 0,10 --show ranks
-    underfive areas MWBR7ADT.ZIP --gps MWGE7AFL.ZIP --map districts.zip -o districts.xlsx
+    underfive areas KEBR72DT.ZIP --gps KEGE71FL.ZIP --map districts.geojson -o districts.xlsx
     """
     paths = files or []
     out.check(*paths, estimates, benchmark, shares, hiv, *places.files)

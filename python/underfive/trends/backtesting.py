@@ -21,9 +21,19 @@ def backtest(
         seed: The same seed gives the same draws.
 
     Returns:
-        For each indicator: the `countries` scored; in the last year the `median_error` and
+        For each indicator, the `countries` scored; in the last year the `median_error` and
         `median_absolute_error`, both relative, and the median `width`, ln(upper / lower); and the
         share inside the 95% limits in all years (`coverage`) and in the last (`last_coverage`).
+
+    Examples:
+        >>> import numpy as np, pandas as pd, underfive as u5
+        >>> table = pd.MultiIndex.from_product([range(20), range(1980, 2011)]).to_frame(index=False)
+        >>> table.columns = ["area", "year"]
+        >>> noise = np.random.default_rng(0).normal(0, 0.002, len(table))
+        >>> u5mr = 0.1 * np.exp(-0.03 * (table["year"] - 1980) + noise)
+        >>> table = table.assign(nmr=0.4 * u5mr, imr=0.7 * u5mr, u5mr=u5mr)
+        >>> u5.trends.backtest(table, 2005, 2010)["countries"].tolist()
+        [20, 20, 20]
     """
     table = read_official(official).rename(columns={"place": "country"})
     past = table[table["year"] <= origin]

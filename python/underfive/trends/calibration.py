@@ -28,6 +28,16 @@ def calibrate(official: Official, *, to: int | None = None) -> World:
 
     Returns:
         The parameters, which `fit` takes as `world`.
+
+    Examples:
+        >>> import numpy as np, pandas as pd, underfive as u5
+        >>> table = pd.MultiIndex.from_product([range(20), range(1980, 2011)]).to_frame(index=False)
+        >>> table.columns = ["area", "year"]
+        >>> noise = np.random.default_rng(0).normal(0, 0.002, len(table))
+        >>> u5mr = 0.1 * np.exp(-0.03 * (table["year"] - 1980) + noise)
+        >>> table = table.assign(nmr=0.4 * u5mr, imr=0.7 * u5mr, u5mr=u5mr)
+        >>> round(u5.trends.calibrate(table).pace, 2)
+        -0.03
     """
     table = read_official(official)
     last = int(table["year"].max() if to is None else min(to, table["year"].max()))

@@ -11,7 +11,14 @@ from underfive._plumbing.runtime import Progress
 from underfive.errors import InputError
 from underfive.indicators import Indicator
 from underfive.trends.model import TrendModel, matched
-from underfive.trends.world import MOST_YEARS_AHEAD, RECENT_YEARS, World, unit_errors
+from underfive.trends.world import (
+    MOST_YEARS_AHEAD,
+    RECENT_YEARS,
+    World,
+    expected_change,
+    steps,
+    unit_errors,
+)
 
 #: Before the data the trend is carried back as a forecast is carried on, but not far.
 MOST_YEARS_BACK = 30
@@ -115,8 +122,8 @@ class Paths:
             self.count // 2
         )
         order = (2 * pairs[:, None] + np.arange(2)).ravel()
-        own = errors[:, ahead.astype(np.intp)][..., order] * self.world.steps(given)[:, None, None]
-        states = start + self.world.change(recent, ahead, own, sign)
+        own = errors[:, ahead.astype(np.intp)][..., order] * steps(self.world, given)[:, None, None]
+        states = start + expected_change(self.world, recent, ahead, sign) + own
         return pattern.hazards(np.clip(states, -12, np.array([1, 12, 12])[:, None, None]))
 
     def _shares(self) -> Floats:

@@ -108,6 +108,10 @@ class Trend(Result):
         """A row for each year and `draw`, and a column for each indicator.
 
         A draw is one path through all years and ages, so any function of them has its own limits.
+
+        Args:
+            years: Calendar years. By default those of the data, and on to 2050.
+            names: Any indicators under five.
         """
         dates, (titles, wanted) = self._years(years), under_five_list(names)
         return self._tidy(
@@ -121,8 +125,13 @@ class Trend(Result):
     def reduction(self, years: Years = None, names: Names = RATES) -> pd.DataFrame:
         """The annual rate of reduction, ln(earlier / later) per year, between successive years.
 
-        By default these are the first and last of the data, 2030 and 2050. `decline` is the share
-        lost over the whole span, and `probability_falling` the chance that it is above zero.
+        Args:
+            years: By default the first and last of the data, 2030 and 2050.
+            names: Any indicators under five.
+
+        Returns:
+            The `annual_reduction` with its limits; `decline`, the share lost over the whole span;
+            and `probability_falling`, the chance that it is above zero.
         """
         dates = self._years(self._landmarks() if years is None else years)
         titles, wanted = under_five_list(names)

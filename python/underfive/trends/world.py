@@ -29,40 +29,42 @@ class World(NamedTuple):
 
     Next year's pace is `pace`, plus `persistence` times this year's difference from it, plus a
     normal error of `step`. The contrasts' own pace tends to zero.
+
+    Attributes:
+        pace: The median country's yearly change in the logarithm of its under-five hazard.
+        persistence: The share of a difference in pace that is left a year later.
+        step: The size of the yearly error in pace, for a country with no annual series.
+        unrest_slope: With an annual series, the step is this times its unrest plus the floor.
+        unrest_floor: What is added to the unrest.
+        typical_step: The median of the countries' own steps in the level.
+        step_spread: The standard deviation of their logarithms.
+        last_year: The last year of the data that these were fitted to.
     """
 
-    #: The median country's yearly change in the logarithm of its under-five hazard.
     pace: float
     persistence: tuple[float, float, float]
     step: tuple[float, float, float]
-    #: With an annual series the step is its own: this slope times its `unrest` plus this floor.
     unrest_slope: tuple[float, float, float]
     unrest_floor: tuple[float, float, float]
-    #: The median of the countries' own steps in the level, and the spread of their logarithms.
     typical_step: float
     step_spread: float
-    #: The last year of the data that these were fitted to.
     last_year: int
 
-    def carried(self, ahead: Floats) -> Floats:
-        """The years' worth of a recent pace that is still to come, as (3, years)."""
-        rho = np.array(self.persistence)[:, None]
-        return np.asarray(rho * (1 - rho**ahead) / (1 - rho))
 
-    def steps(self, states: Floats) -> Floats:
-        """For annual `states` as (3, years). Where they are unknown, the step is the world's."""
-        own = np.array(self.unrest_slope) * (unrest(states) + self.unrest_floor)
-        return np.where(np.isnan(own), self.step, own)
+def steps(world: World, states: Floats) -> Floats:
+    """For annual `states` as (3, years). Where they are unknown, the step is the world's."""
+    own = np.array(world.unrest_slope) * (unrest(states) + world.unrest_floor)
+    return np.where(np.isnan(own), world.step, own)
 
-    def change(self, recent: Floats, ahead: Floats, errors: Floats, sign: int = 1) -> Floats:
-        """States less the last one, as (3, years, draws), from `recent` paces as (3, draws).
 
-        With a `sign` of -1 time runs backwards, and so must `recent`.
-        """
-        usual = np.array([sign * self.pace, 0, 0])[:, None]
-        own = np.clip(recent, -_FASTEST, _FASTEST) - usual
-        expected = (usual * ahead)[..., None] + self.carried(ahead)[..., None] * own[:, None]
-        return np.asarray(expected + errors)
+def expected_change(world: World, recent: Floats, ahead: Floats, sign: int) -> Floats:
+    """States less the last one, as (3, years, draws), from `recent` paces as (3, draws).
+
+    With a `sign` of -1 time runs backwards, and so must `recent`.
+    """
+    rho, usual = np.array(world.persistence)[:, None], np.array([sign * world.pace, 0, 0])[:, None]
+    own, carried = np.clip(recent, -_FASTEST, _FASTEST) - usual, rho * (1 - rho**ahead) / (1 - rho)
+    return np.asarray((usual * ahead)[..., None] + carried[..., None] * own[:, None])
 
 
 def unrest(series: Floats) -> Floats:

@@ -18,7 +18,7 @@ const DIFFERENCE: f64 = 0.2;
 const LONGEST_MOVE: f64 = 1.5;
 const MOST_MOVES: usize = 25;
 /// Importance sampling forgives a rough mode, so the search stops at this gain in log density.
-const ENOUGH_GAIN: f64 = 0.1;
+const ENOUGH_GAIN: f64 = 0.5;
 /// No logarithm of a scale is taken to be more uncertain than 1 / √ of this.
 const LEAST_CURVATURE: f64 = 0.3;
 /// Tolerances of the latent mode: at the centre, for differences about it, and for weights.
