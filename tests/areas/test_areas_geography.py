@@ -183,3 +183,51 @@ def test_bad_maps_are_named(tmp_path, monkeypatch):
     with pytest.raises(u5.InputError, match=r"underfive\[maps\]"):
         fit(neighbours=geojson())
     assert len(fit(neighbours=[NAMES[:2]]).neighbours()) == 1
+
+
+UNEQUAL = u5.simulate.survey(9000, areas={"A": 0.4, "B": 1, "C": 2.5}, cluster_variation=0)
+CODED = UNEQUAL.assign(v024=UNEQUAL["district"].map({"A": 1, "B": 2, "C": 3}))
+
+
+def in_order(found):
+    return found.indicators("u5mr").sort_values("estimate")["area"].tolist()
+
+
+def labelled(path, labels, table=CODED):
+    labels = {"v024": dict(enumerate(labels, 1))}
+    table.drop(columns="district").to_stata(path, value_labels=labels, version=118)
+    return path
+
+
+def test_renaming_moves_each_areas_own_data():
+    shifted = fit(CODED, [(2, 3), (3, 4)], "v024", rename={1: 2, 2: 3, 3: 4})
+    assert in_order(shifted) == [2, 3, 4]
+    swap, direct = (
+        {"A": "C", "C": "A"},
+        u5.direct.rates(UNEQUAL, years_before=[0, 15], by="district"),
+    )
+    assert (
+        in_order(fit(UNEQUAL, rename=swap))
+        == in_order(areas.smooth(direct, rename=swap))
+        == [*"CBA"]
+    )
+    assert len(fit(UNEQUAL, {"A": "B", "C": None}).neighbours()) == 1
+
+
+def test_areas_that_share_a_name_are_not_merged_in_silence(tmp_path):
+    path = labelled(tmp_path / "b.dta", ["Central", "North", "central"])
+    assert in_order(fit(path, None, "v024")) == in_order(fit(path, [(1, 2)], "v024")) == [1, 2, 3]
+    with pytest.raises(u5.InputError, match="codes 1, 3 are all called"):
+        fit(path, [("Central", "North")], "v024")
+    assert in_order(fit(path, [("Central", "North")], "v024", rename={3: "Mid"}))[-1] == "Mid"
+    accented = UNEQUAL.replace({"A": "Pará", "C": "Para"})
+    assert any("taken as one area" in note for note in fit(accented).notes())
+    assert in_order(fit(accented, rename={"Para": "Other"})) == ["Pará", "B", "Other"]
+
+
+def test_surveys_that_code_areas_differently_go_by_their_labels(tmp_path):
+    other = CODED.assign(v024=4 - CODED["v024"])[:-1]
+    both = [labelled(tmp_path / "a.dta", "ABC"), labelled(tmp_path / "b.dta", "CBA", other)]
+    assert in_order(fit(both, [("A", "B")], "v024")) == [*"ABC"]
+    with pytest.raises(u5.InputError, match="different codes"):
+        fit(both, [(1, 2)], "v024")

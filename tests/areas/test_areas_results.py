@@ -223,3 +223,29 @@ def test_the_command_line(run, tmp_path, monkeypatch):
     status, out, _ = run("areas", "--estimates", "r.csv", "--map", "m.geojson")
     assert (status, "27 direct estimates" in out) == (0, True)
     assert run(*given, "--target", 30)[0] == run("areas", "b.csv")[0] == 2
+
+
+def test_a_survey_of_one_area_does_not_move_the_shares():
+    local = u5.simulate.survey(
+        3000, areas={NAMES[8]: LAND.risks[NAMES[8]]}, country="Niger", seed=1
+    )
+    both = fit([TABLE, local])
+    shares = TABLE.groupby("district")["v005"].sum() / TABLE["v005"].sum()
+    means = shares.to_numpy() @ both.draws()["u5mr"].to_numpy().reshape(9, -1)
+    np.testing.assert_allclose(both.national("u5mr")["estimate"], np.median(means.reshape(2, -1), 1))
+
+
+def test_a_ratio_for_one_survey_and_area_leaves_the_general_ones():
+    given = estimates().assign(source="one")
+    hiv = pd.DataFrame({"period": "2005-2014", "area": ["All", NAMES[0]], "source": ["", "one"]})
+    found = areas.smooth(given, hiv=hiv.assign(ratio=[0.8, 0.5])).indicators()
+    np.testing.assert_allclose(found["estimate"] / given["u5mr"], [2, 2, *[1.25] * 16], rtol=3e-3)
+
+
+def test_pooled_surveys_are_smoothed_and_one_period_gives_no_other():
+    earlier = u5.simulate.survey(9000, periods=[2000, 2015], u5mr=0.12, areas=LAND.risks, seed=1)
+    pooled = pd.concat([TABLE.assign(v000="NI7"), earlier.assign(v000="NI6", country="NER")])
+    found = areas.smooth(u5.direct.rates(pooled, years_before=[0, 5], by="district"))
+    assert (len(found.indicators()), found.direct()["source"].nunique()) == (18, 2)
+    with pytest.raises(u5.InputError, match="of one period"):
+        areas.smooth(estimates()[::2], periods=[2005, 2010, 2050])

@@ -61,7 +61,7 @@ def test_the_country_gives_the_ages_that_the_series_does_not():
 def test_forecasts_move_from_the_recent_pace_to_the_worlds(pace):
     found = trends.fit(official=series(pace)).reduction([2015, 2016, 2060, 2061], "u5mr")
     first, _, last = -found["annual_reduction"]
-    assert first == pytest.approx(-0.035 + 0.87 * (pace + 0.035), abs=0.005)
+    assert first == pytest.approx(-0.035 + 0.88 * (pace + 0.035), abs=0.005)
     assert last == pytest.approx(-0.035, abs=0.005)
 
 
@@ -77,13 +77,12 @@ def test_a_period_is_the_mean_of_its_years():
     np.testing.assert_allclose(yearly.to_numpy().reshape(3, 5).mean(1), table["u5mr"], rtol=0.025)
 
 
-def test_errors_can_be_limits_logits_or_births():
+def test_errors_can_be_limits_or_logits():
     se, table = 0.01, reports().drop(columns="u5mr_std_error")
     expected = trends.fit(estimates=table.assign(u5mr_std_error=se)).indicators(2010)["upper"]
     for errors in (
         {"u5mr_lower": 0.1 - 1.959964 * se, "u5mr_upper": 0.1 + 1.959964 * se},
         {"logit": np.log(1 / 9), "variance": (se / 0.09) ** 2},
-        {"births": 900},
     ):
         found = trends.fit(estimates=table.assign(**errors)).indicators(2010)["upper"]
         np.testing.assert_allclose(found, expected, rtol=1e-3)
@@ -193,3 +192,55 @@ def test_the_command_line(run, tmp_path, trend):
     }.items():
         assert column in run("trend", "--official", official, "--show", show)[1].split()
     assert "100000" in run("trend", "--official", official, "--births", 1e6, "--at-years", 2005)[1]
+
+
+@pytest.mark.parametrize("year", [2010, 2015])
+@pytest.mark.parametrize("columns", [RATES, ["u5mr"]])
+def test_a_shock_is_matched_and_not_carried_on(year, columns):
+    shocked = series()
+    shocked.loc[shocked["year"] == year, RATES] *= [1.05, 1.5, 2.7]
+    calm, found = (trends.fit(official=each[["year", *columns]]) for each in (series(), shocked))
+    assert found.indicators(year)["estimate"][2] == pytest.approx(shocked["u5mr"].max())
+    limits = [each.indicators([2016, 2030], "u5mr")[["lower", "upper"]] for each in (found, calm)]
+    np.testing.assert_allclose(*limits, rtol=0.03)
+    assert any(f"leaps in {year}" in note for note in found.notes())
+    # Given as a crisis of U5MR alone, it spares newborns as the series does.
+    crisis = pd.DataFrame({"year": [year], "u5mr": 0.6 * shocked["u5mr"].max()})
+    told = trends.fit(official=shocked[["year", *columns]], crises=crisis)
+    assert not any("leaps" in note for note in told.notes())
+
+
+def test_a_steady_rise_is_no_shock_and_a_shock_in_a_table_is_noted():
+    assert not any("leaps" in note for note in trends.fit(official=series(0.1)).notes())
+    table = series().assign(births=250_000)
+    assert not any("far from" in note for note in trends.fit(estimates=table).notes())
+    table.loc[15, "u5mr"] *= 2.7
+    assert any("u5mr of estimates around 2010" in n for n in trends.fit(estimates=table).notes())
+
+
+def test_registration_with_two_deaths_a_year_is_unbiased():
+    random, q, found = np.random.default_rng(0), 0.004 * np.exp(-0.03 * (YEARS - 2005)), []
+    for _ in range(20):
+        table = pd.DataFrame({"year": YEARS, "births": 500, "u5mr": random.poisson(500 * q) / 500})
+        found.append(trends.fit(estimates=table, draws=200).indicators(2005)["estimate"][2])
+    assert np.mean(found) == pytest.approx(0.004, rel=0.1)
+
+
+def test_real_downloads_as_estimates(shared):
+    folder = shared / "data/downloads"
+    points = trends.fit(estimates=folder / "child-mortality-rates_national_zaf.csv").sources()
+    found = points.query("indicator == 'u5mr'")[["start", "estimate"]]
+    np.testing.assert_allclose(found, [[1993.5, 0.059], [2011.5, 0.042]])
+    wpp = folder / "WPP2019_Period_Indicators_Medium_2015-2020.csv"
+    with pytest.raises(u5.InputError, match="given as `official`"):
+        trends.fit(estimates=wpp, country="Kenya")
+    assert "KEN" in trends.fit(official=wpp, country="Kenya").description
+    igme = trends.fit(estimates=folder / "U5MR_mortality_rate_2018.xlsx", country="Niger")
+    assert any("as 90% limits" in note for note in igme.notes())
+
+
+def test_one_official_year_is_not_called_a_past():
+    found = trends.fit(official=series()[-1:])
+    assert found.indicators([2014, 2015], "u5mr")["kind"].tolist() == ["backcast", "official"]
+    with pytest.raises(u5.InputError, match="whole number"):
+        found.targets([2030, 2040])

@@ -1,11 +1,12 @@
 """Making areas add up to national figures."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from underfive._plumbing.arrays import Floats
+from underfive._plumbing.arrays import Floats, as_frame
 from underfive.areas.geography import Geography
 from underfive.areas.names import key, mismatch
 from underfive.errors import InputError
@@ -16,6 +17,7 @@ from underfive.files.official import RATES, check_rates, read_official
 
 def national_rates(source: Any, country: str | None, labels: list[str], spans: Floats) -> Floats:
     """As (3, periods), NaN for a rate not given: from a frame by `period`, or a series by year."""
+    source = source if isinstance(source, str | PathLike) else as_frame(source, "benchmark")
     if isinstance(source, pd.DataFrame) and not find_column(source, "year"):
         if (column := find_column(source, "period")) is None:
             raise InputError("The national figures need a column period or year.")

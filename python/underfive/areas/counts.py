@@ -31,6 +31,11 @@ class AreaCounts(NamedTuple):
     #: The weighted births, as a share of the sample's.
     weight: Floats
 
+    def shares(self, areas: int) -> Floats:
+        """By the sample that covers most areas, and the latest of those."""
+        own = self.sample == self.sample.max() - np.bincount(self.sample)[::-1].argmax()
+        return np.asarray(np.bincount(self.area[own], self.weight[own], areas), float)
+
     def pooled(self, areas: int) -> Floats:
         """Deaths and exposure of all samples, as (2, areas, periods, age groups)."""
         found = np.zeros((2, areas, *self.deaths.shape[1:]))
@@ -64,6 +69,9 @@ def _clustering(counts: Sequence[ClusterCounts], rate: Floats) -> tuple[Floats, 
     died = np.concatenate([each.deaths.sum(axis=(0, 2)) for each in counts])
     due = np.concatenate([np.einsum("pca,pa->c", each.exposure, rate) for each in counts])
     strata = counts[0].design.stratum[np.concatenate([c.clusters for c in counts])]
+    # A stratum that crosses areas leaves each one's share of it to chance, which is error too.
+    crosses = np.bincount(np.unique(np.c_[strata, area], axis=0)[:, 0])[strata] > 1
+    strata = np.where(crosses, 0, strata + 1)
     cell = np.unique(area * (strata.max() + 1) + strata, return_inverse=True)[1]
     share, total = due / np.maximum(np.bincount(cell, due), 1e-300)[cell], np.bincount(cell, died)
     squares, cubes = np.bincount(cell, share**2), np.bincount(cell, share**3)

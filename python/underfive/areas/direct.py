@@ -9,7 +9,7 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.warnings import quietly
 from underfive.areas.counts import AreaCounts
-from underfive.areas.names import key
+from underfive.areas.geography import Geography
 from underfive.direct.result import Rates
 from underfive.files.official import RATES
 from underfive.trends.pattern import GROUP_MONTHS, SPAN_OF_GROUP
@@ -28,16 +28,16 @@ class FromSurveys(NamedTuple):
     #: By indicator, the surveys' pooled estimates as (areas, periods).
     pooled: dict[str, Floats]
     results: dict[str, Rates]
-    places: dict[str, int]
+    geography: Geography
 
     @classmethod
     def of(
-        cls, counts: AreaCounts, results: dict[str, Rates], places: dict[str, int]
+        cls, counts: AreaCounts, results: dict[str, Rates], geography: Geography
     ) -> "FromSurveys":
-        deaths, exposure = counts.pooled(max(places.values()) + 1)
+        deaths, exposure = counts.pooled(len(geography.names))
         hazards = GROUP_MONTHS * deaths / np.where(exposure > 0, exposure, np.nan)
         q = [-np.expm1(-hazards[..., span >= SPAN_OF_GROUP].sum(axis=-1)) for span in range(3)]
-        return cls(dict(zip(RATES, q, strict=True)), results, places)
+        return cls(dict(zip(RATES, q, strict=True)), results, geography)
 
     def table(self) -> pd.DataFrame:
         parts = []
@@ -45,7 +45,7 @@ class FromSurveys(NamedTuple):
             with quietly():
                 table = found.indicators(["q(28d)", "imr", "u5mr"])
             keys = table.iloc[:, : list(table).index("period")]
-            places = [self.places.get(key(label), -1) for _, label in codes_and_labels(keys)]
+            places = [self.geography.place(*pair) for pair in codes_and_labels(keys)]
             is_pooled = sum(not str(title).endswith("_label") for title in keys) > 1
             source = "survey " + keys.iloc[:, 0].astype(str) if is_pooled else name
             rates = RATES * (len(table) // 3)

@@ -14,13 +14,20 @@ from underfive.areas import benchmarking
 from underfive.areas.counts import AreaCounts, by_area
 from underfive.areas.direct import FromSurveys, codes_and_labels
 from underfive.areas.fields import Graph
-from underfive.areas.geography import Geography, Named, arrange, locate, read_map
+from underfive.areas.geography import Geography, arrange, locate, read_map
+from underfive.areas.identity import Named
 from underfive.areas.model import AreaModel
 from underfive.areas.names import key, listed
 from underfive.areas.rates import Curves
 from underfive.areas.result import Areas, check_size
 from underfive.births import Births, BirthsLike
-from underfive.direct.counts import ClusterCounts, cluster_counts, read_surveys, survey_notes
+from underfive.direct.counts import (
+    ClusterCounts,
+    cluster_counts,
+    country_of,
+    read_surveys,
+    survey_notes,
+)
 from underfive.errors import InputError
 from underfive.files.adjustments import hiv_ratios, read_area_hiv
 from underfive.files.boundaries import is_map
@@ -71,7 +78,7 @@ def fit(
         benchmark: National `nmr`, `imr` or `u5mr` for the areas to add up to: an official series
             by `year`, or a frame of probabilities by `period`.
         shares: Each area's share of births, as a mapping or a table of area and share. The
-            default is the survey's weighted births.
+            default is the weighted births of the survey that covers most areas.
         hiv: A table of `ratio`, reported over true mortality, by `period` and perhaps `area`.
         country: A name or ISO code, if the survey has none. It chooses the regional model.
         model: The age pattern, if not the country's.
@@ -95,7 +102,7 @@ def fit(
         raise InputError("Give either the column of areas (--area), or GPS points (--gps).")
     named = read_surveys(surveys)
     notes = survey_notes(named)
-    country = country or next((c for each in named.values() for c in each.countries if c), None)
+    country = country_of(named, country)
     pattern = pattern_of(choose_one(model, country, "total").models[0])
     if area is None:
         if boundaries is None:
@@ -108,10 +115,10 @@ def fit(
 
     # As categories, the column is quick to split by, however often that is done.
     named = {n: b.with_column(area, b.column(area).astype("category")) for n, b in named.items()}
-    keyed = [codes_and_labels(groups.split(births, area)[0]) for births in named.values()]
-    found = [Named(*pair) for pairs in keyed for pair in pairs if key(pair[0])]
+    keyed = {n: codes_and_labels(groups.split(births, area)[0]) for n, births in named.items()}
+    found = [Named(a, b, name) for name, pairs in keyed.items() for a, b in pairs if key(a)]
     notes += _unplaced(named, area)
-    geography = arrange(found, neighbours, field, rename, boundaries)
+    geography = arrange(found, neighbours, field, rename, boundaries, country)
     check_size(len(geography.names), len(spans), draws)
 
     tabulated = {
@@ -119,12 +126,12 @@ def fit(
     }
     listed_counts = [each for own, _ in tabulated.values() for each in own if key(each.codes[0])]
     counts = by_area(
-        listed_counts, np.array([geography.places[key(c.group[0])] for c in listed_counts])
+        listed_counts, np.array([geography.place(c.codes[0], c.group[0]) for c in listed_counts])
     )
     if not counts.deaths.any():
         raise InputError("No death under five falls in these periods, so there is nothing to fit.")
     ratios = _ratios(hiv, listed_counts, counts, geography, spans.mean(axis=1))
-    weights: Any = np.bincount(counts.area, counts.weight, len(geography.names))
+    weights: Any = counts.shares(len(geography.names))
     weights = (
         weights / weights.sum() if shares is None else benchmarking.area_shares(shares, geography)
     )
@@ -162,7 +169,7 @@ def fit(
         _is_relative=windows.relative,
         _geography=geography,
         _rates=Curves(pattern, hazards, stated.shares, seed),
-        _direct=FromSurveys.of(counts, results, geography.places),
+        _direct=FromSurveys.of(counts, results, geography),
         _flags=_flags(counts, len(geography.names)),
         _shares=weights,
         _scales=sampled.scales,

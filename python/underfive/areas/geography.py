@@ -10,6 +10,7 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import Places
 from underfive.areas import shapes
+from underfive.areas.identity import Named, Spellings
 from underfive.areas.names import key, listed, mismatch, near, plain
 from underfive.errors import InputError
 from underfive.files.boundaries import is_map, read_layers, read_pairs, read_points
@@ -21,13 +22,6 @@ _GAP = "A thin gap in the map"
 _RENAME = "Give the right spellings as `rename` (--rename OLD=NEW)."
 
 
-class Named(NamedTuple):
-    """An area as a survey or table has it."""
-
-    code: Any
-    label: Any
-
-
 class Geography(NamedTuple):
     names: list[Any]
     #: The survey's label of an area that goes by its code, or else its name again.
@@ -35,9 +29,15 @@ class Geography(NamedTuple):
     #: Places in `names`, as (pairs, 2), each pair once.
     pairs: Places
     outlines: list[list[Floats]] | None
-    #: The place of every spelling that an area is known by.
+    #: The place of each code and label in the data, exactly as they have them.
+    of_data: dict[tuple[str, str], int]
+    #: The place of each name that another table may use.
     places: dict[str, int]
     notes: list[str]
+
+    def place(self, code: Any, label: Any) -> int:
+        """-1 for what is no area."""
+        return self.of_data.get(Named(code, label).exact, -1)
 
 
 def check_count(count: int) -> None:
@@ -79,6 +79,7 @@ def arrange(
     field: str | None,
     rename: Mapping[Any, Any] | None,
     boundaries: Any = None,
+    country: str | None = None,
 ) -> Geography:
     """Joins the `areas` that have data to the map or pairs in `source`, which may add others.
 
@@ -87,27 +88,18 @@ def arrange(
     if boundaries is not None and is_map(source):
         raise InputError("With `boundaries`, the neighbours must be pairs, and not a second map.")
     check_count(max(len({key(area.label) for area in areas}), 2))
-    changes = {key(old): new for old, new in (rename or {}).items()}
-    if strange := set(changes) - {key(name) for area in areas for name in area}:
-        raise InputError(f"`rename` names areas that the data do not have: {listed(strange)}.")
-    spellings = [
-        [
-            plain(changes.get(key(area.label), changes.get(key(area.code), area[part])))
-            for area in areas
-        ]
-        for part in (1, 0)
-    ]
+    spelt = Spellings(areas, rename)
     given, source = (None, source) if boundaries is None else (source, boundaries)
-    theirs, pairs, drawn, notes = _read(source, field, spellings)
+    theirs, pairs, drawn, notes = _read(source, field, [spelt.labels, spelt.codes], country)
     keys = [key(name) for name in theirs]
     if given is not None:
-        paired, pairs = _read(given, None, ())[:2]
+        paired, pairs = _read(given, None, (), country)[:2]
         if absent := [name for name in paired if key(name) not in keys]:
             spare = [name for name in theirs if key(name) not in set(map(key, paired))]
             raise mismatch(absent, spare, "the map", "Spell the neighbours as the map does.")
         pairs = pd.Index(keys).get_indexer(pd.Index(map(key, paired)))[pairs]
         notes = [note for note in notes if not note.startswith(_GAP)]
-    ours = max(spellings, key=lambda own: len({key(name) for name in own} & set(keys)))
+    ours = spelt.choose(set(keys), notes)
     names = {key(name): name for name in reversed(ours)}
     check_count(len({*names, *keys}))
     if source is not None:
@@ -122,9 +114,10 @@ def arrange(
     places = {own: place for place, own in enumerate(order)}
     moved = np.array([places[own] for own in keys], dtype=np.intp)
     labels = [names[own] for own in order]
-    for area, name, label in zip(areas, ours, spellings[0], strict=True):
-        labels[places[key(name)]] = label
-        places.setdefault(key(area.label), places[key(name)])
+    of_data = {area.exact: places[key(name)] for area, name in zip(areas, ours, strict=True)}
+    for area, label in zip(areas, spelt.labels, strict=True):
+        labels[of_data[area.exact]] = label
+        places.setdefault(key(area.label), of_data[area.exact])
     pairs = np.unique(np.sort(moved[pairs], axis=1), axis=0)
     if source is not None and len(alone := np.setdiff1d(np.arange(len(order)), pairs)):
         notes.append(
@@ -132,11 +125,11 @@ def arrange(
             f"{listed(labels[place] for place in alone)}."
         )
     outlines = drawn and [drawn[place] for place in np.argsort(moved)]
-    return Geography([names[own] for own in order], labels, pairs, outlines, places, notes)
+    return Geography([names[own] for own in order], labels, pairs, outlines, of_data, places, notes)
 
 
 def _read(
-    source: Any, field: str | None, known: Sequence[Sequence[Any]]
+    source: Any, field: str | None, known: Sequence[Sequence[Any]], country: str | None
 ) -> tuple[list[Any], Places, list[list[Floats]] | None, list[str]]:
     if isinstance(source, shapes.Map) or is_map(source):
         found = source if isinstance(source, shapes.Map) else read_map(source, field, known)
@@ -151,7 +144,7 @@ def _read(
         return found.names, pairs, shapes.outlines(found.shapes), notes
     if field is not None:
         raise InputError("`field` (--map-field) names a field of a map, and no map was given.")
-    given = [] if source is None else read_pairs(source)
+    given = [] if source is None else read_pairs(source, country)
     names = {key(name): plain(name) for pair in given for name in pair if name is not None}
     places = {own: place for place, own in enumerate(names)}
     joined = [(places[key(a)], places[key(b)]) for a, b in given if b is not None]

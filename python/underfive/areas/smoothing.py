@@ -13,7 +13,8 @@ from underfive._plumbing.runtime import Progress
 from underfive.areas import benchmarking
 from underfive.areas.direct import FromTable
 from underfive.areas.fields import Graph
-from underfive.areas.geography import Geography, Named, arrange
+from underfive.areas.geography import Geography, arrange
+from underfive.areas.identity import Named
 from underfive.areas.logits import LogitModel, Priors
 from underfive.areas.names import key
 from underfive.areas.rates import OneRate
@@ -99,11 +100,17 @@ def smooth(
     if (name := indicator or (given or RATES)[-1]) not in given:
         raise InputError(f"The estimates have no {name} with an error above zero.")
     notes = [n for n in notes if not any(f"of {r} are" in n for r in RATES if r != name)]
-    table = table.assign(q=table[name], error=table[f"{name}_std_error"])
+    if zeros := (table[name] == 0).sum():
+        notes.append(
+            f"{zeros:,} of the values of {name} are zero, have no logit, and are left out."
+        )
+    table = table.assign(q=table[name].where(table[name] > 0), error=table[f"{name}_std_error"])
     local = table[table["area_name"] != ""]
-    named = local[["area_code", "area_name"]].drop_duplicates().to_numpy()
-    geography = arrange([Named(*pair) for pair in named], neighbours, field, rename, boundaries)
-    table["place"] = [geography.places[key(each)] if each else -1 for each in table["area_name"]]
+    named = local[["area_code", "area_name", "source"]].drop_duplicates().to_numpy()
+    geography = arrange(
+        [Named(*pair) for pair in named], neighbours, field, rename, boundaries, country
+    )
+    table["place"] = list(map(geography.place, table["area_code"], table["area_name"]))
 
     own_spans = np.unique(table[["start", "nominal_end"]].to_numpy(), axis=0)
     table["label"] = _labels(table)
@@ -112,6 +119,10 @@ def smooth(
     if periods is not None:
         windows = Periods.of(None, periods)
         labels, spans = windows.labels, 1900 + (np.array(windows.spans) - 1) / 12
+    if len(own_spans) == 1 and not np.array_equal(spans, own_spans):
+        raise InputError(
+            "The estimates are of one period, so they give no other. Omit the periods."
+        )
     years = np.arange(
         min(spans.min(), own_spans.min()) // 1, np.ceil(max(spans.max(), own_spans.max()))
     )

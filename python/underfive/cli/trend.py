@@ -1,6 +1,7 @@
 """`underfive trend`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -80,6 +81,10 @@ def trend(
         return
     if not (paths or tables or official):
         raise InputError("Give one or more surveys, --estimates or --official.")
+    if births and by:
+        raise InputError(
+            "--births is for one population. For one sex, give --sex in place of --by."
+        )
     if ages and show != "curve":
         raise InputError("--ages goes with --show curve.")
 
@@ -139,7 +144,11 @@ def trend(
             *range(last, max(first, last - 25) - 1, -5),
             *[target_year] * (target_year > last),
         ]
-        parts = [text("indicators", dates), text("reduction", [first, last]), text("targets")]
+        parts = [
+            text("indicators", dates),
+            *map(partial(text, "reduction"), [[first, last]] * (first < last)),
+            text("targets"),
+        ]
         return "\n\n".join([title, *parts, *[text("biases")] * (len(result.biases()) > 0)])
 
     out.deliver(lambda: table(shown or "indicators"), readable)

@@ -10,6 +10,7 @@ from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive.ages import Age
 from underfive.births import Births, BirthsLike, read_births
+from underfive.countries import find_country
 from underfive.design import Codes, Design
 from underfive.direct.estimation import rates
 from underfive.direct.result import Rates
@@ -55,6 +56,13 @@ def read_surveys(surveys: BirthsLike | Sequence[BirthsLike]) -> dict[str, Births
     if len(found := {code for each in named.values() for code in each.countries if code}) > 1:
         raise InputError(f"The surveys are of {' and '.join(sorted(found))}: give one country's.")
     return named
+
+
+def country_of(surveys: dict[str, Births], asked: str | None) -> str | None:
+    own = next((code for each in surveys.values() for code in each.countries if code), None)
+    if own and asked and find_country(asked) not in (own, None):
+        raise InputError(f"The surveys are of {own}, and the country asked for is {asked}.")
+    return asked or own
 
 
 def survey_notes(surveys: dict[str, Births]) -> list[str]:

@@ -67,16 +67,16 @@ def read_area_hiv(
 def hiv_ratios(table: pd.DataFrame | None, source: str, dates: Floats, area: str = "") -> Floats:
     """Reported over true mortality: that of the period whose middle is nearest to each date.
 
-    Rows for the area or the survey prevail over those for all. Periods that hold the date come
-    first, and without any row the ratio is one.
+    Rows for the area, and then for the survey, prevail over those for all.
+    Periods that hold the date come first, and without any row the ratio is one.
     """
     if table is None:
         return np.ones_like(dates)
-    for column, name in (("source", source), ("area", area)):
-        own = table[table[column] == name]
-        table = own if len(own) else table[table[column] == ""]
-    if table.empty:
+    choices = [(source, area), ("", area), (source, ""), ("", "")]
+    rows = [(table["source"] == a) & (table["area"] == b) for a, b in choices]
+    if (own := next((each for each in rows if each.any()), None)) is None:
         return np.ones_like(dates)
+    table = table[own]
     start, end = table["start"].to_numpy(), table["end"].to_numpy()
     outside = (dates[..., None] < start) | (dates[..., None] >= end)
     nearest = np.argmin(np.abs(dates[..., None] - (start + end) / 2) + 1e3 * outside, axis=-1)

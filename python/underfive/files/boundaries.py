@@ -21,6 +21,7 @@ from underfive.files import decoding
 from underfive.files.columns import find_column, numbers, refuse
 from underfive.files.containers.archives import DAMAGE
 from underfive.files.dated import as_table
+from underfive.files.selecting import of_one_country
 
 MAP_ENDINGS = (".geojson", ".json", ".shp", ".zip")
 
@@ -170,10 +171,11 @@ def read_points(source: Any) -> pd.DataFrame:
     )
 
 
-def read_pairs(source: Any) -> list[tuple[object, object]]:
+def read_pairs(source: Any, country: str | None = None) -> list[tuple[object, object]]:
     """Areas and their neighbours. An island's neighbour is None."""
     if isinstance(source, Mapping):
-        source = [(area, each) for area, own in source.items() for each in list(own) or [None]]
+        lists = {a: list(b) if pd.api.types.is_list_like(b) else [b] for a, b in source.items()}
+        source = [(area, each) for area, own in lists.items() for each in own or [None]]
     if isinstance(source, list | tuple):
         if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in source):
             raise InputError("A list of neighbours must hold pairs of areas.")
@@ -184,8 +186,8 @@ def read_pairs(source: Any) -> list[tuple[object, object]]:
         if frame.shape[1] != 2:
             raise InputError("A table of neighbours needs the columns area and neighbour.")
         first, second = frame.columns
-    if (country := find_column(frame, "country")) and frame[country].nunique() > 1:
-        raise InputError("The neighbours are of several countries. Keep the rows of one.")
+    if (column := find_column(frame, "country")) and frame[column].nunique() > 1:
+        frame = of_one_country(frame, country, "The neighbours")[0]
     cells = frame[[first, second]].astype(object)
     cells = cells.where(cells.notna() & (cells != ""), None)
     refuse(frame, first, cells[first].isna().to_numpy(), "is not the name of an area")

@@ -19,6 +19,8 @@ _YEAR = re.compile(r"\d{4}(\.\d*)?")
 _FIRST, _LAST = 1500, 2200
 #: Two digits from here up are a year of the twentieth century.
 _PIVOT = 50
+#: In years: a longer gap between interviews parts two surveys.
+_FIELDWORK = 0.75
 
 
 def as_table(source: Any, name: str) -> pd.DataFrame:
@@ -62,8 +64,9 @@ def year_spans(frame: pd.DataFrame, name: str) -> tuple[Floats, Floats]:
 
 def _common(dates: Floats, periods: Any) -> Floats:
     """Areas are interviewed in different months, but one survey's period is the same for all."""
-    own = pd.Series(dates).groupby(periods)
-    return np.where(own.transform("max") - own.transform("min") < 2, own.transform("mean"), dates)
+    table = pd.DataFrame({"date": dates, "period": periods}).sort_values(["period", "date"])
+    is_new = (table["period"].diff() != 0) | (table["date"].diff() > _FIELDWORK)
+    return table.groupby(is_new.cumsum())["date"].transform("mean").sort_index().to_numpy()
 
 
 def _span(label: str, relative: bool) -> tuple[float, float]:

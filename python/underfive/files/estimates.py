@@ -1,5 +1,6 @@
 """Tables of estimates of NMR, IMR and U5MR with their errors, over any periods."""
 
+import re
 from os import PathLike
 from typing import Any
 
@@ -21,8 +22,10 @@ _SPELLINGS = {Indicator.parse(name): name for name in RATES} | {Indicator.parse(
 _OF_A_VALUE = ("estimate", "std_error", "lower", "upper")
 #: Columns that only tables from the DHS API have.
 _OF_DHS = ("dhs_countrycode", "surveyid", "surveyyear", "byvariablelabel")
+_AN_ERROR = re.compile(r"(^|_)(std_error|se|standard_error|lower|upper|variance)$", re.IGNORECASE)
+_Z_90 = 1.644854
 _SUMMER = ("logit.est", "var.est")
-_SOURCES = ("source", "survey", "survey_id", "series", "series_name")
+_SOURCES = ("source", "survey", "survey_id", "series", "series_name", "survey_round", "v000")
 
 
 def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
@@ -30,6 +33,7 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
 
     A frame holds probabilities, and a file is read as by `read_rates`. A source is left blank
     where the table names none. `nominal_end` is a period's end as named, even past its survey.
+    `at_risk` is the number of births where that stands for the errors, and else NaN.
     """
     if not isinstance(source, str | PathLike):
         frame = as_frame(source.indicators() if hasattr(source, "indicators") else source, name)
@@ -45,12 +49,16 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
         raise InputError(f"{name} need rows, and a column nmr, imr or u5mr.")
     start, end = year_spans(frame, name)
     if find_column(frame, *_OF_DHS) and (end - start == 1).all():
-        start, end = _before_the_survey(frame, start, notes)
+        frame = _from_dhs(frame, start, notes)
+        start, end = frame["start"].to_numpy(), frame["end"].to_numpy()
+    births = _births(frame, notes)
     rates = check_rates(frame, {rate: columns.get(rate) for rate in RATES}, strictly=False)
     errors = {title: np.full(len(frame), np.nan) for title in ERRORS}
     for rate, column in columns.items():
-        error = _std_error(frame, column, rates[rate], len(columns) == 1, notes)
-        if (lost := ~np.isnan(rates[rate]) & ~((rates[rate] > 0) & (error > 0))).any():
+        error = _std_error(frame, column, rates[rate], len(columns) == 1, births, notes)
+        if (
+            lost := ~np.isnan(rates[rate]) & ~((rates[rate] > 0) & (error > 0)) & np.isnan(births)
+        ).any():
             notes.append(
                 f"{lost.sum():,} of the values of {rate} are zero or have no error above zero, "
                 "and are left out."
@@ -59,7 +67,9 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
     named = find_column(frame, *_SOURCES)
     sources = as_text(frame[named]).to_numpy() if named else ""
     seen = _up_to_the_survey(sources, start, end, notes) if named else end
-    table = frame.assign(source=sources, start=start, end=seen, nominal_end=end, **rates, **errors)
+    table = frame.assign(
+        source=sources, start=start, end=seen, nominal_end=end, at_risk=births, **rates, **errors
+    )
     table.attrs = {"notes": list(dict.fromkeys(notes))}
     if table[list(RATES)].isna().all(axis=None):
         raise InputError(f"{name} hold no rate that has an error above zero.")
@@ -108,17 +118,43 @@ def _widened(frame: pd.DataFrame) -> pd.DataFrame:
     return wide
 
 
-def _before_the_survey(
-    frame: pd.DataFrame, year: Floats, notes: list[str]
-) -> tuple[Floats, Floats]:
-    """DHS dates a rate by its survey, though the rate is of the five or ten years before."""
-    texts = frame.select_dtypes(exclude="number").apply(as_text).agg(" ".join, axis="columns")
-    length = np.where(texts.str.contains(r"\b(?:ten|10) years", case=False), 10.0, 5.0)
-    notes.append(
-        "Each DHS rate is taken to be of the five years before its survey, or ten where the table "
-        "says so. To say otherwise, give a column period."
+def _births(frame: pd.DataFrame, notes: list[str]) -> Floats:
+    """For registration: a plain table with no errors. Publishers give births in other units."""
+    title = find_column(frame, "births", "live_births")
+    has_errors = any(_AN_ERROR.search(str(each)) for each in frame.columns)
+    if title is None or has_errors or frame.attrs.get("layout", "plain") != "plain":
+        return np.full(len(frame), np.nan)
+    births = numbers(frame, title)
+    refuse(frame, title, ~(births > 0), "is not a positive number of births")
+    notes.append("The errors are those of counts of deaths among the births of each row.")
+    return births
+
+
+def _from_dhs(frame: pd.DataFrame, year: Floats, notes: list[str]) -> pd.DataFrame:
+    """DHS dates a rate by its survey, and gives the same deaths in rows of several lengths."""
+    category, label, span, survey = (
+        as_text(frame[title]) if (title := find_column(frame, name)) else pd.Series("", frame.index)
+        for name in ("CharacteristicCategory", "CharacteristicLabel", "ByVariableLabel", "SurveyId")
     )
-    return year + 0.5 - length, year + 0.5
+    is_period = category.str.contains("year periods", case=False)
+    back = label.where(is_period, "").str.extract(r"^(\d+)-(\d+)$").astype(float)
+    is_ten = (category + label + span).str.contains(r"\b(?:ten|10) years", case=False)
+    first, last = back[0].fillna(0), (back[1] + 1).fillna(5 + 5 * is_ten)
+    is_national = is_period | category.isin(["", "Total"])
+    table = frame.assign(start=year + 0.5 - last, end=year + 0.5 - first)
+    table = table.assign(area=label.where(~is_national, "All"))
+    # Each rate comes from the shortest of the rows that end together.
+    keys = [survey, "area", "end"]
+    shortest = table["start"] == table.groupby(keys)["start"].transform("max")
+    kept = table[shortest & (is_national | (category == "Region"))]
+    notes.append(
+        "Each DHS rate is dated by its years before the survey. Only national and regional rows "
+        "are used, and of those that overlap, the shortest."
+    )
+    merged = kept.groupby([survey[kept.index].to_numpy(), "area", "end"], sort=False).first()
+    merged = merged.reset_index(["area", "end"]).reset_index(drop=True)
+    merged.attrs = frame.attrs
+    return merged
 
 
 def _up_to_the_survey(sources: Any, start: Floats, end: Floats, notes: list[str]) -> Floats:
@@ -133,7 +169,7 @@ def _up_to_the_survey(sources: Any, start: Floats, end: Floats, notes: list[str]
 
 
 def _std_error(
-    frame: pd.DataFrame, column: str, q: Floats, is_alone: bool, notes: list[str]
+    frame: pd.DataFrame, column: str, q: Floats, is_alone: bool, births: Floats, notes: list[str]
 ) -> Floats:
     def read(*endings: str) -> Floats | None:
         titles = [f"{column}_{end}" for end in endings] + list(endings) * is_alone
@@ -151,12 +187,12 @@ def _std_error(
     if is_alone and find_column(frame, "logit") and (title := find_column(frame, "variance")):
         return np.asarray(np.sqrt(np.maximum(numbers(frame, title), 0)) * q * (1 - q))
     if (lower := read("lower")) is not None and (upper := read("upper")) is not None:
-        notes.append("Standard errors are taken from the bounds, as 95% limits.")
-        return (upper - lower) / (2 * Z_95)
-    if (title := find_column(frame, "births", "live_births")) is not None:
-        notes.append("Standard errors are binomial, from the number of births.")
-        refuse(frame, title, numbers(frame, title) <= 0, "is not a positive number of births")
-        return np.sqrt(q * (1 - q) / numbers(frame, title))
+        is_igme = frame.attrs.get("layout") in ("igme", "unicef")
+        level, z = (90, _Z_90) if is_igme else (95, Z_95)
+        notes.append(f"Standard errors are taken from the bounds, as {level}% limits.")
+        return (upper - lower) / (2 * z)
+    if not np.isnan(births).all():
+        return np.asarray(np.sqrt(q * (1 - q) / births))
     raise InputError(
         f"The estimates of {column} need errors: add a column {column}_std_error, or "
         f"{column}_lower and {column}_upper, or for registration the number of births. A series "

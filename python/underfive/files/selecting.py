@@ -6,10 +6,14 @@ import pandas as pd
 
 from underfive.countries import find_country
 from underfive.errors import InputError
+from underfive.files import vocabulary
 from underfive.files.adjustments import AREAS, NATION
 from underfive.files.columns import as_text, find_column, refuse, require_column
 from underfive.files.populations import countries_of
 from underfive.sexes import parse_sex
+
+#: A country's own areas may share their names with so many countries, as Niger State does.
+_FEW_NAMESAKES = 5
 
 
 def of_one_country(
@@ -17,6 +21,11 @@ def of_one_country(
 ) -> tuple[pd.DataFrame, str | None]:
     """The rows of the country, and that country, which the table itself may name."""
     places = countries_of(table, find_country)[0]
+    column = vocabulary.find(table.columns, "area")
+    if country is not None and column and pd.isna(places).all():
+        # Among many regions, countries are too few for their column to be known as theirs.
+        named = table[column].map(find_country).to_numpy()
+        places = named if table[column][pd.notna(named)].nunique() > _FEW_NAMESAKES else places
     found = sorted({each for each in places if each})
     if country is None and len(found) > 1:
         raise InputError(
@@ -51,10 +60,10 @@ def split_rows(table: pd.DataFrame, by: Sequence[str]) -> dict[tuple[object, ...
         table = table[national] if national.any() else table
     twice = table.duplicated([*columns, "source", "start", "end"]).to_numpy()
     fault = (
-        "starts a period that this source has already given. Keep one population, name the "
+        "is a period that this source has already given. Keep one population, name the "
         "column of subgroups as `by` (--by), or tell the sources apart in a column source"
     )
-    refuse(table, "start", twice, fault)
+    refuse(table, find_column(table, "period", "years", "year") or "start", twice, fault)
     if not columns:
         return {(): table}
     return {tuple(key): rows for key, rows in table.groupby(columns, sort=False, dropna=False)}
@@ -76,6 +85,9 @@ def area_rows(table: pd.DataFrame, area: str | None) -> pd.DataFrame:
     table = table.assign(area_code=codes, area_name=names)
     fault = "has a second row for one period. Keep one, or tell them apart in a column source"
     refuse(
-        table, column, table.duplicated(["area_name", "source", "start", "end"]).to_numpy(), fault
+        table,
+        column,
+        table.duplicated(["area_code", "area_name", "source", "start", "end"]).to_numpy(),
+        fault,
     )
     return table

@@ -6,6 +6,7 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 from underfive.files.official import RATES, Official, read_official
+from underfive.trends.shocks import without_shocks
 from underfive.trends.sources import pattern_for
 from underfive.trends.world import RECENT_YEARS, T_95, World, error_sizes, unrest
 
@@ -45,7 +46,9 @@ def calibrate(official: Official, *, to: int | None = None) -> World:
     states = []
     for place, own in table.groupby("place"):
         cumulative = -np.log1p(-own.set_index("year")[list(RATES)].reindex(years).to_numpy().T)
-        states.append(pattern_for(None, str(place), "total").known_states(cumulative))
+        states.append(
+            pattern_for(None, str(place), "total").known_states(without_shocks(cumulative))
+        )
     series = np.array(states).swapaxes(0, 1)
     known = ~np.isnan(series[:, :, -1] + series[:, :, -1 - _PACE_YEARS - RECENT_YEARS])
     if known.sum(axis=1).min() < _FEWEST_COUNTRIES:

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
+from underfive._plumbing.latent import summarize
 from underfive.design import logit_limits
 from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
+from underfive.indicators import under_five_list
 from underfive.trends.model import TrendModel
 from underfive.trends.paths import Paths
 from underfive.trends.pattern import SPAN_OF_GROUP
@@ -15,6 +17,8 @@ from underfive.trends.sources import Survey
 
 _FEW_DEATHS = 100
 _LARGE_BIAS = 1.25
+#: A source's point is far from the trend if this ratio parts their limits.
+_FAR = 1.15
 #: A survey's points are of two years, or of five if they would have fewer deaths than this.
 _DEATHS_PER_POINT = 150
 
@@ -59,6 +63,25 @@ def _survey_points(model: TrendModel, survey: Survey) -> pd.DataFrame:
     return _points(survey.name, survey.years[starts], end, -np.expm1(-hazard), errors)
 
 
+def _misfits(paths: Paths) -> list[str]:
+    """A smooth trend cannot follow a shock in a table, however precise the table is."""
+    sources = paths.model.sources
+    if sources.estimates is None or sources.official is not None:
+        return []
+    points = source_points(paths.model)
+    years = np.clip((points["start"] + points["end"]).to_numpy() // 2, *paths.years[[0, -1]])
+    dates, place = np.unique(years, return_inverse=True)
+    trend = summarize(paths.evaluate(dates, under_five_list(RATES)[1]))
+    cell = place, pd.Index(RATES).get_indexer(pd.Index(points["indicator"]))
+    apart = np.fmax(points["lower"] / trend["upper"][cell], trend["lower"][cell] / points["upper"])
+    far = points.assign(year=years, apart=apart).query("apart > @_FAR").nlargest(3, "apart")
+    return [
+        f"The trend is far from the {row['indicator']} of {row['source']} around "
+        f"{row['year']:.0f}. Check that value; if it is a disaster, give it as `crises` (--crises)."
+        for row in far.to_dict("records")
+    ]
+
+
 def doubts(paths: Paths) -> list[str]:
     model, sources = paths.model, paths.model.sources
     notes = paths.draws.notes() if sources.names else []
@@ -92,6 +115,12 @@ def doubts(paths: Paths) -> list[str]:
                 + " If one is complete, name it as `reference`."
                 * (sources.official is None)
             )
+    if len(model.shocks):
+        notes.append(
+            f"The official series leaps in {', '.join(f'{year:.0f}' for year in model.shocks)}. "
+            "That is matched, but taken for a crisis, which the forecast does not carry on."
+        )
+    notes += _misfits(paths)
     if sources.hiv is not None:
         first, last = sources.hiv["start"].min(), sources.hiv["end"].max()
         if paths.years[0] < first or paths.years[-1] >= last:

@@ -1,6 +1,6 @@
 """`fit`: from a country's sources to its trend."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from underfive._plumbing.limits import check_seed, check_whole
 from underfive._plumbing.runtime import Progress
 from underfive.births import Births, BirthsLike
 from underfive.countries import find_country
-from underfive.direct.counts import cluster_counts, read_surveys, survey_notes
+from underfive.direct.counts import cluster_counts, country_of, read_surveys, survey_notes
 from underfive.errors import InputError
 from underfive.files import official as official_files
 from underfive.files.adjustments import read_crises, read_hiv
@@ -99,12 +99,9 @@ def fit(
         )
     named = {} if surveys is None else read_surveys(surveys)
     notes = survey_notes(named)
-    own = next((code for each in named.values() for code in each.countries if code), None)
     if country is not None and official is None:
         choose_one(model, country, "total")
-    if own and country and find_country(country) not in (own, None):
-        raise InputError(f"The surveys are of {own}, and the country asked for is {country}.")
-    table, place = _read_tables(estimates, country or own, notes)
+    table, place = _read_tables(estimates, country_of(named, country), notes)
     adjustments = {
         "hiv": None if hiv is None else read_hiv(hiv),
         "crises": None if crises is None else read_crises(crises),
@@ -202,9 +199,12 @@ def _by_group(
     recall: int,
 ) -> dict[Key, Sources]:
     groups: dict[Key, Sources] = {}
+    spelt: dict[Key, Key] = {}
 
-    def group(key: Iterable[object]) -> Sources:
-        return groups.setdefault(tuple(key), replace(national, surveys=[]))
+    def group(key: Key) -> Sources:
+        """Sources may spell one subgroup in different letter cases, or its code as text."""
+        own = spelt.setdefault(tuple(str(each).strip().casefold() for each in key), tuple(key))
+        return groups.setdefault(own, replace(national, surveys=[]))
 
     for name, births in surveys.items():
         first, last = (
@@ -219,8 +219,7 @@ def _by_group(
                     group(counts.group[: len(by)]).surveys.append(survey)
     if table is not None:
         for key, rows in split_rows(of_one_sex(table, sex), by).items():
-            alike = (each for each in groups if tuple(map(str, each)) == tuple(map(str, key)))
-            group(next(alike, key)).estimates = rows
+            group(key).estimates = pd.concat([group(key).estimates, rows])
     if not groups:
         raise InputError(
             f"No child{f' of sex {sex}' * (sex != 'total')} is observed in these years."

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import LatentModel, Places, Scale, Terms
@@ -16,6 +17,7 @@ from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
 from underfive.trends.pattern import SPAN_OF_GROUP, Shares
+from underfive.trends.shocks import without_shocks
 from underfive.trends.sources import Official, Sources, Survey
 from underfive.trends.world import World
 
@@ -90,11 +92,17 @@ class TrendModel:
             )
         if (table := sources.estimates) is not None:
             dates += ((table["start"] + table["end"] - 1) / 2).tolist()
-            found += self._levels(-np.log1p(-table[list(RATES)].to_numpy().T)).tolist()
+            found += self._levels(self._rough_hazards(table)).tolist()
         apart, levels = np.array(dates) - np.mean(dates), np.array(found)
         # With sources close in time, the slope is the world's.
         slope = (apart @ levels + 50 * world.pace) / (apart @ apart + 50)
         return np.asarray(levels.mean() + slope * (self.years - np.mean(dates)))
+
+    @staticmethod
+    def _rough_hazards(table: pd.DataFrame) -> Floats:
+        """With half a death where registration has none."""
+        q = table[list(RATES)].to_numpy().T
+        return np.asarray(-np.log1p(-np.where(q == 0, 0.5 / table["at_risk"].to_numpy(), q)))
 
     def _levels(self, cumulative: Floats) -> Floats:
         """By the oldest rate that each column has."""
@@ -105,13 +113,25 @@ class TrendModel:
         return np.asarray(levels)
 
     def _crisis_hazards(self) -> Floats:
-        """As (spans, years). Where a crisis gives no younger rate, it has the usual pattern."""
-        added = np.zeros_like(self.base)
+        """As (spans, years): the crises that were given, and the official series' own shocks.
+
+        A crisis that gives no younger rate has the pattern of that year's shock, or the usual one.
+        """
+        added, usual = np.zeros_like(self.base), np.exp(self.base)
+        if (official := self.sources.official) is not None:
+            given = np.full_like(usual, np.nan)
+            given[:, self.places(official.years)] = official.cumulative
+            calm = without_shocks(given)
+            if self.sources.crises is not None or calm is not given:
+                usual, lower = (matched(usual[..., None], each)[..., 0] for each in (given, calm))
+                added = np.maximum(usual - lower, 0)
+        self.shocks = self.years[added.any(axis=0)]
         if (crises := self.sources.crises) is not None:
             given = -np.log1p(-crises.reindex(self.years).to_numpy().T)
-            during = given[2] > 0
-            usual = np.exp(self.base[:, during, None])
-            added[:, during] = matched(usual, given[:, during])[..., 0]
+            during, self.shocks = given[2] > 0, np.setdiff1d(self.shocks, crises.index)
+            shape = np.where(added.any(axis=0), added + 0.01 * usual, usual)
+            added[:, given[2] == 0] = 0
+            added[:, during] = matched(shape[:, during, None], given[:, during])[..., 0]
         return added
 
     def _add_walks(self, world: World) -> None:
@@ -127,18 +147,35 @@ class TrendModel:
         for part, (own, rho) in enumerate(zip(self.states, world.persistence, strict=True)):
             # The latent level is measured from the first guess.
             paces = (world.pace - np.diff(level)) * (part == 0)
-            latent.normal(
-                [(own[2:], 1.0), (own[1:-1], -1 - rho), (own[:-2], rho)],
-                mean=paces[1:] - rho * paces[:-1],
-                deviation=steps[part],
-                scale=scales[part],
-            )
+            means = paces[1:] - rho * paces[:-1]
+            # An official series is smoothed, so it must not set how lively the other years are.
+            is_free = ~self._is_official(part)[2:] & (scales[part] is not None)
+            usual = world.step[part] * _LIVELIER
+            for rows, step, scale in (
+                (is_free, steps[part], scales[part]),
+                (~is_free, usual, None),
+            ):
+                if rows.any():
+                    walk = [
+                        (own[2:][rows], 1.0),
+                        (own[1:-1][rows], -1 - rho),
+                        (own[:-2][rows], rho),
+                    ]
+                    latent.normal(walk, mean=means[rows], deviation=step, scale=scale)
         first = [(self.states[:, 1], 1.0), (self.states[:, 0], -1.0)]
         latent.normal(first, mean=[world.pace - level[1] + level[0], 0, 0], deviation=_FIRST_PACE)
         latent.normal([(self.states[0, -1], 1.0)], deviation=_VAGUE_LEVEL)
         # Ages that no source gives stay near the model's throughout, and do not wander off.
         spread = self.pattern.contrast_deviations(level[-1])[:, None]
         latent.normal([(self.states[1:, ::-_ANCHOR_YEARS], 1.0)], deviation=spread)
+
+    def _is_official(self, part: int) -> NDArray[np.bool_]:
+        """The years in which the series gives the level, or for the contrasts, all three rates."""
+        found = np.zeros(len(self.years), dtype=bool)
+        if (official := self.sources.official) is not None:
+            known = ~np.isnan(official.cumulative)
+            found[self.places(official.years)] = known.all(axis=0) if part else known[2]
+        return found
 
     def _add_biases(self, reference: str | None) -> dict[str, Places]:
         """For each source: at all ages, and further for newborns. A lone source has none."""
@@ -177,19 +214,25 @@ class TrendModel:
             reported = -np.log1p(-q)
             variances = (rows[list(ERRORS)].to_numpy().T / (1 - q)) ** 2
             net = reported - self.crisis.cumsum(axis=0) @ (share * ratios).T
-            row, first, last, hazard = _pieces(net)
+            births = rows["at_risk"].to_numpy()
+            row, first, last, hazard = _pieces(net, ~np.isnan(births))
             variance = variances[last, row] - np.where(first > 0, variances[first - 1, row], 0)
-            variance = np.maximum(
-                variance, 0.5 * variances[last, row] * hazard / reported[last, row]
-            )
+            with np.errstate(divide="ignore", invalid="ignore"):
+                least = 0.5 * variances[last, row] * hazard / reported[last, row]
+                logs, variance = np.log(hazard), np.maximum(variance, least) / hazard**2
+            # Registered deaths are counts: a year with few, or none, is as good as any other.
+            is_count = ~np.isnan(size := births[row])
             inside = (np.arange(3) >= first[:, None]) & (np.arange(3) <= last[:, None])
             piece, span, year = np.nonzero(inside[:, :, None] & (share[row] > 0)[:, None])
             own = self.latent.independent(len(row), scale=noise)
             self.latent.observe(
                 [*self.terms(span, year), *self._bias_terms(str(name), span), (own[piece], 1.0)],
-                self.base[span, year] + np.log(share[row[piece], year] * ratios[year]),
-                np.log(hazard),
-                variance / hazard**2,
+                self.base[span, year]
+                + np.log(
+                    share[row[piece], year] * ratios[year] * np.where(is_count, size, 1)[piece]
+                ),
+                np.where(is_count, hazard * size, logs),
+                np.where(is_count, np.nan, variance),
                 np.bincount(piece, minlength=len(row)),
             )
 
@@ -207,12 +250,12 @@ class TrendModel:
         )
 
 
-def _pieces(cumulative: Floats) -> tuple[Places, Places, Places, Floats]:
+def _pieces(cumulative: Floats, with_zeros: Any = False) -> tuple[Places, Places, Places, Floats]:
     """Between the rates that each column has: the column, first and last span, and the hazard."""
     found, count = [], cumulative.shape[1]
     first, before = np.zeros(count, np.intp), np.zeros(count)
     for last, reached in enumerate(cumulative):
-        row = np.flatnonzero(reached > before)
+        row = np.flatnonzero((reached > before) | (with_zeros & (reached == before)))
         found.append((row, first[row], np.full(len(row), last), reached[row] - before[row]))
         first[row], before[row] = last + 1, reached[row]
     row, start, end, hazard = map(np.concatenate, zip(*found, strict=True))

@@ -39,6 +39,7 @@ class Paths:
         """`number` tells apart the populations that share a seed."""
         self.model, self.world, self.count, self.seed = model, world, count, seed
         self.number, self.years = number, model.years
+        self.first_year = model.sources.span()[0]
         self._sums = model.sources.sums()
         self._draws = self._sample(count, progress) if model.sources.names else None
         self.official = np.full((3, len(self.years)), np.nan)

@@ -43,7 +43,7 @@ class Trend(Result):
     @property
     def first_year(self) -> int:
         """The first year of the data."""
-        return int(min(each.years[0] for each in self._paths))
+        return int(min(each.first_year for each in self._paths))
 
     @property
     def last_year(self) -> int:
@@ -164,6 +164,7 @@ class Trend(Result):
             u5mr: The same; by default 25 per 1,000.
         """
         check_targets(nmr, u5mr)
+        limits.check_whole("The year of the targets", by, 1500, 2400)
         dates, wanted = self._years(by), under_five_list(["nmr", "u5mr"])[1]
 
         def columns(own: Paths) -> dict[str, Any]:
@@ -295,5 +296,5 @@ def _kinds(paths: Paths, dates: Floats, wanted: Sequence[Indicator]) -> Any:
     first, last = paths.years[[0, -1]]
     given = ~np.isnan(paths.official[:, paths.model.places(np.clip(dates, first, last))])
     same = np.array([[each == rate for each in wanted] for rate in _OFFICIAL_RATES])
-    cases = [dates[:, None] > last, dates[:, None] < first, given.T @ same]
+    cases = [dates[:, None] > last, dates[:, None] < paths.first_year, given.T @ same]
     return np.select(cases, ["forecast", "backcast", "official"], "past")

@@ -64,12 +64,16 @@ class Sources:
         edges = [0, *(np.flatnonzero(given) + 1).tolist()]
         return [slice(start, end) for start, end in pairwise(edges) if end > start + 1]
 
-    def years(self) -> Floats:
-        """Every calendar year that the model covers: enough of them to have a recent pace."""
+    def span(self) -> tuple[float, float]:
+        """The first and last calendar years of the data."""
         dates = [each.years for each in (*self.surveys, self.official) if each is not None]
         if self.estimates is not None:
             dates += [self.estimates["start"].to_numpy() // 1, np.ceil(self.estimates["end"]) - 1]
-        first, last = min(each.min() for each in dates), max(each.max() for each in dates)
+        return min(each.min() for each in dates), max(each.max() for each in dates)
+
+    def years(self) -> Floats:
+        """Every calendar year that the model covers: enough of them to have a recent pace."""
+        first, last = self.span()
         return np.arange(min(first, last - 4), last + 1)
 
 

@@ -20,6 +20,8 @@ FREEDOM = 4
 T_95 = 2.776
 #: No country has kept up a faster yearly change in its log hazard.
 _FASTEST = 0.12
+#: However restless a series, its step is at most so many times the world's.
+_MOST_STEPS = 2.0
 #: A series' unrest is measured over so many years, each of which counts this share of the next.
 _UNREST_YEARS, _UNREST_MEMORY = 15, 0.7
 
@@ -54,7 +56,7 @@ class World(NamedTuple):
 def steps(world: World, states: Floats) -> Floats:
     """For annual `states` as (3, years). Where they are unknown, the step is the world's."""
     own = np.array(world.unrest_slope) * (unrest(states) + world.unrest_floor)
-    return np.where(np.isnan(own), world.step, own)
+    return np.where(np.isnan(own), world.step, np.minimum(own, _MOST_STEPS * np.array(world.step)))
 
 
 def expected_change(world: World, recent: Floats, ahead: Floats, sign: int) -> Floats:
