@@ -11,6 +11,8 @@ from underfive._plumbing.latent import LatentModel, Places, Scale
 PC_MEAN = 1 / np.log(100)
 #: The spatial share of the variance is Beta(1, this), so under a half with probability 2/3.
 _SHARE_SHAPE = np.log2(3)
+#: The standard deviation of areas' log hazards has about this median, and spread of logarithms.
+_USUAL, _USUAL_SPREAD = 0.25, 0.6
 #: An intrinsic field has no level of its own; this vague prior keeps its precision invertible.
 _VAGUE = 300.0
 _SCALING_DRAWS = 2000
@@ -55,7 +57,15 @@ class Graph:
         model.normal([(total, 1.0), *smooth], scale=independent)
         return total
 
+    def usual(self, model: LatentModel) -> Places:
+        """BYM2 with variances like those within real countries, which are never near zero."""
+        parts = ["space", "areas"] if len(self.pairs) else ["areas"]
+        size = _USUAL / np.sqrt(len(parts))
+        scales = [model.scale(Scale(n, "lognormal", (size, _USUAL_SPREAD), size)) for n in parts]
+        return self.mixed(model, scales[0], scales[-1])
+
     def bym2(self, model: LatentModel) -> Places:
+        """With SUMMER's priors."""
         if not len(self.pairs):
             scale = model.scale(Scale.exponential("areas", PC_MEAN))
             return self.mixed(model, scale, scale)

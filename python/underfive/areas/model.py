@@ -44,7 +44,7 @@ class AreaModel:
         self.count = graph.count
 
         self.nation = self._add_nation(times)
-        self.level = graph.bym2(latent)
+        self.level = graph.usual(latent)
         self.course = Interaction.shrunken(latent, graph, times, _COMPONENTS)
         shape = latent.scale(Scale("shape", "lognormal", (_SHAPE, _SHAPE_SPREAD), _SHAPE))
         self.contrasts = latent.independent(2, graph.count, scale=shape)
