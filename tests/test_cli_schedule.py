@@ -82,7 +82,7 @@ def test_writes_a_workbook_and_a_plot(run, tmp_path):
     [
         ([], "either a file or rates"),
         (["--u5mr", 0.041], "--per 1"),
-        (["--nmr", 0.018, "--u5mr", 41], "nmr is at most"),
+        (["--nmr", 0.018, "--u5mr", 41], "nmr is 0.018 per 1,000"),
         (["--u5mr", 41, "--per", 1], "omit --per"),
         (["--u5mr", "nan"], "finite"),
         (["--nmr", 50, "--u5mr", 41], "contradict"),

@@ -90,7 +90,8 @@ def test_the_heaping_window_on_and_off(table, ax):
     assert found[True] > found[False]
     effect.plot(ax)
     assert legend(ax)[0] == f"With the window: IMR {1000 * found[True]:.1f}"
-    assert (ax.patches[0].get_x(), ax.patches[0].get_width()) == (6, 12)
+    shaded = ax.patches[0].get_extents().transformed(ax.transData.inverted())
+    assert shaded.intervalx == pytest.approx([6, 18])
     with pytest.raises(u5.InputError, match="leave the window on"):
         survival.heaping_effect(table, heaping=False)
 

@@ -232,7 +232,9 @@ def test_a_survey_of_one_area_does_not_move_the_shares():
     both = fit([TABLE, local])
     shares = TABLE.groupby("district")["v005"].sum() / TABLE["v005"].sum()
     means = shares.to_numpy() @ both.draws()["u5mr"].to_numpy().reshape(9, -1)
-    np.testing.assert_allclose(both.national("u5mr")["estimate"], np.median(means.reshape(2, -1), 1))
+    np.testing.assert_allclose(
+        both.national("u5mr")["estimate"], np.median(means.reshape(2, -1), 1)
+    )
 
 
 def test_a_ratio_for_one_survey_and_area_leaves_the_general_ones():

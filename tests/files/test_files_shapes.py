@@ -64,7 +64,7 @@ def shaped(shape, names):
     across = {"rates": "Indicator", "years": "Year"}.get(shape, ["Indicator", "Year"])
     down = [name for name in ("Country", "Year", "Indicator") if name not in across]
     wide = long.pivot(index=down, columns=across, values="Value").sort_index(axis=1)
-    body = wide.reset_index().astype(object).fillna("").to_numpy().tolist()
+    body = wide.reset_index().to_numpy(dtype=object, na_value="").tolist()
     if shape == "two rows":
         upper = [name if year == 2019 else "" for name, year in wide]
         return [[*down, *upper], ["", *(year for _, year in wide)], *body]

@@ -45,7 +45,9 @@ def opened(path, encoding=None):
 
 
 def written(path, version, order="<", table=TABLE):
-    options = {"convert_strl": ["note"]} if version > 114 else {}
+    # Before version 3, pandas writes big-endian long strings that no reader can open.
+    has_long = version > 114 and (order == "<" or not pd.__version__.startswith("2."))
+    options = {"convert_strl": ["note"]} if has_long else {}
     table.to_stata(
         path,
         write_index=False,

@@ -13,6 +13,8 @@ PC_MEAN = 1 / np.log(100)
 _SHARE_SHAPE = np.log2(3)
 #: The standard deviation of areas' log hazards has about this median, and spread of logarithms.
 _USUAL, _USUAL_SPREAD = 0.25, 0.6
+#: The prior mean of the interaction's scale. African countries' regions give 0.01 to 0.08.
+_INTERACTION = 0.07
 #: An intrinsic field has no level of its own; this vague prior keeps its precision invertible.
 _VAGUE = 300.0
 _SCALING_DRAWS = 2000
@@ -125,7 +127,7 @@ class Interaction(NamedTuple):
         basis = walk_basis(times, 1, most)
         if not basis.size:
             return cls(np.zeros((graph.count, 0), np.intp), basis)
-        scale = model.scale(Scale.exponential("interaction", PC_MEAN / 2))
+        scale = model.scale(Scale.exponential("interaction", _INTERACTION))
         slope = graph.mixed(model, scale, scale)
         rest = model.independent(graph.count, basis.shape[1] - 1, deviation=2**0.5, scale=scale)
         return cls(np.column_stack([slope, rest]), basis)

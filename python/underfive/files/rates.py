@@ -166,8 +166,9 @@ class _Reader:
             cells = self._of_the_sexes(cells, states_sex, notes)
             is_published = layout in vocabulary.section("layouts")
             states_scale = is_published or bool(cells["per"].notna().any())
+            unscaled = list(filter(_is_unscaled, cells["rate"].unique()))
             cells["per"] = cells["per"].fillna(_USUAL_SCALE if is_published else self.per)
-            cells["per"] = cells["per"].mask(cells["rate"].map(_is_unscaled), 1.0)
+            cells["per"] = cells["per"].mask(cells["rate"].isin(unscaled), 1.0)
             found = pivoting.pivot(
                 shape, cells.assign(value=cells["value"] / cells["per"]), layout, notes
             )
@@ -225,7 +226,13 @@ class _Reader:
         found = pd.DataFrame(columns, index=table.index)
         if shape.sex is None and shape.context.sex:
             found["sex"] = shape.context.sex
-        notes.append(f"Read {', '.join(scales)} per {per:,g}.")
+        scaled = [name for name, own in scales.items() if own == per]
+        unscaled = ", ".join(name for name in scales if name not in scaled)
+        parts = [
+            f"{', '.join(scaled)} per {per:,g}" * bool(scaled),
+            f"{unscaled} unscaled" * bool(unscaled),
+        ]
+        notes.append(f"Read {', and '.join(filter(None, parts))}.")
         found.attrs = {
             "keys": [name for name in found if name not in scales],
             "scales": scales,

@@ -69,7 +69,7 @@ class Shape:
             value = self._numbers(title, own["row"].to_numpy())
             own = own.assign(column=title, value=value, is_code=own["is_code"] | heading.is_code)
             parts.append(own.assign(**{name: each for name, each in said.items() if each}))
-        cells = pd.concat(parts, ignore_index=True)
+        cells = pd.concat([part.astype({"per": object}) for part in parts], ignore_index=True)
         for name in ("sex", "per"):
             cells[name] = cells[name].where(cells[name].notna(), getattr(self.context, name))
         cells["per"] = cells["per"].astype(float).mask(cells["per"].isna() & cells["is_code"], 1e3)
