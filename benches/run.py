@@ -1,6 +1,6 @@
 """Every benchmark, at its usual size and at ten and a hundred times that. Use a release build.
 
-python benches/run.py                  # all, in some ten minutes
+python benches/run.py                  # all, in some twenty minutes
 python benches/run.py lognormal --scales 1 10
 """
 

@@ -10,7 +10,7 @@ import pandas as pd
 from underfive import identities
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats, frozen
-from underfive._plumbing.frames import text_array, texts, tiled
+from underfive._plumbing.frames import from_columns, text_array, texts, tiled
 from underfive._plumbing.results import Result
 from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, Age, end_days, label
@@ -407,7 +407,7 @@ class Schedule(Result):
             names = [model.name for model in self._models]
             columns["model"] = texts(names, self._which.repeat(count))
             columns["method"] = tiled([self.method], rows * count)
-        return pd.DataFrame(columns, copy=False)
+        return from_columns(columns)
 
     def _warnings(self, *, unmatched: bool = False) -> list[Warning]:
         found = doubts.from_flags(self._bits, self._models, self._which, self.method)
