@@ -74,7 +74,8 @@ def to_days(age: Age) -> float:
         days = float(age) * DAYS_PER_MONTH
     if not 0 <= days < math.inf:
         raise InputError(
-            f"{age!r} is not an age: give a label such as '7d', '3m' or '5y', or a number of months"
+            f"{age!r} is not an age: give a label such as '7d', '3m' or '5y', or a number "
+            "of months."
         )
     return snap(days)
 
@@ -124,15 +125,15 @@ def grid_days(ages: Iterable[Age] | None = None) -> Floats:
         [28.0, 365.25, 1826.25]
     """
     if isinstance(ages, str) or not (ages is None or isinstance(ages, Iterable)):
-        raise InputError(f"ages must be a list, such as ['28d', '12m', '5y'], not {ages!r}")
+        raise InputError(f"ages must be a list, such as ['28d', '12m', '5y'], not {ages!r}.")
     given = limits.listed(STANDARD_AGES if ages is None else ages, "ages")
     if not given:
-        raise InputError("no ages were given")
+        raise InputError("No ages were given.")
     days = np.array([to_days(age) for age in given])
     for index, day in enumerate(days):
         if day > FIVE_YEARS:
             raise InputError(
-                f"age {given[index]} is beyond five years; a number with no unit means months"
+                f"age {given[index]} is beyond five years; a number with no unit means months."
             )
         if index and day <= days[index - 1]:
             raise InputError(f"ages must increase, but {given[index]} follows {given[index - 1]}")
@@ -143,7 +144,7 @@ def end_days(ages: Iterable[Age] | None = None) -> Floats:
     """As `grid_days`, for the ends of age groups, among which birth cannot be."""
     days = grid_days(ages)
     if days[0] == 0:
-        raise InputError("give the age at the end of each group, starting after birth, not 0")
+        raise InputError("Give the age at the end of each group, starting after birth, not 0.")
     return days
 
 

@@ -65,7 +65,7 @@ def as_schedules(q: ArrayLike, age_days: Floats, *, zeros: bool = False) -> Floa
     if schedules.ndim != 2 or schedules.shape[1] != len(age_days):
         raise InputError(
             f"q has shape {schedules.shape}, but needs a row per schedule and a column for each "
-            f"of the {len(age_days)} ages"
+            f"of the {len(age_days)} ages."
         )
     check_schedules(age_days, schedules, zeros=zeros)
     return schedules

@@ -57,7 +57,7 @@ class Indicator(NamedTuple):
         text = "".join(str(name).lower().split())
         text = _ALIASES.get(text, text)
         if text in ("q(1)", "q(5)"):
-            raise InputError(f"{name} often means years: write q({text[2]}y) or q({text[2]}m)")
+            raise InputError(f"{name} often means years: write q({text[2]}y) or q({text[2]}m).")
         if found := _WITH_AGES.fullmatch(text):
             indicator = cls(found[1], ages.to_days(found[2] or 0), ages.to_days(found[3]))
         elif found := _ACTUARIAL.fullmatch(text):
@@ -66,10 +66,10 @@ class Indicator(NamedTuple):
         else:
             raise InputError(
                 f"{name!r} is not an indicator: use {', '.join(_ALIASES)}, "
-                "or a form such as q(28d,5y), m(0,1y), z(28d) or 4q1"
+                "or a form such as q(28d,5y), m(0,1y), z(28d) or 4q1."
             )
         if indicator.from_days >= indicator.to_days:
-            raise InputError(f"{name}: the second age must be later than the first")
+            raise InputError(f"{name}: the second age must be later than the first.")
         return indicator
 
     @property
@@ -112,7 +112,7 @@ class HasEstimates(Protocol):
 def under_five(name: str) -> Indicator:
     indicator = Indicator.parse(name)
     if indicator.to_days > ages.FIVE_YEARS:
-        raise InputError(f"{name} goes beyond age five; an age with no unit means months")
+        raise InputError(f"{name} goes beyond age five; an age with no unit means months.")
     return indicator
 
 

@@ -16,5 +16,5 @@ def parse_sex(text: object) -> str:
     """One of `SEXES`. Numeric codes are refused, because they differ between sources."""
     sex = _BY_SPELLING.get(text.strip().lower()) if isinstance(text, str) else None
     if sex is None:
-        raise InputError(f"sex must be 'female', 'male' or 'total', not {text!r}")
+        raise InputError(f"sex must be 'female', 'male' or 'total', not {text!r}.")
     return sex

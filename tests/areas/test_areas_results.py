@@ -69,7 +69,7 @@ def test_areas_without_clusters_or_deaths_are_estimated_and_marked():
     ]
     assert table["flags"][NAMES[1], "2021-2024"] == "no_data"
     width = (table["upper"] / table["lower"]).xs("2010-2019", level=1)
-    assert width.idxmax() == NAMES[4]
+    assert set(width.nlargest(2).index) == {NAMES[0], NAMES[4]}
     assert any(note.startswith("no_clusters") for note in found.notes())
 
 

@@ -168,7 +168,7 @@ def test_the_command_line(run, tmp_path):
 def test_what_would_make_a_false_trend_is_refused_or_noted():
     one, series = survey(3000, 2020), official(range(2000, 2020))
     for arguments, message in (
-        ({"surveys": [one, one]}, "survey 2 repeats"),
+        ({"surveys": [one, one]}, "Survey 2 repeats"),
         ({"surveys": [one.assign(v000="KE7"), survey(3000, 2010).assign(v000="EG6")]}, "EG and KE"),
         ({"official": series.assign(sex="male")}, "for both sexes"),
         ({"official": series.assign(nmr=series["nmr"] / 1000)}, "Check its scale"),

@@ -174,7 +174,7 @@ def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout
         raise FileError(
             f"{source.name} holds no birth history that can be recognised. Get the DHS births (BR) "
             "or women's (IR) recode, or the MICS bh.sav; or map its columns with `columns` "
-            "(--column)"
+            "(--column)."
         )
     needs = [
         ["interview", "exit"],

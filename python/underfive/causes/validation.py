@@ -117,7 +117,7 @@ def simulation_study(
     spans = np.append(levels, q5_range)
     if not (error_scale >= 0 and q5_range[0] < q5_range[1] and ((spans > 0) & (spans < 1)).all()):
         raise InputError(
-            "targets and a rising q5_range must be probabilities, and error_scale not negative."
+            "Targets and a rising q5_range must be probabilities, and error_scale not negative."
         )
     anchor, random = neonatal_place(days), np.random.default_rng(check_seed(seed))
     spread = np.sqrt(v @ truth.covariance @ v) / (v @ v)

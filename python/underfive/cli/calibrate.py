@@ -54,7 +54,7 @@ def calibrate(
     """
     out.check(file)
     if splits is not None and group is not None:
-        raise InputError("give either --splits or --group")
+        raise InputError("Give either --splits or --group.")
     frame = inputs.read(file, per, None, column, sex, **reading.keywords())
     found = {
         title: each for title, each in inputs.indicator_columns(frame).items() if each.is_cumulative
@@ -63,7 +63,7 @@ def calibrate(
     ages = [label(found[title].to_days) for title in columns]
     group_column = None if group is None else find_column(frame, group)
     if group is not None and group_column is None:
-        raise InputError(f"the file has no column {group!r}")
+        raise InputError(f"The file has no column {group!r}.")
 
     models, errors, painters = [], [], list[Any]()
     for own_sex, rows in _by_sex(frame, sex).items():
@@ -104,7 +104,7 @@ def _by_sex(frame: pd.DataFrame, sex: str | None) -> dict[str | None, pd.DataFra
         return {sex: frame}
     sexes = frame[column].map(parse_sex)
     if sex is not None and parse_sex(sex) not in set(sexes):
-        raise InputError(f"the file has no row for sex {sex!r}")
+        raise InputError(f"The file has no row for sex {sex!r}.")
     wanted = sexes.unique() if sex is None else [parse_sex(sex)]
     return {each: frame[sexes == each] for each in wanted}
 

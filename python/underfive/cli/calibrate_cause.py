@@ -64,7 +64,7 @@ def calibrate_cause(
     """
     out.check(file)
     if group and simulations is not None:
-        raise InputError("give either --group or --simulations")
+        raise InputError("Give either --group or --simulations.")
     frame = library.read_schedules(file, cause, per=per, **reading.keywords())
     output.note(frame.attrs["notes"])
     names = [name for name in frame.columns if is_indicator(name)]
@@ -77,7 +77,7 @@ def calibrate_cause(
     if group:
         columns = [find_column(frame, name) or "" for name in group]
         if not all(columns):
-            raise InputError(f"the file has no column {group[columns.index('')]!r}")
+            raise InputError(f"The file has no column {group[columns.index('')]!r}.")
         labels = frame.groupby(columns, dropna=False).ngroup().to_numpy()
         table = output.scaled(
             library.validate(q, labels, ages, form=form, zeros=zeros), per, ["absolute_error"]

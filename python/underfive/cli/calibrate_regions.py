@@ -43,7 +43,7 @@ def calibrate_regions(
     """
     out.check()
     if (compare and not validate) or (compare is None and (priors or region)):
-        raise InputError("--compare needs --validate, and --priors and --region need --compare")
+        raise InputError("--compare needs --validate, and --priors and --region need --compare.")
     models = logquad.calibrate_regions(folder)
     if validate:
         others = [

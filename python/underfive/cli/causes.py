@@ -114,7 +114,7 @@ def _from_file(
     inputs.check_scale(frame.drop(columns=rates), per)
     for name in (name for name in rates if frame[name].max() >= 1):
         raise InputError(
-            f"{name} reaches {frame[name].max() * per:g} per {per:,g}: not all can die"
+            f"{name} reaches {frame[name].max() * per:g} per {per:,g}: not all can die."
         )
     result = library.solve_table(frame, causes=totals, neonatal=early, models=paths, **whole)
     output.require_solved(result.ok.any(), result.notes())
@@ -133,13 +133,13 @@ def _from_flags(
     totals = options.assignments(cause, "--cause", "pneumonia=5.2")
     early = options.assignments(neonatal or [], "--neonatal", "pneumonia=1.5")
     for name in (early | paths).keys() - totals.keys():
-        raise InputError(f"{name} needs its under-five rate too, as --cause {name}=5.2")
+        raise InputError(f"{name} needs its under-five rate too, as --cause {name}=5.2.")
     schedules = {}
     for name, total in totals.items():
         given = {"u5mr": total / per} | ({"nmr": early[name] / per} if name in early else {})
         if max(given.values()) >= 1:
             raise InputError(
-                f"{name} reaches {max(given.values()) * per:g} per {per:,g}: not all can die"
+                f"{name} reaches {max(given.values()) * per:g} per {per:,g}: not all can die."
             )
         schedules[name] = library.solve(given, paths.get(name, name))
         output.note([*filter(None, [schedules[name].model.source]), *schedules[name].notes()])
@@ -147,7 +147,7 @@ def _from_flags(
         if any(whole.values()):
             raise InputError(
                 "--sex, --country and --all-cause-model are for the all-cause schedule, which "
-                "needs --u5mr"
+                "needs --u5mr."
             )
         parts = [each.table().assign(cause=name) for name, each in schedules.items()]
         table = pd.concat(parts, ignore_index=True).set_index("cause").reset_index()

@@ -84,7 +84,7 @@ def forecast(
     paths = files or []
     out.check(*paths, official)
     if not paths and official is None:
-        raise InputError("give one or more surveys, or --official, or both")
+        raise InputError("Give one or more surveys, or --official, or both.")
     if backtest is not None:
         whole = outlook.series_to_test(official, paths, per, reading)
         origin, last = outlook.backtest_years(backtest)

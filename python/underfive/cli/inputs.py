@@ -76,7 +76,7 @@ def rows_of_sex(frame: pd.DataFrame, sex: str | None) -> pd.DataFrame:
         return frame
     kept = frame[frame[column].map(parse_sex) == parse_sex(sex)]
     if kept.empty:
-        raise InputError(f"the file has no row for sex {sex!r}")
+        raise InputError(f"The file has no row for sex {sex!r}.")
     if len(kept) < len(frame):
         note([f"{len(frame) - len(kept):,} rows of another sex are left out"])
     return kept

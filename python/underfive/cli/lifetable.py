@@ -103,7 +103,7 @@ def lifetable(
     flags = dict(zip(INPUTS, (u5mr, imr, k, adult, young_adult, e0), strict=True))
     rates = options.given(flags, given, "45q15=180")
     if (file is None) == (not rates):
-        raise InputError("give either a file or inputs, as in: underfive lifetable --u5mr 41")
+        raise InputError("Give either a file or inputs, as in: underfive lifetable --u5mr 41")
     if file is not None and holds_life_tables(table := read_table(file, **reading.keywords())):
         observed = library.Observed.from_frame(table, sex=sex, indicator=indicator)
         _deliver_observed(observed, sex, indicators, radix, per, out)

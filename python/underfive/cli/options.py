@@ -106,9 +106,9 @@ def assignments(texts: list[str], option: str, example: str) -> dict[str, float]
         except ValueError:
             name = ""
         if not name:
-            raise InputError(f"{option} {text!r} must have the form {example!r}")
+            raise InputError(f"{option} {text!r} must have the form {example!r}.")
         if name in values:
-            raise InputError(f"{option} gives {name} twice")
+            raise InputError(f"{option} gives {name} twice.")
         values[name] = value
     return values
 
@@ -119,9 +119,9 @@ def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
     for text in texts or []:
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
-            raise InputError(f"{option} {text!r} must have the form {example!r}")
+            raise InputError(f"{option} {text!r} must have the form {example!r}.")
         if name in found:
-            raise InputError(f"{option} gives {name} twice")
+            raise InputError(f"{option} gives {name} twice.")
         found[name] = value
     return found
 

@@ -43,7 +43,7 @@ def check_target(path: Path | None, endings: Iterable[str], sources: Iterable[Pa
     if path is not None:
         check_output_path(path, tuple(endings))
         if any(each is not None and path.resolve() == each.resolve() for each in sources):
-            raise InputError(f"{path} is the input file: write to another")
+            raise InputError(f"{path} is the input file: write to another.")
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,7 @@ def schedule(
     set_threads(threads)
     rates = options.given({"nmr": nmr, "imr": imr, "u5mr": u5mr}, given, "q(28d,5y)=8.04")
     if (file is None) == (not rates):
-        raise InputError("give either a file or rates, as in: underfive schedule --u5mr 41")
+        raise InputError("Give either a file or rates, as in: underfive schedule --u5mr 41")
     frame = (
         _from_flags(rates, per)
         if file is None
@@ -135,10 +135,10 @@ def schedule(
     models: str | logquad.Model | logquad.ModelSet | None = model
     if priors is not None or region is not None:
         if model is None or not Path(model).is_file():
-            raise InputError("--priors and --region need --model with the path of a file")
+            raise InputError("--priors and --region need --model with the path of a file.")
         models = logquad.load_model(model, priors=priors, region=region)
     if bounds is not None and not (50 <= bounds < 100 or 0.5 <= bounds < 1):
-        raise InputError(f"--bounds is the level of the limits, such as 90 or 95, not {bounds:g}")
+        raise InputError(f"--bounds is the level of the limits, such as 90 or 95, not {bounds:g}.")
     names, level = (
         _chosen_columns(frame, use, leave_out),
         bounds and bounds / (100 if bounds > 1 else 1),
@@ -232,9 +232,9 @@ def _from_flags(rates: dict[str, float], per: float) -> pd.DataFrame:
     for name, value in rates.items():
         under_five(name)
         if not is_indicator(name):
-            raise InputError(f"{name} is an output only; inputs are q, m or z")
+            raise InputError(f"{name} is an output only; inputs are q, m or z.")
         if not 0 < value < np.inf:
-            raise InputError(f"{name} must be above zero and finite, not {value:g}")
+            raise InputError(f"{name} must be above zero and finite, not {value:g}.")
     frame = pd.DataFrame({name: [value / _scale(name, per)] for name, value in rates.items()})
     inputs.check_scale(frame, per)
     return frame

@@ -176,5 +176,5 @@ def heaping_windows(text: str | None) -> list[tuple[str, str]] | None:
         return []
     windows = [window.partition("-") for window in text.split(",")]
     if not all(last for _, _, last in windows):
-        raise InputError(f"--heaping {text!r} must be none, or windows such as 6m-18m,3d-10d")
+        raise InputError(f"--heaping {text!r} must be none, or windows such as 6m-18m,3d-10d.")
     return [(first, last) for first, _, last in windows]

@@ -48,11 +48,11 @@ def backtest(
     """
     table, past = read_official(official).dropna(), sorted(fit)
     if len(past) < 3 or to <= past[-1]:
-        raise InputError("a backtest needs three years or more to fit, and a later one to reach")
+        raise InputError("A backtest needs three years or more to fit, and a later one to reach.")
     if countries is not None:
         wanted = list(countries)
         if unknown := sorted(set(wanted) - set(table["place"])):
-            raise InputError(f"the series has no country {unknown[0]!r}")
+            raise InputError(f"The series has no country {unknown[0]!r}.")
         table = table[table["place"].isin(wanted)]
     later, errors, inside = list(range(past[-1] + 1, to + 1)), [], []
     for _, own in table.groupby("place"):
@@ -70,7 +70,7 @@ def backtest(
             errors.append(estimate[:, -1] / truth[-1] - 1)
             inside.append((lower <= truth) & (truth <= upper))
     if not errors:
-        raise InputError(f"no country has nmr, imr and u5mr in every year from {past[0]} to {to}")
+        raise InputError(f"No country has nmr, imr and u5mr in every year from {past[0]} to {to}.")
     return pd.DataFrame(
         {
             "band": np.repeat(BANDS, 3),

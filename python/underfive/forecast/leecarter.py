@@ -93,7 +93,7 @@ class LeeCarter(Result):
             An array of (ages, years).
         """
         if start not in get_args(Start):
-            raise InputError(f"start must be 'fitted' or 'observed', not {start!r}")
+            raise InputError(f"start must be 'fitted' or 'observed', not {start!r}.")
         last = (self.fitted if start == "fitted" else self.log_rate)[:, -1:]
         return last + np.outer(self.b, self.drift * self._ahead(years))
 
@@ -176,12 +176,12 @@ class LeeCarter(Result):
     def _ahead(self, years: ArrayLike) -> Floats:
         ahead: Floats = as_floats(years, "years").reshape(-1) - self.years[-1]
         if not ((ahead >= 0) & (ahead <= 200)).all():
-            raise InputError(f"forecasts are for {self.years[-1]:g} and up to 200 years later")
+            raise InputError(f"Forecasts are for {self.years[-1]:g} and up to 200 years later.")
         return ahead
 
     def _k_errors(self, ahead: Floats, band: Band) -> Floats:
         if band not in BANDS:
-            raise InputError(f"band must be one of {', '.join(BANDS)}, not {band!r}")
+            raise InputError(f"band must be one of {', '.join(BANDS)}, not {band!r}.")
         sign = {"wide": 1, "narrow": -1}.get(band, 0)
         sigma = self.sigma * max(1 + sign * Z_95 * self.sigma_relative_error, 0)
         variance = sigma**2 * ahead * (1 + ahead / np.ptp(self.years))
@@ -223,17 +223,19 @@ def lee_carter(
         log_rate = log_rate.log_rate
     values = as_floats(log_rate, "log_rate").copy()
     if values.ndim != 2 or values.shape[1] < 3 or not len(values):
-        raise InputError(f"log_rate has shape {values.shape}: it needs ages by three or more years")
+        raise InputError(
+            f"log_rate has shape {values.shape}: it needs ages by three or more years."
+        )
     if years is None:
-        raise InputError("give the years of the log rates")
+        raise InputError("Give the years of the log rates.")
     if max(values.shape) > _MOST_POINTS:
         raise InputError(
-            f"log_rate has shape {values.shape}, and the limit is {_MOST_POINTS:,} each way"
+            f"log_rate has shape {values.shape}, and the limit is {_MOST_POINTS:,} each way."
         )
     dates = rates.axis(years, "years", values.shape[1])
     for age, year in np.argwhere(~np.isfinite(values))[:1]:
         raise InputError(
-            f"the log rate of row {age} in {dates[year]:g} is not finite: smooth first"
+            f"The log rate of row {age} in {dates[year]:g} is not finite: smooth first."
         )
     a = values.mean(axis=1)
     vectors, sizes, _ = np.linalg.svd(values - a[:, None], full_matrices=False)

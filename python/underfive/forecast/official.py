@@ -18,7 +18,7 @@ Adjustable = TypeVar("Adjustable", Surface, Smooth)
 def one_country(source: Official, country: str | None) -> pd.DataFrame:
     table = read_official(source, country)
     if (count := table["place"].nunique()) > 1:
-        raise InputError(f"the official series holds {count} countries: name one as `country`")
+        raise InputError(f"The official series holds {count} countries: name one as `country`.")
     return table.set_index("year")[list(rates.ENDS)].dropna(how="all")
 
 
@@ -72,7 +72,7 @@ def _adjusted(surface: Surface, official: Official, country: str | None) -> Surf
     series = one_country(official, country).reindex(surface.years).to_numpy()
     if np.isnan(series).all():
         first, last = surface.years[[0, -1]]
-        raise InputError(f"the official series has no year from {first:.0f} to {last:.0f}")
+        raise InputError(f"The official series has no year from {first:.0f} to {last:.0f}.")
     known = ~np.isnan(series)
     kept = known[:, np.flatnonzero(known.any(axis=0))[-1]]
     with np.errstate(all="ignore"):

@@ -64,23 +64,23 @@ def run(
             official = one_country(official, country).reset_index()
             surface = adjust(surface, official)
         elif country is not None:
-            raise InputError("country picks from an official series, and none was given")
+            raise InputError("country picks from an official series, and none was given.")
         if len(surface.years) < 3:
             raise InputError(
-                f"a trend needs three years or more, and there are {len(surface.years)}"
+                f"A trend needs three years or more, and there are {len(surface.years)}."
             )
         smoothed = smooth(*counts, **smoothing)
         smoothed = smoothed if official is None else adjust(smoothed, official)
         model, ages = lee_carter(smoothed, seed=seed), surface.ages
     elif official is None or smoothing:
-        raise InputError("give surveys, or an official series alone and no options for smoothing")
+        raise InputError("Give surveys, or an official series alone and no options for smoothing.")
     else:
         series = one_country(official, country).dropna()
         recent = series.index > series.index.max() - recall
         series = series[recent if years is None else series.index.isin(list(years))]
         if len(series) < 3:
             raise InputError(
-                "an official series alone needs nmr, imr and u5mr in three years or more"
+                "An official series alone needs nmr, imr and u5mr in three years or more."
             )
         model, ages = lee_carter(np.log(span_rates(series.to_numpy())), series.index), rates.SPANS
     start = start or ("fitted" if official is None else "observed")

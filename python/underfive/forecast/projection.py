@@ -182,7 +182,7 @@ class Forecast(Result):
         """
         goals, last = np.array([self.nmr_target, self.u5mr_target]), self.model.years[-1]
         if not by >= last:
-            raise InputError(f"the data run to {last:g}: ask about that year or a later one")
+            raise InputError(f"The data run to {last:g}: ask about that year or a later one.")
 
         def reached(values: Floats) -> Any:
             each = values[:, [0, 2]] <= goals
@@ -254,7 +254,9 @@ class Forecast(Result):
         from underfive import plots
 
         if indicator not in rates.ENDS:
-            raise InputError(f"indicator must be one of {', '.join(rates.ENDS)}, not {indicator!r}")
+            raise InputError(
+                f"indicator must be one of {', '.join(rates.ENDS)}, not {indicator!r}."
+            )
         place, past = list(rates.ENDS).index(indicator), self.model.years
         dates = np.append(past, np.arange(past[-1] + 1, to + 1))
         levels = [0.025, 0.1, 0.25, 0.75, 0.9, 0.975]
@@ -299,7 +301,7 @@ class Forecast(Result):
             )
         )
         if not len(dates) or not (dates >= past[0]).all():
-            raise InputError(f"years must be {past[0]:g}, the first of the data, or later")
+            raise InputError(f"years must be {past[0]:g}, the first of the data, or later.")
         return dates
 
     def _central(self, year: float) -> Floats:
@@ -324,7 +326,7 @@ class Forecast(Result):
 
 def check_targets(nmr: float, u5mr: float) -> None:
     if not (0 < nmr < 1 and 0 < u5mr < 1):
-        raise InputError("targets are probabilities: divide a rate per 1,000 by 1,000")
+        raise InputError("Targets are probabilities: divide a rate per 1,000 by 1,000.")
     if min(nmr, u5mr) < _LEAST_TARGET:
         raise InputError(
             "A target is below 0.2 per 1,000, which no country nears. Check its scale."
@@ -366,7 +368,7 @@ def project(
     starts = rates.axis(rates.MONTHS if ages is None else ages, "ages", len(model.a))
     if starts[0] != 0 or not np.isin(rates.SPANS, starts).all() or starts[-1] >= 60:
         raise InputError(
-            "the age groups must start at 0, 1 and 12 months among others, and before 60"
+            "The age groups must start at 0, 1 and 12 months among others, and before 60."
         )
     check_targets(nmr_target, u5mr_target)
     model.outcomes(model.years[-1], band, start)

@@ -74,7 +74,7 @@ def axis(values: ArrayLike, name: str, length: int) -> Floats:
     if points.shape != (length,):
         raise InputError(f"{name} has shape {points.shape}, but the data have {length} {name}")
     if not np.isfinite(points).all() or (np.diff(points) <= 0).any():
-        raise InputError(f"{name} must be increasing numbers")
+        raise InputError(f"{name} must be increasing numbers.")
     return points
 
 

@@ -172,14 +172,14 @@ def smooth(
     counts, time = as_floats(deaths, "deaths"), as_floats(exposure, "exposure")
     if counts.shape != time.shape or counts.ndim not in (1, 2):
         raise InputError(
-            f"deaths {counts.shape} and exposure {time.shape} must be alike, and 1-D or 2-D"
+            f"deaths {counts.shape} and exposure {time.shape} must be alike, and 1-D or 2-D."
         )
     if not 1 < counts.size <= MOST_CELLS:
-        raise InputError(f"there must be from 2 to {MOST_CELLS:,} cells, not {counts.size:,}")
+        raise InputError(f"There must be from 2 to {MOST_CELLS:,} cells, not {counts.size:,}.")
     if criterion not in ("bic", "aic") or age_axis not in (None, "equal", "log"):
-        raise InputError("criterion must be 'bic' or 'aic', and age_axis 'equal' or 'log'")
+        raise InputError("criterion must be 'bic' or 'aic', and age_axis 'equal' or 'log'.")
     if counts.ndim == 1 and ages is not None and years is not None:
-        raise InputError("one-dimensional data have either ages or years")
+        raise InputError("One-dimensional data have either ages or years.")
     used = [0, 1] if counts.ndim == 2 else [int(years is not None)]
     shape = counts.shape if counts.ndim == 2 else (1, -1) if used[0] else (-1, 1)
     counts, time = _checked(counts.reshape(shape), time.reshape(shape))
@@ -193,7 +193,9 @@ def smooth(
     is_log = keeps_nmr if age_axis is None else age_axis == "log"
     is_free = keeps_nmr if free_first is None else free_first
     if (is_free or is_log) and (points[0][0] < 0 or len(points[0]) < 3):
-        raise InputError("a free first month or a log axis needs three or more ages, none negative")
+        raise InputError(
+            "A free first month or a log axis needs three or more ages, none negative."
+        )
     usual = [len(points[0]) // 5, int(min(np.ptp(points[1]) + 1, 5 * len(points[1]))) // 5]
     pieces = [
         max(own, 1) if n is None else n
@@ -202,7 +204,8 @@ def smooth(
     penalties = _pair(lambdas, used, "lambdas")
     if any(n < 1 or n % 1 for n in pieces) or (pieces[0] + 4) * (pieces[1] + 3) > MOST_COEFFICIENTS:
         raise InputError(
-            f"segments must be whole numbers from 1, for {MOST_COEFFICIENTS:,} coefficients at most"
+            f"segments must be whole numbers from 1, for {MOST_COEFFICIENTS:,} coefficients "
+            "at most."
         )
     by_age = np.log1p(points[0]) if is_log else points[0]
     margins = [_margin(by_age, int(pieces[0]), is_free), _margin(points[1], int(pieces[1]), False)]
@@ -263,7 +266,7 @@ def _pair(values: Any, used: list[int], name: str) -> list[Any]:
         x is None or (isinstance(x, int | float | np.number) and 0 <= x < np.inf) for x in listed
     )
     if len(listed) != len(used) or not all(valid):
-        raise InputError(f"{name} must be a number of zero or more for each axis, not {values!r}")
+        raise InputError(f"{name} must be a number of zero or more for each axis, not {values!r}.")
     given = dict(zip(used, listed, strict=True))
     return [given.get(0), given.get(1)]
 

@@ -126,10 +126,10 @@ def tabulate(
     """
     listed = list(surveys) if isinstance(surveys, list | tuple) else [surveys]
     if not listed:
-        raise InputError("no survey was given")
+        raise InputError("No survey was given.")
     limits.check_whole("recall, in years,", recall, 1, MOST_RECALL)
     if not (years is None or isinstance(years, Iterable)):
-        raise InputError(f"years must be a list, such as range(2000, 2020), not {years!r}")
+        raise InputError(f"years must be a list, such as range(2000, 2020), not {years!r}.")
     wanted = None if years is None else set(limits.listed(years, "years"))
     totals: dict[int, Floats] = {}
     notes: list[str] = []
@@ -138,7 +138,7 @@ def tabulate(
     for number, source in enumerate(listed, 1):
         births = read_births(source)  # type: ignore[arg-type]
         if not births.has_dates:
-            raise InputError("a trend needs dates of birth: map the role birth (--column)")
+            raise InputError("A trend needs dates of birth: map the role birth (--column).")
         notes += [
             f"survey {number}: " * (len(listed) > 1) + note
             for note in births.notes
@@ -148,18 +148,18 @@ def tabulate(
             countries |= {str(code)[:2] for code in births.column("v000").dropna().unique()}
         if len(countries) > 1:
             raise InputError(
-                f"the surveys are of {' and '.join(sorted(countries))}: give one country's"
+                f"The surveys are of {' and '.join(sorted(countries))}: give one country's."
             )
         for sample in _samples(births, recall):
             if (mark := np.array(list(sample.values())).tobytes()) in seen:
-                raise InputError(f"survey {number} repeats an earlier one")
+                raise InputError(f"Survey {number} repeats an earlier one.")
             seen.add(mark)
             for year, counts in sample.items():
                 if counts[1].any() and (wanted is None or year in wanted):
                     totals[year] = totals.get(year, 0) + counts
     if not totals:
         raise InputError(
-            "the surveys observe none of these years: lengthen recall, or ask for others"
+            "The surveys observe none of these years: lengthen recall, or ask for others."
         )
     deaths, exposure = np.stack([totals[year] for year in sorted(totals)], axis=-1)
     return Surface(

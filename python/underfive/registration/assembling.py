@@ -89,7 +89,7 @@ def _finest(cells: Cells, start: float, last: float) -> list[Span] | None:
 
 def _groups(cells: Cells, every: Cells, tally: Tally) -> Population:
     if not cells:
-        raise InputError("no row has an age. Give each its age group, or remove it.")
+        raise InputError("No row has an age. Give each its age group, or remove it.")
     known = _with_remainders({span: n for span, n in cells.items() if not math.isnan(n)})
     # Failing that, a blank makes the population incomplete, and a row that is absent is zero.
     attempts = [
@@ -104,7 +104,7 @@ def _groups(cells: Cells, every: Cells, tally: Tally) -> Population:
     else:
         listed = ", ".join(f"[{label(a)}, {label(min(b, 1e6))})" for a, b in sorted(cells)[:12])
         raise InputError(
-            f"the age groups do not run from birth to 1 or 5 years without a gap: {listed}. "
+            f"The age groups do not run from birth to 1 or 5 years without a gap: {listed}. "
             "Add the missing group, with 0 if it has no deaths."
         )
     has_gaps = any(span not in cells and span not in known for span in spans)
@@ -129,7 +129,7 @@ def _with_remainders(cells: Cells) -> Cells:
         if not _finest(cells, inner[1], outer[1]):
             if cells[outer] < cells[inner]:
                 raise InputError(
-                    f"there are more deaths under {label(inner[1])} than under {label(outer[1])}."
+                    f"There are more deaths under {label(inner[1])} than under {label(outer[1])}."
                 )
             found[inner[1], outer[1]] = cells[outer] - cells[inner]
     return found
@@ -150,12 +150,12 @@ def _with_denominator(own: Population, exposure: Cells, births: float, tally: Ta
             continue
         if not _is_even({span: cells[span] for span in spans}):
             raise InputError(
-                "the person-years are far from proportional to the lengths of their age groups. "
+                "The person-years are far from proportional to the lengths of their age groups. "
                 "Give the years lived within each group, or give live births instead."
             )
         counted = sum(n for end, n in zip(own.ends, own.deaths, strict=True) if end <= start)
         if start and counted >= births:
-            raise InputError(f"there are {counted:,.0f} deaths but only {births:,.0f} births.")
+            raise InputError(f"There are {counted:,.0f} deaths but only {births:,.0f} births.")
         return own._replace(
             counted_to=start,
             births=births if start else 1.0,

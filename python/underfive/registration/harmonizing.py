@@ -133,18 +133,18 @@ def harmonize(
     ends, days, choice = end_days(ages), end_days(to_ages), choose(model, country, sex)
     if ends[-1] not in (DAYS_PER_YEAR, FIVE_YEARS):
         raise InputError(
-            f"the age groups of deaths end at {label(ends[-1])}, not at 5y or 1y; "
-            "give the age at the end of each group"
+            f"The age groups of deaths end at {label(ends[-1])}, not at 5y or 1y; "
+            "give the age at the end of each group."
         )
     days = days[days <= ends[-1]] if to_ages is None else days
     if days[-1] > ends[-1]:
-        raise InputError(f"to_ages run past {label(ends[-1])}, where the deaths end")
+        raise InputError(f"to_ages run past {label(ends[-1])}, where the deaths end.")
     if (exposure is None) == (births is None):
-        raise InputError("give the denominator as either exposure (person-years) or births")
+        raise InputError("Give the denominator as either exposure (person-years) or births.")
     counts = _counts(deaths, "deaths", ends)
     rows = np.atleast_2d(counts)
     if choice.which is not None and len(choice.which) not in (1, len(rows)):
-        raise InputError(f"country has {len(choice.which):,} values for {len(rows):,} populations")
+        raise InputError(f"country has {len(choice.which):,} values for {len(rows):,} populations.")
     if exposure is None:
         born = _births(as_floats(births, "births"), rows)
         observed = Observed(ends, rows, ends[-1], born, ends[:0], rows[:, :0])
@@ -163,7 +163,7 @@ def harmonize(
 
 def check_method(method: str) -> None:
     if method not in METHODS:
-        raise InputError(f"method must be 'model' or 'spline', not {method!r}")
+        raise InputError(f"method must be 'model' or 'spline', not {method!r}.")
 
 
 def on_grid(observed: Observed, days: Floats, method: Method, choice: Choice) -> Registered:
@@ -228,12 +228,12 @@ def _add_up(values: Floats, edges: Floats, ends: Floats) -> Floats:
 def _counts(values: ArrayLike, name: str, days: Floats) -> Floats:
     counts = np.atleast_1d(as_floats(values, name))
     if counts.ndim not in (1, 2) or counts.shape[-1] != len(days) or not counts.size:
-        raise InputError(f"{name} has shape {counts.shape}, but there are {len(days)} age groups")
+        raise InputError(f"{name} has shape {counts.shape}, but there are {len(days)} age groups.")
     for index in np.argwhere(~(np.isfinite(counts) & (counts >= 0)))[:1]:
         row = f", row {index[0]}" if counts.ndim == 2 else ""
         raise InputError(
             f"{name}{row}, group ending at {label(days[index[-1]])}: {counts[tuple(index)]} "
-            "is not a count of zero or more"
+            "is not a count of zero or more."
         )
     return counts
 
@@ -241,23 +241,23 @@ def _counts(values: ArrayLike, name: str, days: Floats) -> Floats:
 def _exposure(values: ArrayLike, edges: Floats, deaths: Floats, last: float) -> Floats:
     if edges[-1] < last:
         raise InputError(
-            f"the age groups of exposure end at {label(edges[-1])}, not at {label(last)}; "
-            "give the age at the end of each group"
+            f"The age groups of exposure end at {label(edges[-1])}, not at {label(last)}; "
+            "give the age at the end of each group."
         )
     lived = _counts(values, "exposure", edges)
     if (lived == 0).any():
-        raise InputError("exposure is zero in some age group, so it has no death rate")
+        raise InputError("exposure is zero in some age group, so it has no death rate.")
     if lived.shape[:-1] != deaths.shape[:-1]:
         raise InputError(
             f"deaths have shape {deaths.shape} and exposure {lived.shape}: "
-            "give one row of each per population"
+            "give one row of each per population."
         )
     return np.atleast_2d(lived)
 
 
 def _births(births: Floats, deaths: Floats) -> Floats:
     if births.shape not in ((), (len(deaths),)):
-        raise InputError(f"births needs one number for each of the {len(deaths):,} populations")
+        raise InputError(f"births needs one number for each of the {len(deaths):,} populations.")
     each = np.broadcast_to(births, len(deaths))
     enough = np.isfinite(each) & (each > deaths.sum(axis=1))
     batches.refuse("births", each, ~enough, "must be a number above that of the deaths")
@@ -267,8 +267,8 @@ def _births(births: Floats, deaths: Floats) -> Floats:
 def _check_first_group(end: float, wanted: float, method: Method, *, is_named: bool) -> None:
     if end > DAYS_PER_MONTH + 1 and not (is_named and method == "model"):
         raise InputError(
-            f"the first age group runs to {label(end)}; neonatal deaths must be given apart. "
-            "To take them from a model instead, name the country or the model, with method='model'"
+            f"The first age group runs to {label(end)}; neonatal deaths must be given apart. "
+            "To take them from a model instead, name the country or the model, with method='model'."
         )
     fault = "spline alone and will be too low" if method == "spline" else "model alone"
     message = (

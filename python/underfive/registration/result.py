@@ -168,14 +168,14 @@ class Review(Result):
         from underfive import plots
 
         if kind not in ("q", "m"):
-            raise InputError(f"kind must be 'q' or 'm', not {kind!r}")
+            raise InputError(f"kind must be 'q' or 'm', not {kind!r}.")
         if not self.ok.any():
             raise InputError(f"There are no rates to plot: {FLAGS['no_denominator']}.")
         if row is None and len(self) > 1:
             found, expected = (self._values[name][:, NEONATAL] for name in ("q", "q_corrected"))
             return plots.expected_newborns(ax, found, expected, self._flags["newborns_missing"])
         if (row or 0) not in range(len(self)):
-            raise InputError(f"there is no row {row} among {len(self)}")
+            raise InputError(f"There is no row {row} among {len(self)}")
         own = {name: values[row or 0] for name, values in self._values.items()}
         title = f"{', '.join(map(str, self._keys.iloc[row or 0]))}; model {self._models[row or 0]}"
         return plots.registered(ax, kind, np.array(self._populations[row or 0].ends), own, title)

@@ -40,11 +40,11 @@ def screen(years: ArrayLike, q: ArrayLike, ages: Iterable[Age] | None = None) ->
     """
     days, times, schedules = end_days(ages), as_floats(years, "years"), as_floats(q, "q")
     if times.ndim != 1 or schedules.shape != (len(times), len(days)):
-        raise InputError(f"q has shape {schedules.shape}, not a row per year and a column per age")
+        raise InputError(f"q has shape {schedules.shape}, not a row per year and a column per age.")
     if not np.isfinite(times).all() or len(np.unique(times)) < len(times):
-        raise InputError("years must all be present and differ: screen one country at a time")
+        raise InputError("years must all be present and differ: screen one country at a time.")
     if days[0] > 7:
-        raise InputError("the screen needs q(7d), but the first age is later")
+        raise InputError("The screen needs q(7d), but the first age is later.")
     identities.check_schedules(days, schedules, zeros=True)
     order = np.argsort(times)
     wanted = [Indicator("m", 0.0, 7.0), Indicator("q", NEONATAL_DAYS, FIVE_YEARS)]

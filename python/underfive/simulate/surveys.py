@@ -85,7 +85,7 @@ def survey(
     """
     years = edges(periods, "periods", 1950, 2200)
     if q is not None and model is not None:
-        raise InputError("give either q, or a model with its u5mr")
+        raise InputError("Give either q, or a model with its u5mr.")
     changes = [month_code(year) for year in years[1:-1]]
     if path is not None:
         if not (q is None and u5mr is None and model is None):
@@ -115,9 +115,9 @@ def survey(
     room = (1 - ceiling) / (math.sqrt(3) * ceiling - min(informative_weights, 0))
     widest = min(1 / math.sqrt(3), room)
     if not 0 <= cluster_variation <= widest:
-        raise InputError(f"cluster_variation must be from 0 to {widest:.2f} at this mortality")
+        raise InputError(f"cluster_variation must be from 0 to {widest:.2f} at this mortality.")
     if not 0 <= heaping <= 1:
-        raise InputError(f"heaping is a share from 0 to 1, not {heaping}")
+        raise InputError(f"heaping is a share from 0 to 1, not {heaping}.")
 
     random = np.random.default_rng(check_seed(seed))
     place = random.uniform(-1, 1, clusters)
@@ -211,7 +211,7 @@ def _cumulative_hazards(
 ) -> tuple[Floats, Floats]:
     """Months from 0, and each period's cumulative hazard at them."""
     if (q is not None and u5mr is not None) or (q is None and ages is not None):
-        raise InputError("give either u5mr, or q with its ages")
+        raise InputError("Give either u5mr, or q with its ages.")
     days = end_days(ages)
     if q is None:
         q = predict(np.linspace(0.14, 0.08, periods) if u5mr is None else u5mr, model=model).q
@@ -219,12 +219,12 @@ def _cumulative_hazards(
     schedules = np.atleast_2d(as_floats(q, "q"))
     if schedules.shape not in ((1, len(days)), (periods, len(days))):
         raise InputError(
-            f"mortality has shape {schedules.shape}, but there are {periods} periods "
-            f"and {len(days)} ages"
+            f"Mortality has shape {schedules.shape}, but there are {periods} periods "
+            f"and {len(days)} ages."
         )
     check_schedules(days, schedules, zeros=True)
     if not schedules.any():
-        raise InputError("q is zero throughout, so nobody would die")
+        raise InputError("q is zero throughout, so nobody would die.")
     hazards = np.pad(-np.log1p(-schedules), [(0, 0), (1, 0)])
     return np.append(0.0, days) / DAYS_PER_MONTH, np.broadcast_to(hazards, (periods, len(days) + 1))
 

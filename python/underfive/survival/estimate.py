@@ -58,7 +58,7 @@ def estimate_all(
         raise InputError(
             f"{size:,} parameters in {max(len(own.clusters) for own in study.groups):,} clusters "
             f"are beyond the limits of {MOST_PARAMETERS:,} parameters and {MOST_SCORES:,} scores: "
-            "use fewer periods, shared_shape or a simpler family"
+            "use fewer periods, shared_shape or a simpler family."
         )
     # Ctrl-C is noticed between batches, and the scores of a batch must fit in memory.
     room = max(1, min(_BATCH_FITS, _BATCH_SCORES // (size * rows)))
