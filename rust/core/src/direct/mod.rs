@@ -65,8 +65,8 @@ pub struct Layout<'a> {
     pub groups: usize,
 }
 
-/// Adds the children to `totals`, weighted, as [period][unit][deaths, exposure][age], and to
-/// `counts`, unweighted, as [period][group][deaths, exposure][age].
+/// Adds the children to `totals`, weighted, as `[period][unit][deaths, exposure][age]`, and to
+/// `counts`, unweighted, as `[period][group][deaths, exposure][age]`.
 pub fn tabulate(
     children: Children,
     layout: Layout,
