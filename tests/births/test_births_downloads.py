@@ -93,6 +93,8 @@ def test_kinds_of_file(tmp_path):
 def test_bzip2_and_lists_of_r_frames(table, tmp_path):
     (tmp_path / "a.csv.bz2").write_bytes(bz2.compress(table.to_csv(index=False).encode(), 1))
     assert_allclose(rates(tmp_path / "a.csv.bz2"), rates(table))
+    if not hasattr(rdata, "write_rda"):
+        pytest.skip("this version of rdata cannot write")
     numbers, path = table.select_dtypes("number").astype(float), tmp_path / "a.rda"
     rdata.write_rda(path, {"both": {"few": numbers[:9], "all": numbers}})
     assert list(rfiles.read_frames(path.read_bytes(), "a", ".rda")) == ["both$few", "both$all"]

@@ -43,7 +43,7 @@ IndicatorsOption = Annotated[
     list[str] | None,
     option(
         "NAME",
-        "An indicator to give in place of the usual five, as enmr or q(6m). Repeat it for "
+        "An indicator to give in place of the usual ones, as enmr or q(6m). Repeat it for "
         "several. A plot shows the last.",
         "--indicator",
     ),
