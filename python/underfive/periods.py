@@ -29,6 +29,17 @@ def year_of(month: Any) -> Any:
     return 1900 + (month - 1) // 12
 
 
+def date_of(month: Any) -> Any:
+    """Century month codes as years with their fractions."""
+    return 1900 + (month - 1) / 12
+
+
+def years_inside(spans: Floats, years: Floats) -> Floats:
+    """How much of each calendar year lies in each span of dates, as (spans, years)."""
+    start, end = spans.T[..., None]
+    return np.asarray(np.clip(np.minimum(end, years + 1) - np.maximum(start, years), 0, 1))
+
+
 class Periods(NamedTuple):
     """`spans` are [start, end) in century month codes, or in months from the interview."""
 
@@ -73,7 +84,7 @@ class Periods(NamedTuple):
         """For interviews at these dates: each period's middle year, and whether it is cut short."""
         start, end = np.array(self.spans).T[:, None] + (interview[:, None] if self.relative else 0)
         last = np.minimum(end, interview[:, None])
-        middle = np.where((start < last) & self.dated, 1900 + ((start + last) / 2 - 1) / 12, np.nan)
+        middle = np.where((start < last) & self.dated, date_of((start + last) / 2), np.nan)
         return middle, end - last > 1e-6
 
     def reference_years(self, interview: Floats, born: Floats | None, ages: Floats) -> Floats:
@@ -89,7 +100,7 @@ class Periods(NamedTuple):
         first, last = born[:, :, None, None] + ages[:, None, None]
         first = np.maximum(start[..., None], first)
         last = np.minimum(np.minimum(end, interview[:, None])[..., None], last)
-        own = np.where(first < last, 1900 + ((first + last) / 2 - 1) / 12, np.nan)
+        own = np.where(first < last, date_of((first + last) / 2), np.nan)
         return np.where(np.isnan(born[0])[:, None, None], middle, own)
 
 

@@ -13,6 +13,7 @@ from underfive.errors import InputError
 from underfive.files.adjustments import read_shares
 from underfive.files.columns import as_text, find_column, refuse
 from underfive.files.official import RATES, check_rates, read_official
+from underfive.periods import years_inside
 
 
 def national_rates(source: Any, country: str | None, labels: list[str], spans: Floats) -> Floats:
@@ -32,8 +33,7 @@ def national_rates(source: Any, country: str | None, labels: list[str], spans: F
         if table["place"].nunique() > 1:
             raise InputError("The national series is of several countries. Name one as `country`.")
         years, q = table["year"].to_numpy(), table[list(RATES)].to_numpy().T
-        start, end = spans.T[..., None]
-        inside = np.clip(np.minimum(end, years + 1) - np.maximum(start, years), 0, 1)
+        inside = years_inside(spans, years)
         covered = ~np.isnan(q) @ inside.T
         # A series often stops a little before the survey does.
         enough = covered >= 0.75 * np.diff(spans)[:, 0]

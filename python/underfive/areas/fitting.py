@@ -33,7 +33,7 @@ from underfive.files.adjustments import hiv_ratios, read_area_hiv
 from underfive.files.boundaries import is_map
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import choose_one
-from underfive.periods import Periods, month_label
+from underfive.periods import Periods, date_of, month_label
 from underfive.trends.pattern import GROUPS, pattern_of
 
 _BY_GPS = "gps_area"
@@ -228,7 +228,7 @@ def _windows(
         when = {"periods": [month_label(int(edge)) for edge in np.unique(months)]}
         months = np.array((windows := Periods.of(None, when["periods"])).spans)
     months[:, 1] = np.where(months[:, 0] < last, np.minimum(months[:, 1], last), months[:, 1])
-    return when, windows, 1900 + (months - 1) / 12
+    return when, windows, date_of(months)
 
 
 def _ratios(

@@ -11,6 +11,7 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import Draws, LatentModel, Places, Scale, Terms
 from underfive.areas.fields import PC_MEAN, Graph, Interaction, walk_basis
+from underfive.periods import years_inside
 
 Priors = Literal["pc", "li2019"]
 
@@ -57,9 +58,7 @@ class LogitModel:
         return np.asarray(1 / (1 + np.exp(-logits)))
 
     def _weights(self, spans: Floats) -> Floats:
-        start, end = spans.T[..., None]
-        inside = np.clip(np.minimum(end, self.years + 1) - np.maximum(start, self.years), 0, 1)
-        return np.asarray(inside / (end - start))
+        return np.asarray(years_inside(spans, self.years) / np.diff(spans))
 
     def _terms(self, area: Places, weights: Floats) -> Terms:
         terms = list(zip(self.nation, (weights @ self.basis).T, strict=True))

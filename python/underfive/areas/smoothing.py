@@ -26,7 +26,7 @@ from underfive.files.columns import as_text, find_column
 from underfive.files.estimates import read_estimates
 from underfive.files.official import RATES
 from underfive.files.selecting import area_rows, of_one_country, of_one_sex
-from underfive.periods import Periods, span_label
+from underfive.periods import Periods, date_of, span_label
 
 _MOST_YEARS = 150
 #: With a larger variance of the logit, an estimate rests on about ten deaths or fewer.
@@ -118,7 +118,7 @@ def smooth(
     spans = own_spans
     if periods is not None:
         windows = Periods.of(None, periods)
-        labels, spans = windows.labels, 1900 + (np.array(windows.spans) - 1) / 12
+        labels, spans = windows.labels, date_of(np.array(windows.spans))
     if len(own_spans) == 1 and not np.array_equal(spans, own_spans):
         raise InputError(
             "The estimates are of one period, so they give no other. Omit the periods."

@@ -15,6 +15,7 @@ from underfive.design import Codes, Design
 from underfive.direct.estimation import rates
 from underfive.direct.result import Rates
 from underfive.errors import InputError
+from underfive.periods import year_of
 
 
 class ClusterCounts(NamedTuple):
@@ -51,7 +52,7 @@ def read_surveys(surveys: BirthsLike | Sequence[BirthsLike]) -> dict[str, Births
                 other.died, births.died
             ):
                 raise InputError(f"Survey {number} repeats an earlier one: give it only once.")
-        name = f"survey {1900 + (np.median(births.interview) - 1) // 12:.0f}"
+        name = f"survey {year_of(np.median(births.interview)):.0f}"
         named[f"{name} ({number})" if name in named else name] = births
     if len(found := {code for each in named.values() for code in each.countries if code}) > 1:
         raise InputError(f"The surveys are of {' and '.join(sorted(found))}: give one country's.")

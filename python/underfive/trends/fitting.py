@@ -20,6 +20,7 @@ from underfive.files.official import RATES, read_official
 from underfive.files.selecting import of_one_country, of_one_sex, split_rows
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import choose_one
+from underfive.periods import year_of
 from underfive.sexes import parse_sex
 from underfive.trends.model import TrendModel
 from underfive.trends.paths import Paths
@@ -207,9 +208,7 @@ def _by_group(
         return groups.setdefault(own, replace(national, surveys=[]))
 
     for name, births in surveys.items():
-        first, last = (
-            1900 + int(d - 1) // 12 for d in (births.interview.min(), births.interview.max())
-        )
+        first, last = (year_of(int(d)) for d in (births.interview.min(), births.interview.max()))
         edges = range(first - recall + 1, last + 2)
         columns = [*by, "sex"] if sex != "total" else by
         for counts in cluster_counts(name, births, columns, GROUPS, periods=edges)[0]:

@@ -16,6 +16,7 @@ from underfive._plumbing.latent import LatentModel, Places, Scale, Terms
 from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
+from underfive.periods import years_inside
 from underfive.trends.pattern import SPAN_OF_GROUP, Shares
 from underfive.trends.shocks import without_shocks
 from underfive.trends.sources import Official, Sources, Survey
@@ -206,9 +207,8 @@ class TrendModel:
         """Rates of one period share their deaths, so what is observed is their differences."""
         noise = self.latent.scale(Scale.exponential("noise", _TABLE_NOISE))
         for name, rows in table.groupby("source", sort=False):
-            start, end = rows["start"].to_numpy()[:, None], rows["end"].to_numpy()[:, None]
-            share = np.clip(np.minimum(end, self.years + 1) - np.maximum(start, self.years), 0, 1)
-            share /= end - start
+            spans = rows[["start", "end"]].to_numpy()
+            share = years_inside(spans, self.years) / np.diff(spans)
             ratios = hiv_ratios(self.sources.hiv, str(name), self.years + 0.5)
             q = rows[list(RATES)].to_numpy().T
             reported = -np.log1p(-q)

@@ -14,6 +14,7 @@ from underfive.errors import InputError
 from underfive.files.official import RATES
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import choose_one
+from underfive.periods import year_of
 from underfive.trends.pattern import Pattern, pattern_of
 
 #: The design effect is measured in periods of so many years.
@@ -90,7 +91,7 @@ def effective_survey(counts: ClusterCounts, years: Floats, recall: int) -> Surve
     Each cluster's deaths beyond those expected from its exposure give the design's covariance
     between periods. Its diagonal is the design effect, and the rest is the shared error.
     """
-    last = 1900 + (counts.interview - 1) // 12
+    last = year_of(counts.interview)
     kept = (years > last - recall) & counts.exposure.any(axis=(1, 2))
     if not kept.any():
         return None
