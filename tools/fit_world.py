@@ -12,5 +12,5 @@ CREDIT = (
 
 if __name__ == "__main__":
     record = {"credit": CREDIT, **u5.trends.calibrate(sys.argv[1])._asdict()}
-    target = Path(__file__).parents[1] / "python/underfive/trends/data/world.json"
+    target = Path(__file__).parents[1] / "python/underfive/_spacetime/data/world.json"
     target.write_text(json.dumps(record, indent=2) + "\n", "utf-8")

@@ -9,6 +9,7 @@ import threading
 from typing import TYPE_CHECKING, Any
 
 from underfive import _core, errors
+from underfive._plumbing.notes import Note
 from underfive._plumbing.runtime import Progress, instruction_set, set_threads
 from underfive.errors import (
     ExtrapolationWarning,
@@ -31,6 +32,7 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "NoSolutionWarning",
+    "Note",
     "Progress",
     "UnderfiveError",
     "UnderfiveWarning",
@@ -56,6 +58,7 @@ __all__ = [
     "simulate",
     "survival",
     "trends",
+    "typing",
 ]
 
 _HOMES = {
@@ -85,6 +88,7 @@ if TYPE_CHECKING:
         simulate,
         survival,
         trends,
+        typing,
     )
     from underfive.births import Births, read_births
     from underfive.files import read_rates

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -126,7 +127,7 @@ def grid_days(ages: Iterable[Age] | None = None) -> Floats:
     """
     if isinstance(ages, str) or not (ages is None or isinstance(ages, Iterable)):
         raise InputError(f"ages must be a list, such as ['28d', '12m', '5y'], not {ages!r}.")
-    given = limits.listed(STANDARD_AGES if ages is None else ages, "ages")
+    given = limits.capped_list(STANDARD_AGES if ages is None else ages, "ages")
     if not given:
         raise InputError("No ages were given.")
     days = np.array([to_days(age) for age in given])
@@ -146,6 +147,12 @@ def end_days(ages: Iterable[Age] | None = None) -> Floats:
     if days[0] == 0:
         raise InputError("Give the age at the end of each group, starting after birth, not 0.")
     return days
+
+
+def age_columns(days: Floats) -> dict[str, Any]:
+    """Returns the columns that name the ages in a table: `age`, a label, and `age_months`."""
+    labels = [label(day) for day in days.tolist()]
+    return {"age": labels, "age_months": days / DAYS_PER_MONTH}
 
 
 def group_starts(ends: Floats) -> Floats:

@@ -69,7 +69,7 @@ def table(
         "reference": shown[others, None, None],
         "flags": joined.reshape(error.shape),
     }
-    return groups.by_period(keys.iloc[own], periods, columns)
+    return groups.period_table(keys.iloc[own], periods, columns)
 
 
 def side_by_side(first: tuple[Floats, Codes], second: tuple[Floats, Codes]) -> tuple[Floats, Codes]:

@@ -235,7 +235,7 @@ def difference_columns(estimate: Floats, std_error: Floats) -> dict[str, Floats]
     }
 
 
-def log_limits(estimate: Floats, std_error: Floats) -> tuple[Floats, Floats]:
+def log_interval(estimate: Floats, std_error: Floats) -> tuple[Floats, Floats]:
     """95% limits of a positive amount, symmetric on the log scale."""
     with np.errstate(all="ignore"):
         factor = np.exp(Z_95 * std_error / estimate)

@@ -13,6 +13,27 @@ class FileError(InputError):
     """A file that cannot be read or written."""
 
 
+class UnrecognisedFileError(FileError):
+    """A file that opens, but in which the data that were asked for cannot be recognised."""
+
+
+class RowError(InputError):
+    """A fault in one row of an array.
+
+    Attributes:
+        row: The position of the row, from 0.
+        fault: What is wrong with it.
+    """
+
+    def __init__(self, row: int, fault: str) -> None:
+        super().__init__(row, fault)
+        self.row = row
+        self.fault = fault
+
+    def __str__(self) -> str:
+        return f"row {self.row}: {self.fault}"
+
+
 class NoSolutionError(UnderfiveError):
     """Valid inputs that no schedule of the model can match."""
 

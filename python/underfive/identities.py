@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from underfive import _core
 from underfive._plumbing.arrays import Floats, as_floats
 from underfive.ages import DAYS_PER_YEAR, group_starts, label
-from underfive.errors import InputError
+from underfive.errors import InputError, RowError
 from underfive.indicators import Indicator
 
 
@@ -57,7 +57,7 @@ def check_schedules(age_days: Floats, q: Floats, *, zeros: bool = False) -> None
     )
     for found, fault in faults:
         for row, age in np.argwhere(found)[:1]:
-            raise InputError(f"row {row}: q({label(age_days[age])}) = {q[row, age]:g} {fault}")
+            raise RowError(int(row), f"q({label(age_days[age])}) = {q[row, age]:g} {fault}")
 
 
 def as_schedules(q: ArrayLike, age_days: Floats, *, zeros: bool = False) -> Floats:

@@ -57,7 +57,7 @@ class Periods(NamedTuple):
             raise InputError("Give either years_before or periods, not both.")
         if periods is not None:
             listed: Any = (
-                limits.listed(periods, "periods") if isinstance(periods, Iterable) else periods
+                limits.capped_list(periods, "periods") if isinstance(periods, Iterable) else periods
             )
             if isinstance(listed, list) and any(isinstance(edge, str) for edge in listed):
                 codes = [_edge_code(edge) for edge in listed]
@@ -154,7 +154,9 @@ def span_label(start: float, end: float) -> str:
 
 
 def edges(years: Iterable[int], name: str, least: int, most: int) -> list[int]:
-    values = as_floats(limits.listed(years, name) if isinstance(years, Iterable) else years, name)
+    values = as_floats(
+        limits.capped_list(years, name) if isinstance(years, Iterable) else years, name
+    )
     given = values.tolist() if values.ndim == 1 else []
     valid = all(year.is_integer() and least <= year <= most for year in given)
     if len(given) < 2 or not valid or any(a >= b for a, b in pairwise(given)):

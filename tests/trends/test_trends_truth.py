@@ -6,6 +6,7 @@ import pytest
 
 import underfive as u5
 from underfive import trends
+from underfive._spacetime import world
 
 RATES = ["nmr", "imr", "u5mr"]
 #: A fall, an epidemic's rise that spares newborns, and a steep fall.
@@ -85,7 +86,7 @@ def test_the_backtest_from_2005(shared):
 
 def test_the_shipped_parameters_are_those_that_calibration_gives(shared):
     fitted = trends.calibrate(shared / "data/igme_2017_medians.csv")
-    np.testing.assert_allclose(np.hstack(fitted), np.hstack(trends.world.shipped()), rtol=1e-6)
+    np.testing.assert_allclose(np.hstack(fitted), np.hstack(world.shipped()), rtol=1e-6)
 
 
 def invented_world(countries=60):

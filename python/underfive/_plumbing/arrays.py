@@ -11,6 +11,8 @@ from underfive.errors import InputError
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+#: Positions in an array, or codes from 0.
+Indices = NDArray[np.intp]
 
 
 def as_floats(values: Any, name: str) -> Floats:

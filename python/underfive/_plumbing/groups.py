@@ -2,13 +2,14 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from underfive._plumbing.arrays import Mask
+from underfive._plumbing.arrays import Indices, Mask
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError
 
 
@@ -26,9 +27,25 @@ _MANY_VALUES = 60
 _EVERYONE = pd.DataFrame(index=range(1))
 
 
-def split(
-    births: Children, by: str | Sequence[str] | None
-) -> tuple[pd.DataFrame, NDArray[np.intp] | None]:
+class Subgroups(NamedTuple):
+    """The subgroups that some columns divide the children into."""
+
+    #: A row for each subgroup, with its codes and their labels.
+    keys: pd.DataFrame
+    #: Each child's row of `keys`, or `None` if all the children are one group.
+    of_child: Indices | None
+
+
+def column_names(by: str | Sequence[str] | None) -> list[str]:
+    """Returns the argument `by` as a list, whether it names no column, one or several."""
+    if by is None:
+        return []
+    if isinstance(by, str):
+        return [by]
+    return list(by)
+
+
+def split(births: Children, by: str | Sequence[str] | None) -> Subgroups:
     """A row per subgroup, with codes and their labels, and each child's row (`None` if just one).
 
     Pooled samples are always kept apart. A missing value makes a subgroup of its own.
@@ -39,7 +56,7 @@ def split(
     if births.sample_column and births.sample_column.lower() not in [str(n).lower() for n in names]:
         names.insert(0, births.sample_column)
     if not names:
-        return _EVERYONE, None
+        return Subgroups(_EVERYONE, None)
     columns = [births.column(name) for name in names]
     group = np.zeros(len(births), dtype=np.intp)
     for column in columns:
@@ -56,7 +73,7 @@ def split(
             keys[name] = keys[name].astype(object)
         if labels := births.labels(asked):
             keys[f"{name}_label"] = keys[name].map(labels)
-    return pd.DataFrame(keys), group
+    return Subgroups(pd.DataFrame(keys), group)
 
 
 def spelling_notes(keys: pd.DataFrame) -> list[str]:
@@ -83,7 +100,9 @@ def spelling_notes(keys: pd.DataFrame) -> list[str]:
     return notes
 
 
-def members(group: NDArray[np.intp] | None, count: int) -> Sequence[slice | NDArray[np.intp]]:
+def rows_of_subgroups(
+    group: NDArray[np.intp] | None, count: int
+) -> Sequence[slice | NDArray[np.intp]]:
     """The rows of each subgroup."""
     if group is None:
         return [slice(None)]
@@ -91,7 +110,7 @@ def members(group: NDArray[np.intp] | None, count: int) -> Sequence[slice | NDAr
     return np.split(order, np.cumsum(np.bincount(group))[:-1])
 
 
-def countries(
+def countries_of_subgroups(
     by_sample: Sequence[str | None],
     sample: NDArray[Any],
     group: NDArray[np.intp] | None,
@@ -122,13 +141,15 @@ def flag_names(found: Mapping[str, Mask]) -> NDArray[Any]:
     return np.array([names[b] for b in listed], dtype=object).reshape(bits.shape)
 
 
-def flag_notes(frame: pd.DataFrame, meanings: Mapping[str, str]) -> list[str]:
+def flag_notes(frame: pd.DataFrame, meanings: Mapping[str, str]) -> list[Note]:
     """The meaning of each flag that a frame has."""
     present = set(" ".join(frame["flags"].unique()).split())
-    return [f"{name}: {text}" for name, text in meanings.items() if name in present]
+    return [Note(name, f"{name}: {text}") for name, text in meanings.items() if name in present]
 
 
-def by_period(keys: pd.DataFrame, periods: list[str], columns: Mapping[str, Any]) -> pd.DataFrame:
+def period_table(
+    keys: pd.DataFrame, periods: list[str], columns: Mapping[str, Any]
+) -> pd.DataFrame:
     """A tidy frame from whatever broadcasts to (subgroups, periods, rows for each)."""
     arrays = [np.array(periods, dtype=object)[:, None], *map(np.asarray, columns.values())]
     shape = len(keys), len(periods), max(each.shape[-1] for each in arrays if each.ndim)
@@ -137,10 +158,10 @@ def by_period(keys: pd.DataFrame, periods: list[str], columns: Mapping[str, Any]
         whole = np.empty(shape, dtype=object if values.dtype.kind == "U" else values.dtype)
         whole[...] = values
         flat[name] = whole.ravel()
-    return tidy(keys, flat, shape[1] * shape[2])
+    return subgroup_table(keys, flat, shape[1] * shape[2])
 
 
-def tidy(keys: pd.DataFrame, columns: Mapping[str, Any], rows_each: int) -> pd.DataFrame:
+def subgroup_table(keys: pd.DataFrame, columns: Mapping[str, Any], rows_each: int) -> pd.DataFrame:
     """The subgroups' columns, each row repeated, followed by ours."""
     ours = pd.DataFrame(dict(columns), pd.RangeIndex(len(keys) * rows_each), copy=False)
     if not keys.shape[1]:

@@ -35,7 +35,7 @@ def check_bytes(size: int, most: int, name: str) -> None:
         )
 
 
-def listed(items: Iterable[Item], name: str) -> list[Item]:
+def capped_list(items: Iterable[Item], name: str) -> list[Item]:
     found = list(islice(items, MOST_POINTS + 1))
     if len(found) > MOST_POINTS:
         raise InputError(f"{name} has over {MOST_POINTS:,} values, the limit.")

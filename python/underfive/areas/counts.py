@@ -7,7 +7,7 @@ import numpy as np
 
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import Places
-from underfive.direct.counts import ClusterCounts
+from underfive.direct import ClusterCounts
 
 #: The variance of risk between clusters is shrunk to this, as if from so much evidence.
 _USUAL_VARIANCE, _USUAL_WEIGHT = 0.06, 150.0

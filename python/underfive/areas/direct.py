@@ -8,11 +8,11 @@ import pandas as pd
 
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.warnings import quietly
+from underfive._spacetime.pattern import GROUP_MONTHS, SPAN_OF_GROUP
 from underfive.areas.counts import AreaCounts
 from underfive.areas.geography import Geography
-from underfive.direct.result import Rates
+from underfive.direct import Rates
 from underfive.files.official import RATES
-from underfive.trends.pattern import GROUP_MONTHS, SPAN_OF_GROUP
 
 
 def codes_and_labels(keys: pd.DataFrame) -> Iterable[tuple[Any, Any]]:

@@ -10,6 +10,7 @@ from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.limits import check_seed
 from underfive._plumbing.runtime import Progress
+from underfive._spacetime.pattern import GROUPS, pattern_of
 from underfive.areas import benchmarking
 from underfive.areas.counts import AreaCounts, by_area
 from underfive.areas.direct import FromSurveys, codes_and_labels
@@ -21,20 +22,13 @@ from underfive.areas.names import key, listed
 from underfive.areas.rates import Curves
 from underfive.areas.result import Areas, check_size
 from underfive.births import Births, BirthsLike
-from underfive.direct.counts import (
-    ClusterCounts,
-    cluster_counts,
-    country_of,
-    read_surveys,
-    survey_notes,
-)
+from underfive.births.several import country_of_surveys, notes_of_surveys, read_surveys
+from underfive.direct import ClusterCounts, cluster_counts
 from underfive.errors import InputError
 from underfive.files.adjustments import hiv_ratios, read_area_hiv
 from underfive.files.boundaries import is_map
-from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import choose_one
+from underfive.logquad import ModelLike, choose_one_model
 from underfive.periods import Periods, date_of, month_label
-from underfive.trends.pattern import GROUPS, pattern_of
 
 _BY_GPS = "gps_area"
 _FEW_DEATHS = 100
@@ -101,9 +95,9 @@ def fit(
     if (area is None) == (gps is None):
         raise InputError("Give either the column of areas (--area), or GPS points (--gps).")
     named = read_surveys(surveys)
-    notes = survey_notes(named)
-    country = country_of(named, country)
-    pattern = pattern_of(choose_one(model, country, "total").models[0])
+    notes = notes_of_surveys(named)
+    country = country_of_surveys(named, country)
+    pattern = pattern_of(choose_one_model(model, country, "total").models[0])
     if area is None:
         if boundaries is None:
             neighbours, boundaries = None, neighbours

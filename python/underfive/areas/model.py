@@ -8,10 +8,10 @@ import numpy as np
 
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import Draws, LatentModel, Places, Scale, Terms
+from underfive._spacetime.pattern import SPAN_OF_GROUP, Pattern
+from underfive._spacetime.world import shipped
 from underfive.areas.counts import AreaCounts
 from underfive.areas.fields import Graph, Interaction
-from underfive.trends.pattern import SPAN_OF_GROUP, Pattern
-from underfive.trends.world import shipped
 
 #: An area's own course in time has at most so many components.
 _COMPONENTS = 3

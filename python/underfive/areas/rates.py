@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from underfive._plumbing.arrays import Floats
+from underfive._spacetime.pattern import Pattern, Shares
 from underfive.errors import InputError
 from underfive.files.official import RATES
 from underfive.indicators import Indicator
-from underfive.trends.pattern import Pattern, Shares
 
 
 class Curves(NamedTuple):

@@ -16,9 +16,9 @@ from underfive.areas.direct import FromSurveys, FromTable
 from underfive.areas.geography import Geography
 from underfive.areas.rates import Curves, OneRate
 from underfive.errors import InputError
-from underfive.forecast.projection import NMR_TARGET, U5MR_TARGET
 from underfive.identities import cumulative_indicators
 from underfive.indicators import Indicator, under_five_list
+from underfive.targets import NMR_TARGET, U5MR_TARGET
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -170,7 +170,7 @@ class Areas(Result):
         titles, wanted = self._wanted(names)
         found = np.einsum("iapd,a->pid", self._rates.evaluate(wanted, _ALL, _ALL), self._shares)
         columns = {"indicator": titles, **summarize(found)}
-        return groups.by_period(pd.DataFrame(index=[0]), list(self.periods), columns)
+        return groups.period_table(pd.DataFrame(index=[0]), list(self.periods), columns)
 
     def direct(self) -> pd.DataFrame:
         """Each source's own estimates, with design-based limits."""
@@ -257,7 +257,7 @@ class Areas(Result):
         return pd.DataFrame({"area": self._geography.names})
 
     def _tidy(self, columns: dict[str, Any]) -> pd.DataFrame:
-        table = groups.by_period(self._keys(), list(self.periods), columns)
+        table = groups.period_table(self._keys(), list(self.periods), columns)
         if (labels := self._geography.labels) != self._geography.names:
             table["area_label"] = np.repeat(
                 np.array(labels, dtype=object), len(table) // len(labels)

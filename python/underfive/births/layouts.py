@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from underfive.births import ipums
-from underfive.errors import FileError, InputError
+from underfive.errors import FileError, InputError, UnrecognisedFileError
 from underfive.files.containers.sources import Source
 
 #: What `columns` can map. The first five can be dates.
@@ -171,7 +171,7 @@ def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout
                 "columns with `columns` (--column)."
             )
     if "birth" not in roles and "exit" not in roles:
-        raise FileError(
+        raise UnrecognisedFileError(
             f"{source.name} holds no birth history that can be recognised. Get the DHS births (BR) "
             "or women's (IR) recode, or the MICS bh.sav; or map its columns with `columns` "
             "(--column)."

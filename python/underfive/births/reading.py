@@ -30,8 +30,8 @@ from underfive.errors import FileError, InputError
 from underfive.files.columns import refuse
 from underfive.files.containers.opening import open_source
 from underfive.files.containers.sources import Source
-from underfive.files.paths import StrPath
 from underfive.periods import year_of
+from underfive.typing import StrPath
 
 #: What every method for surveys takes.
 BirthsLike: TypeAlias = Births | pd.DataFrame | StrPath

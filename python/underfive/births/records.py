@@ -13,7 +13,7 @@ from underfive.births.reading import read_births
 from underfive.errors import InputError, UnderfiveError
 from underfive.files import find_column, numbers, read_table
 from underfive.files.columns import refuse
-from underfive.files.paths import StrPath
+from underfive.typing import StrPath
 
 _REQUIRED = ("birth", "lower", "upper")
 

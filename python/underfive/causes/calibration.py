@@ -20,8 +20,7 @@ from underfive.causes.model import (
 )
 from underfive.errors import FitWarning, InputError
 from underfive.identities import as_schedules
-from underfive.logquad.calibration import LEAST_SCHEDULES
-from underfive.logquad.model import model_days
+from underfive.logquad import LEAST_SCHEDULES, model_days
 
 Form = Literal["logquad", "loglinear"]
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from underfive import logquad
 from underfive.errors import InputError
-from underfive.files.paths import StrPath
+from underfive.typing import StrPath
 
 Zeros: TypeAlias = Literal["omit", "paper"]
 ModelLike: TypeAlias = "logquad.Model | StrPath"

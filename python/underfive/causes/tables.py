@@ -19,7 +19,7 @@ from underfive.errors import InputError, NoSolutionError
 from underfive.files.causes import cause_columns
 from underfive.files.columns import numbers
 from underfive.indicators import is_indicator
-from underfive.logquad.choice import CountryLike
+from underfive.typing import CountryLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ class Populations(Result):
             in `Reconciled.table`.
         """
         ours = {str(name): each.to_numpy() for name, each in self._table.items() if name != "row"}
-        return groups.tidy(self._carried.take(self._table["row"].to_numpy()), ours, 1)
+        return groups.subgroup_table(self._carried.take(self._table["row"].to_numpy()), ours, 1)
 
     def notes(self) -> list[str]:
         """Which columns were used, and what is doubtful.
@@ -93,7 +93,7 @@ def solve_table(
     neonatal: Mapping[str, str] | None = None,
     models: Mapping[str, ModelLike] | None = None,
     sex: str | None = None,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
     model: logquad.Model | logquad.ModelSet | str | None = None,
 ) -> Populations:
     """`solve` for each row of a table of probabilities, and `reconcile` if it has all causes.

@@ -13,7 +13,7 @@ from underfive.causes.calibration import Form, checked, fit
 from underfive.causes.model import ModelLike, Zeros, resolve
 from underfive.causes.solving import neonatal_place, predict
 from underfive.errors import InputError
-from underfive.logquad.validation import leave_one_out
+from underfive.logquad import leave_one_out
 
 MOST_SIMULATED = 10_000_000
 

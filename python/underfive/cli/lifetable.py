@@ -147,7 +147,7 @@ def lifetable(
     def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
         table = output.scaled(pd.concat(parts).sort_index(kind="stable"), per, _RATES)
         ours = {str(name): each.to_numpy() for name, each in table.items()}
-        return groups.tidy(carried, ours, len(table) // len(frame))
+        return groups.subgroup_table(carried, ours, len(table) // len(frame))
 
     def readable() -> str:
         decimals = output.decimals_for(per)

@@ -6,4 +6,9 @@ from underfive.direct.precision import precise_periods
 from underfive.direct.quality import Quality, quality
 from underfive.direct.result import Rates
 
+# What the other methods build on. These are not in `__all__`, and so are no promise to users.
+# isort: split
+from underfive.direct.counts import ClusterCounts as ClusterCounts
+from underfive.direct.counts import cluster_counts as cluster_counts
+
 __all__ = ["DeathAge", "Method", "Quality", "Rates", "precise_periods", "quality", "rates"]

@@ -9,13 +9,10 @@ import pandas as pd
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive.ages import Age
-from underfive.births import Births, BirthsLike, read_births
-from underfive.countries import find_country
+from underfive.births import Births
 from underfive.design import Codes, Design
 from underfive.direct.estimation import rates
 from underfive.direct.result import Rates
-from underfive.errors import InputError
-from underfive.periods import year_of
 
 
 class ClusterCounts(NamedTuple):
@@ -35,44 +32,6 @@ class ClusterCounts(NamedTuple):
     interview: float
     #: The sum of the children's own weights.
     weight: float
-
-
-def read_surveys(surveys: BirthsLike | Sequence[BirthsLike]) -> dict[str, Births]:
-    """One country's surveys, named by their year of interview."""
-    listed = list(surveys) if isinstance(surveys, list | tuple) else [surveys]
-    if not listed:
-        raise InputError("The list of surveys is empty.")
-    named: dict[str, Births] = {}
-    for number, source in enumerate(listed, 1):
-        births = read_births(source)  # type: ignore[arg-type]
-        if not births.has_dates:
-            raise InputError("This needs dates of birth: map the role birth (--column birth=NAME).")
-        for other in named.values():
-            if np.array_equal(other.birth, births.birth) and np.array_equal(
-                other.died, births.died
-            ):
-                raise InputError(f"Survey {number} repeats an earlier one: give it only once.")
-        name = f"survey {year_of(np.median(births.interview)):.0f}"
-        named[f"{name} ({number})" if name in named else name] = births
-    if len(found := {code for each in named.values() for code in each.countries if code}) > 1:
-        raise InputError(f"The surveys are of {' and '.join(sorted(found))}: give one country's.")
-    return named
-
-
-def country_of(surveys: dict[str, Births], asked: str | None) -> str | None:
-    own = next((code for each in surveys.values() for code in each.countries if code), None)
-    if own and asked and find_country(asked) not in (own, None):
-        raise InputError(f"The surveys are of {own}, and the country asked for is {asked}.")
-    return asked or own
-
-
-def survey_notes(surveys: dict[str, Births]) -> list[str]:
-    return [
-        f"In {name}: " * (len(surveys) > 1) + note
-        for name, births in surveys.items()
-        for note in births.notes
-        if "kept apart" not in note
-    ]
 
 
 def cluster_counts(

@@ -140,7 +140,7 @@ def rates(
         _estimator=estimator,
         _periods=windows,
         _keys=keys,
-        _countries=groups.countries(survey.countries, survey.sample, group, len(keys)),
+        _countries=groups.countries_of_subgroups(survey.countries, survey.sample, group, len(keys)),
         _totals=totals,
         _counts=counts,
         _clusters=cluster_of_unit,

@@ -188,7 +188,7 @@ def quality(
     cases = np.column_stack(
         [total(top | base, weighted=False) for top, base, _, _ in checks.values()]
     )
-    table = groups.tidy(
+    table = groups.subgroup_table(
         keys,
         {
             "check": list(checks) * len(keys),
@@ -200,7 +200,7 @@ def quality(
     )
 
     shown = [(name, code, age) for name, (code, ages) in _AGES_SHOWN.items() for age in ages]
-    deaths = groups.tidy(
+    deaths = groups.subgroup_table(
         keys,
         {
             "unit": [name for name, _, _ in shown] * len(keys),

@@ -177,7 +177,7 @@ class Rates(Result):
         )
         names = [each.name for each in wanted] * len(self._keys)
         columns = {"indicator": names, **difference_columns(estimate, error)}
-        return groups.tidy(self._keys, columns, len(wanted))
+        return groups.subgroup_table(self._keys, columns, len(wanted))
 
     def differences(
         self, reference: object = None, names: Iterable[str] | None = None
@@ -405,7 +405,7 @@ class Rates(Result):
         return np.stack(variances, axis=-1)
 
     def _frame(self, columns: dict[str, Any]) -> pd.DataFrame:
-        return groups.by_period(self._keys, self._periods.labels, columns)
+        return groups.period_table(self._keys, self._periods.labels, columns)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         hidden = ["reference_year", "deaths", "exposed", "design_effect"]

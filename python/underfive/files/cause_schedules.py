@@ -10,10 +10,10 @@ from underfive.errors import InputError
 from underfive.files import vocabulary
 from underfive.files.columns import find_column
 from underfive.files.keys import find_keys
-from underfive.files.paths import StrPath
 from underfive.files.reading import read_table
 from underfive.files.schedules import widen
 from underfive.files.shapes import context_of
+from underfive.typing import StrPath
 
 _COMPLETED = re.compile(r"\d+\s*[a-z]*\s*[-\u2013]\s*(\d+)\s*([a-z]+)")
 

@@ -9,9 +9,9 @@ import pandas as pd
 from underfive.errors import InputError
 from underfive.files import headings, vocabulary
 from underfive.files.columns import as_text, numbers, require_column
-from underfive.files.paths import StrPath
 from underfive.files.reading import read_table
 from underfive.files.shapes import context_of
+from underfive.typing import StrPath
 
 Columns = dict[str, str]
 

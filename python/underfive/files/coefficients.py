@@ -8,9 +8,9 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive.errors import FileError, InputError
 from underfive.files.columns import find_column, numbers
-from underfive.files.paths import StrPath
 from underfive.files.reading import read_table
 from underfive.sexes import parse_sex
+from underfive.typing import StrPath
 
 _SPELLINGS = [("age_days", "upper_age"), *((name, f"{name}x") for name in "abcv")]
 

@@ -13,9 +13,9 @@ from underfive._plumbing.arrays import as_frame
 from underfive.errors import InputError
 from underfive.files import age_labels, keys, notation, vocabulary
 from underfive.files.columns import numbers, refuse, require_column, where
-from underfive.files.paths import StrPath
 from underfive.files.populations import read_sexes, sex_column
 from underfive.files.reading import read_table
+from underfive.typing import StrPath
 
 ROLES = ("age", "deaths", "exposure", "births")
 _DASHES = ("-", "\u2013", "\u2014")

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from underfive.errors import FileError
-from underfive.files.paths import StrPath, atomic_path
+from underfive.files.paths import atomic_path
+from underfive.typing import StrPath
 
 VERSION = 1
 _TITLES = {

@@ -11,10 +11,10 @@ from underfive.countries import find_country
 from underfive.errors import InputError
 from underfive.files import vocabulary
 from underfive.files.columns import as_text, find_column, numbers, refuse
-from underfive.files.paths import StrPath
 from underfive.files.rates import read_rates
 from underfive.indicators import Indicator, is_indicator
 from underfive.sexes import parse_sex
+from underfive.typing import StrPath
 
 Official: TypeAlias = pd.DataFrame | StrPath
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from underfive.errors import FileError
+from underfive.typing import StrPath
 
-StrPath = str | os.PathLike[str]
 TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".json", ".parquet")
 
 

@@ -13,12 +13,12 @@ from underfive.errors import InputError, UnderfiveError
 from underfive.files import headings, pivoting, vocabulary
 from underfive.files.columns import as_text, find_column, numbers
 from underfive.files.headings import ALL_AGES
-from underfive.files.paths import StrPath
 from underfive.files.populations import read_sexes
 from underfive.files.reading import open_tables
 from underfive.files.shapes import ROLES, Request, Shape, UnnamedRateError
 from underfive.indicators import Indicator, is_indicator
 from underfive.sexes import parse_sex
+from underfive.typing import StrPath
 
 _USUAL_SCALE = 1000.0
 _BOUND = re.compile(r"_(lower|upper|std_error)$")

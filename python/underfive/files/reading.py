@@ -15,7 +15,7 @@ from underfive._plumbing import limits
 from underfive.errors import FileError, InputError
 from underfive.files import decoding, delimited, hmd, layout, notation, rfiles, workbook
 from underfive.files.containers import archives, statistical
-from underfive.files.paths import StrPath
+from underfive.typing import StrPath
 
 PARQUET_ADVICE = "Parquet needs pyarrow. Install it with: pip install 'underfive[parquet]'"
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

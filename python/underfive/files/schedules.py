@@ -12,11 +12,11 @@ from underfive.errors import FileError, InputError
 from underfive.files.columns import find_column, numbers
 from underfive.files.keys import find_keys
 from underfive.files.life_tables import holds_life_tables
-from underfive.files.paths import StrPath
 from underfive.files.rates import read_rates
 from underfive.files.reading import read_table
 from underfive.files.shapes import context_of
 from underfive.identities import q_from_m
+from underfive.typing import StrPath
 
 _U5MD_RATES = {"mx_f": "female", "mx_m": "male", "mx_t": "total"}
 _AGE_COLUMNS = ("age_days", "age_months", "age")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from underfive.errors import FileError
 from underfive.files.columns import numbers, refuse
-from underfive.files.paths import StrPath
 from underfive.files.reading import read_table
+from underfive.typing import StrPath
 
 _SURVEY = ["iso3", "survey_year"]
 

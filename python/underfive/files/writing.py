@@ -13,8 +13,9 @@ import pandas as pd
 from underfive._plumbing.arrays import as_frame
 from underfive.errors import FileError, InputError
 from underfive.files.notation import is_number
-from underfive.files.paths import StrPath, atomic_path, check_output_path
+from underfive.files.paths import atomic_path, check_output_path
 from underfive.files.reading import PARQUET_ADVICE
+from underfive.typing import StrPath
 
 _CHUNK_ROWS, _MEASURED_ROWS = 50_000, 50
 _XLSX_ROWS, _XLSX_COLUMNS, _XLSX_CHARACTERS = 1_048_575, 16_384, 32_767

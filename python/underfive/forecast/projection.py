@@ -7,29 +7,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from underfive._death_counts import death_counts
 from underfive._plumbing import limits
 from underfive._plumbing.arrays import Floats, as_floats
 from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH
 from underfive.errors import InputError
 from underfive.forecast import rates
-from underfive.forecast.deaths import death_counts
 from underfive.forecast.leecarter import Band, LeeCarter, Start, first_share
 from underfive.forecast.smoothing import Smooth
 from underfive.forecast.surface import Surface, by_year_and_age
+from underfive.targets import MILESTONE_YEARS, NMR_TARGET, U5MR_TARGET, check_targets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MILESTONES = (2030, 2050)
-#: The targets of the Sustainable Development Goals.
-NMR_TARGET, U5MR_TARGET = 0.012, 0.025
 #: A target not met by this year is not met.
 HORIZON = 2100
 _FEW_YEARS, _FEW_DEATHS, _POOR_FIT = 10, 300, 0.8
 #: A yearly step in the mean log rate above this is a shock, such as a war or an earthquake.
 _SHOCK = 0.25
-_LEAST_TARGET = 0.0002
 _TOO_NARROW = (
     "The limits of this method are too narrow: they ignore clustering and bends in the trend. For "
     "numbers to publish, use `trends.fit` (underfive trend)."
@@ -289,15 +286,16 @@ class Forecast(Result):
 
     def _landmarks(self) -> list[float]:
         first, last = self.model.years[[0, -1]]
-        return [first, last, *(year for year in MILESTONES if year > last)]
+        return [first, last, *(year for year in MILESTONE_YEARS if year > last)]
 
     def _years(self, years: Iterable[float] | None) -> Floats:
         past = self.model.years
         if years is None:
-            return np.append(past, np.arange(np.floor(past[-1]) + 1, MILESTONES[-1] + 1))
+            return np.append(past, np.arange(np.floor(past[-1]) + 1, MILESTONE_YEARS[-1] + 1))
         dates = np.unique(
             as_floats(
-                limits.listed(years, "years") if isinstance(years, Iterable) else years, "years"
+                limits.capped_list(years, "years") if isinstance(years, Iterable) else years,
+                "years",
             )
         )
         if not len(dates) or not (dates >= past[0]).all():
@@ -322,15 +320,6 @@ class Forecast(Result):
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         return [*self.description.splitlines(), *self.notes()], self.indicators(self._landmarks())
-
-
-def check_targets(nmr: float, u5mr: float) -> None:
-    if not (0 < nmr < 1 and 0 < u5mr < 1):
-        raise InputError("Targets are probabilities: divide a rate per 1,000 by 1,000.")
-    if min(nmr, u5mr) < _LEAST_TARGET:
-        raise InputError(
-            "A target is below 0.2 per 1,000, which no country nears. Check its scale."
-        )
 
 
 def project(

@@ -130,7 +130,7 @@ def tabulate(
     limits.check_whole("recall, in years,", recall, 1, MOST_RECALL)
     if not (years is None or isinstance(years, Iterable)):
         raise InputError(f"years must be a list, such as range(2000, 2020), not {years!r}.")
-    wanted = None if years is None else set(limits.listed(years, "years"))
+    wanted = None if years is None else set(limits.capped_list(years, "years"))
     totals: dict[int, Floats] = {}
     notes: list[str] = []
     countries: set[str] = set()
@@ -179,7 +179,7 @@ def tabulate(
 def _samples(births: Births, recall: int) -> Iterable[dict[int, Floats]]:
     """For each sample in a file: by year, deaths and exposure as (2, months)."""
     keys, codes = groups.split(births, None)
-    members = groups.members(codes, len(keys))
+    members = groups.rows_of_subgroups(codes, len(keys))
     lasts = [int(year_of(births.interview[rows].mean() - 6)) for rows in members]
     edges = range(min(lasts) - recall + 1, max(lasts) + 2)
     table = direct.rates(births, "exposure", periods=edges, ages=range(1, 61)).table()

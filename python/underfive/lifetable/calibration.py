@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from underfive._plumbing import regression
 from underfive._plumbing.arrays import Floats, as_floats, positive
 from underfive.errors import InputError
-from underfive.files.paths import StrPath
 from underfive.lifetable import columns
 from underfive.lifetable.columns import AGES
 from underfive.lifetable.model import Form, Model, check_form
 from underfive.lifetable.observed import Observed, read_tables
 from underfive.sexes import parse_sex
+from underfive.typing import StrPath
 
 Method = Literal["biweight", "ols", "wls"]
 

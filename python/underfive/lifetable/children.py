@@ -4,20 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underfive._plumbing.arrays import Floats, Mask
-from underfive.logquad import Schedule
-from underfive.logquad.choice import Choice
-from underfive.logquad.regional.family import region_of_model
-from underfive.logquad.solving import pose, run
+from underfive._plumbing.arrays import Floats
+from underfive.logquad import ModelChoice, Schedule, solve_with_choice
 
 
 class Children(NamedTuple):
-    choice: Choice
-
-    def is_regional(self, rows: int) -> Mask:
-        models, which, _ = self.choice
-        regional = np.array([region_of_model(model) is not None for model in models])
-        return np.broadcast_to(regional if which is None else regional[which], rows)
+    choice: ModelChoice
 
     def level(self, infant: Floats) -> Floats:
         """The 5q0 that goes with this 1q0."""
@@ -30,6 +22,4 @@ class Children(NamedTuple):
         return self._solve({"imr": infant, "u5mr": q5})
 
     def _solve(self, inputs: dict[str, Floats]) -> Schedule:
-        problem, mixture = pose(self.choice, tuple(inputs), "logquad")
-        result = run(problem, list(inputs.values()), mixture=mixture)
-        return result._annotate(_named=self.choice.named)
+        return solve_with_choice(self.choice, inputs, "logquad")

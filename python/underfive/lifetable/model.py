@@ -15,9 +15,9 @@ from underfive._plumbing.arrays import Floats, as_floats, as_range
 from underfive._plumbing.results import Result
 from underfive.errors import FileError, InputError
 from underfive.files import models
-from underfive.files.paths import StrPath
 from underfive.lifetable.columns import AGES
 from underfive.sexes import parse_sex
+from underfive.typing import StrPath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,10 +15,10 @@ from underfive.errors import InputError
 from underfive.files import read_table
 from underfive.files.columns import where
 from underfive.files.life_tables import life_table_rows
-from underfive.files.paths import StrPath
 from underfive.lifetable import abridging, columns
 from underfive.lifetable.columns import AGES
 from underfive.sexes import parse_sex
+from underfive.typing import StrPath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -155,7 +155,7 @@ class Observed(Result):
         }
         ours = {name: np.tile(each, len(self)) for name, each in ages.items()}
         ours |= {n: each.ravel() * (radix if n in "ldLT" else 1) for n, each in values.items()}
-        return groups.tidy(self.keys, ours, len(AGES))
+        return groups.subgroup_table(self.keys, ours, len(AGES))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Death rates by age.

@@ -16,6 +16,7 @@ from underfive.indicators import Indicator
 from underfive.lifetable import columns
 from underfive.lifetable.columns import AGES
 from underfive.lifetable.model import Model
+from underfive.logquad import was_chosen_by_country
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +119,7 @@ class LifeTable(Batch):
         return self._tidy({name: np.reshape(each, (-1, 1)) for name, each in values.items()}, 1)
 
     def _tidy(self, columns: Mapping[str, Any], count: int) -> pd.DataFrame:
-        if self._children is not None and self._children._named == "country":
+        if self._children is not None and was_chosen_by_country(self._children):
             columns = {**columns, "under_five_model": self._children.model_name[:, None]}
         return super()._tidy(columns, count)
 

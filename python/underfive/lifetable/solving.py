@@ -15,7 +15,8 @@ from underfive.indicators import Indicator
 from underfive.lifetable.children import Children
 from underfive.lifetable.model import Model, ModelLike, resolve
 from underfive.lifetable.result import LifeTable
-from underfive.logquad.choice import CountryLike, choose
+from underfive.logquad import choose_models
+from underfive.typing import CountryLike
 
 #: Beyond this the supplement finds the age pattern unrealistic.
 LARGEST_K = 4.0
@@ -40,7 +41,7 @@ def solve(
     k: ArrayLike | None = None,
     ax: Literal["greville", "constant"] = "greville",
     under_five: bool | logquad.Model | logquad.ModelSet | str = False,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
 ) -> LifeTable:
     """The model life table that has one or two given indicators.
 
@@ -77,9 +78,9 @@ def solve(
     children, lengths = None, dict[str, Any](given)
     if under_five or country is not None:
         own = None if isinstance(under_five, bool | np.bool_) else under_five
-        children = Children(choose(own, country, fitted.sex or "total"))
-        if children.choice.which is not None:
-            lengths["country"] = children.choice.which
+        children = Children(choose_models(own, country, fitted.sex or "total"))
+        if children.choice.model_of_row is not None:
+            lengths["country"] = children.choice.model_of_row
     rows = batches.row_count(list(lengths), list(lengths.values()))
     values = {name: array.reshape(-1) for name, array in given.items()}
     result = _solve(fitted, ax, values, rows, children)
@@ -183,11 +184,11 @@ def _solve(
     kernel = model._kernels[ax]
     count = 1 if rows is None else rows
     levels, k, bits = kernel.solve(list(values), list(values.values()), count)
-    if children is not None and "1q0" in values and children.is_regional(count).any():
+    if children is not None and "1q0" in values and children.choice.is_regional(count).any():
         others = {name: each for name, each in values.items() if name != "1q0"}
         level = children.level(np.broadcast_to(values["1q0"], count))
         again = kernel.solve(["5q0", *others], [level, *others.values()], count)
-        own = children.is_regional(count)
+        own = children.choice.is_regional(count)
         levels[own], k[own], bits[own] = (each[own] for each in again)
     q5, failed, schedule = levels[:, 0], bits == _core.NO_SOLUTION, None
     if children is not None:

@@ -18,6 +18,20 @@ from underfive.logquad.tables import solve_table
 from underfive.logquad.uncertainty import Correlation
 from underfive.logquad.validation import validate
 
+# What the other methods build on. These are not in `__all__`, and so are no promise to users.
+# isort: split
+from underfive.logquad.calibration import LEAST_SCHEDULES as LEAST_SCHEDULES
+from underfive.logquad.choice import ModelChoice as ModelChoice
+from underfive.logquad.choice import choose_models as choose_models
+from underfive.logquad.choice import choose_one_model as choose_one_model
+from underfive.logquad.doubts import advice_on_choice as advice_on_choice
+from underfive.logquad.model import model_days as model_days
+from underfive.logquad.schedule import advice_on_models as advice_on_models
+from underfive.logquad.schedule import was_chosen_by_country as was_chosen_by_country
+from underfive.logquad.solving import solve_with_choice as solve_with_choice
+from underfive.logquad.uncertainty import InputErrors as InputErrors
+from underfive.logquad.validation import leave_one_out as leave_one_out
+
 __all__ = [
     "Correlation",
     "Method",

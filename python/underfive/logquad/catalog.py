@@ -7,11 +7,11 @@ import pandas as pd
 
 from underfive.errors import FileError, InputError
 from underfive.files.coefficients import ShapeTable, read_coefficients
-from underfive.files.paths import StrPath
 from underfive.logquad.model import Model, ModelSet, model_a, read_saved
 from underfive.logquad.regional.family import RegionalModels, regional_models
 from underfive.logquad.regional.geography import REGIONS
 from underfive.sexes import parse_sex
+from underfive.typing import StrPath
 
 ModelLike = Model | ModelSet | RegionalModels | StrPath | None
 

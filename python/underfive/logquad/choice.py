@@ -13,31 +13,43 @@ from underfive.logquad.catalog import ModelLike, named, resolve
 from underfive.logquad.model import Model
 from underfive.logquad.regional.family import RegionalModels, region_of_model, regional_models
 from underfive.logquad.regional.geography import REGIONS, parse_place, region_of
+from underfive.typing import CountryLike
 
-#: One ISO code or name, or one for each row.
-CountryLike = Any
 #: What the caller named, which decides the advice that a result gives.
 Named = Literal["", "country", "model"]
 Which = NDArray[np.uint16]
 
 
-class Choice(NamedTuple):
+class ModelChoice(NamedTuple):
     models: tuple[Model, ...]
     #: Each row's place among the models, where there is a country for each row.
-    which: Which | None
-    named: Named
+    model_of_row: Which | None
+    chosen_by: Named
 
     @property
     def method(self) -> str:
         """The default. Model A keeps the paper's method unless a country chose it."""
-        conditional = self.named == "country" or region_of_model(self.models[0])
+        conditional = self.chosen_by == "country" or region_of_model(self.models[0])
         return "conditional" if conditional else "logquad"
 
+    def for_rows(self, rows: NDArray[Any]) -> "ModelChoice":
+        """Returns the choice for some of the rows, picked by a mask or by their positions."""
+        if self.model_of_row is None:
+            return self
+        return self._replace(model_of_row=self.model_of_row[rows])
 
-def choose(model: ModelLike, country: CountryLike, sex: str) -> Choice:
+    def is_regional(self, row_count: int) -> NDArray[np.bool_]:
+        """Returns, for each row, whether its model is one of Africa's or south Asia's."""
+        is_regional = np.array([region_of_model(model) is not None for model in self.models])
+        if self.model_of_row is not None:
+            is_regional = is_regional[self.model_of_row]
+        return np.broadcast_to(is_regional, row_count)
+
+
+def choose_models(model: ModelLike, country: CountryLike | None, sex: str) -> ModelChoice:
     """A model that is named prevails over the country, but a region keeps its countries' own."""
     if country is None:
-        return Choice((resolve(model, sex),), None, "" if model is None else "model")
+        return ModelChoice((resolve(model, sex),), None, "" if model is None else "model")
     if model is None and type(country) is str and type(sex) is str:
         return _of_country(country, sex)
     by_country = model is None or isinstance(model, RegionalModels)
@@ -45,7 +57,7 @@ def choose(model: ModelLike, country: CountryLike, sex: str) -> Choice:
     if not is_by_country(model):
         model = named(model)
     if not is_list_like(country):
-        return Choice((_of_place(model, parse_place(country), sex),), None, why)
+        return ModelChoice((_of_place(model, parse_place(country), sex),), None, why)
     numbers, labels, firsts = number_labels(country, "country")
     places: dict[Model, int] = {}
     order = []
@@ -57,20 +69,20 @@ def choose(model: ModelLike, country: CountryLike, sex: str) -> Choice:
         order.append(places.setdefault(_of_place(model, place, sex), len(places)))
     if len(places) < len(order):
         numbers = np.array(order, dtype=np.uint16).take(numbers)
-    return Choice(tuple(places) or (resolve(None, sex),), numbers, why)
+    return ModelChoice(tuple(places) or (resolve(None, sex),), numbers, why)
 
 
-def choose_one(model: ModelLike, country: CountryLike, sex: str) -> Choice:
+def choose_one_model(model: ModelLike, country: CountryLike | None, sex: str) -> ModelChoice:
     """For methods that serve one country at a time."""
-    choice = choose(model, country, sex)
-    if choice.which is not None:
+    choice = choose_models(model, country, sex)
+    if choice.model_of_row is not None:
         raise InputError("country must be a single name or ISO code here, such as 'Niger'.")
     return choice
 
 
 @lru_cache(maxsize=1024)
-def _of_country(country: str, sex: str) -> Choice:
-    return Choice((_of_place(None, parse_place(country), sex),), None, "country")
+def _of_country(country: str, sex: str) -> ModelChoice:
+    return ModelChoice((_of_place(None, parse_place(country), sex),), None, "country")
 
 
 def is_by_country(model: ModelLike) -> bool:

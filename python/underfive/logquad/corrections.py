@@ -19,9 +19,10 @@ from underfive.errors import InputError
 from underfive.identities import check_schedules, cumulative_indicators
 from underfive.indicators import under_five
 from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import Choice, CountryLike, choose
+from underfive.logquad.choice import ModelChoice, choose_models
 from underfive.logquad.schedule import Schedule
 from underfive.logquad.solving import pose, run
+from underfive.typing import CountryLike
 
 
 @runtime_checkable
@@ -41,7 +42,7 @@ def smooth(
     *,
     sex: str = "total",
     model: ModelLike = None,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
 ) -> Schedule:
     """Smooth a noisy schedule: keep its q(5y), and fit k to all other ages (Eq. 4).
 
@@ -64,7 +65,7 @@ def smooth(
         (0.04, 0.033)
     """
     days, q = _read(observed, ages)
-    result = _fit(days, q, np.ones(len(days), dtype=bool), choose(model, country, sex))
+    result = _fit(days, q, np.ones(len(days), dtype=bool), choose_models(model, country, sex))
     warn(*result._warnings())
     return result
 
@@ -76,7 +77,7 @@ def correct_heaping(
     leave_out: tuple[Age, Age] = ("9m", "21m"),
     sex: str = "total",
     model: ModelLike = None,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
 ) -> Schedule:
     """Correct heaping at 12 months: as `smooth`, without the ages around it.
 
@@ -105,7 +106,7 @@ def correct_heaping(
     span = grid_days(leave_out)
     if len(span) != 2 or span[1] == FIVE_YEARS:
         raise InputError("leave_out must be two ages below 5y, such as ('9m', '21m').")
-    result = _fit(days, q, (days < span[0]) | (days > span[1]), choose(model, country, sex))
+    result = _fit(days, q, (days < span[0]) | (days > span[1]), choose_models(model, country, sex))
     warn(*result._warnings())
     return result
 
@@ -116,7 +117,7 @@ def correct_neonatal(
     *,
     sex: str = "total",
     model: ModelLike = None,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
 ) -> Schedule:
     """Correct registration that misses newborn deaths: rely on its q(28d,5y) alone.
 
@@ -141,22 +142,22 @@ def correct_neonatal(
     if NEONATAL_DAYS not in days:
         raise InputError("q(28d,5y) needs the observed q(28d). Harmonize the ages first.")
     neonatal = q[..., np.searchsorted(days, NEONATAL_DAYS)]
-    choice = choose(model, country, sex)
+    choice = choose_models(model, country, sex)
     problem, mixture = pose(choice, ("q(28d,5y)",), choice.method)
     result = run(problem, [(q[..., -1] - neonatal) / (1 - neonatal)], mixture=mixture)
-    result._annotate(_named=choice.named)
+    result._annotate(_named=choice.chosen_by)
     warn(*result._warnings())
     return result._with_observed(days, np.broadcast_to(q, (len(result._rows), len(days))))
 
 
-def _fit(days: Floats, q: Floats, kept: Mask, choice: Choice) -> Schedule:
+def _fit(days: Floats, q: Floats, kept: Mask, choice: ModelChoice) -> Schedule:
     weights = np.diff(days, prepend=0.0) * kept
     if np.count_nonzero(weights) < 2:
         raise InputError("No age but 5y is left to fit k to.")
     names = tuple(str(each) for each in cumulative_indicators(days))
     pairs = tuple(zip(names, weights.tolist(), strict=True))
     problem, mixture = pose(choice, names, "logquad", names[-1], pairs)
-    return run(problem, list(q.T), mixture=mixture)._annotate(_named=choice.named)
+    return run(problem, list(q.T), mixture=mixture)._annotate(_named=choice.chosen_by)
 
 
 def _read(observed: Observed, ages: Iterable[Age] | None) -> tuple[Floats, Floats]:

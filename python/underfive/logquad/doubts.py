@@ -11,7 +11,7 @@ from underfive._plumbing.arrays import Floats
 from underfive._plumbing.batches import sentence
 from underfive.errors import ExtrapolationWarning, FitWarning, NoSolutionWarning
 from underfive.logquad import flags
-from underfive.logquad.choice import Named
+from underfive.logquad.choice import ModelChoice, Named
 from underfive.logquad.model import Model
 from underfive.logquad.problem import Problem
 from underfive.logquad.regional.family import caveats, region_of_model
@@ -71,6 +71,15 @@ def advice(named: Named, models: Sequence[Model], highest: Sequence[float]) -> l
     if is_beyond and named in _BEYOND_MODEL_A:
         found.append(_BEYOND_MODEL_A[named])
     return list(dict.fromkeys(found))
+
+
+def advice_on_choice(choice: ModelChoice, highest_u5mr: float) -> list[str]:
+    """Returns what one chosen model cannot vouch for, when it was fitted to a whole curve.
+
+    The level of mortality matters only if the user named neither a model nor a country.
+    """
+    level = highest_u5mr if choice.chosen_by == "" else 0.0
+    return advice(choice.chosen_by, choice.models, [level])
 
 
 def from_implied(problem: Problem) -> list[str]:

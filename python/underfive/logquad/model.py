@@ -17,9 +17,9 @@ from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, Age, end_days, label
 from underfive.errors import FileError, InputError
 from underfive.files import models
 from underfive.files.coefficients import coefficient_rows
-from underfive.files.paths import StrPath
 from underfive.logquad import diagnostics
 from underfive.sexes import parse_sex
+from underfive.typing import StrPath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

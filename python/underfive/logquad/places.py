@@ -11,8 +11,9 @@ from underfive.countries import near_matches
 from underfive.errors import InputError
 from underfive.files.populations import countries_of
 from underfive.logquad.catalog import ModelLike, named
-from underfive.logquad.choice import Choice, CountryLike, choose, is_by_country
+from underfive.logquad.choice import ModelChoice, choose_models, is_by_country
 from underfive.logquad.regional.geography import find_place, region_of
+from underfive.typing import CountryLike
 
 UNKNOWN, ELSEWHERE, REGIONAL = range(3)
 _LABELS_SHOWN = 5
@@ -37,7 +38,7 @@ class Places(NamedTuple):
     notes: list[str]
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, country: CountryLike, model: ModelLike) -> "Places":
+    def of(cls, frame: pd.DataFrame, country: CountryLike | None, model: ModelLike) -> "Places":
         """Find the country of each row.
 
         Args:
@@ -52,7 +53,7 @@ class Places(NamedTuple):
         if not is_by_country(model):
             model = named(model)
         if country is not None:
-            choose(None, country, "total")  # names the row of an unknown country
+            choose_models(None, country, "total")  # names the row of an unknown country
             if is_list_like(country) and len(country) not in (1, len(frame)):
                 raise InputError(f"country has {len(country):,} values for {len(frame):,} rows.")
             places[:] = list(country) if is_list_like(country) else country
@@ -64,7 +65,7 @@ class Places(NamedTuple):
         kinds = [REGIONAL if region_of(each or "") else ELSEWHERE for each in found]
         return cls(model, places, np.array([*kinds, UNKNOWN])[codes], country is not None, notes)
 
-    def choose(self, rows: NDArray[np.intp], sex: str) -> tuple[Choice, str]:
+    def choose(self, rows: NDArray[np.intp], sex: str) -> tuple[ModelChoice, str]:
         """The models of some rows.
 
         Args:
@@ -75,7 +76,7 @@ class Places(NamedTuple):
             Their models, and the name of their default method.
         """
         kind = self.kinds[rows[0]]
-        choice = choose(self.model, None if kind == UNKNOWN else self.places[rows], sex)
+        choice = choose_models(self.model, None if kind == UNKNOWN else self.places[rows], sex)
         keeps_the_paper = kind == ELSEWHERE and self.model is None and not self.asked
         return choice, "logquad" if keeps_the_paper else choice.method
 

@@ -355,7 +355,9 @@ class Schedule(Result):
         if self._mixture is None or len(self._models) == 1:
             return iter([(self._problem, slice(None))])
         problems, which = self._mixture
-        return zip(problems, groups.members(which.astype(np.intp), len(problems)), strict=True)
+        return zip(
+            problems, groups.rows_of_subgroups(which.astype(np.intp), len(problems)), strict=True
+        )
 
     @cached_property
     def _inputs(self) -> Floats:
@@ -443,3 +445,13 @@ class Schedule(Result):
         if self._named == "country":
             summary["model"] = self.model_name[head]
         return lines + self.notes(), pd.DataFrame(summary)
+
+
+def advice_on_models(schedule: Schedule) -> list[str]:
+    """Returns what the schedule's models cannot vouch for, without the doubts about its rows."""
+    return schedule._advice()
+
+
+def was_chosen_by_country(schedule: Schedule) -> bool:
+    """Returns whether it was a country that chose the schedule's models."""
+    return schedule._named == "country"

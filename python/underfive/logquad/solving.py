@@ -15,12 +15,13 @@ from underfive.errors import InputError, NoSolutionError
 from underfive.indicators import HasEstimates
 from underfive.logquad import flags, redundancy, uncertainty
 from underfive.logquad.catalog import ModelLike, resolve
-from underfive.logquad.choice import Choice, CountryLike, choose
+from underfive.logquad.choice import ModelChoice, choose_models
 from underfive.logquad.model import model_a
 from underfive.logquad.problem import Mixture, Problem, Weights, problem_for
 from underfive.logquad.regional.family import region_of_model
 from underfive.logquad.schedule import Schedule
 from underfive.logquad.uncertainty import Correlation, InputErrors
+from underfive.typing import CountryLike
 
 Method = Literal["logquad", "conditional"]
 
@@ -34,7 +35,7 @@ def predict(
     sex: str = "total",
     model: ModelLike = None,
     *,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
 ) -> Schedule:
     """The schedule of a given level and shape.
 
@@ -59,8 +60,8 @@ def predict(
     if country is None:
         problem = problem_for(resolve(model, sex), ("u5mr",), "logquad", None, None)
     else:
-        choice = choose(model, country, sex)
-        (problem, mixture), named = pose(choice, ("u5mr",), "logquad"), choice.named
+        choice = choose_models(model, country, sex)
+        (problem, mixture), named = pose(choice, ("u5mr",), "logquad"), choice.chosen_by
     fitted = problem.model
     check_aligned([q5, k] if mixture is None else [q5, k, country])
     levels, shapes = as_floats(q5, "q5"), as_floats(k, "k")
@@ -100,7 +101,7 @@ def solve(
     model: ModelLike = None,
     method: Method | None = None,
     *,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
     match: str | None = None,
     weights: Mapping[str, float] | None = None,
     std_errors: Mapping[str, ArrayLike] | None = None,
@@ -168,7 +169,7 @@ def solve(
         if model is not None:
             result.__dict__["_named"] = "model"
     else:
-        choice = choose(model, country, sex)
+        choice = choose_models(model, country, sex)
         has_errors = std_errors is not None or errors is not None
         how = pick_method(method, choice.method, has_errors, k, match, weights)
         problem, mixture = pose(choice, names, how, match, pairs)
@@ -176,7 +177,7 @@ def solve(
             check_aligned([*values, country])
         if std_errors is not None:
             errors = _input_errors(problem, values, std_errors, correlation)
-        result = run(problem, values, k, mixture, errors)._annotate(_named=choice.named)
+        result = run(problem, values, k, mixture, errors)._annotate(_named=choice.chosen_by)
     # Whoever sets `match` or `weights` has asked for a compromise.
     unasked = not problem.is_exact and match is None and weights is None
     if result._any_bits or unasked:
@@ -203,15 +204,35 @@ def pick_method(method: str | None, default: str, has_errors: bool, *settings: o
     return method
 
 
+def solve_with_choice(
+    choice: ModelChoice,
+    inputs: Mapping[str, Floats],
+    method: Method,
+    *,
+    match: str | None = None,
+    weights: Weights | None = None,
+    errors: InputErrors | None = None,
+) -> Schedule:
+    """Solves with models that are already chosen, and gives no warning.
+
+    This is `solve` for the other methods, whose own results report what is doubtful.
+    """
+    problem, mixture = pose(choice, tuple(inputs), method, match, weights)
+    schedule = run(problem, list(inputs.values()), mixture=mixture, errors=errors)
+    return schedule._annotate(_named=choice.chosen_by)
+
+
 def pose(
-    choice: Choice,
+    choice: ModelChoice,
     names: tuple[str, ...],
     method: str,
     match: str | None = None,
     weights: Weights | None = None,
 ) -> tuple[Problem, Mixture | None]:
     problems = tuple(problem_for(model, names, method, match, weights) for model in choice.models)
-    return problems[0], None if choice.which is None else Mixture(problems, choice.which)
+    return problems[0], None if choice.model_of_row is None else Mixture(
+        problems, choice.model_of_row
+    )
 
 
 def run(

@@ -15,11 +15,11 @@ from underfive.files.populations import sexes_of
 from underfive.indicators import HasEstimates, Indicator, is_indicator
 from underfive.logquad import uncertainty
 from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import CountryLike
 from underfive.logquad.places import Places
 from underfive.logquad.populations import Populations
 from underfive.logquad.solving import Method, pick_method, pose, run, weight_pairs
 from underfive.logquad.uncertainty import Correlation
+from underfive.typing import CountryLike
 
 
 def solve_table(
@@ -29,7 +29,7 @@ def solve_table(
     sex: str | None = None,
     k: float | None = None,
     model: ModelLike = None,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
     method: Method | None = None,
     match: str | None = None,
     weights: Mapping[str, float] | None = None,
@@ -120,7 +120,7 @@ def solve_table(
             kind = correlation or ("independent" if bounds is None else "shared")
             spreads = list(errors[np.ix_(positions, has)].T)
             noise = uncertainty.from_std_errors(problem, own, spreads, kind)
-        schedules = run(problem, own, k, mixture, noise)._annotate(_named=choice.named)
+        schedules = run(problem, own, k, mixture, noise)._annotate(_named=choice.chosen_by)
         groups.append((positions, schedules))
         sexes[positions] = fitted.sex or own_sex
 

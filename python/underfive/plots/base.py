@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter
 from underfive.ages import DAYS_PER_MONTH, to_days
 from underfive.errors import InputError
 from underfive.files import atomic_path
-from underfive.files.paths import StrPath
+from underfive.typing import StrPath
 
 # From Okabe and Ito's palette, which people with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

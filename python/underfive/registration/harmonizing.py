@@ -13,9 +13,9 @@ from underfive._plumbing.results import Result
 from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, DAYS_PER_YEAR, FIVE_YEARS, Age, end_days, label
 from underfive.errors import FitWarning, InputError
-from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import Choice, CountryLike, choose
+from underfive.logquad import ModelChoice, ModelLike, choose_models
 from underfive.registration import spreading
+from underfive.typing import CountryLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,7 +98,7 @@ def harmonize(
     method: Method = "model",
     sex: str = "total",
     model: ModelLike = None,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
 ) -> Registered:
     """Put deaths in uneven age groups on the 22 standard groups, or on `to_ages`.
 
@@ -130,7 +130,7 @@ def harmonize(
         >>> found.table().set_index("age")["q"][["28d", "12m", "5y"]].round(6).tolist()
         [0.02, 0.03, 0.036]
     """
-    ends, days, choice = end_days(ages), end_days(to_ages), choose(model, country, sex)
+    ends, days, choice = end_days(ages), end_days(to_ages), choose_models(model, country, sex)
     if ends[-1] not in (DAYS_PER_YEAR, FIVE_YEARS):
         raise InputError(
             f"The age groups of deaths end at {label(ends[-1])}, not at 5y or 1y; "
@@ -143,8 +143,10 @@ def harmonize(
         raise InputError("Give the denominator as either exposure (person-years) or births.")
     counts = _counts(deaths, "deaths", ends)
     rows = np.atleast_2d(counts)
-    if choice.which is not None and len(choice.which) not in (1, len(rows)):
-        raise InputError(f"country has {len(choice.which):,} values for {len(rows):,} populations.")
+    if choice.model_of_row is not None and len(choice.model_of_row) not in (1, len(rows)):
+        raise InputError(
+            f"country has {len(choice.model_of_row):,} values for {len(rows):,} populations."
+        )
     if exposure is None:
         born = _births(as_floats(births, "births"), rows)
         observed = Observed(ends, rows, ends[-1], born, ends[:0], rows[:, :0])
@@ -154,7 +156,7 @@ def harmonize(
         lived = _exposure(exposure, edges, counts, ends[-1])
         observed = Observed(ends, rows, 0.0, np.ones(len(rows)), edges, lived)
     if days[0] < ends[0]:
-        _check_first_group(ends[0], days[0], method, is_named=bool(choice.named))
+        _check_first_group(ends[0], days[0], method, is_named=bool(choice.chosen_by))
     found = on_grid(observed, days, method, choice)
     shape = (*counts.shape[:-1], len(days))
     named = {name: getattr(found, name).reshape(shape) for name in ("deaths", "exposure", "m", "q")}
@@ -166,7 +168,7 @@ def check_method(method: str) -> None:
         raise InputError(f"method must be 'model' or 'spline', not {method!r}.")
 
 
-def on_grid(observed: Observed, days: Floats, method: Method, choice: Choice) -> Registered:
+def on_grid(observed: Observed, days: Floats, method: Method, choice: ModelChoice) -> Registered:
     """`harmonize` for counts that are known to be sound."""
     check_method(method)
     ends, deaths = observed.ends, observed.deaths

@@ -93,7 +93,9 @@ class Review(Result):
             "deaths": deaths,
             "death_share": deaths / positive(totals),
         }
-        return groups.tidy(self._keys.take(np.repeat(np.arange(len(self)), sizes)), columns, 1)
+        return groups.subgroup_table(
+            self._keys.take(np.repeat(np.arange(len(self)), sizes)), columns, 1
+        )
 
     def table(self) -> pd.DataFrame:
         """Mortality by standard age.
@@ -110,7 +112,7 @@ class Review(Result):
             **{name: np.repeat(values, len(_DAYS)) for name, values in self._status().items()},
         }
         last = np.array([own.ends[-1] for own in self._populations])
-        table = groups.tidy(self._keys, columns, len(_DAYS))
+        table = groups.subgroup_table(self._keys, columns, len(_DAYS))
         return table[(last[:, None] >= _DAYS).ravel()].reset_index(drop=True)
 
     def summary(self) -> pd.DataFrame:
@@ -135,7 +137,7 @@ class Review(Result):
             **rates("_corrected_upper", "nmr"),
             **rates("_corrected", "imr", "u5mr"),
         }
-        return groups.tidy(self._keys, {**columns, **self._status()}, 1)
+        return groups.subgroup_table(self._keys, {**columns, **self._status()}, 1)
 
     def notes(self) -> list[str]:
         """What was read and assumed, and the meaning of the flags present.

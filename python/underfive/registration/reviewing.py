@@ -15,17 +15,21 @@ from underfive.design import Z_95
 from underfive.errors import InputError
 from underfive.files.deaths import Counts, read_counts
 from underfive.files.denominators import pooled, with_denominators
-from underfive.files.paths import StrPath
 from underfive.files.populations import series_of, sexes_of
-from underfive.logquad import Schedule, uncertainty
-from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import Choice, CountryLike
-from underfive.logquad.places import Places
-from underfive.logquad.solving import pose, run
+from underfive.logquad import (
+    InputErrors,
+    ModelChoice,
+    ModelLike,
+    Places,
+    Schedule,
+    advice_on_models,
+    solve_with_choice,
+)
 from underfive.registration import screening
 from underfive.registration.assembling import Population, assemble
 from underfive.registration.harmonizing import Method, Observed, check_method, on_grid
 from underfive.registration.result import COLUMNS, FLAGS, NEONATAL, Review
+from underfive.typing import CountryLike, StrPath
 
 _DAYS = end_days()
 _FEW_DEATHS = 20
@@ -40,7 +44,7 @@ def review(
     method: Method = "model",
     sex: str | None = None,
     model: ModelLike = None,
-    country: CountryLike = None,
+    country: CountryLike | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -125,7 +129,7 @@ class _Findings:
             self.flags["absent_ages"][row] = own.has_gaps
             self.flags["infants_only"][row] = own.ends[-1] == DAYS_PER_YEAR
 
-    def add(self, rows: Any, method: Method, choice: Choice) -> None:
+    def add(self, rows: Any, method: Method, choice: ModelChoice) -> None:
         members = [self.populations[row] for row in rows]
         first = members[0]
         observed = Observed(
@@ -150,13 +154,12 @@ class _Findings:
         self.flags["few_deaths"][rows] = (total > 0) & (total < _FEW_DEATHS)
         self.flags["neonatal_modelled"][rows] = not has_month
         names = np.array([model.name for model in choice.models], dtype=object)
-        self.models[rows] = names[0 if choice.which is None else choice.which]
+        self.models[rows] = names[0 if choice.model_of_row is None else choice.model_of_row]
         # An age with no deaths before it has no logarithm, so the fit starts after it.
         zeros = (registered.q == 0).sum(axis=1)
         for count in np.unique(zeros[zeros < len(days) - 1]):
             own = zeros == count
-            which = None if choice.which is None else choice.which[own]
-            self._smooth(rows[own], days, registered.q[own], count, choice._replace(which=which))
+            self._smooth(rows[own], days, registered.q[own], count, choice.for_rows(own))
         if has_month:
             self._correct(rows, days, registered.q, registered.deaths, choice)
 
@@ -169,23 +172,25 @@ class _Findings:
             rows = rows[usable[rows]]
             self.flags["before_peak"][rows] = screening.before_peak(q[rows, 0], later[rows])
 
-    def _smooth(self, rows: Any, days: Floats, q: Floats, first: int, choice: Choice) -> None:
+    def _smooth(self, rows: Any, days: Floats, q: Floats, first: int, choice: ModelChoice) -> None:
         names = tuple(f"q({label(day)})" for day in days[first:])
         weights = tuple(zip(names, np.diff(days, prepend=0.0)[first:].tolist(), strict=True))
-        problem, mixture = pose(choice, names, "logquad", names[-1], weights)
-        fitted = run(problem, list(q[:, first:].T), mixture=mixture)._annotate(_named=choice.named)
+        inputs = dict(zip(names, q[:, first:].T, strict=True))
+        fitted = solve_with_choice(choice, inputs, "logquad", match=names[-1], weights=weights)
         self.k[rows], self.flags["outside_model"][rows] = fitted.k, fitted.extrapolated
         self.flags["not_smoothed"][rows] = ~fitted.ok
         self._keep_schedule(rows, "smoothed", fitted, days)
-        self.advice |= dict.fromkeys(fitted._advice())
+        self.advice |= dict.fromkeys(advice_on_models(fitted))
 
-    def _correct(self, rows: Any, days: Floats, q: Floats, deaths: Floats, choice: Choice) -> None:
+    def _correct(
+        self, rows: Any, days: Floats, q: Floats, deaths: Floats, choice: ModelChoice
+    ) -> None:
         """From the ages after 28 days, whose own Poisson error is carried into the limits."""
         early, late = (part.sum(axis=1) for part in np.split(deaths, [NEONATAL + 1], axis=1))
         later = (q[:, -1] - q[:, NEONATAL]) / (1 - q[:, NEONATAL])
-        problem, mixture = pose(choice, (f"q(28d,{label(days[-1])})",), "conditional")
-        errors = uncertainty.InputErrors(1 / positive(late)[:, None, None], "independent")
-        fitted = run(problem, [later], mixture=mixture, errors=errors)
+        inputs = {f"q(28d,{label(days[-1])})": later}
+        errors = InputErrors(1 / positive(late)[:, None, None], "independent")
+        fitted = solve_with_choice(choice, inputs, "conditional", errors=errors)
         limits = self._keep_schedule(rows, "corrected", fitted, days)
         self._keep(rows, q_corrected_lower=limits["q_lower"], q_corrected_upper=limits["q_upper"])
         # The registered count has its own error, which matters in a small population.

@@ -5,8 +5,7 @@ import numpy as np
 from underfive._plumbing.arrays import Floats
 from underfive.ages import label
 from underfive.identities import cumulative_indicators, evaluate
-from underfive.logquad.choice import Choice
-from underfive.logquad.solving import pose, run
+from underfive.logquad import ModelChoice, solve_with_choice
 
 #: A group with no deaths is given this share of an even spread, so that it has a logarithm.
 _LEAST_SHARE = 0.01
@@ -14,7 +13,7 @@ _LEAST_SHARE = 0.01
 _USUAL_LEVEL = 0.03
 
 
-def model_hazards(choice: Choice, ends: Floats, hazards: Floats, at: Floats) -> Floats:
+def model_hazards(choice: ModelChoice, ends: Floats, hazards: Floats, at: Floats) -> Floats:
     """The hazard of the group that ends at each of `at`, in the model's most likely schedule
     among those that have these `hazards` in the groups that end at `ends`.
     """
@@ -31,9 +30,8 @@ def model_hazards(choice: Choice, ends: Floats, hazards: Floats, at: Floats) -> 
     return np.maximum(np.diff(cumulative, prepend=0.0), 1e-300)
 
 
-def _solve(choice: Choice, inputs: dict[str, Floats]) -> Floats:
-    problem, mixture = pose(choice, tuple(inputs), "conditional")
-    return run(problem, list(inputs.values()), mixture=mixture).q
+def _solve(choice: ModelChoice, inputs: dict[str, Floats]) -> Floats:
+    return solve_with_choice(choice, inputs, "conditional").q
 
 
 def _independent(ends: Floats, grid: Floats) -> list[int]:

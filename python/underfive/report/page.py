@@ -5,19 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from underfive import __version__
-from underfive._plumbing.limits import listed
+from underfive._plumbing.limits import capped_list
 from underfive._plumbing.runtime import Progress
 from underfive._plumbing.warnings import quietly
 from underfive.births import BirthsLike, read_births
 from underfive.design import Design
 from underfive.errors import InputError, UnderfiveError
 from underfive.files import atomic_path, check_output_path, write_workbook
-from underfive.files.paths import StrPath
 from underfive.logquad import ModelLike, predict
 from underfive.report import background, sections, smoothed, workbook
 from underfive.report.background import MOST_SUBGROUPS
 from underfive.report.blocks import Block, Text
 from underfive.survival import Heaping, heaping_windows
+from underfive.typing import StrPath
 
 ENDINGS = (".html", ".htm", ".xlsx")
 _TITLE = "Child mortality"
@@ -135,7 +135,7 @@ def _sections(
     Design(found.stratum_of_cluster, replicates=replicates, seed=seed)
     windows = None if heaping is None else heaping_windows(heaping)
     edges = {"periods": periods, "years_before": years_before}
-    when = {name: None if each is None else listed(each, name) for name, each in edges.items()}
+    when = {name: None if each is None else capped_list(each, name) for name, each in edges.items()}
     with quietly():
         predict(0.05, model=model, country=country)
     resampling = {"heaping": windows, "replicates": replicates, "seed": seed}

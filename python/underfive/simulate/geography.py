@@ -8,7 +8,7 @@ import numpy as np
 
 from underfive._plumbing.limits import check_seed, check_whole
 from underfive.files import atomic_path, check_output_path
-from underfive.files.paths import StrPath
+from underfive.typing import StrPath
 
 MOST_DISTRICTS = 10_000
 

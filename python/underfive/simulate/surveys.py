@@ -14,9 +14,7 @@ from underfive.countries import find_country
 from underfive.errors import InputError
 from underfive.files.official import Official, read_official
 from underfive.identities import check_schedules
-from underfive.logquad import Model, predict
-from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import choose_one
+from underfive.logquad import Model, ModelLike, choose_one_model, predict
 from underfive.periods import edges, month_code
 from underfive.simulate.patterns import FINE_AGES, age_pattern
 
@@ -97,7 +95,7 @@ def survey(
         raise InputError(
             "weaning goes with a path. For periods, give q=age_pattern(u5mr, weaning=)."
         )
-    fitted = choose_one(model, country, "total").models[0]
+    fitted = choose_one_model(model, country, "total").models[0]
     months, hazards = _cumulative_hazards(len(changes) + 1, u5mr, q, ages, fitted)
     factors = _area_factors(areas, months)
     check_whole("births", births, 1, MOST_BIRTHS)

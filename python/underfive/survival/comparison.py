@@ -15,8 +15,7 @@ from underfive.ages import Age
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.errors import InputError
-from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import choose_one
+from underfive.logquad import ModelLike, choose_one_model
 from underfive.survival import scores
 from underfive.survival.choosing import estimate_families
 from underfive.survival.curves import Curves, heading, plot_ages
@@ -98,7 +97,7 @@ class Comparison(Result):
             "score": agree / positive(scored),
             "ages": scored.astype(int),
         }
-        return groups.by_period(self.best._outline.keys, self.best.periods, columns)
+        return groups.period_table(self.best._outline.keys, self.best.periods, columns)
 
     def notes(self) -> list[str]:
         """What was assumed, and the meaning of the flags present.
@@ -252,7 +251,7 @@ def compare(
         >>> found.table().sort_values("held_out_gap")["family"].tolist()
         ['spline', 'exponential']
     """
-    choose_one(model, country, sex)
+    choose_one_model(model, country, sex)
     check_whole("folds", folds, 2, _MOST_FOLDS)
     records = as_records(data, heaping, strata)
     names = [families] if isinstance(families, str) else listed(families, "families")

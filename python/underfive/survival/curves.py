@@ -15,7 +15,7 @@ from underfive._plumbing.limits import check_whole
 from underfive._plumbing.results import Result
 from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
-from underfive.design import COMPLEX_STEP, difference_columns, log_limits, logit_limits
+from underfive.design import COMPLEX_STEP, difference_columns, log_interval, logit_limits
 from underfive.errors import FitWarning, InputError
 from underfive.indicators import U5MR, Indicator, under_five
 from underfive.periods import places
@@ -127,7 +127,7 @@ class Curves(Result):
             **difference_columns(np.concatenate(changes), np.concatenate(errors)),
             "flags": groups.flag_names(found).ravel(),
         }
-        return groups.tidy(self._keys(), columns, len(names))
+        return groups.subgroup_table(self._keys(), columns, len(names))
 
     def differences(
         self, reference: object = None, names: Iterable[str] = DEFAULT_INDICATORS
@@ -306,7 +306,7 @@ class Curves(Result):
         if not self._replicated:
             lower, upper = logit_limits(estimate, error)
             if others := [n for n, each in enumerate(wanted) if each.kind != "q"]:
-                own = log_limits(estimate[..., others], error[..., others])
+                own = log_interval(estimate[..., others], error[..., others])
                 lower[..., others], upper[..., others] = own
         is_known = np.isfinite(estimate)
         at_birth = (functionals.ends[1] == 0) & is_known
@@ -325,7 +325,7 @@ class Curves(Result):
         }
 
     def _tidy(self, columns: dict[str, Any]) -> pd.DataFrame:
-        return groups.by_period(self._keys(), self._outline.periods, columns)
+        return groups.period_table(self._keys(), self._outline.periods, columns)
 
     def _series(self, ages: Floats) -> list[tuple[str, pd.DataFrame]]:
         names, periods = groups.titles(self._outline.keys), self._outline.periods

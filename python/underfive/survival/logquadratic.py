@@ -16,9 +16,7 @@ from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, NEONATAL_DAYS
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.identities import cumulative_indicators
-from underfive.logquad import doubts
-from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import Choice, choose_one
+from underfive.logquad import ModelChoice, ModelLike, advice_on_choice, choose_one_model
 from underfive.survival.curves import WHOLE, Curves, Found
 from underfive.survival.flags import FEW_DEATHS
 from underfive.survival.functionals import Functionals
@@ -48,7 +46,7 @@ class LogquadFit(Curves):
     #: The observed curves, which the model was fitted to.
     turnbull: Turnbull
     _replicated = True
-    _choices: list[Choice]
+    _choices: list[ModelChoice]
     #: q(5y) and k as (subgroups, periods, the estimate and then its replicates, 2).
     _values: Floats
     #: The width-weighted root mean squared error of ln q(x).
@@ -95,7 +93,7 @@ class LogquadFit(Curves):
             "flags": groups.flag_names(found),
             "knots": "",
         }
-        return groups.tidy(self._keys(), columns, 1)
+        return groups.subgroup_table(self._keys(), columns, 1)
 
     @property
     def _models(self) -> list[logquad.Model]:
@@ -151,8 +149,8 @@ class LogquadFit(Curves):
         highest = np.fmax.reduce(self._values[:, :, 0, 0], axis=1, initial=0)
         advice = dict.fromkeys(
             text
-            for (models, _, named), level in zip(self._choices, highest, strict=True)
-            for text in doubts.advice(named, models, [level * (named == "")])
+            for choice, level in zip(self._choices, highest, strict=True)
+            for text in advice_on_choice(choice, level)
         )
         return [
             "The limits cover sampling error, not the model's misfit. For that, see rmse among "
@@ -211,7 +209,7 @@ def fit_logquad(
         >>> fit.parameters()["parameter"].tolist()
         ['q5', 'k']
     """
-    choose_one(model, country, sex)
+    choose_one_model(model, country, sex)
     records = as_records(data, heaping, strata)
     design = Design(records.stratum_of_cluster, "bootstrap", lonely, replicates, seed)
     observed = estimate_steps(Study(records, design, periods, years_before, by), progress, sharing)
@@ -224,7 +222,7 @@ def from_turnbull(
     observed: Turnbull, model: ModelLike, country: str | None, sex: str
 ) -> LogquadFit:
     places = [country or own for own in observed._outline.countries]
-    by_place = {place: choose_one(model, place, sex) for place in set(places)}
+    by_place = {place: choose_one_model(model, place, sex) for place in set(places)}
     choices = [by_place[place] for place in places]
     pairs = zip(choices, observed._steps, strict=True)
     found = np.array([[_fit(steps, choice.models[0]) for steps in own] for choice, own in pairs])

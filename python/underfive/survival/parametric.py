@@ -11,7 +11,7 @@ from underfive import contrasts
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, Age, end_days
-from underfive.design import Z_95, difference_columns, log_limits
+from underfive.design import Z_95, difference_columns, log_interval
 from underfive.errors import InputError
 from underfive.indicators import Indicator
 from underfive.survival.curves import Curves, Found
@@ -97,7 +97,7 @@ class Fit(Curves):
             for each in own
         ]
         columns: dict[str, object] = {name: [row[name] for row in rows] for name in rows[0]}
-        return groups.tidy(self._outline.keys, columns, len(self._candidates[0]))
+        return groups.subgroup_table(self._outline.keys, columns, len(self._candidates[0]))
 
     def parameters(self) -> pd.DataFrame:
         """Each period's parameters, for ages in months, with errors and 95% limits.
@@ -129,7 +129,9 @@ class Fit(Curves):
                 "upper": upper,
                 "flags": groups.flag_names({"no_estimate": ~has_curve, **found}),
             }
-            tables.append(groups.by_period(self._outline.keys.iloc[[group]], self.periods, columns))
+            tables.append(
+                groups.period_table(self._outline.keys.iloc[[group]], self.periods, columns)
+            )
         return pd.concat(tables, ignore_index=True)
 
     def hazard(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
@@ -147,7 +149,7 @@ class Fit(Curves):
         error = 12 * np.array([np.linalg.norm(rows, axis=1) for _, rows in found])
         no_error = np.isfinite(hazard) & ~(error > 0)
         error[no_error] = np.nan
-        lower, upper = log_limits(hazard, error)
+        lower, upper = log_interval(hazard, error)
         doubts = self._doubts(Functionals([Indicator("q", day, day) for day in days.tolist()]))
         return self._tidy(
             {
@@ -206,7 +208,7 @@ class Fit(Curves):
             "p_value": logs["p_value"],
             "flags": groups.flag_names({"not_estimable": ~known, **doubts}),
         }
-        return groups.tidy(self._outline.keys, columns, len(terms))
+        return groups.subgroup_table(self._outline.keys, columns, len(terms))
 
     def at(self, values: Mapping[str, Any]) -> "Fit":
         """The same fit, for children with other covariates.

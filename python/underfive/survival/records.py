@@ -242,7 +242,9 @@ class Records(Result):
         """
         if not isinstance(self._source, Births):
             return [None] * count
-        return groups.countries(self._source.countries, self._source.sample, group, count)
+        return groups.countries_of_subgroups(
+            self._source.countries, self._source.sample, group, count
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The records as a table.

@@ -86,7 +86,7 @@ class Study:
         if both := {each.name.lower() for each in found} & {str(key).lower() for key in keys}:
             raise InputError(f"{both.pop()} cannot be both a covariate and a subgroup.")
         interviews, unseen = [], []
-        for rows in groups.members(group, len(keys)):
+        for rows in groups.rows_of_subgroups(group, len(keys)):
             cluster: Codes = records.cluster[rows]
             clusters: Codes = np.arange(len(design.stratum))
             if group is not None:

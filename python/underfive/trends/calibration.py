@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
+from underfive._spacetime.world import RECENT_YEARS, T_95, World, error_sizes, unrest
 from underfive.errors import InputError
 from underfive.files.official import RATES, Official, read_official
 from underfive.trends.shocks import without_shocks
 from underfive.trends.sources import pattern_for
-from underfive.trends.world import RECENT_YEARS, T_95, World, error_sizes, unrest
 
 _HORIZON, _ORIGINS, _PACE_YEARS = 15, 30, 10
 _FEWEST_COUNTRIES = 20

@@ -5,6 +5,7 @@ import pandas as pd
 
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import summarize
+from underfive._spacetime.pattern import SPAN_OF_GROUP
 from underfive.design import logit_limits
 from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
@@ -12,7 +13,6 @@ from underfive.files.official import RATES
 from underfive.indicators import under_five_list
 from underfive.trends.model import TrendModel
 from underfive.trends.paths import Paths
-from underfive.trends.pattern import SPAN_OF_GROUP
 from underfive.trends.sources import Survey
 
 _FEW_DEATHS = 100

@@ -9,25 +9,25 @@ import pandas as pd
 
 from underfive._plumbing.limits import check_seed, check_whole
 from underfive._plumbing.runtime import Progress
+from underfive._spacetime.pattern import GROUPS
+from underfive._spacetime.world import World, shipped
 from underfive.births import Births, BirthsLike
+from underfive.births.several import country_of_surveys, notes_of_surveys, read_surveys
 from underfive.countries import find_country
-from underfive.direct.counts import cluster_counts, country_of, read_surveys, survey_notes
+from underfive.direct import cluster_counts
 from underfive.errors import InputError
 from underfive.files import official as official_files
 from underfive.files.adjustments import read_crises, read_hiv
 from underfive.files.estimates import read_estimates
 from underfive.files.official import RATES, read_official
 from underfive.files.selecting import of_one_country, of_one_sex, split_rows
-from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import choose_one
+from underfive.logquad import ModelLike, choose_one_model
 from underfive.periods import year_of
 from underfive.sexes import parse_sex
 from underfive.trends.model import TrendModel
 from underfive.trends.paths import Paths
-from underfive.trends.pattern import GROUPS
 from underfive.trends.result import Trend
 from underfive.trends.sources import Official, Sources, effective_survey, pattern_for
-from underfive.trends.world import World, shipped
 
 MOST_RECALL, MOST_DRAWS, MOST_POPULATIONS = 50, 20_000, 1000
 Key = tuple[object, ...]
@@ -99,10 +99,10 @@ def fit(
             f"An official series is national, so it cannot be matched by {columns[0]}: omit one."
         )
     named = {} if surveys is None else read_surveys(surveys)
-    notes = survey_notes(named)
+    notes = notes_of_surveys(named)
     if country is not None and official is None:
-        choose_one(model, country, "total")
-    table, place = _read_tables(estimates, country_of(named, country), notes)
+        choose_one_model(model, country, "total")
+    table, place = _read_tables(estimates, country_of_surveys(named, country), notes)
     adjustments = {
         "hiv": None if hiv is None else read_hiv(hiv),
         "crises": None if crises is None else read_crises(crises),
@@ -185,7 +185,7 @@ def _national(
         rows = np.flatnonzero(known)[codes == code]
         series = Official(years[rows], cumulative[:, rows])
         if country and not place:
-            choose_one(model, country, sex)
+            choose_one_model(model, country, sex)
         name = country if country and find_country(country) else place
         found[place] = Sources(pattern_for(model, name, sex), official=series)
     return found

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import LatentModel, Places, Scale, Terms
+from underfive._spacetime.pattern import SPAN_OF_GROUP, Shares
+from underfive._spacetime.world import World
 from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
 from underfive.periods import years_inside
-from underfive.trends.pattern import SPAN_OF_GROUP, Shares
 from underfive.trends.shocks import without_shocks
 from underfive.trends.sources import Official, Sources, Survey
-from underfive.trends.world import World
 
 #: How far a country's first pace may be from the world's, for the level and the contrasts.
 _FIRST_PACE = np.array([0.04, 0.015, 0.015])

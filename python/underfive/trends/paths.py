@@ -8,10 +8,7 @@ from numpy.typing import NDArray
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.latent import Draws, Places
 from underfive._plumbing.runtime import Progress
-from underfive.errors import InputError
-from underfive.indicators import Indicator
-from underfive.trends.model import TrendModel, matched
-from underfive.trends.world import (
+from underfive._spacetime.world import (
     MOST_YEARS_AHEAD,
     RECENT_YEARS,
     World,
@@ -19,6 +16,9 @@ from underfive.trends.world import (
     steps,
     unit_errors,
 )
+from underfive.errors import InputError
+from underfive.indicators import Indicator
+from underfive.trends.model import TrendModel, matched
 
 #: Before the data the trend is carried back as a forecast is carried on, but not far.
 MOST_YEARS_BACK = 30

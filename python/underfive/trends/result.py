@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from underfive._death_counts import death_counts
 from underfive._plumbing import groups, limits
 from underfive._plumbing.arrays import Floats, as_floats
 from underfive._plumbing.latent import quantiles, summarize
 from underfive._plumbing.results import Result
+from underfive._spacetime.pattern import GROUP_DAYS
 from underfive.ages import DAYS_PER_MONTH, Age, end_days, label
 from underfive.errors import InputError
 from underfive.files.official import RATES
-from underfive.forecast.deaths import death_counts
-from underfive.forecast.projection import MILESTONES, NMR_TARGET, U5MR_TARGET, check_targets
 from underfive.identities import cumulative_indicators
 from underfive.indicators import Indicator, under_five_list
+from underfive.targets import MILESTONE_YEARS, NMR_TARGET, U5MR_TARGET, check_targets
 from underfive.trends.evidence import doubts, source_points
 from underfive.trends.paths import Paths
-from underfive.trends.pattern import GROUP_DAYS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -245,7 +245,7 @@ class Trend(Result):
         """
         from underfive import plots
 
-        last = max(MILESTONES[0], self.last_year + 10) if to is None else to
+        last = max(MILESTONE_YEARS[0], self.last_year + 10) if to is None else to
         dates, wanted = self._years(range(self.first_year, last + 1)), under_five_list(indicator)[1]
         fans = [quantiles(own.evaluate(dates, wanted)[:, 0], (0.5, *_FAN)) for own in self._paths]
         target = {"nmr": NMR_TARGET, "u5mr": U5MR_TARGET}.get(indicator)
@@ -261,12 +261,16 @@ class Trend(Result):
         )
 
     def _landmarks(self) -> list[int]:
-        return [self.first_year, self.last_year, *(y for y in MILESTONES if y > self.last_year)]
+        return [
+            self.first_year,
+            self.last_year,
+            *(y for y in MILESTONE_YEARS if y > self.last_year),
+        ]
 
     def _years(self, years: Years) -> Floats:
         if years is None:
-            years = range(self.first_year, max(self.last_year, MILESTONES[-1]) + 1)
-        given = limits.listed(years, "years") if isinstance(years, Iterable) else [years]
+            years = range(self.first_year, max(self.last_year, MILESTONE_YEARS[-1]) + 1)
+        given = limits.capped_list(years, "years") if isinstance(years, Iterable) else [years]
         dates = np.unique(as_floats(given, "years"))
         if not len(dates) or not (np.isfinite(dates).all() and (dates % 1 == 0).all()):
             raise InputError("The years must be whole calendar years, such as [2015, 2030].")
@@ -278,7 +282,7 @@ class Trend(Result):
         flat = [np.broadcast_arrays(*map(np.asarray, part.values())) for part in parts]
         joined = {n: np.concatenate([a[j].ravel() for a in flat]) for j, n in enumerate(parts[0])}
         keys = self._keys.take(np.repeat(self._keys.index, [each[0].size for each in flat]))
-        return groups.tidy(keys, joined, 1)
+        return groups.subgroup_table(keys, joined, 1)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         years = self._landmarks()[len(self._paths) > 1 :]

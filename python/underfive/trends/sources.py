@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
-from underfive.direct.counts import ClusterCounts
+from underfive._spacetime.pattern import Pattern, pattern_of
+from underfive.direct import ClusterCounts
 from underfive.errors import InputError
 from underfive.files.official import RATES
-from underfive.logquad.catalog import ModelLike
-from underfive.logquad.choice import choose_one
+from underfive.logquad import ModelLike, choose_one_model
 from underfive.periods import year_of
-from underfive.trends.pattern import Pattern, pattern_of
 
 #: The design effect is measured in periods of so many years.
 BLOCK_YEARS = 5
@@ -81,8 +80,8 @@ class Sources:
 def pattern_for(model: ModelLike, place: str | None, sex: str) -> Pattern:
     """A place that is no country, such as a series' own label, has the general model."""
     with suppress(InputError):
-        return pattern_of(choose_one(model, place or None, sex).models[0])
-    return pattern_of(choose_one(model, None, sex).models[0])
+        return pattern_of(choose_one_model(model, place or None, sex).models[0])
+    return pattern_of(choose_one_model(model, None, sex).models[0])
 
 
 def effective_survey(counts: ClusterCounts, years: Floats, recall: int) -> Survey | None:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from underfive._plumbing.arrays import Floats
 from underfive.files import models
-from underfive.files.paths import StrPath
 from underfive.logquad.model import Model, ModelSet, model_a
 from underfive.logquad.regional.geography import SOUTH_ASIA, parse_place, region_of
+from underfive.typing import StrPath
 
 SOURCE = "Fitted to tabulations of DHS surveys"
 _FORMAT = "underfive.regions"

@@ -13,7 +13,6 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.regression import fit_curves
 from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, end_days
-from underfive.files.paths import StrPath
 from underfive.files.tabulations import Tabulations, read_tabulations
 from underfive.logquad import calibration
 from underfive.logquad.regional.family import SOURCE, Region, RegionalModels
@@ -24,6 +23,7 @@ from underfive.logquad.regional.geography import (
     SUBREGION_OF,
     region_of,
 )
+from underfive.typing import StrPath
 
 DAYS = end_days()
 #: The ends of the standard age groups after the first month.

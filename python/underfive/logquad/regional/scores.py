@@ -10,13 +10,13 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.runtime import Progress
 from underfive._plumbing.warnings import quietly
-from underfive.files.paths import StrPath
 from underfive.files.tabulations import Tabulations, read_tabulations
 from underfive.logquad.catalog import ModelLike, resolve
 from underfive.logquad.model import Model
 from underfive.logquad.regional import recipe
 from underfive.logquad.regional.geography import AFRICA, SOUTH_ASIA, region_of
 from underfive.logquad.solving import solve
+from underfive.typing import StrPath
 
 #: The ages in months at which q(x) is given.
 _ENTRIES = {"U5MR": [60], "U5MR, NMR": [60, 1], "U5MR, NMR, IMR": [60, 1, 12]}

@@ -1,0 +1,1 @@
+"""What the models of trends and of areas share: the pattern of ages, and the world's pace."""
