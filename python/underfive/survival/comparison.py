@@ -8,7 +8,7 @@ import pandas as pd
 
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats, positive
-from underfive._plumbing.limits import check_whole, listed
+from underfive._plumbing.limits import capped_list, check_whole
 from underfive._plumbing.results import Result
 from underfive._plumbing.runtime import Progress
 from underfive.ages import Age
@@ -175,7 +175,7 @@ class Comparison(Result):
         if families is None:
             ranked = sorted(self.fits, key=lambda name: self.fits[name]._chosen[subgroup].aic)
             families = [*ranked[:most], *model]
-        names = [families] if isinstance(families, str) else listed(families, "families")
+        names = [families] if isinstance(families, str) else capped_list(families, "families")
         if not names or not set(names) <= set(every):
             raise InputError(f"Name families to draw among {', '.join(every)}, not {names}.")
         return {name: every[name] for name in names}
@@ -254,7 +254,7 @@ def compare(
     choose_one_model(model, country, sex)
     check_whole("folds", folds, 2, _MOST_FOLDS)
     records = as_records(data, heaping, strata)
-    names = [families] if isinstance(families, str) else listed(families, "families")
+    names = [families] if isinstance(families, str) else capped_list(families, "families")
     if names == [LOGQUAD]:
         raise InputError("A comparison needs a fitted family too. For this alone, use fit_logquad.")
     chosen = choose(
