@@ -9,6 +9,7 @@ from underfive import _core
 from underfive._plumbing.arrays import Floats
 from underfive.identities import evaluate
 from underfive.indicators import U5MR, Indicator
+from underfive.logquad.flags import CONDITIONAL_OPTION
 from underfive.logquad.problem import Problem
 from underfive.logquad.uncertainty import InputErrors
 
@@ -19,7 +20,7 @@ DESCRIPTIONS: dict[Kind | None, str] = {
     "k_variance": "95% band: the variance of the fitted k, with q(5y) taken as known",
     "prediction": "95% band: prediction interval, with the inputs taken as known",
     None: "No band: one needs a single input at the prior k of a model that has a k_band, "
-    "a whole observed schedule, or method='conditional'",
+    f"a whole observed schedule, or {CONDITIONAL_OPTION}",
 }
 
 #: The paper's rounding of the normal quantile, kept so that its bands are reproduced.

@@ -109,6 +109,6 @@ def from_errors(problem: Problem, errors: Floats) -> list[Warning]:
         parts.append(f"{len(missed) - _INPUTS_NAMED} more by less")
     message = (
         f"Two parameters cannot match every input: the fit misses {'; '.join(parts)}. "
-        "To match them all, use method='conditional'."
+        f"To match them all, use {flags.CONDITIONAL_OPTION}."
     )
     return [FitWarning(message)] if parts else []

@@ -17,6 +17,9 @@ FAILED = BAD_INPUT | NO_SOLUTION
 NOT_OK = FAILED | NON_MONOTONE
 EXTRAPOLATED = K_OUTSIDE | Q5_OUTSIDE | AGE_OUTSIDE
 
+#: How a message names the conditional method, for users of Python and of the command line alike.
+CONDITIONAL_OPTION = "method='conditional' (--method conditional)"
+
 NAMES = {
     BAD_INPUT: "missing_input",
     NO_SOLUTION: "no_solution",
@@ -41,19 +44,19 @@ def explain(bits: int, model: Model, method: str) -> str:
 def clauses(bits: int, model: Model, method: str) -> list[str]:
     k_low, k_high = model.k_range or (0, 0)
     q5_low, q5_high = model.q5_range or (0, 0)
-    remedy = ". With method='conditional' you may find one" if method == "logquad" else ""
+    remedy = f". With {CONDITIONAL_OPTION} you may find one" if method == "logquad" else ""
     sentences = {
         BAD_INPUT: "an input is missing, or is zero and so has no logarithm",
         NO_SOLUTION: "no schedule matches the inputs: they contradict each other or lie beyond "
         f"the model's reach{remedy}",
         NON_MONOTONE: "the fitted q(x) falls with age, which is impossible. Use "
-        "method='conditional', under which it never does",
+        f"{CONDITIONAL_OPTION}, under which it never does",
         K_OUTSIDE: f"the shape k is outside the model's data ({k_low:.2f} to {k_high:.2f})",
         Q5_OUTSIDE: "the level q(5y) is outside the model's data "
         f"({1000 * q5_low:.1f} to {1000 * q5_high:.1f} per 1,000)",
         AGE_OUTSIDE: f"an age lies before the model's first, {model.age_days[0]:g} days",
         K_NOT_FIXED: "inputs all on one side of 28 days cannot fix k. Give one of them alone, "
-        "add one from the other side, or use method='conditional'",
+        f"add one from the other side, or use {CONDITIONAL_OPTION}",
         LEVEL_NOT_FIXED: "the input z is a ratio that several levels of mortality can share. Add "
         "a probability q or a rate m",
     }

@@ -199,7 +199,8 @@ def pick_method(method: str | None, default: str, has_errors: bool, *settings: o
         method = "logquad" if is_papers else "conditional" if has_errors else default
     if has_errors and method == "logquad":
         raise InputError(
-            "Errors in the inputs need method='conditional', which takes no k, match or weights."
+            f"Errors in the inputs need {flags.CONDITIONAL_OPTION}, "
+            "which takes no k, match or weights."
         )
     return method
 
