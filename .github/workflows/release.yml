@@ -35,7 +35,7 @@ jobs:
         with:
           target: ${{ matrix.target }}
           manylinux: auto
-          args: --release --locked --out dist
+          args: --profile wheel --locked --out dist
       - name: Test the wheel, and the readers
         shell: bash
         run: |

@@ -1,12 +1,14 @@
+//! The one error type of the crate.
+
+use std::fmt;
+
 /// A call that makes no sense as a whole. Trouble in one row of a batch is a flag on that row.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Error {
     /// The ages do not make a grid.
-    #[error("ages must be two or more, finite, above zero and increasing")]
     Ages,
     /// An indicator's ages are out of order, or beyond the grid.
-    #[error("no interval from {from} to {to} days lies within the ages 0 to {last} days")]
     Interval {
         /// Its start, in days.
         from: f64,
@@ -16,7 +18,6 @@ pub enum Error {
         last: f64,
     },
     /// A slice is too long or too short.
-    #[error("{what} has {found} values where {expected} are needed")]
     Length {
         /// Which one.
         what: &'static str,
@@ -26,26 +27,55 @@ pub enum Error {
         expected: usize,
     },
     /// The model is not valid, for this reason.
-    #[error("the model is not valid: {0}")]
     Model(&'static str),
     /// The inputs are not valid, for this reason.
-    #[error("the inputs are not valid: {0}")]
     Inputs(&'static str),
     /// The caller asked for long work to stop.
-    #[error("the work was interrupted")]
     Interrupted,
     /// A single schedule was asked for, and there is none. In a batch this is a flag.
-    #[error("no schedule of this model, with q(x) rising by age, matches the inputs")]
     NoSchedule,
 }
 
-pub(crate) fn check_length(what: &'static str, found: usize, expected: usize) -> Result<(), Error> {
-    if found == expected {
+// Written out because a derive macro would have to be compiled before this crate could start.
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Ages => {
+                f.write_str("ages must be two or more, finite, above zero and increasing")
+            }
+            Self::Interval { from, to, last } => write!(
+                f,
+                "no interval from {from} to {to} days lies within the ages 0 to {last} days"
+            ),
+            Self::Length {
+                what,
+                found,
+                expected,
+            } => write!(f, "{what} has {found} values where {expected} are needed"),
+            Self::Model(reason) => write!(f, "the model is not valid: {reason}"),
+            Self::Inputs(reason) => write!(f, "the inputs are not valid: {reason}"),
+            Self::Interrupted => f.write_str("the work was interrupted"),
+            Self::NoSchedule => f.write_str(
+                "no schedule of this model, with q(x) rising by age, matches the inputs",
+            ),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Returns [`Error::Length`] unless the slice called `name` has the `expected` length.
+pub(crate) fn check_length(
+    name: &'static str,
+    length: usize,
+    expected: usize,
+) -> Result<(), Error> {
+    if length == expected {
         return Ok(());
     }
     Err(Error::Length {
-        what,
-        found,
+        what: name,
+        found: length,
         expected,
     })
 }

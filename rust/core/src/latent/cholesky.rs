@@ -1,170 +1,225 @@
-//! Sparse Cholesky factors of matrices that share one pattern.
-
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::cholesky::simplicial::{self, SymbolicSimplicialCholesky};
-use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
-    factorize_symbolic_cholesky,
-};
-use faer::sparse::linalg::{SupernodalThreshold, triangular_solve};
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
-use faer::{Conj, MatMut, Par, Side};
+//! Sparse Cholesky factors of symmetric matrices that share one pattern of non-zero entries.
+//!
+//! The rows and columns of a matrix A are permuted so that its factor stays sparse, and the result
+//! is factored as P A Pᵀ = L D Lᵀ, with L unit lower triangular and D diagonal. The `amd` crate
+//! finds P (Amestoy, Davis and Duff 1996), and the `ldl` crate finds L and D. Neither uses dense
+//! blocks: our factors are too sparse to gain from them, and their bits would vary by processor.
 
 use crate::Error;
 
-/// The places of a symmetric matrix that can be other than zero, in a fill-reducing order.
-pub(super) struct Pattern {
-    symbolic: SymbolicCholesky<u32>,
-    /// The upper triangle after reordering, and the entry that each of its values comes from.
-    upper: SymbolicSparseColMat<u32>,
-    source: Vec<u32>,
-    /// The original index at each place of the new order.
-    order: Vec<u32>,
+const TOO_LARGE: Error = Error::Model("it is too large to factorize");
+
+/// The upper triangle of a symmetric matrix, in compressed sparse columns.
+struct UpperTriangle {
+    /// Where each column starts in `rows` and `entries`, and where the last ends.
+    column_starts: Vec<u32>,
+    /// The row of each stored value, increasing within a column.
+    rows: Vec<u32>,
+    /// The position of each stored value in the caller's list of entries.
+    entries: Vec<u32>,
 }
 
-fn upper_triangle(size: usize, entries: &[[u32; 2]]) -> (SymbolicSparseColMat<u32>, Vec<u32>) {
-    let column_and_row = |entry: u32| {
-        let [a, b] = entries[entry as usize];
-        (a.max(b), a.min(b))
-    };
-    let mut source: Vec<u32> = (0..entries.len() as u32).collect();
-    source.sort_unstable_by_key(|&entry| column_and_row(entry));
-    let mut starts = vec![0; size + 1];
-    for &entry in &source {
-        starts[column_and_row(entry).0 as usize + 1] += 1;
+impl UpperTriangle {
+    /// Sorts entries, each a row and a column in either order, into columns.
+    fn new(size: usize, index_pairs: &[[u32; 2]]) -> Self {
+        let row_of = |entry: u32| {
+            let [i, j] = index_pairs[entry as usize];
+            i.min(j)
+        };
+        let column_of = |entry: u32| {
+            let [i, j] = index_pairs[entry as usize];
+            i.max(j)
+        };
+        let mut entries: Vec<u32> = (0..index_pairs.len() as u32).collect();
+        entries.sort_unstable_by_key(|&entry| (column_of(entry), row_of(entry)));
+
+        let mut column_starts = vec![0; size + 1];
+        for &entry in &entries {
+            column_starts[column_of(entry) as usize + 1] += 1;
+        }
+        for column in 0..size {
+            column_starts[column + 1] += column_starts[column];
+        }
+        Self {
+            column_starts,
+            rows: entries.iter().map(|&entry| row_of(entry)).collect(),
+            entries,
+        }
     }
-    for column in 0..size {
-        starts[column + 1] += starts[column];
-    }
-    let rows = source.iter().map(|&each| column_and_row(each).1).collect();
-    let upper = SymbolicSparseColMat::new_checked(size, size, starts, None, rows);
-    (upper, source)
+}
+
+/// The entries of a symmetric matrix that can be other than zero, analysed once for many factors.
+pub(super) struct Pattern {
+    /// The permutation P: the original index of each row of the permuted matrix.
+    order: Vec<u32>,
+    /// The upper triangle of P A Pᵀ.
+    permuted: UpperTriangle,
+    /// The parent of each column in the elimination tree.
+    parents: Vec<Option<u32>>,
+    /// The number of values below the diagonal in each column of L.
+    column_counts: Vec<u32>,
+    /// Their sum.
+    values_below_diagonal: usize,
 }
 
 impl Pattern {
-    /// `entries` names each place once, in either triangle, and includes the diagonal.
-    pub fn new(size: usize, entries: &[[u32; 2]]) -> Result<Self, Error> {
-        // These factors are too sparse to gain from dense blocks, whose bits would vary by CPU.
-        let settings = CholeskySymbolicParams {
-            supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SIMPLICIAL,
-            ..Default::default()
-        };
-        let given = upper_triangle(size, entries).0;
-        let ordering = SymmetricOrdering::Amd;
-        let symbolic = factorize_symbolic_cholesky(given.as_ref(), Side::Upper, ordering, settings)
-            .map_err(|_| Error::Model("it is too large to factorize"))?;
-        let (order, place) = symbolic.perm().expect("AMD gives an order").arrays();
-        let moved: Vec<_> = entries
+    /// Analyses a `size` by `size` matrix. `index_pairs` gives the row and column of each entry
+    /// once, in either triangle, and includes the whole diagonal.
+    pub fn new(size: usize, index_pairs: &[[u32; 2]]) -> Result<Self, Error> {
+        let original = UpperTriangle::new(size, index_pairs);
+        let (order, new_index, _statistics) = amd::order(
+            size as u32,
+            &original.column_starts,
+            &original.rows,
+            &amd::Control::default(),
+        )
+        .map_err(|_| TOO_LARGE)?;
+        let permuted_pairs: Vec<[u32; 2]> = index_pairs
             .iter()
-            .map(|pair| pair.map(|index| place[index as usize]))
+            .map(|&[i, j]| [new_index[i as usize], new_index[j as usize]])
             .collect();
-        let (order, (upper, source)) = (order.to_vec(), upper_triangle(size, &moved));
+        let permuted = UpperTriangle::new(size, &permuted_pairs);
+
+        let mut parents = vec![None; size];
+        let mut column_counts = vec![0; size];
+        let values_below_diagonal = ldl::etree(
+            size as u32,
+            &permuted.column_starts,
+            &permuted.rows,
+            &mut vec![0; size],
+            &mut column_counts,
+            &mut parents,
+        )
+        .map_err(|_| TOO_LARGE)?;
         Ok(Self {
-            symbolic,
-            upper,
-            source,
             order,
+            permuted,
+            parents,
+            column_counts,
+            values_below_diagonal: values_below_diagonal as usize,
         })
     }
 
-    fn structure(&self) -> &SymbolicSimplicialCholesky<u32> {
-        match self.symbolic.raw() {
-            SymbolicCholeskyRaw::Simplicial(structure) => structure,
-            SymbolicCholeskyRaw::Supernodal(_) => unreachable!("a simplicial factor was asked for"),
+    /// Analyses a small matrix with no zeros, whose entries are its lower triangle row by row.
+    pub fn dense(size: usize) -> Result<Self, Error> {
+        let mut index_pairs = Vec::new();
+        for row in 0..size as u32 {
+            for column in 0..=row {
+                index_pairs.push([row, column]);
+            }
         }
+        Self::new(size, &index_pairs)
     }
 
-    /// How many numbers a factor holds.
-    pub fn fill(&self) -> usize {
-        self.structure().len_val()
+    fn size(&self) -> usize {
+        self.order.len()
     }
 
-    /// `values` go with the entries. `None` if the matrix is not positive definite.
+    /// Returns how many values a factor holds.
+    pub fn factor_values(&self) -> usize {
+        self.values_below_diagonal + self.size()
+    }
+
+    /// Factors the matrix that has these `values` at the pattern's entries, in their order.
+    /// Returns `None` if it is not positive definite.
     pub fn factorize(&self, values: &[f64]) -> Option<Factor<'_>> {
-        let moved: Vec<f64> = self.source.iter().map(|&at| values[at as usize]).collect();
-        let mut lower = vec![0.0; self.fill()];
-        let room =
-            simplicial::factorize_simplicial_numeric_llt_scratch::<u32, f64>(self.order.len());
-        simplicial::factorize_simplicial_numeric_llt(
-            &mut lower,
-            SparseColMatRef::new(self.upper.as_ref(), &moved),
-            Default::default(),
-            self.structure(),
-            MemStack::new(&mut MemBuffer::new(room)),
+        let size = self.size();
+        let entries = self.permuted.entries.iter();
+        let permuted_values: Vec<f64> = entries.map(|&entry| values[entry as usize]).collect();
+        let mut factor = Factor {
+            order: &self.order,
+            column_starts: vec![0; size + 1],
+            rows: vec![0; self.values_below_diagonal],
+            lower: vec![0.0; self.values_below_diagonal],
+            inverse_pivots: vec![0.0; size],
+        };
+        let positive_pivots = ldl::factor(
+            size as u32,
+            &self.permuted.column_starts,
+            &self.permuted.rows,
+            &permuted_values,
+            &mut factor.column_starts,
+            &mut factor.rows,
+            &mut factor.lower,
+            &mut vec![0.0; size],
+            &mut factor.inverse_pivots,
+            &self.column_counts,
+            &self.parents,
+            // The last three are scratch space.
+            &mut vec![ldl::Marker::Unused; size],
+            &mut vec![0; 3 * size],
+            &mut vec![0.0; size],
         )
         .ok()?;
-        Some(Factor {
-            pattern: self,
-            lower,
-        })
+        (positive_pivots as usize == size).then_some(factor)
     }
 }
 
-/// L, where the reordered matrix is L Lᵀ.
+/// L and D of a positive definite matrix A, where P A Pᵀ = L D Lᵀ.
 pub(super) struct Factor<'a> {
-    pattern: &'a Pattern,
+    /// The permutation P, as in [`Pattern`].
+    order: &'a [u32],
+    /// Where each column of L starts in `rows` and `lower`, and where the last ends.
+    column_starts: Vec<u32>,
+    rows: Vec<u32>,
+    /// The values of L below its diagonal.
     lower: Vec<f64>,
+    /// The diagonal of D⁻¹.
+    inverse_pivots: Vec<f64>,
 }
 
 impl Factor<'_> {
+    /// Returns ln det A.
     pub fn log_determinant(&self) -> f64 {
-        let starts = &self.pattern.structure().col_ptr()[..self.pattern.order.len()];
-        let logs = starts.iter().map(|&at| self.lower[at as usize].ln());
-        2.0 * logs.sum::<f64>()
+        -self.inverse_pivots.iter().map(|x| x.ln()).sum::<f64>()
     }
 
-    /// Multiplies each vector, laid end to end, by the matrix's inverse.
+    /// Replaces each vector b by A⁻¹ b. The vectors are laid end to end.
     pub fn solve(&self, vectors: &mut [f64]) {
-        let order = &self.pattern.order;
-        let mut moved = Vec::with_capacity(vectors.len());
-        for vector in vectors.chunks_exact(order.len()) {
-            moved.extend(order.iter().map(|&at| vector[at as usize]));
-        }
-        let columns = self.columns(&mut moved);
-        triangular_solve::solve_lower_triangular_in_place(
-            self.matrix(),
-            Conj::No,
-            columns,
-            Par::Seq,
-        );
-        self.back_substitute(&mut moved, vectors);
-    }
-
-    /// From vectors of independent standard normals, draws whose precision is the matrix.
-    pub fn correlate(&self, mut normals: Vec<f64>) -> Vec<f64> {
-        let mut draws = vec![0.0; normals.len()];
-        self.back_substitute(&mut normals, &mut draws);
-        draws
-    }
-
-    fn back_substitute(&self, moved: &mut [f64], out: &mut [f64]) {
-        triangular_solve::solve_lower_triangular_transpose_in_place(
-            self.matrix(),
-            Conj::No,
-            self.columns(moved),
-            Par::Seq,
-        );
-        let order = &self.pattern.order;
-        let pairs = moved.chunks_exact(order.len());
-        for (from, to) in pairs.zip(out.chunks_exact_mut(order.len())) {
-            for (&value, &at) in from.iter().zip(order) {
-                to[at as usize] = value;
+        let size = self.order.len();
+        let mut permuted = vec![0.0; size];
+        for vector in vectors.chunks_exact_mut(size) {
+            for (value, &index) in permuted.iter_mut().zip(self.order) {
+                *value = vector[index as usize];
             }
+            ldl::solve(
+                size as u32,
+                &self.column_starts,
+                &self.rows,
+                &self.lower,
+                &self.inverse_pivots,
+                &mut permuted,
+            );
+            self.unpermute(&permuted, vector);
         }
     }
 
-    fn matrix(&self) -> SparseColMatRef<'_, u32, f64> {
-        SparseColMatRef::new(self.pattern.structure().factor(), &self.lower)
+    /// Replaces each vector z by Pᵀ L⁻ᵀ D^(-½) z. The vectors are laid end to end.
+    ///
+    /// This turns independent standard normals into a draw whose precision matrix is A.
+    pub fn correlate(&self, vectors: &mut [f64]) {
+        let size = self.order.len();
+        let deviations: Vec<f64> = self.inverse_pivots.iter().map(|x| x.sqrt()).collect();
+        let mut permuted = vec![0.0; size];
+        for vector in vectors.chunks_exact_mut(size) {
+            for row in 0..size {
+                permuted[row] = vector[row] * deviations[row];
+            }
+            ldl::ltsolve(
+                size as u32,
+                &self.column_starts,
+                &self.rows,
+                &self.lower,
+                &mut permuted,
+            );
+            self.unpermute(&permuted, vector);
+        }
     }
 
-    fn columns<'v>(&self, vectors: &'v mut [f64]) -> MatMut<'v, f64> {
-        let size = self.pattern.order.len();
-        MatMut::from_column_major_slice_mut(vectors, size, vectors.len() / size)
+    /// Copies a permuted vector to `original`, in the matrix's original order.
+    fn unpermute(&self, permuted: &[f64], original: &mut [f64]) {
+        for (&value, &index) in permuted.iter().zip(self.order) {
+            original[index as usize] = value;
+        }
     }
-}
-
-/// The factor of a small matrix with no zeros, given by its lower triangle row by row.
-pub(super) fn dense_pattern(size: usize) -> Result<Pattern, Error> {
-    let rows = (0..size as u32).flat_map(|row| (0..=row).map(move |column| [row, column]));
-    Pattern::new(size, &rows.collect::<Vec<_>>())
 }

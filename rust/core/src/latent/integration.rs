@@ -6,7 +6,7 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::cholesky::dense_pattern;
+use super::cholesky::Pattern;
 use super::laplace::{Joint, Mode};
 use super::model::Model;
 use crate::error::check_length;
@@ -158,7 +158,7 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
     /// Moves the centre to the scales' mode, and gives axes that each span one standard deviation.
     fn climb(&mut self, centre: &mut Centre) -> Result<Vec<f64>, Error> {
         let count = centre.logs.len();
-        let pattern = dense_pattern(count)?;
+        let pattern = Pattern::dense(count)?;
         let mut axes = Vec::new();
         for _ in 0..MOST_MOVES {
             let [gradient, curvature] = self.derivatives(centre)?;
@@ -171,7 +171,8 @@ impl<F: FnMut(usize, usize) -> bool> Search<'_, F> {
             let ridge = ridges.find(|ridge| ridged(ridge - LEAST_CURVATURE).is_some());
             let factor = ridge.and_then(ridged).ok_or(NO_MODE)?;
             let identity = (0..count * count).map(|at| f64::from(at % (count + 1) == 0));
-            axes = factor.correlate(identity.collect());
+            axes = identity.collect();
+            factor.correlate(&mut axes);
             let mut step = gradient.clone();
             factor.solve(&mut step);
             let promise: f64 = step.iter().zip(&gradient).map(|(a, b)| 0.5 * a * b).sum();

@@ -120,7 +120,8 @@ impl<'a> Gaussian<'a> {
 
     /// Draws about zero, end to end, from as many standard normals.
     pub fn deviations(&self, normals: Vec<f64>) -> Vec<f64> {
-        let mut draws = self.factor.correlate(normals);
+        let mut draws = normals;
+        self.factor.correlate(&mut draws);
         for draw in draws.chunks_exact_mut(self.model.prior.size) {
             self.constrain(draw);
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::cholesky::{Pattern, dense_pattern};
+use super::cholesky::Pattern;
 use super::scales::ScalePrior;
 use crate::Error;
 use crate::error::check_length;
@@ -209,14 +209,14 @@ impl Model {
             .map(|number| arrange(&data, number, &mut entries))
             .collect();
         let pattern = Pattern::new(prior.size, &entries.pairs)?;
-        if pattern.fill() > MOST_FILL {
+        if pattern.factor_values() > MOST_FILL {
             return Err(Error::Model("its areas are too densely connected"));
         }
         let constraints = prior.constraints.len();
         let is_linear = |each: &Observation| each.variance.is_some() && each.cells.len() == 1;
         Ok(Self {
             constraint_pattern: (constraints > 0)
-                .then(|| dense_pattern(constraints))
+                .then(|| Pattern::dense(constraints))
                 .transpose()?,
             is_quadratic: observations.iter().all(is_linear),
             entry_count: entries.pairs.len(),
