@@ -1,5 +1,6 @@
 """Survival fits on the reference records, beside NumPy and SciPy, lifelines, surpyval and R."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -9,59 +10,79 @@ from scipy import optimize, special
 
 from underfive import survival
 
-PERIODS, STARTS = [2005, 2010, 2015], np.array([1261.0, 1321.0])
+PERIODS = [2005, 2010, 2015]
+#: The century month codes at which the two periods start.
+STARTS = np.array([1261.0, 1321.0])
 
 
 def scipy_lognormal(table: pd.DataFrame) -> np.ndarray:
-    """q(5y) with its design-based error in each period.
+    """Returns q(5y) and its design-based error in each period.
 
     It takes the logarithms once, calls the special function itself, and stops before rounding
-    wastes steps.
+    wastes steps. A cell is the children who share a month of birth and bounds on their death.
     """
     cell = table.groupby(["birth", "lower", "upper"], sort=False).ngroup().to_numpy()
     birth, lower, upper = table[["birth", "lower", "upper"]].groupby(cell).first().to_numpy().T
-    weight, died = np.bincount(cell, table["weight"]), np.isfinite(upper)
-    first, last = (np.maximum(STARTS[:, None] + shift - birth, 0) for shift in (0, 60))
-    ages = np.array([first, np.clip(lower, first, last), np.clip(upper, first, last)])
+    weight = np.bincount(cell, table["weight"])
+    died = np.isfinite(upper)
+    first_age = np.maximum(STARTS[:, None] - birth, 0)
+    last_age = np.maximum(STARTS[:, None] + 60 - birth, 0)
+    lower_in_period = np.clip(lower, first_age, last_age)
+    upper_in_period = np.clip(upper, first_age, last_age)
     with np.errstate(divide="ignore"):
-        logs = np.log(ages)
+        log_ages = np.log([first_age, lower_in_period, upper_in_period])
 
-    def by_cell(point: np.ndarray) -> np.ndarray:
-        mu, log_sigma = point.reshape(2, 2, 1)
-        entered, reached, ended = special.log_ndtr((mu - logs) / np.exp(log_sigma)).sum(axis=1)
-        values = reached - entered
-        values[died] += np.log(-np.expm1((ended - reached)[died]))
-        return values
+    def cell_logliks(parameters: np.ndarray) -> np.ndarray:
+        mu, log_sigma = parameters.reshape(2, 2, 1)
+        log_survival = special.log_ndtr((mu - log_ages) / np.exp(log_sigma))
+        at_entry, at_lower, at_upper = log_survival.sum(axis=1)
+        logliks = at_lower - at_entry
+        logliks[died] += np.log(-np.expm1((at_upper - at_lower)[died]))
+        return logliks
 
-    found = optimize.minimize(lambda point: -weight @ by_cell(point), [8, 8, 1.5, 1.5], tol=1e-2)
-    steps = 1e-4 * np.eye(4)
+    def q5(parameters: np.ndarray) -> np.ndarray:
+        return special.ndtr((np.log(60) - parameters[:2]) / np.exp(parameters[2:]))
 
-    def slopes(function, point: np.ndarray) -> np.ndarray:
-        return np.array([function(point + step) - function(point - step) for step in steps]) / 2e-4
+    def gradient(parameters: np.ndarray) -> np.ndarray:
+        return derivatives(cell_logliks, parameters) @ weight
 
-    def q5(point: np.ndarray) -> np.ndarray:
-        return special.ndtr((np.log(60) - point[:2]) / np.exp(point[2:]))
+    start = [8, 8, 1.5, 1.5]
+    best = optimize.minimize(lambda point: -weight @ cell_logliks(point), start, tol=1e-2).x
+    hessian = derivatives(gradient, best)
+    influence = derivatives(cell_logliks, best).T @ np.linalg.solve(hessian, derivatives(q5, best))
+    by_child = pd.DataFrame(influence[cell] * table[["weight"]].to_numpy())
+    by_cluster = by_child.groupby([table["stratum"], table["cluster"]]).sum()
+    strata = by_cluster.groupby(level=0)
+    variance = (strata.var() * strata.count()).sum()
+    return np.array([q5(best), np.sqrt(variance)])
 
-    hessian = slopes(lambda point: slopes(by_cell, point) @ weight, found.x)
-    influence = slopes(by_cell, found.x).T @ np.linalg.solve(hessian, slopes(q5, found.x))
-    totals = pd.DataFrame(influence[cell] * table[["weight"]].to_numpy())
-    strata = totals.groupby([table["stratum"], table["cluster"]]).sum().groupby(level=0)
-    return np.array([q5(found.x), np.sqrt((strata.var() * strata.count()).sum())])
+
+def derivatives(function: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> np.ndarray:
+    """Returns central differences, with a first axis for the parameters."""
+    steps = 1e-4 * np.eye(len(point))
+    return np.array([function(point + step) - function(point - step) for step in steps]) / 2e-4
 
 
 def numpy_turnbull(table: pd.DataFrame, replicates: int = 500) -> float:
-    """q(4y) by EM on cells, for the estimate and every replicate at once. No late entry."""
+    """Returns q(4y) by EM on cells, for the estimate and all replicates at once. No late entry."""
     cell = table.groupby(["lower", "upper"], sort=False).ngroup().to_numpy()
     lower, upper = table[["lower", "upper"]].groupby(cell).first().to_numpy().T
     totals = table.pivot_table("weight", ["stratum", "cluster"], cell, "sum", fill_value=0)
-    random, sizes = np.random.default_rng(0), totals.groupby("stratum").size()
-    draws = [random.multinomial(n - 1, [1 / n] * n, replicates) * n / (n - 1) for n in sizes]
-    weight = np.vstack([np.ones(len(totals)), np.hstack(draws)]) @ totals.to_numpy()
+
+    # Rao and Wu's bootstrap, after a first row for the estimate itself.
+    random = np.random.default_rng(0)
+    stratum_sizes = totals.groupby("stratum").size()
+    factors = [
+        random.multinomial(n - 1, [1 / n] * n, replicates) * n / (n - 1) for n in stratum_sizes
+    ]
+    weight = np.vstack([np.ones(len(totals)), np.hstack(factors)]) @ totals.to_numpy()
     weight /= weight.sum(axis=1, keepdims=True)
-    inside = ((lower[:, None] <= np.arange(61)) & (np.arange(61) < upper[:, None])).astype(float)
-    mass = np.full((replicates + 1, 61), 1 / 61)
+
+    months = np.arange(61)
+    may_die_in_month = ((lower[:, None] <= months) & (months < upper[:, None])).astype(float)
+    mass = np.full((replicates + 1, len(months)), 1 / len(months))
     for _ in range(100_000):
-        growth = weight / np.maximum(mass @ inside.T, 1e-300) @ inside
+        growth = weight / np.maximum(mass @ may_die_in_month.T, 1e-300) @ may_die_in_month
         mass *= growth
         if growth.max() < 1 + 1e-4:
             break
@@ -69,10 +90,9 @@ def numpy_turnbull(table: pd.DataFrame, replicates: int = 500) -> float:
 
 
 def children(size: int, born_from: float = 0) -> pd.DataFrame:
-    """The reference records, repeated in new clusters up to this size."""
-    table = pd.read_csv(shared_file("reference/survival_records.csv")).query(
-        f"birth >= {born_from}"
-    )
+    """Returns the reference records, repeated in new clusters up to this size."""
+    table = pd.read_csv(shared_file("reference/survival_records.csv"))
+    table = table[table["birth"] >= born_from]
     copies = [table.assign(cluster=table["cluster"] + 1000 * n) for n in range(size // len(table))]
     return pd.concat(copies, ignore_index=True)
 
@@ -85,7 +105,9 @@ def two_periods(size: int) -> Contenders:
     table = children(size)
     records = survival.Records.from_frame(table)
     return {
-        OURS: fitting(records, "lognormal")._replace(answer=lambda c: c[["q", "std_error"]].T),
+        OURS: fitting(records, "lognormal")._replace(
+            answer=lambda curve: curve[["q", "std_error"]].T
+        ),
         "tuned SciPy on cells": Contender(lambda: scipy_lognormal(table), tolerance=1e-3),
         "underfive, ETSP": fitting(records, "etsp"),
         "underfive, all ten families": fitting(records, "auto"),
@@ -96,16 +118,18 @@ def two_periods(size: int) -> Contenders:
 
 
 def one_period(size: int) -> Contenders:
-    """With no late entry, which survreg lacks. Each peer's answer is the median's logarithm, mu."""
+    """Fits without late entry, which survreg lacks. Each answer is mu, the median's logarithm."""
     table = children(size, STARTS[1])
-    records, weight = survival.Records.from_frame(table), table["weight"].to_numpy()
-    lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+    records = survival.Records.from_frame(table)
+    weight = table["weight"].to_numpy()
+    lower = table["lower"].to_numpy()
+    upper = table["upper"].to_numpy()
     for_r = table.assign(
         lower=table["lower"].where(lower > 0), upper=table["upper"].where(upper < np.inf)
     )
     model = 'Surv(lower, upper, type = "interval2") ~ 1'
     design = "svydesign(~cluster, strata = ~stratum, weights = ~weight, data = d)"
-    found: dict[str, Contender | InR] = {
+    contenders: dict[str, Contender | InR] = {
         OURS: Contender(
             lambda: survival.fit(records, "lognormal", PERIODS[1:]),
             lambda fit: fit.parameters()["estimate"][0],
@@ -123,7 +147,7 @@ def one_period(size: int) -> Contenders:
     with suppress(ImportError):
         from lifelines import LogNormalFitter
 
-        found["lifelines, no design"] = Contender(
+        contenders["lifelines, no design"] = Contender(
             lambda: LogNormalFitter().fit_interval_censoring(lower + 1e-300, upper, weights=weight),
             lambda fit: fit.mu_,
             1e-3,
@@ -132,15 +156,16 @@ def one_period(size: int) -> Contenders:
         from surpyval import LogNormal
 
         # It takes whole counts only, so the weights are rounded finely.
+        # Its codes are 1 for censored on the right, -1 on the left, and 2 in an interval.
         kind = np.select([upper == np.inf, lower == 0], [1, -1], 2)
         ends = np.column_stack(
             [np.where(kind == -1, upper, lower), np.where(kind == 1, lower, upper)]
         )
         counts = np.round(1000 * weight).astype(int)
-        found["surpyval, no design"] = Contender(
+        contenders["surpyval, no design"] = Contender(
             lambda: LogNormal.fit(x=ends, c=kind, n=counts), lambda fit: fit.params[0], 1e-3
         )
-    return found
+    return contenders
 
 
 def resampling(size: int) -> Contenders:

@@ -18,17 +18,16 @@ FOLDER = TemporaryDirectory()
 
 @cache
 def recode(rows: int) -> tuple[Path, list[str]]:
-    """A births recode in the format of the DHS downloads, and the columns that we read of it."""
-    births, random = u5.simulate.survey(rows), np.random.default_rng(0)
+    """Writes a births recode as DHS does, and returns its path and the columns that we read."""
+    births = u5.simulate.survey(rows)
     births = births.assign(caseid=births["caseid"].map("{:15}".format), v000="ZZ7")
     # Most answers are the mother's, and so repeat for her births, and many are not asked.
+    random = np.random.default_rng(0)
     mother = np.arange(rows) // 4
-    others = {
-        f"s{n}": random.choice(np.int8([0, 1, 2, 9]), mother[-1] + 1, p=[0.9, 0.06, 0.03, 0.01])[
-            mother
-        ]
-        for n in range(COLUMNS - births.shape[1])
-    }
+    others = {}
+    for number in range(COLUMNS - births.shape[1]):
+        answers = random.choice(np.int8([0, 1, 2, 9]), mother[-1] + 1, p=[0.9, 0.06, 0.03, 0.01])
+        others[f"s{number}"] = answers[mother]
     path = Path(FOLDER.name, f"ZZBR{rows}.DTA")
     pd.concat([births, pd.DataFrame(others)], axis=1).to_stata(path, write_index=False)
     return path, list(births)
@@ -47,7 +46,7 @@ def ours(path: Path) -> Contender:
 def reading(rows: int) -> Contenders:
     """The peers only fetch the same columns. Ours also checks them and makes `Births`."""
     path, names = recode(rows)
-    found = {
+    contenders = {
         OURS: ours(path),
         "underfive, and a usual `by`": Contender(lambda: u5.read_births(path).column("v025"), None),
         "underfive, and any other `by`": Contender(
@@ -62,14 +61,14 @@ def reading(rows: int) -> Contenders:
     with suppress(ImportError):
         from polars_readstat import scan_readstat
 
-        found["polars-readstat"] = Contender(
+        contenders["polars-readstat"] = Contender(
             lambda: scan_readstat(str(path)).select(names).collect(), lambda frame: frame["b3"]
         )
-    return found
+    return contenders
 
 
 def unzipping(rows: int) -> Contenders:
-    path = recode(rows)[0]
+    path, _ = recode(rows)
     packed = path.with_suffix(".zip")
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.write(path, "ZZBR71FL.DTA")

@@ -1,5 +1,7 @@
 """Life tables from e0 and 45q15, beside a vectorized NumPy solver."""
 
+from typing import NamedTuple
+
 import numpy as np
 from harness import OURS, Contender, Contenders, Job
 
@@ -8,37 +10,56 @@ from underfive import lifetable
 A, B, C, V = lifetable.shipped_model("logquad", "female").coefficients.T[..., None]
 
 
-def numpy_tables(h: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rates by age, and the two inputs on the scales where they are nearly linear."""
+class Tables(NamedTuple):
+    #: Death rates, as (ages, tables).
+    m: np.ndarray
+    #: e0 and 45q15, on the scales where they are nearly linear in h and k.
+    summaries: np.ndarray
+
+
+def numpy_tables(h: np.ndarray, k: np.ndarray) -> Tables:
+    """Builds Wilmoth's tables from h = ln 5q0 and k."""
     log_m = A + B * h + C * (h * h) + V * k
-    m, q5 = np.exp(log_m), np.exp(h)
-    first, second = np.minimum(0.053 + 2.8 * m[0], 0.35), np.maximum(1.522 - 1.518 * m[0], 1.361)
-    q1 = m[0] / (1 + (1 - first) * m[0])
-    child_years = 4 * (1 - q5) + second * (q5 - q1)
+    m = np.exp(log_m)
+    q5 = np.exp(h)
+
+    # Coale and Demeny's rule for girls gives the years lived by those who die under five.
+    a_infant = np.minimum(0.053 + 2.8 * m[0], 0.35)
+    a_child = np.maximum(1.522 - 1.518 * m[0], 1.361)
+    q1 = m[0] / (1 + (1 - a_infant) * m[0])
+    child_years = 4 * (1 - q5) + a_child * (q5 - q1)
+
+    # Greville's correction needs the rate of the group before 5-9, which is 1-4.
     log_m[0] = np.log((q5 - q1) / child_years)
     slope = (log_m[2:] - log_m[:-2]) / 10
     hazard = 5 * m[1:-1] * (1 + np.clip(25 / 12 * m[1:-1] * slope, -0.3, 0.3))
     alive = (1 - q5) * np.exp(-np.cumsum(hazard, axis=0))
     deaths = -np.diff(alive, axis=0, prepend=[1 - q5])
     e0 = q1 / m[0] + child_years + (deaths / m[1:-1]).sum(axis=0) + alive[-1] / m[-1]
-    return m, np.array([e0 / 10, np.log(hazard[2:11].sum(axis=0))])
+    adult_hazard = hazard[2:11].sum(axis=0)
+    return Tables(m, np.array([e0 / 10, np.log(adult_hazard)]))
 
 
 def numpy_solve(e0: np.ndarray, adult: np.ndarray) -> np.ndarray:
-    """Newton's method with a Jacobian by differences, on all rows at once."""
+    """Finds the tables' rates by Newton's method with a Jacobian by differences, all at once."""
     target = np.array([e0 / 10, np.log(-np.log1p(-adult))])
-    h, k = np.full(len(e0), -3.0), np.zeros(len(e0))
+    h = np.full(len(e0), -3.0)
+    k = np.zeros(len(e0))
     for _ in range(40):
-        here = numpy_tables(h, k)[1]
-        a, c = (numpy_tables(h + 1e-7, k)[1] - here) / 1e-7
-        b, d = (numpy_tables(h, k + 1e-7)[1] - here) / 1e-7
-        first, second = (target - here) / (a * d - b * c)
-        step_h, step_k = first * d - second * b, second * a - first * c
+        summaries = numpy_tables(h, k).summaries
+        e0_by_h, adult_by_h = (numpy_tables(h + 1e-7, k).summaries - summaries) / 1e-7
+        e0_by_k, adult_by_k = (numpy_tables(h, k + 1e-7).summaries - summaries) / 1e-7
+        # Cramer's rule.
+        determinant = e0_by_h * adult_by_k - e0_by_k * adult_by_h
+        e0_gap, adult_gap = (target - summaries) / determinant
+        step_h = e0_gap * adult_by_k - adult_gap * e0_by_k
+        step_k = adult_gap * e0_by_h - e0_gap * adult_by_h
         length = np.maximum(abs(step_h), abs(step_k) / 2)
-        h, k = h + step_h / np.maximum(length, 1), k + step_k / np.maximum(length, 1)
+        h = h + step_h / np.maximum(length, 1)
+        k = k + step_k / np.maximum(length, 1)
         if length.max() < 1e-6:
             break
-    return numpy_tables(h, k)[0]
+    return numpy_tables(h, k).m
 
 
 def inputs(size: int) -> tuple[np.ndarray, np.ndarray]:

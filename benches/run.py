@@ -49,26 +49,34 @@ JOBS = [
 ]
 
 
+def run_job(job: Job, scales: list[int]) -> None:
+    """Measures the job at each multiple of its usual size, if it has a size to multiply."""
+    if not job.scales or job.usual_size == 1:
+        scales = [1]
+    for scale in scales:
+        size = job.usual_size * scale
+        try:
+            contenders = job.prepare(size)
+        except FileNotFoundError as error:
+            print(f"\n{job.title}: skipped, no {error.filename}; set UNDERFIVE_SHARED")
+            return
+        report(f"{job.title}: {size:,}", measure(contenders))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "words", nargs="*", help="run only the jobs with one of these in their title"
     )
     parser.add_argument("--scales", nargs="+", type=int, default=[1, 10, 100])
-    given = parser.parse_args()
+    options = parser.parse_args()
     versions = f"NumPy {np.__version__}, pandas {pd.__version__}"
     print(f"{u5.instruction_set()}, {os.cpu_count()} cores, {versions}")
     print("Best time, its ratio to ours, and peak memory. The answers are checked first.")
     for job in JOBS:
-        if not given.words or any(word.lower() in job.title.lower() for word in given.words):
-            for scale in given.scales if job.scales and job.usual_size > 1 else [1]:
-                size = job.usual_size * scale
-                try:
-                    contenders = job.prepare(size)
-                except FileNotFoundError as error:
-                    print(f"\n{job.title}: skipped, no {error.filename}; set UNDERFIVE_SHARED")
-                    break
-                report(f"{job.title}: {size:,}", measure(contenders))
+        is_named = any(word.lower() in job.title.lower() for word in options.words)
+        if is_named or not options.words:
+            run_job(job, options.scales)
 
 
 if __name__ == "__main__":

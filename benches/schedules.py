@@ -19,7 +19,8 @@ A, B, C, _ = COEFFICIENTS[3].tolist()  # at 28 days
 
 def numpy_predict(q5: Floats, k: Floats | float) -> Floats:
     terms = np.empty((4, len(q5)))
-    terms[0], terms[3] = 1.0, k
+    terms[0] = 1.0
+    terms[3] = k
     np.log(q5, out=terms[1])
     np.square(terms[1], out=terms[2])
     q = terms.T @ COEFFICIENTS.T
@@ -27,10 +28,12 @@ def numpy_predict(q5: Floats, k: Floats | float) -> Floats:
 
 
 def numpy_solve(target: Floats) -> Floats:
-    """Newton's method on h = ln q(5y), for q(5y) - q(28d) = target (1 - q(28d))."""
-    h, survival = np.log(2 * target), 1 - target
+    """Finds h = ln q(5y) by Newton's method, for q(5y) - q(28d) = target (1 - q(28d))."""
+    h = np.log(2 * target)
+    survival = 1 - target
     for _ in range(50):
-        q5, neonatal = np.exp(h), np.exp(A + h * (B + C * h))
+        q5 = np.exp(h)
+        neonatal = np.exp(A + h * (B + C * h))
         neonatal *= survival
         step = (q5 - neonatal - target) / (q5 - neonatal * (B + 2 * C * h))
         h -= step
@@ -49,8 +52,9 @@ def scipy_solve(target: float) -> float:
 
 
 def numpy_conditional(rates: dict[str, Floats]) -> Floats:
-    """The Gaussian mean of the residuals, with no check that the result is monotone."""
-    known, covariance = [3, 14], u5.logquad.model_a()["total"].covariance
+    """Adds the Gaussian mean of the residuals, with no check that the result is monotone."""
+    known = [3, 14]  # the positions of 28 days and 12 months
+    covariance = u5.logquad.model_a()["total"].covariance
     gain = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known])
     log_q = np.vander(np.log(rates["u5mr"]), 3, increasing=True) @ COEFFICIENTS[:, :3].T
     log_q += (np.log([rates["nmr"], rates["imr"]]).T - log_q[:, known]) @ gain
@@ -65,7 +69,9 @@ def fill(rows: int) -> Floats:
 
 def draws(rows: int) -> tuple[Floats, Floats]:
     random = np.random.default_rng(1)
-    return np.exp(random.uniform(np.log(0.004), np.log(0.14), rows)), random.uniform(-1, 1, rows)
+    q5 = np.exp(random.uniform(np.log(0.004), np.log(0.14), rows))
+    k = random.uniform(-1, 1, rows)
+    return q5, k
 
 
 def predicting(rows: int) -> Contenders:
@@ -100,7 +106,7 @@ def conditioning(rows: int) -> Contenders:
 
 
 def mixing(method: str, rows: int) -> Contenders:
-    """Every country of the regions and some others, at levels within the models' data."""
+    """Mixes every country of the regions and some others, at levels within the models' data."""
     random = np.random.default_rng(1)
     codes = np.array([*SUBREGION_OF, "IND", "PAK", "BGD", "NPL", "BRA", "EGY", "IDN", "FRA"])
     countries = codes[random.integers(len(codes), size=rows)]
@@ -125,8 +131,8 @@ def mixing(method: str, rows: int) -> Contenders:
 def one_at_a_time(_: int) -> Contenders:
     targets = np.linspace(0.005, 0.05, 1000).tolist()
     return {
-        OURS: Contender(lambda: [u5.logquad.solve({"q(28d,5y)": each}).q5 for each in targets]),
-        "SciPy brentq": Contender(lambda: [scipy_solve(each) for each in targets]),
+        OURS: Contender(lambda: [u5.logquad.solve({"q(28d,5y)": q}).q5 for q in targets]),
+        "SciPy brentq": Contender(lambda: [scipy_solve(q) for q in targets]),
     }
 
 

@@ -16,28 +16,51 @@ def ours(births: u5.Births) -> NDArray[np.float64]:
 
 
 def numpy_rates(births: u5.Births) -> NDArray[np.float64]:
-    """Each window takes only the children who can be in it, and sums them by cluster."""
-    age, clusters = births.interview - births.birth, births.cluster.max() + 1
+    """Computes the five rates and their jackknife errors in three five-year windows."""
+    age_at_interview = births.interview - births.birth
+    cluster_count = births.cluster.max() + 1
     results = []
-    for back in (0, 60, 120):
-        rows = np.flatnonzero((age > back) & (age <= back + 120))
-        leaves, death = age[rows] - back, births.age_at_death[rows]
-        weight, cluster = births.weight[rows], births.cluster[rows]
-        halves = {edge: 0.5 * ((leaves - 60 <= edge) & (edge < leaves)) for edge in EDGES}
-        sums = np.empty((2, len(EDGES) - 1, clusters))
-        for group, (a, b) in enumerate(pairwise(EDGES)):
-            share = halves[a] + halves[b]
-            sums[1, group] = np.bincount(cluster, weight * share * ~(death < a), clusters)
-            dead = np.flatnonzero((a <= death) & (death < b))
-            counted = share[dead] if back else np.where(leaves[dead] <= b, 2, 1) * share[dead]
-            sums[0, group] = np.bincount(cluster[dead], weight[dead] * counted, clusters)
-        whole = sums.sum(axis=-1, keepdims=True)
-        deaths, exposed = np.concatenate([whole, whole - sums], axis=-1)
-        first, infant, last = np.cumprod(1 - deaths / exposed, axis=0)[[0, 3, 7]]
-        rates = np.array([1 - first, first - infant, 1 - infant, 1 - last / infant, 1 - last])
-        variance = (1 - 1 / clusters) * ((rates[:, 1:] - rates[:, :1]) ** 2).sum(axis=1)
+    for months_back in (0, 60, 120):
+        totals = cluster_totals(births, age_at_interview, months_back, cluster_count)
+        # The first column is the whole sample, and each other drops one cluster.
+        whole = totals.sum(axis=-1, keepdims=True)
+        deaths, exposed = np.concatenate([whole, whole - totals], axis=-1)
+        survival = np.cumprod(1 - deaths / exposed, axis=0)
+        month, year, five = survival[[0, 3, 7]]
+        rates = np.array([1 - month, month - year, 1 - year, 1 - five / year, 1 - five])
+        variance = (1 - 1 / cluster_count) * ((rates[:, 1:] - rates[:, :1]) ** 2).sum(axis=1)
         results.append(np.column_stack([rates[:, 0], np.sqrt(variance)]))
     return np.concatenate(results)
+
+
+def cluster_totals(
+    births: u5.Births, age_at_interview: NDArray[np.float64], months_back: int, cluster_count: int
+) -> NDArray[np.float64]:
+    """Returns one window's deaths and children exposed, as (2, age groups, clusters).
+
+    It takes only the children who can be in the window.
+    """
+    rows = np.flatnonzero(
+        (age_at_interview > months_back) & (age_at_interview <= months_back + 120)
+    )
+    age_at_end = age_at_interview[rows] - months_back
+    death = births.age_at_death[rows]
+    weight = births.weight[rows]
+    cluster = births.cluster[rows]
+    # A child counts half for each edge of an age group that it reaches inside the window.
+    halves = {edge: 0.5 * ((age_at_end - 60 <= edge) & (edge < age_at_end)) for edge in EDGES}
+
+    totals = np.empty((2, len(EDGES) - 1, cluster_count))
+    for group, (start, end) in enumerate(pairwise(EDGES)):
+        share = halves[start] + halves[end]
+        dead = np.flatnonzero((start <= death) & (death < end))
+        share_of_death = share[dead]
+        if months_back == 0:
+            # A death before the interview is certainly inside the latest window.
+            share_of_death = np.where(age_at_end[dead] <= end, 2, 1) * share_of_death
+        totals[0, group] = np.bincount(cluster[dead], weight[dead] * share_of_death, cluster_count)
+        totals[1, group] = np.bincount(cluster, weight * share * ~(death < start), cluster_count)
+    return totals
 
 
 def tabulating(size: int) -> Contenders:

@@ -27,12 +27,14 @@ def repeated(run: Any) -> Contender:
 
 
 def building(frame: pd.DataFrame) -> Any:
-    """Makes that frame from fresh copies of its finished columns, with no work on its texts."""
+    """Returns a call that makes the frame from fresh copies of its finished columns."""
     columns = {
-        name: own.to_numpy() if isinstance(own.dtype, np.dtype) else own.array
-        for name, own in frame.items()
+        name: column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        for name, column in frame.items()
     }
-    return lambda: pd.DataFrame({name: own.copy() for name, own in columns.items()}, copy=False)
+    return lambda: pd.DataFrame(
+        {name: column.copy() for name, column in columns.items()}, copy=False
+    )
 
 
 def indicators(rows: int) -> Contenders:
@@ -70,7 +72,7 @@ def one_table(_: int) -> Contenders:
     def run() -> pd.DataFrame:
         return logquad.solve({"u5mr": 0.05}).table()
 
-    arrays = {name: own.to_numpy() for name, own in run().items()}
+    arrays = {name: column.to_numpy() for name, column in run().items()}
     return {
         OURS: repeated(run),
         "pd.DataFrame of its arrays": repeated(lambda: pd.DataFrame(arrays)),

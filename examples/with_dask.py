@@ -20,11 +20,13 @@ def schedules(draws: np.ndarray) -> np.ndarray:
 
 
 def summarize_draws(count: int, chunk: int = 500_000) -> pd.DataFrame:
-    """The mean and spread of q(x) over draws of NMR and U5MR. Only a few chunks exist at a time."""
+    """Returns the mean and spread of q(x) over draws, with only a few chunks in memory at once."""
     # Stand-ins for a posterior; real draws would come from da.from_zarr or the like.
     noise = da.random.default_rng(0).normal(0, 0.03, (count, 2), chunks=(chunk, 2))
-    q = (np.array([0.018, 0.041]) * da.exp(noise)).map_blocks(
-        schedules, chunks=(noise.chunks[0], (22,)), meta=np.empty((0, 22))
+    nmr_and_u5mr = np.array([0.018, 0.041]) * da.exp(noise)
+    age_count = len(u5.ages.STANDARD_AGES)
+    q = nmr_and_u5mr.map_blocks(
+        schedules, chunks=(noise.chunks[0], (age_count,)), meta=np.empty((0, age_count))
     )
     mean, spread = da.compute(q.mean(axis=0), q.std(axis=0))
     return pd.DataFrame({"age": u5.ages.STANDARD_AGES, "mean": mean, "std": spread})
@@ -43,14 +45,16 @@ def main() -> None:
     parser.add_argument("surveys", nargs="*")
     parser.add_argument("--draws", type=int, default=0)
     parser.add_argument("--memory", default="auto", help="for each worker, as 1GB")
-    given = parser.parse_args()
-    with Client(threads_per_worker=1, memory_limit=given.memory, dashboard_address=None) as client:
+    options = parser.parse_args()
+    with Client(
+        threads_per_worker=1, memory_limit=options.memory, dashboard_address=None
+    ) as client:
         # Dask already keeps the cores busy.
         client.run(u5.set_threads, 1)
-        if given.draws:
-            print(summarize_draws(given.draws).to_csv(index=False), end="")
-        if given.surveys:
-            print(summarize_surveys(client, given.surveys).to_csv(index=False), end="")
+        if options.draws:
+            print(summarize_draws(options.draws).to_csv(index=False), end="")
+        if options.surveys:
+            print(summarize_surveys(client, options.surveys).to_csv(index=False), end="")
 
 
 if __name__ == "__main__":

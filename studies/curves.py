@@ -20,11 +20,13 @@ import underfive as u5
 
 PERIODS = [2005, 2010, 2015, 2020]
 AGES = {"NMR": "28d", "q(6m)": "6m", "IMR": "12m", "U5MR": "5y"}
-HIGH, LOW = [0.18, 0.15, 0.12], [0.09, 0.075, 0.06]
+#: U5MR in the three periods.
+HIGH = [0.18, 0.15, 0.12]
+LOW = [0.09, 0.075, 0.06]
 
 
 def truths() -> dict[str, tuple[np.ndarray, list | None]]:
-    """By name, q(x) in each period and its ages, or None for the 22 standard ones."""
+    """Returns, by name, q(x) in each period and its ages, or None for the 22 standard ones."""
     fine = ["1d", "2d", "4d", "7d", "14d", "21d", "28d", *range(1, 61)]
     logs = np.log(u5.ages.end_days(fine) / u5.ages.DAYS_PER_MONTH)
     lognormal = np.array([[NormalDist(mu, 5.5).cdf(x) for x in logs] for mu in (10, 10.5, 11)])
@@ -40,10 +42,11 @@ def truths() -> dict[str, tuple[np.ndarray, list | None]]:
 
 
 def surveys(name: str, births: int, options: argparse.Namespace) -> Iterator[pd.DataFrame]:
-    """For each survey, the fitted q at `AGES` in each period beside the true one."""
+    """Yields, for each survey, the fitted q at `AGES` in each period beside the true one."""
     q, ages = truths()[name]
     days = list(u5.ages.end_days(ages))
-    truth = q[:, [days.index(day) for day in u5.ages.end_days(list(AGES.values()))]].ravel()
+    positions = [days.index(day) for day in u5.ages.end_days(list(AGES.values()))]
+    truth = q[:, positions].ravel()
     for seed in range(options.seed, options.seed + options.surveys):
         table = u5.simulate.survey(
             births,
@@ -73,15 +76,15 @@ def surveys(name: str, births: int, options: argparse.Namespace) -> Iterator[pd.
 
 
 def row(name: str, births: int, options: argparse.Namespace) -> list[str]:
-    found = pd.concat(surveys(name, births, options))
-    means = found.groupby("indicator", sort=False)[["error", "covered"]].mean()
-    by_survey = found.groupby(["indicator", "seed"])["error"].mean()
+    results = pd.concat(surveys(name, births, options))
+    means = results.groupby("indicator", sort=False)[["error", "covered"]].mean()
+    by_survey = results.groupby(["indicator", "seed"])["error"].mean()
     return [
         name,
         f"{births:,}",
         *(f"{100 * bias:+.1f} ({100 * covered:.1f})" for bias, covered in means.to_numpy()),
         f"{100 * by_survey.groupby('indicator').sem().max():.1f}",
-        *(f"{100 * found[share].mean():.1f}" for share in ("misfit", "few_deaths", "spline")),
+        *(f"{100 * results[share].mean():.1f}" for share in ("misfit", "few_deaths", "spline")),
     ]
 
 
@@ -89,7 +92,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    add, names = parser.add_argument, list(truths())
+    add = parser.add_argument
+    names = list(truths())
     add("--surveys", type=int, default=300, help="surveys for each row (default 300)")
     add("--births", type=int, nargs="+", default=[30_000, 3000], help="the sizes of survey")
     add("--truths", nargs="+", choices=names, default=names, help="the age patterns")
@@ -100,10 +104,11 @@ def main() -> None:
     add("--seed", type=int, default=0, help="the seed of the first survey")
     options = parser.parse_args()
 
-    print("Bias in percent, with the coverage of the 95% limits in brackets.\n")
+    print("Bias in percent, with the coverage of the 95% intervals in brackets.\n")
     header = ["Truth", "Births", *AGES, "Error of a bias"]
     header += ["`misfit`, %", "`few_deaths`, %", "Spline chosen, %"]
-    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    print(f"| {' | '.join(header)} |")
+    print("|---" * len(header) + "|")
     for births in options.births:
         for name in options.truths:
             print(f"| {' | '.join(row(name, births, options))} |", flush=True)

@@ -20,28 +20,32 @@ def markdown(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def scores(found: pd.DataFrame, by: Iterable[str]) -> pd.DataFrame:
-    """In percent, from the columns estimate, lower, upper and truth."""
+def scores(results: pd.DataFrame, by: Iterable[str]) -> pd.DataFrame:
+    """Scores each group's columns estimate, lower and upper against its truth, in percent."""
+    groups = results.groupby(list(by), sort=False)
+    return groups[["estimate", "lower", "upper", "truth"]].apply(_scores_of_group)
 
-    def one(own: pd.DataFrame) -> "pd.Series[float]":
-        errors = np.log(own["estimate"] / own["truth"])
-        shares = {
-            "bias": own["estimate"].sum() / own["truth"].sum() - 1,
-            "median error": np.expm1(errors).abs().median(),
-            "RMSE": np.sqrt((errors[np.isfinite(errors)] ** 2).mean()),
-            "coverage": own["truth"].between(own["lower"], own["upper"]).mean(),
-        }
-        return 100 * pd.Series(shares)
 
-    return found.groupby(list(by), sort=False)[["estimate", "lower", "upper", "truth"]].apply(one)
+def _scores_of_group(rows: pd.DataFrame) -> "pd.Series[float]":
+    log_errors = np.log(rows["estimate"] / rows["truth"])
+    shares = {
+        "bias": rows["estimate"].sum() / rows["truth"].sum() - 1,
+        "median error": np.expm1(log_errors).abs().median(),
+        "RMSE": np.sqrt((log_errors[np.isfinite(log_errors)] ** 2).mean()),
+        "coverage": rows["truth"].between(rows["lower"], rows["upper"]).mean(),
+    }
+    return 100 * pd.Series(shares)
 
 
 def main(description: str | None, *studies: Callable[[int], pd.DataFrame]) -> None:
-    named = {study.__name__: study for study in studies}
+    """Runs the study that the command line names, or all, and prints each under its docstring."""
+    by_name = {study.__name__: study for study in studies}
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("study", nargs="?", choices=list(named), help="The default is all.")
+    parser.add_argument("study", nargs="?", choices=list(by_name), help="The default is all.")
     parser.add_argument("--runs", type=int, default=10, help="Simulations of each case.")
-    arguments = parser.parse_args()
+    options = parser.parse_args()
     warnings.simplefilter("ignore", u5.UnderfiveWarning)
-    for name in [arguments.study] if arguments.study else named:
-        print(f"{named[name].__doc__}\n\n{markdown(named[name](arguments.runs))}\n", flush=True)
+    chosen = [by_name[options.study]] if options.study else studies
+    for study in chosen:
+        table = study(options.runs)
+        print(f"{study.__doc__}\n\n{markdown(table)}\n", flush=True)

@@ -7,13 +7,19 @@ import re
 import sys
 from pathlib import Path
 
+#: A link whose target starts neither with a scheme, such as https:, nor with #.
+RELATIVE_LINK = re.compile(r"(?P<label>!?\[[^\]]*\])\((?!\w+:|#)(?P<path>[^)]+)\)")
+
 
 def absolute(text: str, repository: str, tag: str) -> str:
-    def link(found: re.Match[str]) -> str:
-        kind = "raw" if found[1].startswith("!") else "blob"
-        return f"{found[1]}({repository}/{kind}/{tag}/{found[2]})"
+    """Returns the Markdown with each relative link and picture given its whole address."""
 
-    return re.sub(r"(!?\[[^\]]*\])\((?!\w+:|#)([^)]+)\)", link, text)
+    def whole_link(link: re.Match[str]) -> str:
+        is_picture = link["label"].startswith("!")
+        view = "raw" if is_picture else "blob"
+        return f"{link['label']}({repository}/{view}/{tag}/{link['path']})"
+
+    return RELATIVE_LINK.sub(whole_link, text)
 
 
 if __name__ == "__main__":

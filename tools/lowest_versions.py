@@ -4,11 +4,11 @@ from pathlib import Path
 
 import tomllib
 
+DEVELOPERS_EXTRAS = ("test", "bench", "lint", "docs", "mcmc")
+
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-extras = project["optional-dependencies"]
-wanted = [
-    each
-    for name in extras.keys() - {"test", "bench", "lint", "docs", "mcmc"}
-    for each in extras[name]
-]
-print(*sorted({each.replace(">=", "==") for each in [*project["dependencies"], *wanted]}))
+requirements = set(project["dependencies"])
+for extra, packages in project["optional-dependencies"].items():
+    if extra not in DEVELOPERS_EXTRAS:
+        requirements.update(packages)
+print(*sorted(requirement.replace(">=", "==") for requirement in requirements))

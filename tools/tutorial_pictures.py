@@ -13,7 +13,8 @@ if __name__ == "__main__":
     with TemporaryDirectory() as folder:
         os.chdir(folder)
         for page in DOCS.glob("tutorial-*.md"):
-            exec("".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)), {})
+            examples = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+            exec("".join(examples), {})
         for picture in Path().glob("*.png"):
             shutil.copy(picture, DOCS / "images")
         os.chdir(DOCS)

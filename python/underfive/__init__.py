@@ -61,7 +61,8 @@ __all__ = [
     "typing",
 ]
 
-_HOMES = {
+#: The module of each public name that is not itself a module.
+_MODULE_OF_NAME = {
     "Births": "births",
     "read_births": "births",
     "read_rates": "files",
@@ -96,13 +97,16 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        home = f"{__name__}.{_HOMES.get(name, name)}"
+        """Loads a subject on its first use."""
+        module_name = f"{__name__}.{_MODULE_OF_NAME.get(name, name)}"
         with _LOADING:
-            if not name.isidentifier() or importlib.util.find_spec(home) is None:
+            if not name.isidentifier() or importlib.util.find_spec(module_name) is None:
                 raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-            module = importlib.import_module(home)
-        found = globals()[name] = getattr(module, name) if name in _HOMES else module
-        return found
+            module = importlib.import_module(module_name)
+        attribute = getattr(module, name) if name in _MODULE_OF_NAME else module
+        # From now on Python finds it without calling this function.
+        globals()[name] = attribute
+        return attribute
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -31,28 +31,28 @@ LAST_MONTH = 60.0
 NEONATAL_DAYS = 28.0
 
 #: The ends of the 22 age groups of the Under-5 Mortality Database.
-STANDARD_AGES = (
-    *(f"{days}d" for days in (7, 14, 21, 28)),
-    *(f"{months}m" for months in (*range(2, 13), 15, 18, 21)),
-    *(f"{years}y" for years in (2, 3, 4, 5)),
+STANDARD_AGES: tuple[str, ...] = (
+    *("7d", "14d", "21d", "28d"),
+    *("2m", "3m", "4m", "5m", "6m", "7m", "8m", "9m", "10m", "11m", "12m", "15m", "18m", "21m"),
+    *("2y", "3y", "4y", "5y"),
 )
 
-_UNITS = {
-    spelling: days
-    for days, spellings in {
-        1 / 24: "h hour hours",
-        1.0: "d day days",
-        7.0: "w week weeks",
-        DAYS_PER_MONTH: "m mo month months",
-        DAYS_PER_YEAR: "y yr year years",
-    }.items()
-    for spelling in spellings.split()
+_DAYS_OF_UNIT = {
+    **dict.fromkeys(["h", "hour", "hours"], 1 / 24),
+    **dict.fromkeys(["d", "day", "days"], 1.0),
+    **dict.fromkeys(["w", "week", "weeks"], 7.0),
+    **dict.fromkeys(["m", "mo", "month", "months"], DAYS_PER_MONTH),
+    **dict.fromkeys(["y", "yr", "year", "years"], DAYS_PER_YEAR),
 }
-_LABEL = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)\s*([a-z]*)")
+_LABEL = re.compile(r"(?P<number>[0-9]+\.?[0-9]*|\.[0-9]+)\s*(?P<unit>[a-z]*)")
+#: Whole days, months and years are all whole numbers of sixteenths of a day.
+_PARTS_OF_DAY = 16
+#: An age in days that is greater than this is no child's, and may be too great to round.
+_ABSURD_DAYS = 1e9
 
 
 def to_days(age: Age) -> float:
-    """An age in days.
+    """Converts an age to days.
 
     Args:
         age: A label with a unit, such as "7d", "2w", "3m" or "5y". A number, or text with no unit,
@@ -68,9 +68,10 @@ def to_days(age: Age) -> float:
     """
     days = math.nan
     if isinstance(age, str):
-        found = _LABEL.fullmatch(age.strip().lower())
-        if found:
-            days = float(found[1]) * _UNITS.get(found[2] or "m", math.nan)
+        match = _LABEL.fullmatch(age.strip().lower())
+        if match:
+            unit = match["unit"] or "months"
+            days = float(match["number"]) * _DAYS_OF_UNIT.get(unit, math.nan)
     elif isinstance(age, Real) and not isinstance(age, bool):
         days = float(age) * DAYS_PER_MONTH
     if not 0 <= days < math.inf:
@@ -82,13 +83,16 @@ def to_days(age: Age) -> float:
 
 
 def snap(days: float) -> float:
-    """Undo the rounding of a trip through months, so that 28 / 30.4375 months is 28 days."""
-    sixteenths = round(days * 16) / 16 if days < 1e9 else days
-    return sixteenths if abs(days - sixteenths) < 1e-6 * sixteenths else days
+    """Undoes the rounding of a trip through months, so that 28 / 30.4375 months is 28 days."""
+    if not days < _ABSURD_DAYS:
+        return days
+    round_days = round(days * _PARTS_OF_DAY) / _PARTS_OF_DAY
+    is_rounding_error = abs(days - round_days) < 1e-6 * round_days
+    return round_days if is_rounding_error else days
 
 
 def label(days: float) -> str:
-    """The usual way to write an age given in days.
+    """Returns the usual way to write an age given in days.
 
     Args:
         days: The age in days.
@@ -103,16 +107,19 @@ def label(days: float) -> str:
     """
     if days == 0:
         return "0"
-    years, months = days / DAYS_PER_YEAR, days / DAYS_PER_MONTH
+    years = days / DAYS_PER_YEAR
+    months = days / DAYS_PER_MONTH
     if years >= 2 and years == round(years):
         return f"{years:g}y"
     if days == round(days) and months != round(months):
         return f"{days:g}d"
-    return f"{months:.10g}m" if months >= 1 else f"{days:.10g}d"
+    if months >= 1:
+        return f"{months:.10g}m"
+    return f"{days:.10g}d"
 
 
 def grid_days(ages: Iterable[Age] | None = None) -> Floats:
-    """A checked list of ages, in days.
+    """Checks a list of ages, and converts them to days.
 
     Args:
         ages: Labels or months, increasing and up to five years. By default the 22 standard ages.
@@ -125,24 +132,28 @@ def grid_days(ages: Iterable[Age] | None = None) -> Floats:
         >>> u5.ages.grid_days(["28d", 12, "5y"]).tolist()
         [28.0, 365.25, 1826.25]
     """
-    if isinstance(ages, str) or not (ages is None or isinstance(ages, Iterable)):
+    if ages is None:
+        ages = STANDARD_AGES
+    if isinstance(ages, str) or not isinstance(ages, Iterable):
         raise InputError(f"ages must be a list, such as ['28d', '12m', '5y'], not {ages!r}.")
-    given = limits.capped_list(STANDARD_AGES if ages is None else ages, "ages")
-    if not given:
+    age_list = limits.capped_list(ages, "ages")
+    if not age_list:
         raise InputError("No ages were given.")
-    days = np.array([to_days(age) for age in given])
+    days = np.array([to_days(age) for age in age_list])
     for index, day in enumerate(days):
         if day > FIVE_YEARS:
             raise InputError(
-                f"age {given[index]} is beyond five years; a number with no unit means months."
+                f"age {age_list[index]} is beyond five years; a number with no unit means months."
             )
-        if index and day <= days[index - 1]:
-            raise InputError(f"ages must increase, but {given[index]} follows {given[index - 1]}")
+        if index > 0 and day <= days[index - 1]:
+            raise InputError(
+                f"ages must increase, but {age_list[index]} follows {age_list[index - 1]}"
+            )
     return days
 
 
 def end_days(ages: Iterable[Age] | None = None) -> Floats:
-    """As `grid_days`, for the ends of age groups, among which birth cannot be."""
+    """Checks the ends of age groups, among which birth cannot be, and converts them to days."""
     days = grid_days(ages)
     if days[0] == 0:
         raise InputError("Give the age at the end of each group, starting after birth, not 0.")
@@ -156,4 +167,5 @@ def age_columns(days: Floats) -> dict[str, Any]:
 
 
 def group_starts(ends: Floats) -> Floats:
+    """Returns the age at which each group starts, from the ages at which the groups end."""
     return np.concatenate([[0.0], ends[:-1]])

@@ -1,22 +1,45 @@
 """Differences and ratios between subgroups, whatever the method."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._plumbing import groups
-from underfive._plumbing.arrays import Floats
+from underfive._plumbing.arrays import Floats, Indices, Mask
 from underfive.design import Codes, difference_columns
 from underfive.errors import InputError
 
-#: With fewer in a subgroup, its error is itself too uncertain.
+#: With fewer clusters than this in a subgroup, its error is itself too uncertain.
 FEW_CLUSTERS = 10
-#: For two subgroups, rows of each whose cross-products are the joint covariance of their estimates.
-#: Both are (periods, rows, indicators).
+#: Given the positions of two subgroups, returns the deviations of each: rows whose cross-products
+#: are the joint covariance of their estimates. Both are (periods, rows, indicators).
 Paired = Callable[[int, int], tuple[Floats, Floats]]
+
+#: An estimate with one of these flags has no standard error of its own.
+_FLAGS_OF_NO_ERROR = frozenset(["no_error", "not_identified"])
+_LEVELS_SHOWN_IN_ERROR = 20
+
+
+class ClusterTotals(NamedTuple):
+    """Weighted totals in the clusters that a subgroup reaches."""
+
+    #: The totals, as (..., clusters, totals).
+    totals: Floats
+    #: The code of each of those clusters.
+    clusters: Codes
+
+
+class _Comparisons(NamedTuple):
+    """Which subgroup is compared with which. Subgroups are given by their rows of the keys."""
+
+    compared: list[int]
+    #: The reference of each compared subgroup.
+    references: list[int]
+    #: For every subgroup, the label of its level of the last key, such as "urban".
+    level_names: NDArray[Any]
 
 
 def table(
@@ -29,14 +52,14 @@ def table(
     reference: object,
     ratio: bool,
 ) -> pd.DataFrame:
-    """Each subgroup against its reference: what `differences` and `rate_ratios` share.
+    """Compares each subgroup with its reference, for `differences` and `rate_ratios`.
 
     Args:
         keys: A row for each subgroup.
         periods: The labels of the periods.
         names: The names of the indicators.
-        estimate: As (subgroups, periods, indicators).
-        flags: Of the same shape.
+        estimate: The estimates, as (subgroups, periods, indicators).
+        flags: Their flags, in the same shape.
         paired: Gives the joint variation of two subgroups.
         reference: The level of the last key to compare with, or None for the first.
         ratio: Divide by the reference, in place of subtracting it.
@@ -44,88 +67,165 @@ def table(
     Returns:
         A row for each other subgroup, period and indicator.
     """
-    own, others, shown = _pairs(keys, reference)
-    error = np.empty(estimate[own].shape)
+    comparisons = _comparisons(keys, reference)
+    compared = comparisons.compared
+    references = comparisons.references
+
+    # A ratio is tested as a difference between logarithms.
     with np.errstate(all="ignore"):
-        for place, pair in enumerate(zip(own, others, strict=True)):
-            rows = np.array(paired(*pair))
-            rows = rows / estimate[list(pair), :, None] if ratio else rows
-            error[place] = np.linalg.norm(rows[0] - rows[1], axis=1)
-        scaled = np.log(estimate) if ratio else estimate
-        # Without deaths or an error on one side, the error would be that of the other alone.
-        vague = np.vectorize(lambda text: "no_error" in text or "not_identified" in text)(flags)
-        usable = (estimate > 0) & ~vague
-        error[~(usable[own] & usable[others] & (error > 0))] = np.nan
-        found = difference_columns((scaled[own] - scaled[others]).ravel(), error.ravel())
+        std_error = _std_errors(comparisons, estimate, flags, paired, of_logarithms=ratio)
+        values = np.log(estimate) if ratio else estimate
+        difference = values[compared] - values[references]
+        statistics = difference_columns(difference.ravel(), std_error.ravel())
         if ratio:
-            found |= {name: np.exp(found[name]) for name in ("estimate", "lower", "upper")}
-            found["estimate"][np.isinf(found["estimate"])] = np.nan
-            found["std_error"] = found["std_error"] * found["estimate"]
-    both = (flags[own] + " " + flags[others]).ravel()
-    joined = np.array([" ".join(dict.fromkeys(each.split())) for each in both], dtype=object)
-    columns = {
-        "indicator": list(names),
-        **{name: values.reshape(error.shape) for name, values in found.items()},
-        "reference": shown[others, None, None],
-        "flags": joined.reshape(error.shape),
-    }
-    return groups.period_table(keys.iloc[own], periods, columns)
+            statistics = _as_ratios(statistics)
+
+    columns: dict[str, Any] = {"indicator": list(names)}
+    for title, column in statistics.items():
+        columns[title] = column.reshape(difference.shape)
+    columns["reference"] = comparisons.level_names[references, None, None]
+    columns["flags"] = _flags_of_either(flags[compared], flags[references])
+    return groups.period_table(keys.iloc[compared], periods, columns)
 
 
-def side_by_side(first: tuple[Floats, Codes], second: tuple[Floats, Codes]) -> tuple[Floats, Codes]:
-    """Two subgroups' totals over the clusters that either reaches.
+def side_by_side(first: tuple[Floats, Codes], second: tuple[Floats, Codes]) -> ClusterTotals:
+    """Joins two subgroups' totals along the last axis, over the clusters that either reaches.
 
-    Args:
-        first: Totals as (..., clusters, totals), and the codes of those clusters.
-        second: The same for the other subgroup.
-
-    Returns:
-        Both sets of totals joined along the last axis, and their clusters.
+    Each subgroup is given as its `ClusterTotals`. In a cluster that it misses, its totals are zero.
     """
-    clusters, parts = np.union1d(first[1], second[1]), []
-    for totals, own in (first, second):
-        parts.append(np.zeros((*totals.shape[:-2], len(clusters), totals.shape[-1])))
-        parts[-1][..., np.searchsorted(clusters, own), :] = totals
-    return np.concatenate(parts, axis=-1), clusters
+    subgroups = [ClusterTotals(*first), ClusterTotals(*second)]
+    all_clusters = np.union1d(*(subgroup.clusters for subgroup in subgroups))
+    widened = []
+    for totals, clusters in subgroups:
+        *leading_axes, _, total_count = totals.shape
+        in_all_clusters = np.zeros((*leading_axes, len(all_clusters), total_count))
+        in_all_clusters[..., np.searchsorted(all_clusters, clusters), :] = totals
+        widened.append(in_all_clusters)
+    return ClusterTotals(np.concatenate(widened, axis=-1), all_clusters)
 
 
-def _pairs(keys: pd.DataFrame, reference: object) -> tuple[list[int], list[int], NDArray[Any]]:
-    """The rows compared, the reference of each, and the name of every row's level."""
-    columns = [n for n in keys if not (str(n).endswith("_label") and str(n)[:-6] in keys)]
+def _std_errors(
+    comparisons: _Comparisons,
+    estimate: Floats,
+    flags: NDArray[Any],
+    paired: Paired,
+    *,
+    of_logarithms: bool,
+) -> Floats:
+    """Returns the standard error of each difference, as (comparisons, periods, indicators)."""
+    compared = comparisons.compared
+    references = comparisons.references
+    std_error = np.empty(estimate[compared].shape)
+    for position, (subgroup, reference) in enumerate(zip(compared, references, strict=True)):
+        deviations, reference_deviations = paired(subgroup, reference)
+        if of_logarithms:
+            deviations = deviations / estimate[subgroup, :, None]
+            reference_deviations = reference_deviations / estimate[reference, :, None]
+        std_error[position] = np.linalg.norm(deviations - reference_deviations, axis=1)
+
+    # Without deaths or an error on one side, the error would be that of the other alone.
+    has_error = (estimate > 0) & np.vectorize(_allows_an_error)(flags)
+    is_usable = has_error[compared] & has_error[references] & (std_error > 0)
+    std_error[~is_usable] = np.nan
+    return std_error
+
+
+def _allows_an_error(flags: str) -> bool:
+    return _FLAGS_OF_NO_ERROR.isdisjoint(flags.split())
+
+
+def _as_ratios(statistics: dict[str, Floats]) -> dict[str, Floats]:
+    """Turns the columns of a difference between logarithms into those of a ratio."""
+    ratio = np.exp(statistics["estimate"])
+    ratio[np.isinf(ratio)] = np.nan
+    return {
+        "estimate": ratio,
+        "std_error": statistics["std_error"] * ratio,
+        "lower": np.exp(statistics["lower"]),
+        "upper": np.exp(statistics["upper"]),
+        "p_value": statistics["p_value"],
+    }
+
+
+def _flags_of_either(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+    """Returns, position by position, the flags of both estimates, with each named once."""
+    joined = []
+    for first_flags, second_flags in zip(first.ravel(), second.ravel(), strict=True):
+        names = dict.fromkeys(first_flags.split() + second_flags.split())
+        joined.append(" ".join(names))
+    return np.array(joined, dtype=object).reshape(first.shape)
+
+
+def _comparisons(keys: pd.DataFrame, reference: object) -> _Comparisons:
+    """Pairs each subgroup with the one that differs from it only in having the reference's level.
+
+    The levels are those of the last key. Subgroups that agree in the earlier keys form a block.
+    """
     if len(keys) < 2:
         raise InputError("There is only one group. Give `by` (--by) to have groups to compare.")
-    *outer, last = columns
-    values = keys[last].astype(object).where(keys[last].notna(), "(blank)")
-    labels = keys.get(f"{last}_label", values).astype(object)
-    shown = labels.where(labels.notna(), values).astype(str).to_numpy(dtype=object)
-    within = np.zeros(len(keys), dtype=np.intp)
-    for name in outer:
-        codes, distinct = pd.factorize(keys[name], use_na_sentinel=False)
-        within = pd.factorize(within * len(distinct) + codes)[0]
+    *block_columns, level_column = [title for title in keys if not _is_label(title, keys)]
+    block = _block_of_subgroups(keys, block_columns)
+
+    codes = keys[level_column].astype(object).where(keys[level_column].notna(), "(blank)")
+    labels = keys.get(f"{level_column}_label", codes).astype(object)
+    level_names = labels.where(labels.notna(), codes).astype(str).to_numpy(dtype=object)
+
     if reference is None:
-        # The level that comes first wherever it occurs, so that all are compared with the same.
-        later = set(shown[1:][within[1:] == within[:-1]])
-        chosen = shown == next((name for name in shown if name not in later), shown[0])
+        is_reference = level_names == _first_level(level_names, block)
     else:
-        wanted = str(reference).casefold()
-        chosen = np.array(
-            [
-                wanted in (str(a).casefold(), b.casefold())
-                for a, b in zip(values, shown, strict=True)
-            ]
-        )
-        if not chosen.any():
-            levels = list(dict.fromkeys(shown))
-            raise InputError(
-                f"{last} has no group {reference!r} to compare with. Choose among "
-                f"{', '.join(levels[:20])}{', ...' * (len(levels) > 20)}."
-            )
-    of_level = dict(zip(within[chosen], np.flatnonzero(chosen).tolist(), strict=True))
-    own = np.flatnonzero(~chosen).tolist()
-    if not own or any(within[row] not in of_level for row in own):
+        is_reference = _has_level(reference, codes, level_names, level_column)
+
+    reference_rows = np.flatnonzero(is_reference).tolist()
+    reference_of_block = {block[row]: row for row in reference_rows}
+    compared = np.flatnonzero(~is_reference).tolist()
+    if not compared or any(block[row] not in reference_of_block for row in compared):
         raise InputError(
-            f"Groups of {last} are compared within {' and '.join(map(str, outer))}, and "
-            f"{shown[chosen][0]} does not occur beside the others in each. Name another "
-            "reference, or put last in `by` the column to compare."
+            f"Groups of {level_column} are compared within {' and '.join(map(str, block_columns))}"
+            f", and {level_names[is_reference][0]} does not occur beside the others in each. Name "
+            "another reference, or put last in `by` the column to compare."
         )
-    return own, [of_level[within[row]] for row in own], shown
+    references = [reference_of_block[block[row]] for row in compared]
+    return _Comparisons(compared, references, level_names)
+
+
+def _is_label(title: object, keys: pd.DataFrame) -> bool:
+    """Returns whether the column holds the labels of another's codes."""
+    return str(title).endswith("_label") and str(title).removesuffix("_label") in keys
+
+
+def _block_of_subgroups(keys: pd.DataFrame, columns: Sequence[Any]) -> Indices:
+    """Numbers the combinations of the columns' values."""
+    block = np.zeros(len(keys), dtype=np.intp)
+    for title in columns:
+        codes, values = pd.factorize(keys[title], use_na_sentinel=False)
+        block, _ = pd.factorize(block * len(values) + codes)
+    return block
+
+
+def _first_level(level_names: NDArray[Any], block: Indices) -> str:
+    """Returns the level that is first wherever it occurs, so that all blocks can share it."""
+    follows_another = block[1:] == block[:-1]
+    later_levels = set(level_names[1:][follows_another])
+    for name in level_names:
+        if name not in later_levels:
+            return str(name)
+    return str(level_names[0])
+
+
+def _has_level(
+    level: object, codes: "pd.Series[Any]", level_names: NDArray[Any], column: object
+) -> Mask:
+    """Returns which subgroups have the level, which the user may give by its code or its label."""
+    wanted = str(level).casefold()
+    has_level = [
+        wanted in (str(code).casefold(), name.casefold())
+        for code, name in zip(codes, level_names, strict=True)
+    ]
+    if not any(has_level):
+        choices = list(dict.fromkeys(level_names))
+        if len(choices) > _LEVELS_SHOWN_IN_ERROR:
+            choices = [*choices[:_LEVELS_SHOWN_IN_ERROR], "..."]
+        raise InputError(
+            f"{column} has no group {level!r} to compare with. Choose among {', '.join(choices)}."
+        )
+    return np.array(has_level)

@@ -60,7 +60,11 @@ _DHS_CODES = {
     "NM": "NAM",
     "OS": "NGA",
 }
+#: A longer text is no name, and is not searched.
+_LONGEST_NAME = 100
+#: The languages of most reports on child mortality.
 _LANGUAGES = ("en", "fr", "pt", "es")
+#: Words that are left out in comparing names.
 _FILLERS = frozenset(["the", "of", "and", "s", "d", "de", "du", "do", "da", "la", "et", "e", "y"])
 _SHORT_FORMS = {"dem": "democratic", "rep": "republic", "st": "saint", "fed": "federal"}
 _FORMS_OF_STATE = frozenset(
@@ -84,7 +88,7 @@ _FORMS_OF_STATE = frozenset(
 
 
 def find_country(text: object) -> str | None:
-    """The ISO code of a country, if the text names one.
+    """Returns the ISO code of a country, if the text names one.
 
     Args:
         text: An ISO 3166 code of letters or digits, or a name in English, French, Portuguese or
@@ -100,11 +104,13 @@ def find_country(text: object) -> str | None:
     """
     if isinstance(text, Real) and not isinstance(text, bool) and float(text).is_integer():
         text = f"{float(text):.0f}"
-    return _find(text.strip()) if isinstance(text, str) and len(text) < 100 else None
+    if not isinstance(text, str) or len(text) >= _LONGEST_NAME:
+        return None
+    return _find_by_code_or_name(text.strip())
 
 
 def parse_country(text: object) -> str:
-    """As `find_country`, but what is not a country is an error that lists near matches.
+    """Returns the ISO code of a country. Any other text is an error that lists near matches.
 
     Args:
         text: A code or a name.
@@ -119,17 +125,17 @@ def parse_country(text: object) -> str:
     """
     code = find_country(text)
     if code is None:
-        near = " or ".join(near_matches(str(text)))
-        raise InputError(
-            f"{text!r} is not a country that is known. "
-            + (f"Did you mean {near}? " if near else "")
-            + "Give its name or its ISO 3166 code, such as Niger or NER."
-        )
+        sentences = [f"{text!r} is not a country that is known."]
+        suggestions = near_matches(str(text))
+        if suggestions:
+            sentences.append(f"Did you mean {' or '.join(suggestions)}?")
+        sentences.append("Give its name or its ISO 3166 code, such as Niger or NER.")
+        raise InputError(" ".join(sentences))
     return code
 
 
 def name_of(code: str) -> str:
-    """The ISO name of a country.
+    """Returns the ISO name of a country.
 
     Args:
         code: Whatever `parse_country` takes.
@@ -148,73 +154,95 @@ def name_of(code: str) -> str:
 
 
 def from_dhs_code(text: str) -> str | None:
-    """The country of a DHS code such as NI, or of a survey's v000 such as NI6."""
+    """Returns the country of a DHS code such as NI, or of a survey's v000 such as NI6."""
     letters = text.strip().upper()[:2]
-    return _DHS_CODES.get(letters) or (find_country(letters) if letters.isalpha() else None)
+    if letters in _DHS_CODES:
+        return _DHS_CODES[letters]
+    return find_country(letters) if letters.isalpha() else None
 
 
 def near_matches(text: str) -> list[str]:
+    """Returns up to three countries that the text may have meant, as "Niger (NER)"."""
     import difflib
 
-    known, key = _iso_names() | _other_names(), name_key(text[:100])
-    close = difflib.get_close_matches(key, known, 6, 0.75)
-    containing = [name for name in _iso_names() if key and set(key.split()) < set(name.split())]
-    codes = dict.fromkeys(known[name] for name in containing + close)
+    code_of_name = _iso_names() | _everyday_names()
+    key = name_key(text[:_LONGEST_NAME])
+    words = set(key.split())
+    longer_names = [name for name in _iso_names() if words and words < set(name.split())]
+    similar_names = difflib.get_close_matches(key, code_of_name, n=6, cutoff=0.75)
+    codes = dict.fromkeys(code_of_name[name] for name in longer_names + similar_names)
     return [f"{name_of(code)} ({code})" for code in codes][:3]
 
 
+def name_key(name: str) -> str:
+    """Returns the words of a name that matter, in alphabetical order and without accents."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    without_stops = re.sub(r"\b(\w)\.(?=\w\b)", r"\1", unaccented)  # D.R. is DR
+    words = re.findall(r"[^\W_]+", without_stops)
+    full_words = [_SHORT_FORMS.get(word, word) for word in words]
+    return " ".join(sorted(word for word in full_words if word not in _FILLERS))
+
+
 @lru_cache(maxsize=4096)
-def _find(text: str) -> str | None:
+def _find_by_code_or_name(text: str) -> str | None:
+    return _find_by_code(text) or _find_by_name(text)
+
+
+def _find_by_code(text: str) -> str | None:
     import iso3166
 
-    code = text.upper().zfill(3 * text.isdecimal())
-    for table in (
+    code = text.zfill(3) if text.isdecimal() else text.upper()
+    tables = (
         iso3166.countries_by_alpha3,
         iso3166.countries_by_alpha2,
         iso3166.countries_by_numeric,
-    ):
+    )
+    for table in tables:
         if code in table:
             return table[code].alpha3
+    return None
+
+
+def _find_by_name(text: str) -> str | None:
+    """Seeks the name as it is, and then without words such as "Republic"."""
     key = name_key(text)
-    found = _iso_names().get(key) or _other_names().get(key)
-    if found or not key:
-        return found
+    code = _code_of_key(key)
+    if code or not key:
+        return code
     # Two countries share each of these names, and only the form of state tells them apart.
     words = key.split()
     if "korea" in words or ("congo" in words and "democratic" in words):
         return None
-    bare = " ".join(word for word in words if word not in _FORMS_OF_STATE)
-    return _iso_names().get(bare) or _other_names().get(bare)
+    return _code_of_key(" ".join(word for word in words if word not in _FORMS_OF_STATE))
 
 
-def name_key(name: str) -> str:
-    """The words that matter, in alphabetical order and without accents."""
-    letters = unicodedata.normalize("NFKD", name.casefold())
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    plain = re.sub(r"\b(\w)\.(?=\w\b)", r"\1", plain)  # D.R. is DR
-    words = (_SHORT_FORMS.get(word, word) for word in re.findall(r"[^\W_]+", plain))
-    return " ".join(sorted(word for word in words if word not in _FILLERS))
+def _code_of_key(key: str) -> str | None:
+    return _iso_names().get(key) or _everyday_names().get(key)
 
 
 @cache
 def _iso_names() -> dict[str, str]:
+    """Returns the code of each ISO name and of each of our variants, by `name_key`."""
     import iso3166
 
-    official = {name_key(each.name): each.alpha3 for each in iso3166.countries}
-    return official | {
-        name_key(name): code for code, names in _VARIANTS.items() for name in names.split(";")
-    }
+    code_of_name = {name_key(country.name): country.alpha3 for country in iso3166.countries}
+    for code, names in _VARIANTS.items():
+        for name in names.split(";"):
+            code_of_name[name_key(name)] = code
+    return code_of_name
 
 
 @cache
-def _other_names() -> dict[str, str]:
-    """Everyday names from Unicode's CLDR, in the languages of most child mortality reports."""
+def _everyday_names() -> dict[str, str]:
+    """Returns the code of each name in Unicode's CLDR, by `name_key`."""
     import iso3166
     from babel import Locale
 
-    return {
-        name_key(name): iso3166.countries_by_alpha2[code].alpha3
-        for language in reversed(_LANGUAGES)
-        for code, name in Locale(language).territories.items()
-        if code in iso3166.countries_by_alpha2
-    }
+    code_of_name = {}
+    # Where two languages share a name, the first language is written last, and so prevails.
+    for language in reversed(_LANGUAGES):
+        for two_letters, name in Locale(language).territories.items():
+            if two_letters in iso3166.countries_by_alpha2:
+                code_of_name[name_key(name)] = iso3166.countries_by_alpha2[two_letters].alpha3
+    return code_of_name

@@ -20,8 +20,10 @@ _ALIASES = {
     "cmr": "q(12m,5y)",
     "u5mr": "q(5y)",
 }
-_WITH_AGES = re.compile(r"([qmza])\((?:([^,()]+)[,;])?([^,()]+)\)")
-_ACTUARIAL = re.compile(r"([0-9]{1,3})([qma])([0-9]{1,3})")
+#: Such as q(28d) or m(28d,5y).
+_WITH_AGES = re.compile(r"(?P<kind>[qmza])\((?:(?P<start>[^,()]+)[,;])?(?P<end>[^,()]+)\)")
+#: Such as 4q1, in years.
+_ACTUARIAL = re.compile(r"(?P<width>[0-9]{1,3})(?P<kind>[qma])(?P<start>[0-9]{1,3})")
 
 
 class Indicator(NamedTuple):
@@ -41,7 +43,7 @@ class Indicator(NamedTuple):
 
     @classmethod
     def parse(cls, name: str) -> "Indicator":
-        """The indicator that a name means.
+        """Returns the indicator that a name means.
 
         Args:
             name: Such as "nmr", "q(28d,5y)", "m(0,1y)" or "4q1", in any letter case.
@@ -57,20 +59,25 @@ class Indicator(NamedTuple):
         text = "".join(str(name).lower().split())
         text = _ALIASES.get(text, text)
         if text in ("q(1)", "q(5)"):
-            raise InputError(f"{name} often means years: write q({text[2]}y) or q({text[2]}m).")
-        if found := _WITH_AGES.fullmatch(text):
-            indicator = cls(found[1], ages.to_days(found[2] or 0), ages.to_days(found[3]))
-        elif found := _ACTUARIAL.fullmatch(text):
-            start, year = int(found[3]), ages.DAYS_PER_YEAR
-            indicator = cls(found[2], start * year, (start + int(found[1])) * year)
+            age = text.removeprefix("q(").removesuffix(")")
+            raise InputError(f"{name} often means years: write q({age}y) or q({age}m).")
+
+        if match := _WITH_AGES.fullmatch(text):
+            from_days = ages.to_days(match["start"] or 0)
+            to_days = ages.to_days(match["end"])
+        elif match := _ACTUARIAL.fullmatch(text):
+            start_year = int(match["start"])
+            end_year = start_year + int(match["width"])
+            from_days = start_year * ages.DAYS_PER_YEAR
+            to_days = end_year * ages.DAYS_PER_YEAR
         else:
             raise InputError(
                 f"{name!r} is not an indicator: use {', '.join(_ALIASES)}, "
                 "or a form such as q(28d,5y), m(0,1y), z(28d) or 4q1."
             )
-        if indicator.from_days >= indicator.to_days:
+        if from_days >= to_days:
             raise InputError(f"{name}: the second age must be later than the first.")
-        return indicator
+        return cls(match["kind"], from_days, to_days)
 
     @property
     def is_cumulative(self) -> bool:
@@ -78,7 +85,7 @@ class Indicator(NamedTuple):
         return self.kind == "q" and self.from_days == 0
 
     def __str__(self) -> str:
-        if self.from_days == 0 and self.kind in "qz":
+        if self.from_days == 0 and self.kind in ("q", "z"):
             return f"{self.kind}({ages.label(self.to_days)})"
         return f"{self.kind}({ages.label(self.from_days)},{ages.label(self.to_days)})"
 
@@ -106,26 +113,36 @@ class Estimates(NamedTuple):
 
 @runtime_checkable
 class HasEstimates(Protocol):
+    """A result that can give its indicators to another method."""
+
     def estimates(self) -> Estimates: ...
 
 
 def under_five(name: str) -> Indicator:
+    """Returns the indicator that a name means, which must lie within the first five years."""
     indicator = Indicator.parse(name)
     if indicator.to_days > ages.FIVE_YEARS:
         raise InputError(f"{name} goes beyond age five; an age with no unit means months.")
     return indicator
 
 
-def under_five_list(names: Sequence[str] | str) -> tuple[list[str], list[Indicator]]:
-    """One name or several, and what they mean."""
-    titles = [names] if isinstance(names, str) else list(names)
-    if not titles:
+class IndicatorList(NamedTuple):
+    """Indicators as the user wrote them, and what each means."""
+
+    names: list[str]
+    indicators: list[Indicator]
+
+
+def under_five_list(names: Sequence[str] | str) -> IndicatorList:
+    """Parses one name or several, all of which must lie within the first five years."""
+    name_list = [names] if isinstance(names, str) else list(names)
+    if not name_list:
         raise InputError("Name at least one indicator, such as u5mr.")
-    return titles, [under_five(name) for name in titles]
+    return IndicatorList(name_list, [under_five(name) for name in name_list])
 
 
 def is_indicator(name: str) -> bool:
-    """Whether the name is that of a q, m or z within the first five years.
+    """Returns whether the name is that of a q, m or z within the first five years.
 
     Args:
         name: Any text, such as the title of a column.

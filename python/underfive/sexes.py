@@ -4,17 +4,16 @@ from underfive.errors import InputError
 
 SEXES = ("female", "male", "total")
 
-_SPELLINGS = {
-    "female": ("female", "females", "f", "girl", "girls"),
-    "male": ("male", "males", "m", "boy", "boys"),
-    "total": ("total", "t", "_t", "both", "both sexes", "all"),
+_SEX_OF_SPELLING = {
+    **dict.fromkeys(["female", "females", "f", "girl", "girls"], "female"),
+    **dict.fromkeys(["male", "males", "m", "boy", "boys"], "male"),
+    **dict.fromkeys(["total", "t", "_t", "both", "both sexes", "all"], "total"),
 }
-_BY_SPELLING = {spelling: sex for sex, spellings in _SPELLINGS.items() for spelling in spellings}
 
 
 def parse_sex(text: object) -> str:
-    """One of `SEXES`. Numeric codes are refused, because they differ between sources."""
-    sex = _BY_SPELLING.get(text.strip().lower()) if isinstance(text, str) else None
+    """Returns one of `SEXES`. Numeric codes are refused, because they differ between sources."""
+    sex = _SEX_OF_SPELLING.get(text.strip().lower()) if isinstance(text, str) else None
     if sex is None:
         raise InputError(f"sex must be 'female', 'male' or 'total', not {text!r}.")
     return sex

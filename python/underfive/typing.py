@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 __all__ = [
     "ArrowTable",
+    "ColumnLike",
     "CountryLike",
     "FrameLike",
     "GeoTable",
@@ -39,6 +40,8 @@ StrPath: TypeAlias = str | os.PathLike[str]
 FrameLike: TypeAlias = pd.DataFrame | ArrowTable
 #: A table in memory, or the path of a file that holds one.
 TableLike: TypeAlias = FrameLike | StrPath
+#: One value for each row.
+ColumnLike: TypeAlias = Sequence[object] | NDArray[np.generic] | pd.Series | pd.Categorical
 #: Indicators by name, each a number or an array; or a table with a column for each.
 InputsLike: TypeAlias = Mapping[str, ArrayLike] | FrameLike
 #: The boundaries of areas: a file, GeoJSON as a dictionary, or a GeoDataFrame.

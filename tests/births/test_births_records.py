@@ -262,3 +262,21 @@ def test_the_callers_frame_is_neither_frozen_nor_shared(dtype):
     for name in ("b3", "v008", "v005"):
         frame.loc[0, name] = 1
     assert (births.birth[0], births.interview[0], births.weight[0]) == before
+
+
+def test_the_table_counts_children_and_deaths_by_age():
+    # Interviewed in month 1400: two alive at 2 and 30 months, and deaths at 0, 28 days and 1 year.
+    children = pd.DataFrame(
+        {
+            "b3": [1398, 1370, 1300, 1300, 1300],
+            "b5": [1, 1, 0, 0, 0],
+            "b6": [np.nan, np.nan, 100, 128, 301],
+            "b7": [np.nan, np.nan, 0, 0, 12],
+            "v008": 1400,
+            "v005": 1_000_000,
+        }
+    )
+    table = u5.read_births(children).table(["28d", "12m", "2y", "5y"])
+    assert table["age"].tolist() == ["28d", "12m", "2y", "5y"]
+    assert table["children"].tolist() == [5, 4, 2, 1]
+    assert table["deaths"].tolist() == [1, 1, 1, 0]

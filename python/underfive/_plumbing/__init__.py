@@ -1,1 +1,1 @@
-"""Arrays, batches, groups, results, warnings and limits. Nothing here knows demography."""
+"""Arrays, batches, groups, results, notes, warnings and limits. Nothing here knows demography."""

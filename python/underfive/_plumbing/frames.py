@@ -1,4 +1,7 @@
-"""Columns of repeated labels, without the cost of pandas' inspecting every cell."""
+"""Building tables quickly, without the cost of pandas' inspecting every cell.
+
+A column of text is a NumPy array of objects before pandas 3, and pandas' own array from then on.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -8,48 +11,62 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-_from_blocks = getattr(getattr(pd.api, "internals", None), "create_dataframe_from_blocks", None)
+# pandas 3 can make a frame from arrays as they are. Earlier versions have no such function.
+_internals = getattr(pd.api, "internals", None)
+_frame_from_blocks = getattr(_internals, "create_dataframe_from_blocks", None)
+
+#: A long column of repeated labels is joined from blocks of so many repeats.
+_REPEATS_IN_BLOCK = 4096
 
 
 def text_array(labels: Sequence[str]) -> Any:
-    """As the installed pandas stores text: its own array from version 3, and objects before."""
+    """Returns the labels as the installed pandas stores text."""
     column = pd.Series(list(labels))
-    return column.to_numpy() if column.dtype == object else column.array
+    if column.dtype == object:
+        return column.to_numpy()
+    return column.array
 
 
-def texts(labels: Sequence[str], places: NDArray[Any]) -> Any:
-    return text_array(labels).take(places)
+def texts(labels: Sequence[str], positions: NDArray[Any]) -> Any:
+    """Returns a column of text that has, in each row, the label at that row's position."""
+    return text_array(labels).take(positions)
 
 
 def tiled(labels: Any, times: int) -> Any:
-    """A new column that has the labels so many times over."""
-    own = text_array(labels) if isinstance(labels, list | tuple) else labels
+    """Returns a new column that has all the labels, so many times over."""
+    column = text_array(labels) if isinstance(labels, list | tuple) else labels
     if times == 1:
-        return own.copy()
-    if isinstance(own, np.ndarray):
-        return np.tile(own, times)
+        return column.copy()
+    if isinstance(column, np.ndarray):
+        return np.tile(column, times)
+
     # Joining blocks copies bytes, where `take` would look up every cell.
-    block = own.take(np.tile(np.arange(len(own)), min(times, 4096)))
-    whole, rest = divmod(times * len(own), max(len(block), 1))
-    return pd.concat(
-        [pd.Series(block)] * whole + [pd.Series(block[:rest])], ignore_index=True
-    ).array
-
-
-@lru_cache(maxsize=64)
-def _titles(names: tuple[str, ...]) -> "pd.Index[str]":
-    return pd.Index(names)
+    block = column.take(np.tile(np.arange(len(column)), min(times, _REPEATS_IN_BLOCK)))
+    whole_blocks, rows_left = divmod(times * len(column), max(len(block), 1))
+    pieces = [pd.Series(block)] * whole_blocks
+    pieces.append(pd.Series(block[:rows_left]))
+    return pd.concat(pieces, ignore_index=True).array
 
 
 def from_columns(columns: Mapping[str, Any]) -> pd.DataFrame:
-    """Of whole arrays of one length, which it does not copy. pandas 3 can skip inspecting them."""
-    if _from_blocks is None:
+    """Returns a frame of arrays of one length, without copying them."""
+    if _frame_from_blocks is None:
         return pd.DataFrame(columns, copy=False)
+
+    # A block is some columns' values, as (columns, rows), and their positions in the frame.
     arrays = list(columns.values())
-    blocks = [
-        (own[None] if isinstance(own, np.ndarray) else own, np.array([place]))
-        for place, own in enumerate(arrays)
-    ]
-    titles = _titles(tuple(columns)).view()
-    frame: pd.DataFrame = _from_blocks(blocks, pd.RangeIndex(len(arrays[0])), titles)
+    blocks = []
+    for position, values in enumerate(arrays):
+        if isinstance(values, np.ndarray):
+            values = values[None]
+        blocks.append((values, np.array([position])))
+    rows = pd.RangeIndex(len(arrays[0]))
+    # A view, so that naming one frame's columns does not name the cached index.
+    titles = _index_of_titles(tuple(columns)).view()
+    frame: pd.DataFrame = _frame_from_blocks(blocks, rows, titles)
     return frame
+
+
+@lru_cache(maxsize=64)
+def _index_of_titles(titles: tuple[str, ...]) -> "pd.Index[str]":
+    return pd.Index(titles)

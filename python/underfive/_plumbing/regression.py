@@ -1,11 +1,24 @@
 """The regression behind every log-quadratic model: a curve for each age, and one direction."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from underfive._plumbing.arrays import Floats
 from underfive.errors import InputError
 
-_MOST_ROUNDS = 500
+_MOST_REWEIGHTINGS = 500
+#: A change in the coefficients, a residual or a singular value below this counts as none.
+_NEGLIGIBLE = 1e-10
+
+
+class FittedCurves(NamedTuple):
+    """The curve a + b x + c x² of each age, and what the curves leave unexplained."""
+
+    #: a, b and c, as (ages, 3). A straight line has a c of zero.
+    coefficients: Floats
+    #: The observed logarithms less the fitted ones, as (schedules, ages).
+    residuals: Floats
 
 
 def fit_curves(
@@ -14,39 +27,66 @@ def fit_curves(
     degree: int = 2,
     weights: Floats | None = None,
     tuning: float | None = None,
-) -> tuple[Floats, Floats]:
-    """a, b and c for each column of `logs` against `level`, and the residuals.
+) -> FittedCurves:
+    """Regresses each column of `logs` on powers of `level`.
 
-    NaN is left out of its own column's regression. `tuning` asks for Tukey's biweight, which
-    ignores residuals beyond so many times their median size.
+    Args:
+        level: The x of each schedule, such as its ln q(5y).
+        logs: The logarithms to explain, as (schedules, ages). NaN is left out of its own column's
+            regression.
+        degree: 2 for a quadratic, or 1 for a straight line.
+        weights: Each schedule's weight.
+        tuning: Asks for Tukey's biweight, which ignores residuals beyond so many times their
+            median size.
     """
-    design = np.vander(level, degree + 1, increasing=True)
-    roots = np.ones(len(level)) if weights is None else np.sqrt(weights)
-    curves = np.zeros((logs.shape[1], 3))
-    for curve, column in zip(curves, logs.T, strict=True):
-        known = ~np.isnan(column)
-        x, y = design[known], column[known]
-        found = _least_squares(x, y, roots[known])
-        for _ in range(_MOST_ROUNDS if tuning else 0):
-            sizes = np.abs(y - x @ found)
-            reach = max((tuning or 0) * float(np.median(sizes)), 1e-10)
-            found, before = _least_squares(x, y, np.maximum(1 - (sizes / reach) ** 2, 0)), found
-            if np.abs(found - before).max() < 1e-10:
-                break
-        curve[: degree + 1] = found
-    return curves, logs - design @ curves[:, : degree + 1].T
+    powers = np.vander(level, degree + 1, increasing=True)
+    root_weights = np.ones(len(level)) if weights is None else np.sqrt(weights)
+
+    coefficients = np.zeros((logs.shape[1], 3))
+    for age, column in enumerate(logs.T):
+        is_known = ~np.isnan(column)
+        x = powers[is_known]
+        y = column[is_known]
+        curve = _least_squares(x, y, root_weights[is_known])
+        if tuning:
+            curve = _biweight(x, y, curve, tuning)
+        coefficients[age, : degree + 1] = curve
+
+    fitted = powers @ coefficients[:, : degree + 1].T
+    return FittedCurves(coefficients, logs - fitted)
 
 
-def _least_squares(x: Floats, y: Floats, roots: Floats) -> Floats:
-    found, _, rank, _ = np.linalg.lstsq(x * roots[:, None], y * roots, rcond=1e-10)
+def _biweight(x: Floats, y: Floats, curve: Floats, tuning: float) -> Floats:
+    """Refits the curve with Tukey's weights until it stops changing."""
+    for _ in range(_MOST_REWEIGHTINGS):
+        residual_sizes = np.abs(y - x @ curve)
+        cutoff = max(tuning * float(np.median(residual_sizes)), _NEGLIGIBLE)
+        root_weights = np.maximum(1 - (residual_sizes / cutoff) ** 2, 0)
+        previous_curve = curve
+        curve = _least_squares(x, y, root_weights)
+        if np.abs(curve - previous_curve).max() < _NEGLIGIBLE:
+            break
+    return curve
+
+
+def _least_squares(x: Floats, y: Floats, root_weights: Floats) -> Floats:
+    weighted_x = x * root_weights[:, None]
+    weighted_y = y * root_weights
+    curve, _, rank, _ = np.linalg.lstsq(weighted_x, weighted_y, rcond=_NEGLIGIBLE)
     if rank < x.shape[1]:
         raise InputError("The schedules need at least three clearly different values of q(5y).")
-    return np.asarray(found, dtype=np.float64)
+    return np.asarray(curve, dtype=np.float64)
 
 
 def leading_direction(residuals: Floats) -> Floats:
-    """The first singular vector, of either sign, from complete rows if there are enough."""
-    complete = residuals[~np.isnan(residuals).any(axis=1)]
-    rows = complete if 2 * len(complete) >= len(residuals) else np.nan_to_num(residuals)
-    direction: Floats = np.linalg.eigh(rows.T @ rows)[1][:, -1]
+    """Returns the first right singular vector of the residuals, which may have either sign.
+
+    It comes from the complete rows, if they are at least half. Otherwise gaps count as zero.
+    """
+    rows = residuals[~np.isnan(residuals).any(axis=1)]
+    if 2 * len(rows) < len(residuals):
+        rows = np.nan_to_num(residuals)
+    _, eigenvectors = np.linalg.eigh(rows.T @ rows)
+    # They come in increasing order of their eigenvalues.
+    direction: Floats = eigenvectors[:, -1]
     return direction

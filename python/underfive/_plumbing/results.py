@@ -10,12 +10,17 @@ from underfive._plumbing.arrays import frozen
 
 
 class Result:
-    """Immutable, picklable, and printed alike in a terminal and a notebook."""
+    """A result that cannot be changed, pickles, and prints alike in a terminal and a notebook.
+
+    A subclass declares its fields as annotations, and is made with them as keyword arguments. It
+    supplies `notes()`, `table()` and `_display()`.
+    """
 
     def __init__(self, **fields: Any) -> None:
         self.__setstate__(fields)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
+        """Sets the fields, in making or in unpickling a result. Arrays become read-only."""
         for value in fields.values():
             if isinstance(value, np.ndarray):
                 frozen(value)
@@ -27,18 +32,20 @@ class Result:
     __delattr__ = __setattr__
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
-        """Lines of description, and a short table."""
+        """Returns lines of description, and a short table to print beneath them."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
         lines, frame = self._display()
-        return "\n".join([*lines, frame.to_string(index=False, float_format=_short, na_rep="")])
+        table = frame.to_string(index=False, float_format=_to_four_digits, na_rep="")
+        return "\n".join([*lines, table])
 
     def _repr_html_(self) -> str:
         lines, frame = self._display()
-        table = frame.to_html(index=False, float_format=_short, na_rep="")
-        return f"<p>{'<br>'.join(map(escape, lines))}</p>{table}"
+        table = frame.to_html(index=False, float_format=_to_four_digits, na_rep="")
+        description = "<br>".join(escape(line) for line in lines)
+        return f"<p>{description}</p>{table}"
 
 
-def _short(value: float) -> str:
+def _to_four_digits(value: float) -> str:
     return f"{value:.4g}"

@@ -23,11 +23,12 @@ def set_threads(threads: int | None) -> None:
     """
     if threads is not None:
         check_whole("threads", threads, 1, MOST_THREADS)
-    _core.set_threads(int(threads or 0))
+    # The core takes zero for one thread per core.
+    _core.set_threads(0 if threads is None else int(threads))
 
 
 def instruction_set() -> str:
-    """The vector instructions in use, which the variable `UNDERFIVE_SIMD` can cap.
+    """Returns the vector instructions in use, which the variable `UNDERFIVE_SIMD` can cap.
 
     Returns:
         "avx512", "avx2", "neon" or "portable".

@@ -10,15 +10,21 @@ _QUIET = ContextVar("quiet", default=False)
 
 
 def warn(*messages: Warning, depth: int = 1) -> None:
-    """Warn at the line that called the public function, which is so many calls above this one."""
-    for message in () if _QUIET.get() else messages:
+    """Gives each warning at the user's own line, unless it is inside `quietly`.
+
+    `depth` is how many calls lie between here and the public function: 1 if that calls this itself.
+    """
+    if _QUIET.get():
+        return
+    for message in messages:
         warnings.warn(message, stacklevel=depth + 2)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    before = _QUIET.set(True)
+    """Withholds the warnings of `warn`, in this thread alone."""
+    token = _QUIET.set(True)
     try:
         yield
     finally:
-        _QUIET.reset(before)
+        _QUIET.reset(token)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
+from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_MONTH
 from underfive.births import coding
 from underfive.births.children import Timeline
@@ -18,7 +19,7 @@ _OLDEST = 12 * 125
 
 
 def timeline(
-    frame: pd.DataFrame, roles: dict[str, str], dates: Dates, unit: str, notes: list[str]
+    frame: pd.DataFrame, roles: dict[str, str], dates: Dates, unit: str, notes: list[Note]
 ) -> Timeline:
     if "exit" not in roles or roles.keys() & {"interview", "death_date", "age_at_death"}:
         raise InputError(
@@ -36,17 +37,29 @@ def timeline(
             whole = not (birth % 1).any()
             birth = 12 * (birth + 0.5 * whole) + month_code(0)
             notes.append(
-                f"{roles['birth']} was read as the year of birth"
-                f"{', with each birth in the middle of its year' * whole}."
+                Note(
+                    "year_of_birth_only",
+                    f"{roles['birth']} was read as the year of birth"
+                    f"{', with each birth in the middle of its year' * whole}.",
+                )
             )
         elif days is None:
             refuse(frame, roles["birth"], (birth < 1) | (birth % 1 > 0), "is not a month code")
             birth = birth + 0.5
     else:
-        notes.append("There are no dates of birth, so all children are taken as one period.")
+        notes.append(
+            Note(
+                "no_dates", "There are no dates of birth, so all children are taken as one period."
+            )
+        )
     width = UNITS["days"]
     if unit != "days" and not (np.round(ages["exit"] / UNITS[unit], 9) % 1).any():
         width = UNITS[unit]
-        notes.append(f"Ages are whole {unit}, so each death is spread over the one it fell in.")
+        notes.append(
+            Note(
+                "whole_ages",
+                f"Ages are whole {unit}, so each death is spread over the one it fell in.",
+            )
+        )
     end = np.full(len(frame), (birth + ages["exit"]).max() + width + 2 * UNITS["days"])
     return Timeline(birth, end, True, ages, None, width)

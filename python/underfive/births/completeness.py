@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.notes import Note
 from underfive.births import sampling
 from underfive.births.layouts import Layout
 from underfive.errors import FileError
@@ -50,17 +51,23 @@ def refuse_recent_only(age: Floats, sample: sampling.Codes, name: str) -> None:
             )
 
 
-def notes(age: Floats, index: "pd.Series[Any] | None") -> list[str]:
+def notes(age: Floats, index: "pd.Series[Any] | None") -> list[Note]:
     found = []
     if _are_all_recent(age):
         found.append(
-            "All births are of the last six years. If older children were left out, as in a "
-            "children's recode, rates by period are wrong: get the full birth histories."
+            Note(
+                "recent_births_only",
+                "All births are of the last six years. If older children were left out, as in a "
+                "children's recode, rates by period are wrong: get the full birth histories.",
+            )
         )
     if index is not None and len(age) >= _ENOUGH_CHILDREN and sampling.is_constant(index):
         found.append(
-            "Every birth has the same index, as if the file held only each mother's latest birth. "
-            "Rates from those alone are biased: get the full birth histories."
+            Note(
+                "latest_births_only",
+                "Every birth has the same index, as if the file held only each mother's latest "
+                "birth. Rates from those alone are biased: get the full birth histories.",
+            )
         )
     return found
 

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats
+from underfive._plumbing.notes import Note
 from underfive.births import coding
 from underfive.errors import InputError
 from underfive.files import notation
@@ -65,7 +66,7 @@ def month_codes(days: Floats) -> Floats:
 class Dates:
     """Reads the date columns of one table, which may settle one another's order."""
 
-    def __init__(self, order: str | None, columns: Iterable[str], notes: list[str]) -> None:
+    def __init__(self, order: str | None, columns: Iterable[str], notes: list[Note]) -> None:
         if order is not None and order not in ORDERS:
             raise InputError(f"date_order must be one of {', '.join(ORDERS)}, not {order!r}.")
         self._order, self._columns, self._notes = order, list(columns), notes
@@ -86,9 +87,9 @@ class Dates:
             return self._counted(frame, column, coding.decode(frame, column))
         return self._typed(frame, column)
 
-    def _note(self, text: str) -> None:
-        if text not in self._notes:
-            self._notes.append(text)
+    def _note(self, note: Note) -> None:
+        if note not in self._notes:
+            self._notes.append(note)
 
     def _counted(
         self, frame: pd.DataFrame, column: str, values: Floats
@@ -107,7 +108,12 @@ class Dates:
                 )
             origin = "excel"
             refuse(frame, column, values <= 9999, "is not a spreadsheet's date, as the others are")
-            self._note(f"The numbers in {column} were read as a spreadsheet's dates.")
+            self._note(
+                Note(
+                    "spreadsheet_dates",
+                    f"The numbers in {column} were read as a spreadsheet's dates.",
+                )
+            )
         refuse(frame, column, np.abs(values) > 90_000, "is not a date")
         days = np.floor(values) + _ORIGINS[origin]
         return month_codes(days), days
@@ -152,7 +158,12 @@ class Dates:
                 )
             days[index] = values.pop() if values else np.nan
         if any(text and not re.search(r"\d{4}", text) for text in texts):
-            self._note(f"Two-digit years in {column} were taken to be of the last hundred years.")
+            self._note(
+                Note(
+                    "two_digit_years",
+                    f"Two-digit years in {column} were taken to be of the last hundred years.",
+                )
+            )
         return month_codes(days)[codes], days[codes]
 
 

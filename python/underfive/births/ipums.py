@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
+from underfive._plumbing.notes import Note
 from underfive.births import calendars, coding
 
 SUFFIXES = ("", "_et", "_np", "_af")
@@ -11,7 +12,7 @@ BIRTHS = [f"kiddobcmc{suffix}" for suffix in SUFFIXES]
 INTERVIEWS = [f"intdatecmc{suffix}" for suffix in SUFFIXES]
 
 
-def gregorian(frame: pd.DataFrame, notes: list[str]) -> tuple[Floats, Floats]:
+def gregorian(frame: pd.DataFrame, notes: list[Note]) -> tuple[Floats, Floats]:
     """Birth and interview, both from one calendar wherever the extract has such a pair."""
     named = {str(name).lower(): str(name) for name in frame.columns}
 
@@ -30,10 +31,18 @@ def gregorian(frame: pd.DataFrame, notes: list[str]) -> tuple[Floats, Floats]:
             months, calendar = calendars.shift(suffix[1:], seen[part])
             birth = np.where(part & ~np.isnan(born), born + months, birth)
             interview = np.where(part, seen + months, interview)
-            notes.append(f"Dates in the {calendar} calendar were moved by {months:+} months.")
+            notes.append(
+                Note(
+                    "calendar_converted",
+                    f"Dates in the {calendar} calendar were moved by {months:+} months.",
+                )
+            )
         if (own & np.isnan(born) & ~np.isnan(birth)).any():
             notes.append(
-                "Births and interviews are dated in different calendars, so ages can be a month "
-                f"out. Add {names[0].upper()} to the extract."
+                Note(
+                    "calendars_differ",
+                    "Births and interviews are dated in different calendars, so ages can be a "
+                    f"month out. Add {names[0].upper()} to the extract.",
+                )
             )
     return birth, interview

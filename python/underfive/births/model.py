@@ -11,11 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats, Mask, frozen
+from underfive._plumbing.notes import Note, Notes
 from underfive._plumbing.results import Result
-from underfive.births import bands, characteristics, rounds, sampling, standard_labels
+from underfive.ages import Age, age_columns, end_days
+from underfive.births import bands, by_age, characteristics, rounds, sampling, standard_labels
 from underfive.births.rows import Rows
 from underfive.errors import InputError
 from underfive.periods import Periods
+from underfive.typing import ColumnLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,16 +85,16 @@ class Births(Result):
     _choices: tuple[sampling.Choice, sampling.Choice]
     _sampling: sampling.Sampling
     _weight_name: str
-    _notes: tuple[str, ...]
+    _notes: tuple[Note, ...]
     _added: Mapping[str, "pd.Series[Any]"] = MappingProxyType({})
 
     def __len__(self) -> int:
         return len(self.birth)
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """All that was assumed, shifted or left out."""
-        return (*self._notes, *self._sampling.notes)
+    def notes(self) -> Notes:
+        """All that was assumed, shifted or left out. It can also be called, as `notes()`."""
+        return Notes([*self._notes, *self._sampling.notes])
 
     @property
     def country(self) -> str | None:
@@ -214,7 +217,7 @@ class Births(Result):
         changes = {"cluster": chosen.cluster, "stratum": chosen.stratum, "_sampling": chosen}
         return Births(**{**vars(self), **changes, "_choices": (clusters, layers)})
 
-    def with_column(self, name: str, values: Any) -> "Births":
+    def with_column(self, name: str, values: ColumnLike) -> "Births":
         """The same children with one more column to group by.
 
         Args:
@@ -239,6 +242,28 @@ class Births(Result):
         if (name := next(filter(self._rows.has, names), None)) is None:
             raise InputError("The survey has no numbers of clusters. Name them as `cluster`.")
         return self._rows.column(name)
+
+    def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
+        """Counts the children and their deaths by age, as recorded and without weights.
+
+        For rates, which allow for the weights and for time observed, see `direct.rates`.
+
+        Args:
+            ages: The ends of the age groups. By default the 22 standard ages.
+
+        Returns:
+            A row for each age group, with `age` and `age_months` at its end, the `children`
+            observed at its start, and the `deaths` whose least possible age lies in it.
+        """
+        ends = end_days(ages)
+        last_seen = np.minimum(self.interview - self.birth, self.exit)
+        last_seen = np.where(self.died, self.death_lower, last_seen)
+        columns = {
+            **age_columns(ends),
+            "children": by_age.children_at_start(self.entry, last_seen, ends),
+            "deaths": by_age.deaths_in_groups(self.death_lower[self.died], ends),
+        }
+        return pd.DataFrame(columns)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Weighted births by year.

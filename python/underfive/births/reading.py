@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats, Mask, as_frame, is_table
+from underfive._plumbing.notes import Note
 from underfive.births import (
     calendars,
     children,
@@ -125,7 +126,7 @@ class _Reading:
         self.layout, self.roles = layouts.recognise(source, mapping)
         self.origins = origins.columns(source, self.layout)
         source.expect([*layouts.likely_columns(source, self.layout, self.roles), *self.origins])
-        self.rows, self.notes = Rows(source), list[str]()
+        self.rows, self.notes = Rows(source), list[Note]()
         self.age_unit, self.names_samples = age_unit, "sample" in mapping
         if "birth" not in self.roles and not age_unit:
             raise InputError(
@@ -135,7 +136,7 @@ class _Reading:
         self.dates = Dates(
             date_order, [self.roles[r] for r in dated if r in self.roles], self.notes
         )
-        birth, local = self.roles.get("birth", ""), list[str]()
+        birth, local = self.roles.get("birth", ""), list[Note]()
         if self.layout.name == "IPUMS-DHS" and self.roles["interview"].lower() in ipums.INTERVIEWS:
             local = [
                 n
@@ -174,7 +175,7 @@ class _Reading:
         if number:
             one, plural = number == 1, what.replace("(s)", "s")
             subject = f"1 {what.replace('(s)', '')} was" if one else f"{number:,} {plural} were"
-            self.notes.append(f"{subject} {policy}.")
+            self.notes.append(Note(name, f"{subject} {policy}."))
 
     def leave_out(self, name: str, found: Mask, what: str, effect: str = "") -> None:
         self.count(name, found & self.keep, what, f"left out{effect}")
@@ -218,11 +219,16 @@ class _Reading:
         sample, sample_column = self.samples(time.interview)
         birth, interview = self.gregorian(time, sample)
         if "weight" not in roles:
-            self.notes.append("No weights were mapped, so every birth counts the same.")
+            self.notes.append(
+                Note("no_weights", "No weights were mapped, so every birth counts the same.")
+            )
         if not roles.keys() & {"alive", "died", "death_date"}:
             self.notes.append(
-                "No column says who is alive, so the children with an age at death are taken as "
-                "dead. A death whose age is blank would be missed."
+                Note(
+                    "no_survival_column",
+                    "No column says who is alive, so the children with an age at death are taken "
+                    "as dead. A death whose age is blank would be missed.",
+                )
             )
         died, weight = children.died(frame, roles, self.layout, time.ages), self.weights()
         died = self.deaths_observed(time, died)
@@ -287,16 +293,25 @@ class _Reading:
             cluster = partial(rounds.cluster_numbers, self.rows, self.layout.clusters)
             if (divided := rounds.find(interview, codes, cluster)) is not codes:
                 self.notes.append(
-                    f"The dates of interview show {divided.max() + 1} survey rounds, which are "
-                    f"kept apart as {rounds.COLUMN}. To divide them otherwise, map the role sample."
+                    Note(
+                        "rounds_kept_apart",
+                        f"The dates of interview show {divided.max() + 1} survey rounds, which "
+                        f"are kept apart as {rounds.COLUMN}. To divide them otherwise, map the "
+                        "role sample.",
+                    )
                 )
                 return divided, rounds.COLUMN
         if codes.any():
-            self.notes.append(f"{codes.max() + 1} samples are kept apart by {column}.")
+            self.notes.append(
+                Note("samples_kept_apart", f"{codes.max() + 1} samples are kept apart by {column}.")
+            )
         elif self.layout.roles and np.ptp(interview) > 36:
             self.notes.append(
-                "The interviews span more than three years. If surveys are pooled here, name the "
-                "column that tells them apart as the role sample (--column sample=NAME)."
+                Note(
+                    "long_fieldwork",
+                    "The interviews span more than three years. If surveys are pooled here, name "
+                    "the column that tells them apart as the role sample (--column sample=NAME).",
+                )
             )
         return codes, column if codes.any() else None
 
@@ -312,16 +327,22 @@ class _Reading:
                 if months:
                     birth, interview = birth + months * own, interview + months * own
                     self.notes.append(
-                        f"The dates are in the {calendar} calendar, and were moved by {months:+} "
-                        "months to the Gregorian one."
+                        Note(
+                            "calendar_converted",
+                            f"The dates are in the {calendar} calendar, and were moved by "
+                            f"{months:+} months to the Gregorian one.",
+                        )
                     )
         first, last = year_of(interview.min()), year_of(interview.max())
         # Parish registers are old, but their dates are not month codes.
         earliest = -np.inf if time.to_the_day else _PLAUSIBLE_YEARS[0]
         if not earliest <= first <= last <= _PLAUSIBLE_YEARS[1]:
             self.notes.append(
-                f"The interviews fall in {first:.0f} to {last:.0f}. If the calendar is local, use "
-                "years before the interview, since calendar periods would be wrong."
+                Note(
+                    "calendar_unknown",
+                    f"The interviews fall in {first:.0f} to {last:.0f}. If the calendar is local, "
+                    "use years before the interview, since calendar periods would be wrong.",
+                )
             )
         return birth, interview
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from underfive._plumbing.notes import Note
 from underfive.births import coding
 from underfive.births.rows import Rows
 from underfive.errors import InputError
@@ -36,7 +37,7 @@ class Sampling(NamedTuple):
     stratum_of_cluster: Codes
     #: Of the columns of clusters, and of strata.
     names: tuple[str, ...]
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def description(self) -> str:
@@ -92,7 +93,7 @@ def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice)
     cluster, stratum = cross(sample, cluster), cross(sample, stratum)
     used = (" or ".join(dict.fromkeys(part.names[n] for part in parts)) for n in (0, 1))
     notes = [
-        f"In sample {n}, {note[0].lower()}{note[1:]}"
+        note.with_text(f"In sample {n}, {note[0].lower()}{note[1:]}")
         for n, part in enumerate(parts, 1)
         for note in part.notes
     ]
@@ -100,7 +101,7 @@ def choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice)
 
 
 def _choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice) -> Sampling:
-    notes: list[str] = []
+    notes: list[Note] = []
 
     def usable(choice: Choice, what: str) -> Iterable[tuple[str, Codes]]:
         for names in choice.options:
@@ -114,13 +115,23 @@ def _choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice
                         f"The column of {what}, {title}, is blank for some children. "
                         "Fill it in, or name another."
                     )
-                notes.append(f"The column {title} has blanks, so it is not used for {what}.")
+                notes.append(
+                    Note(
+                        "design_column_unused",
+                        f"The column {title} has blanks, so it is not used for {what}.",
+                    )
+                )
                 continue
             codes = cross(sample, *columns)
             if choice.insists or codes.max() > sample.max():
                 yield title, codes
             else:
-                notes.append(f"The column {title} is constant, so it is not used for {what}.")
+                notes.append(
+                    Note(
+                        "design_column_unused",
+                        f"The column {title} is constant, so it is not used for {what}.",
+                    )
+                )
 
     chosen = next(iter(usable(clusters, "clusters")), None)
     cluster_name, cluster = chosen or ("each child", np.arange(len(sample), dtype=np.int32))
@@ -130,12 +141,18 @@ def _choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice
         nested = np.array_equal(of_cluster[cluster], codes)
         if not strata.insists and not nested:
             notes.append(
-                f"The column {title} varies within clusters, so it is not used for strata."
+                Note(
+                    "design_column_unused",
+                    f"The column {title} varies within clusters, so it is not used for strata.",
+                )
             )
         elif not strata.insists and codes.max() >= 20 and np.median(np.bincount(of_cluster)) <= 3:
             notes.append(
-                f"The column {title} only groups two or three clusters, so it is not used for "
-                "strata. To use it all the same, name it as `strata` (--strata)."
+                Note(
+                    "design_column_unused",
+                    f"The column {title} only groups two or three clusters, so it is not used for "
+                    "strata. To use it all the same, name it as `strata` (--strata).",
+                )
             )
         else:
             stratum_name, stratum = title, codes
@@ -146,7 +163,11 @@ def _choose(frame: pd.DataFrame, sample: Codes, clusters: Choice, strata: Choice
                 )
             if not nested:
                 notes.append(
-                    "The cluster numbers repeat across strata, and are taken as different clusters."
+                    Note(
+                        "cluster_numbers_repeat",
+                        "The cluster numbers repeat across strata, and are taken as different "
+                        "clusters.",
+                    )
                 )
                 cluster = cross(codes, cluster)
             break

@@ -20,8 +20,8 @@ from underfive.errors import FileError, InputError
 from underfive.files import decoding
 from underfive.files.columns import find_column, numbers, refuse
 from underfive.files.containers.archives import DAMAGE
+from underfive.files.country_rows import of_one_country
 from underfive.files.dated import as_table
-from underfive.files.selecting import of_one_country
 
 MAP_ENDINGS = (".geojson", ".json", ".shp", ".zip")
 

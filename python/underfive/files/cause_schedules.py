@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.ages import to_days
 from underfive.errors import InputError
 from underfive.files import vocabulary
@@ -68,7 +69,10 @@ def read_schedules(
         )
     wide[wide.columns[len(keys) :]] /= per
     wide.attrs = {
-        "notes": [*table.attrs["notes"], f"Read ages from {age!r}, and {values!r} per {per:,g}."]
+        "notes": [
+            *table.attrs["notes"],
+            Note("columns_read", f"Read ages from {age!r}, and {values!r} per {per:,g}."),
+        ]
     }
     return wide
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError
 from underfive.files import headings, vocabulary
 from underfive.files.columns import as_text, numbers, require_column
@@ -74,8 +75,10 @@ def read_causes(
             passed_over.append(repr(title))
         else:
             columns[title] = as_text(table[title])
-    notes = [*table.attrs["notes"], f"Read {', '.join(taken)}."]
-    notes += [f"Passed over: {', '.join(passed_over)}."] * bool(passed_over)
+    notes = [*table.attrs["notes"], Note("columns_read", f"Read {', '.join(taken)}.")]
+    notes += [Note("columns_passed_over", f"Passed over: {', '.join(passed_over)}.")] * bool(
+        passed_over
+    )
     frame = pd.DataFrame(columns, table.index)
     frame.attrs = {"source": table.attrs["source"], "notes": notes}
     return frame, totals, early

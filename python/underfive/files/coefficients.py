@@ -9,7 +9,7 @@ from underfive._plumbing.arrays import Floats
 from underfive.errors import FileError, InputError
 from underfive.files.columns import find_column, numbers
 from underfive.files.reading import read_table
-from underfive.sexes import parse_sex
+from underfive.files.sex_rows import rows_of_sex
 from underfive.typing import StrPath
 
 _SPELLINGS = [("age_days", "upper_age"), *((name, f"{name}x") for name in "abcv")]
@@ -73,7 +73,8 @@ class ShapeTable:
         return found
 
     def _rows(self, region: str | None, sex: str) -> pd.DataFrame:
-        rows = self._table[self._table[self._column("sex")].map(parse_sex) == sex]
+        self._column("sex")  # Refuses a table that has none.
+        rows = rows_of_sex(self._table, sex)
         names = rows[self._column("region")].astype(str).str.lower()
         return rows if region is None else rows[names == region.strip().lower()]
 

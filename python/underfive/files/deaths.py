@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import as_frame
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError
 from underfive.files import age_labels, keys, notation, vocabulary
 from underfive.files.columns import numbers, refuse, require_column, where
@@ -30,7 +31,7 @@ class Counts(NamedTuple):
     keys: pd.DataFrame
     cells: pd.DataFrame
     source: str
-    notes: list[str]
+    notes: list[Note]
 
 
 class _Heading(NamedTuple):
@@ -77,13 +78,20 @@ def read_counts(
     says_total = table[others].map(lambda cell: vocabulary.meaning("age_groups", cell) == "total")
     is_total = says_total.any(axis="columns") & (rows["age"] == "") & (labels is not None)
     if labels is not None and is_total.any() and not is_total.all():
-        notes.append(f"Left out {is_total.sum():,} rows of totals over all ages.")
+        notes.append(
+            Note("rows_left_out", f"Left out {is_total.sum():,} rows of totals over all ages.")
+        )
         table, rows, among = table[~is_total], rows[~is_total], among[~is_total]
     table = _one_spelling(table, others, notes)
     kinds = pd.factorize(rows["age"] + rows["role"])[0]
     names, population = keys.find_keys(table, kinds, map(str, others))
     if ignored := [str(title) for title in others if title not in names]:
-        notes.append(f"Not used, as they are no count and no population: {', '.join(ignored)}.")
+        notes.append(
+            Note(
+                "columns_passed_over",
+                f"Not used, as they are no count and no population: {', '.join(ignored)}.",
+            )
+        )
 
     parts = [
         pd.DataFrame(
@@ -114,11 +122,11 @@ def read_counts(
     _check_repeats(cells, table)
     taken = {role: [t for t, h in headings.items() if (h.role or holds) == role] for role in ROLES}
     described = [f"{role} from {_listed(own)}" for role, own in taken.items() if own]
-    notes.append(f"Read {'; '.join(described)}.")
+    notes.append(Note("columns_read", f"Read {'; '.join(described)}."))
     return Counts(found, cells[["population", "role", "start", "end", "value"]], name, notes)
 
 
-def _one_spelling(table: pd.DataFrame, titles: list[Any], notes: list[str]) -> pd.DataFrame:
+def _one_spelling(table: pd.DataFrame, titles: list[Any], notes: list[Note]) -> pd.DataFrame:
     """A slip of case or spacing would split a population, and each part would lack some ages."""
     merged = {}
     for title in titles:
@@ -133,7 +141,7 @@ def _one_spelling(table: pd.DataFrame, titles: list[Any], notes: list[str]) -> p
         }
         if slips := [f"{cell!r} as {own!r}" for cell, own in same.items() if cell != own]:
             merged[title] = table[title].replace(same)
-            notes.append(f"In {title!r}, took {', '.join(slips[:5])}.")
+            notes.append(Note("spellings_merged", f"In {title!r}, took {', '.join(slips[:5])}."))
     return table.assign(**merged)
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from underfive._plumbing import limits
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError, InputError
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
@@ -73,7 +74,7 @@ def unpack(data: bytes, name: str) -> bytes:
     raise FileError(f"{name} is compressed many times over. Unpack it first.")
 
 
-def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+def decode(data: bytes, name: str, encoding: str | None, notes: list[Note]) -> str:
     """Decode a text file. A code page that had to be guessed is added to `notes`."""
     marked, codec = data.startswith(codecs.BOM_UTF8), evident_codec(data, encoding)
     try:
@@ -92,7 +93,12 @@ def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> st
             text = data.decode(codec)
         except UnicodeDecodeError:
             raise FileError(f"{name} is not text in a known encoding. {_ADVICE}") from None
-        notes.append(f"Read as {codec}; if names look wrong, set `encoding` (--encoding).")
+        notes.append(
+            Note(
+                "encoding_guessed",
+                f"Read as {codec}; if names look wrong, set `encoding` (--encoding).",
+            )
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     if re.search(r"[\x00-\x08]", text):
         raise FileError(f"{name} {_NOT_A_TABLE}")

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError
 from underfive.files import vocabulary
 from underfive.files.deaths import Counts
@@ -22,14 +23,24 @@ def pooled(counts: Counts, births: float) -> Counts:
         totals = np.flatnonzero(is_total.all(axis="columns"))
         if len(totals) == 1:
             cells, keys = cells[cells["population"] == totals[0]], keys.iloc[totals]
-            notes.append("One number of births was given, so only the table's total is used.")
+            notes.append(
+                Note(
+                    "one_number_of_births",
+                    "One number of births was given, so only the table's total is used.",
+                )
+            )
         elif is_total.any(axis=None) or vocabulary.find(varying.columns, "year"):
             raise InputError(
                 f"{counts.source} holds {len(keys):,} populations, by {names}, and one number of "
                 "births cannot serve them. Add a column of births, or give a file of them."
             )
         else:
-            notes.append(f"One number of births was given, so the {len(keys):,} rows are added up.")
+            notes.append(
+                Note(
+                    "one_number_of_births",
+                    f"One number of births was given, so the {len(keys):,} rows are added up.",
+                )
+            )
             keys = keys.drop(columns=varying.columns).iloc[:1]
         sums = cells.groupby(["role", "start", "end"], dropna=False)["value"]
         cells = sums.agg(lambda values: values.sum(skipna=False)).reset_index()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats, as_frame
+from underfive._plumbing.notes import Note
 from underfive.design import Z_95
 from underfive.errors import InputError
 from underfive.files.columns import as_text, find_column, numbers, refuse
@@ -60,8 +61,11 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
             lost := ~np.isnan(rates[rate]) & ~((rates[rate] > 0) & (error > 0)) & np.isnan(births)
         ).any():
             notes.append(
-                f"{lost.sum():,} of the values of {rate} are zero or have no error above zero, "
-                "and are left out."
+                Note(
+                    "rows_left_out",
+                    f"{lost.sum():,} of the values of {rate} are zero or have no error above zero, "
+                    "and are left out.",
+                )
             )
         rates[rate], errors[f"{rate}_std_error"] = np.where(lost, np.nan, rates[rate]), error
     named = find_column(frame, *_SOURCES)
@@ -96,7 +100,12 @@ def _from_logits(frame: pd.DataFrame) -> pd.DataFrame:
     error = np.sqrt(np.maximum(numbers(frame, variance), 0)) * q * (1 - q)
     rate = next((name for name in RATES if find_column(frame, name)), "u5mr")
     found = frame.assign(**{rate: np.where(q > 1e-12, q, 0), f"{rate}_std_error": error})
-    found.attrs = {"notes": [*frame.attrs.get("notes", []), f"Read {rate} from {logit!r}."]}
+    found.attrs = {
+        "notes": [
+            *frame.attrs.get("notes", []),
+            Note("columns_read", f"Read {rate} from {logit!r}."),
+        ]
+    }
     return found
 
 
@@ -118,7 +127,7 @@ def _widened(frame: pd.DataFrame) -> pd.DataFrame:
     return wide
 
 
-def _births(frame: pd.DataFrame, notes: list[str]) -> Floats:
+def _births(frame: pd.DataFrame, notes: list[Note]) -> Floats:
     """For registration: a plain table with no errors. Publishers give births in other units."""
     title = find_column(frame, "births", "live_births")
     has_errors = any(_AN_ERROR.search(str(each)) for each in frame.columns)
@@ -126,11 +135,16 @@ def _births(frame: pd.DataFrame, notes: list[str]) -> Floats:
         return np.full(len(frame), np.nan)
     births = numbers(frame, title)
     refuse(frame, title, ~(births > 0), "is not a positive number of births")
-    notes.append("The errors are those of counts of deaths among the births of each row.")
+    notes.append(
+        Note(
+            "errors_from_counts",
+            "The errors are those of counts of deaths among the births of each row.",
+        )
+    )
     return births
 
 
-def _from_dhs(frame: pd.DataFrame, year: Floats, notes: list[str]) -> pd.DataFrame:
+def _from_dhs(frame: pd.DataFrame, year: Floats, notes: list[Note]) -> pd.DataFrame:
     """DHS dates a rate by its survey, and gives the same deaths in rows of several lengths."""
     category, label, span, survey = (
         as_text(frame[title]) if (title := find_column(frame, name)) else pd.Series("", frame.index)
@@ -148,8 +162,11 @@ def _from_dhs(frame: pd.DataFrame, year: Floats, notes: list[str]) -> pd.DataFra
     shortest = table["start"] == table.groupby(keys)["start"].transform("max")
     kept = table[shortest & (is_national | (category == "Region"))]
     notes.append(
-        "Each DHS rate is dated by its years before the survey. Only national and regional rows "
-        "are used, and of those that overlap, the shortest."
+        Note(
+            "dhs_rows_chosen",
+            "Each DHS rate is dated by its years before the survey. Only national and regional "
+            "rows are used, and of those that overlap, the shortest.",
+        )
     )
     merged = kept.groupby([survey[kept.index].to_numpy(), "area", "end"], sort=False).first()
     merged = merged.reset_index(["area", "end"]).reset_index(drop=True)
@@ -157,19 +174,24 @@ def _from_dhs(frame: pd.DataFrame, year: Floats, notes: list[str]) -> pd.DataFra
     return merged
 
 
-def _up_to_the_survey(sources: Any, start: Floats, end: Floats, notes: list[str]) -> Floats:
+def _up_to_the_survey(sources: Any, start: Floats, end: Floats, notes: list[Note]) -> Floats:
     """A survey of 1993 can have seen only the first part of 1990-1994."""
     dated = pd.Series(sources).str.extract(
         r"(?i)(?:dhs|mics|survey)\D{0,2}((?:19|20)\d\d)(?:-\d+)?$"
     )[0]
     seen = np.fmax(dated.to_numpy(float), start) + 0.5
     if (beyond := dated.notna().to_numpy() & (end > seen + 0.5)).any():
-        notes.append("A period that runs past its survey's year is taken to end in that year.")
+        notes.append(
+            Note(
+                "period_cut_at_survey",
+                "A period that runs past its survey's year is taken to end in that year.",
+            )
+        )
     return np.where(beyond, seen, end)
 
 
 def _std_error(
-    frame: pd.DataFrame, column: str, q: Floats, is_alone: bool, births: Floats, notes: list[str]
+    frame: pd.DataFrame, column: str, q: Floats, is_alone: bool, births: Floats, notes: list[Note]
 ) -> Floats:
     def read(*endings: str) -> Floats | None:
         titles = [f"{column}_{end}" for end in endings] + list(endings) * is_alone
@@ -189,7 +211,12 @@ def _std_error(
     if (lower := read("lower")) is not None and (upper := read("upper")) is not None:
         is_igme = frame.attrs.get("layout") in ("igme", "unicef")
         level, z = (90, _Z_90) if is_igme else (95, Z_95)
-        notes.append(f"Standard errors are taken from the bounds, as {level}% limits.")
+        notes.append(
+            Note(
+                "errors_from_bounds",
+                f"Standard errors are taken from the bounds, as {level}% limits.",
+            )
+        )
         return (upper - lower) / (2 * z)
     if not np.isnan(births).all():
         return np.asarray(np.sqrt(q * (1 - q) / births))

@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError
 
 _HEADER = re.compile(r"\s*Year\s+Age(?:[^\S\t]+\w+){2,}\s*$", re.IGNORECASE)
@@ -19,7 +20,7 @@ def is_hmd(text: str) -> bool:
     return any(map(_HEADER.match, text[:2000].splitlines()))
 
 
-def read_text(text: str, name: str, file_name: str, notes: list[str]) -> pd.DataFrame:
+def read_text(text: str, name: str, file_name: str, notes: list[Note]) -> pd.DataFrame:
     """The cells as text, after the population and sex that the title or file name gives."""
     lines = text.splitlines()
     top = next(n for n, line in enumerate(text[:2000].splitlines()) if _HEADER.match(line))
@@ -34,7 +35,7 @@ def read_text(text: str, name: str, file_name: str, notes: list[str]) -> pd.Data
                 "Give each column a value, with a dot for one that is missing."
             )
         elif cells:
-            notes.append(f"Skipped line {number}: {line.strip()}")
+            notes.append(Note("lines_skipped", f"Skipped line {number}: {line.strip()}"))
     if not rows or len(set(header)) < len(header):
         raise FileError(f"{name} needs columns of distinct names, and at least one row.")
     frame = pd.DataFrame(list(rows.values()), pd.Index(rows, name="line"), header, dtype=object)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError
 from underfive.files.header import Row, filled, find_header, is_value, is_year, read_header
 from underfive.files.notation import MISSING, is_number
@@ -24,7 +25,7 @@ _NOTE = re.compile(
 
 
 def build_frame(
-    rows: Sequence[Row], lines: Sequence[int], name: str, notes: list[str]
+    rows: Sequence[Row], lines: Sequence[int], name: str, notes: list[Note]
 ) -> tuple[pd.DataFrame, list[int]]:
     """The table in `rows`, as trimmed text indexed by line, and each column's place in a row.
 
@@ -41,7 +42,9 @@ def build_frame(
     for place, skipped in (("above", range(first)), ("below", range(end, len(rows)))):
         notes += skipped_notes([(lines[i], rows[i]) for i in skipped], place)
     if start > first + 1:
-        notes.append(f"Lines {lines[first]} to {lines[start - 1]} are the header.")
+        notes.append(
+            Note("header_lines", f"Lines {lines[first]} to {lines[start - 1]} are the header.")
+        )
     at_header = f"{name}, line {lines[first]}"
     if all(map(is_number, filled(header))):
         raise FileError(f"{at_header}: expected column names, found numbers. Add a header row.")
@@ -76,7 +79,7 @@ def build_frame(
 
 
 def _without_headers(
-    body: list[Row], lines: Sequence[int], header: Row, notes: list[str]
+    body: list[Row], lines: Sequence[int], header: Row, notes: list[Note]
 ) -> tuple[list[Row], Sequence[int], list[str]]:
     """Tables under one another repeat their header. Each row gets its table's number."""
     again = [i for i, row in enumerate(body) if header[-1] in row and filled(row) == header]
@@ -88,7 +91,10 @@ def _without_headers(
             i -= 1
             dropped.add(i)
     notes.append(
-        f"The header stands {len(again) + 1} times; the column 'table' numbers the tables."
+        Note(
+            "header_repeated",
+            f"The header stands {len(again) + 1} times; the column 'table' numbers the tables.",
+        )
     )
     kept = [i for i in range(len(body)) if i not in dropped] or again
     parts = (1 + np.searchsorted(again, kept)).astype(str).tolist()
@@ -115,11 +121,19 @@ def _even(body: list[Row], lines: Sequence[int], header: Row, name: str) -> list
     return body
 
 
-def skipped_notes(rows: Sequence[tuple[int, Row]], place: str) -> list[str]:
+def skipped_notes(rows: Sequence[tuple[int, Row]], place: str) -> list[Note]:
     if len(rows) > _LINES_NOTED:
         start = ", ".join(filled(rows[0][1]))
-        return [f"Skipped lines {rows[0][0]} to {rows[-1][0]} {place} the table, from: {start}"]
-    return [f"Skipped line {n} {place} the table: {', '.join(filled(row))}" for n, row in rows]
+        return [
+            Note(
+                "lines_skipped",
+                f"Skipped lines {rows[0][0]} to {rows[-1][0]} {place} the table, from: {start}",
+            )
+        ]
+    return [
+        Note("lines_skipped", f"Skipped line {n} {place} the table: {', '.join(filled(row))}")
+        for n, row in rows
+    ]
 
 
 def find_end(rows: Sequence[Row], lines: Sequence[int], top: int, named: int = 0) -> int:

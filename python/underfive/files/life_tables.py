@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError
 from underfive.files import headings, keys, vocabulary
 from underfive.files.columns import as_text, find_column, numbers, refuse
@@ -30,7 +31,7 @@ class LifeTableRows(NamedTuple):
     starts: NDArray[np.intp]
     #: m, q, l, e and exposure; NaN where they are not given.
     values: dict[str, Floats]
-    notes: list[str]
+    notes: list[Note]
 
 
 def holds_life_tables(frame: pd.DataFrame) -> bool:
@@ -72,7 +73,7 @@ def life_table_rows(frame: pd.DataFrame, indicator: str | None = None) -> LifeTa
     sexes = None if sex is None else read_sexes(own, sex, notes)
     if frame.attrs.get("source"):
         taken = ", ".join(repr(title) for title in titles.values() if title)
-        notes.append(f"Read ages from {age!r}, and {taken} per person.")
+        notes.append(Note("columns_read", f"Read ages from {age!r}, and {taken} per person."))
     return LifeTableRows(frame, own.reset_index(drop=True), sexes, table, starts, values, notes)
 
 
@@ -87,7 +88,7 @@ def _title(frame: pd.DataFrame, letter: str) -> str | None:
 
 
 def _periods_down(
-    frame: pd.DataFrame, age: str, indicator: str | None, notes: list[str]
+    frame: pd.DataFrame, age: str, indicator: str | None, notes: list[Note]
 ) -> pd.DataFrame:
     periods = {str(title): own for title in frame if (own := headings.period_of(title))}
     if not periods:
@@ -97,7 +98,12 @@ def _periods_down(
         starts = _read_starts(frame[age])
         first, last = (values[starts == end] for end in (0, starts.max()))
         indicator = "lx" if (first >= 1).all() else "qx" if (last == 1).all() else "mx"
-        notes.append(f"The periods' values are taken as {indicator}; --indicator says otherwise.")
+        notes.append(
+            Note(
+                "indicator_assumed",
+                f"The periods' values are taken as {indicator}; --indicator says otherwise.",
+            )
+        )
     if indicator not in ("mx", "qx", "lx"):
         raise InputError(f"The indicator of a life table is mx, qx or lx, not {indicator!r}.")
     rest = frame.drop(columns=list(periods))

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats, as_frame
-from underfive.countries import find_country
 from underfive.errors import InputError
 from underfive.files import vocabulary
 from underfive.files.columns import as_text, find_column, numbers, refuse
+from underfive.files.country_rows import rows_of_place
 from underfive.files.rates import read_rates
+from underfive.files.sex_rows import rows_of_sex
 from underfive.indicators import Indicator, is_indicator
-from underfive.sexes import parse_sex
 from underfive.typing import StrPath
 
 Official: TypeAlias = pd.DataFrame | StrPath
@@ -33,14 +33,13 @@ def read_official(
     is_path = isinstance(source, str | PathLike)
     frame = read_rates(source, indicator=indicator) if is_path else as_frame(source, "official")  # type: ignore[arg-type]
     notes = list(frame.attrs.get("notes", [])) if is_path else []
-    if (column := find_column(frame, "sex")) is not None:
-        frame = frame[frame[column].map(parse_sex) == sex]
+    frame = rows_of_sex(frame, sex)
     if "wealth_quintile" in frame:
         frame = frame[frame["wealth_quintile"] == "total"]
     places = [name for name in (find_column(frame, each) for each in _PLACES) if name]
     places += [str(n) for n in frame if vocabulary.find([n], "area") and n not in places]
     if country is not None and places:
-        frame = frame[_is_of(frame[places], country)]
+        frame = rows_of_place(frame, places, country)
         if frame.empty:
             raise InputError(f"The official series has no country {country!r}, by name or by code.")
     year = find_column(frame, "year")
@@ -86,13 +85,3 @@ def check_rates(
                 raise InputError(f"{column} is far below any country's rate. Check its scale.")
         rates[name], reached = values, np.fmax(reached, values)
     return rates
-
-
-def _is_of(places: pd.DataFrame, country: str) -> "pd.Series[bool]":
-    """By the very name, or else by any name or code of the same country."""
-    spelt = places.apply(lambda each: as_text(each).str.strip().str.casefold())
-    exact = (spelt == str(country).strip().casefold()).any(axis="columns")
-    if exact.any() or (code := find_country(country)) is None:
-        return exact
-    same = [label for label in pd.unique(spelt.to_numpy().ravel()) if find_country(label) == code]
-    return spelt.isin(same).any(axis="columns")

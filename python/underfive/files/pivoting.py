@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError
 from underfive.files import headings, vocabulary
 from underfive.files.columns import as_text
@@ -26,7 +27,7 @@ def layout_of(shape: Shape) -> str:
     return "long" if shape.indicators else "wide"
 
 
-def pivot(shape: Shape, cells: pd.DataFrame, layout: str, notes: list[str]) -> pd.DataFrame:
+def pivot(shape: Shape, cells: pd.DataFrame, layout: str, notes: list[Note]) -> pd.DataFrame:
     """`cells` hold probabilities. `attrs["keys"]` are the columns that name the populations."""
     names, others = _naming_columns(shape, layout, notes)
     cells = cells.assign(
@@ -70,7 +71,7 @@ def pivot(shape: Shape, cells: pd.DataFrame, layout: str, notes: list[str]) -> p
     if not shape.indicators and not shape.year:
         found = found.sort_values(["group", "period"], kind="stable")
     if empty := len(every) - len(found):
-        notes.append(f"Left out {empty} country-years with no rate.")
+        notes.append(Note("rows_left_out", f"Left out {empty} country-years with no rate."))
 
     carried = [name for name in others if _is_constant(others[name], cells)]
     result = pd.concat([names, others[carried]], axis=1).iloc[found["row"]].reset_index(drop=True)
@@ -92,7 +93,7 @@ def pivot(shape: Shape, cells: pd.DataFrame, layout: str, notes: list[str]) -> p
     return result
 
 
-def _naming_columns(shape: Shape, layout: str, notes: list[str]) -> tuple[pd.DataFrame, ...]:
+def _naming_columns(shape: Shape, layout: str, notes: list[Note]) -> tuple[pd.DataFrame, ...]:
     """As text: those that are known to name populations, and those that might."""
     table = shape.table
     skipped = {*shape.used, *shape.across, *shape.passed_over}
@@ -136,12 +137,17 @@ def _is_label(title: str, known: dict[str, str | None]) -> bool:
     return any(vocabulary.key(title) == vocabulary.key(own or "") for own in known.values())
 
 
-def _note_alike(names: pd.DataFrame, notes: list[str]) -> None:
+def _note_alike(names: pd.DataFrame, notes: list[Note]) -> None:
     areas = names.loc[names["area_code"] != "", ["area_code", "area"]].drop_duplicates()
     alike = areas["area_code"].duplicated(keep=False) | areas["area"].duplicated(keep=False)
     if alike.any():
         listed = ", ".join(f"{area} ({code})" for code, area in areas[alike].to_numpy())
-        notes.append(f"Kept as separate areas, though they share a code or name: {listed}.")
+        notes.append(
+            Note(
+                "areas_alike",
+                f"Kept as separate areas, though they share a code or name: {listed}.",
+            )
+        )
 
 
 def _codes(frame: pd.DataFrame) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from underfive._plumbing.notes import Note
 from underfive.countries import from_dhs_code
 from underfive.errors import InputError
 from underfive.files import vocabulary
@@ -60,7 +61,7 @@ def sex_column(table: pd.DataFrame) -> str | None:
     return None
 
 
-def read_sexes(table: pd.DataFrame, column: str, notes: list[str], wanted: Any = True) -> Any:
+def read_sexes(table: pd.DataFrame, column: str, notes: list[Note], wanted: Any = True) -> Any:
     """A blank is both sexes, and numbers are those of ISO 5218, DHS and the UN."""
     codes, cells = pd.factorize(as_text(table[column]).str.removesuffix(".0"))
     numbered = {cell for cell in cells if vocabulary.meaning("sex_codes", cell)}
@@ -70,7 +71,12 @@ def read_sexes(table: pd.DataFrame, column: str, notes: list[str], wanted: Any =
             "which sources use both ways. Write female and male instead."
         )
     if numbered:
-        notes.append(f"In {column!r}, 1 is taken as male, 2 as female, and 0 or 3 as both sexes.")
+        notes.append(
+            Note(
+                "sex_codes_assumed",
+                f"In {column!r}, 1 is taken as male, 2 as female, and 0 or 3 as both sexes.",
+            )
+        )
     said = [
         vocabulary.meaning("sex_codes", cell) or vocabulary.meaning("sexes", cell or "total")
         for cell in cells

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError, UnderfiveError
 from underfive.files import headings, pivoting, vocabulary
 from underfive.files.columns import as_text, find_column, numbers
 from underfive.files.headings import ALL_AGES
 from underfive.files.populations import read_sexes
 from underfive.files.reading import open_tables
-from underfive.files.shapes import ROLES, Request, Shape, UnnamedRateError
+from underfive.files.shapes import ROLES, Request, Shape, UnlabelledValuesError, UnnamedRateError
 from underfive.indicators import Indicator, is_indicator
 from underfive.sexes import parse_sex
 from underfive.typing import StrPath
@@ -110,12 +111,20 @@ def read_any(
     if len(reader.names) > 1:
         notes.insert(
             0,
-            f"Read {', '.join(map(repr, used))} of {', '.join(reader.names)}; `sheet` (--sheet) "
-            "picks another.",
+            Note(
+                "sheet_chosen",
+                f"Read {', '.join(map(repr, used))} of {', '.join(reader.names)}; `sheet` "
+                "(--sheet) picks another.",
+            ),
         )
     hint = headings.parse(Path(path).stem).sex
     if sex is None and hint in ("female", "male") and not first.attrs["states_sex"]:
-        notes.append(f"The file's name says {hint}. If its rates are, add --sex {hint}.")
+        notes.append(
+            Note(
+                "sex_in_file_name",
+                f"The file's name says {hint}. If its rates are, add --sex {hint}.",
+            )
+        )
     first.attrs |= {"source": str(path), "notes": list(dict.fromkeys(notes))}
     return first
 
@@ -141,7 +150,11 @@ class _Reader:
             try:
                 yield name, self.read(table)
             except UnnamedRateError as error:
-                errors.insert(len(errors) * ("does not say" not in str(error)), error)
+                # A table of values that lack only a name is the likeliest to be the one meant.
+                if isinstance(error, UnlabelledValuesError):
+                    errors.insert(0, error)
+                else:
+                    errors.append(error)
                 continue
             except UnderfiveError:
                 if not count:
@@ -185,8 +198,11 @@ class _Reader:
             listed = ", ".join(map(repr, shape.passed_over[:6]))
             more = f" and {len(shape.passed_over) - 6} more" * (len(shape.passed_over) > 6)
             notes.append(
-                f"Passed over, though they look like rates: {listed}{more}. To use one, name it "
-                "with --column RATE=NAME (in Python, `columns`)."
+                Note(
+                    "columns_passed_over",
+                    f"Passed over, though they look like rates: {listed}{more}. To use one, name "
+                    "it with --column RATE=NAME (in Python, `columns`).",
+                )
             )
         found.attrs |= {"layout": layout, "notes": notes}
         return found
@@ -201,7 +217,7 @@ class _Reader:
             has_our_names and is_untouched and is_flat and not shape.table.attrs.get("descriptions")
         )
 
-    def _plain(self, shape: Shape, notes: list[str]) -> pd.DataFrame:
+    def _plain(self, shape: Shape, notes: list[Note]) -> pd.DataFrame:
         table, stated = shape.table, shape.context.per or _scale_by_logit(shape)
         per = stated or self.per
         columns: dict[str, Any] = {}
@@ -232,7 +248,7 @@ class _Reader:
             f"{', '.join(scaled)} per {per:,g}" * bool(scaled),
             f"{unscaled} unscaled" * bool(unscaled),
         ]
-        notes.append(f"Read {', and '.join(filter(None, parts))}.")
+        notes.append(Note("columns_read", f"Read {', and '.join(filter(None, parts))}."))
         found.attrs = {
             "keys": [name for name in found if name not in scales],
             "scales": scales,
@@ -242,13 +258,20 @@ class _Reader:
         }
         return found
 
-    def _of_the_sexes(self, cells: pd.DataFrame, is_stated: bool, notes: list[str]) -> pd.DataFrame:
+    def _of_the_sexes(
+        self, cells: pd.DataFrame, is_stated: bool, notes: list[Note]
+    ) -> pd.DataFrame:
         if not is_stated:
             return cells.assign(sex=self.sex or "total")
         sexes = cells["sex"].fillna("total")
         young = set(sexes[~cells["rate"].isin(ALL_AGES)])
         if young == {"total"} != set(sexes) and self.sex in (None, "total"):
-            notes.append("Only life expectancy or adult mortality is by sex; --sex asks for those.")
+            notes.append(
+                Note(
+                    "rows_left_out",
+                    "Only life expectancy or adult mortality is by sex; --sex asks for those.",
+                )
+            )
             return cells[sexes == "total"].copy()
         return cells
 
@@ -293,7 +316,7 @@ def _is_unscaled(rate: str) -> bool:
     return rate == "e0" or (is_indicator(rate) and Indicator.parse(rate).kind == "z")
 
 
-def _report(shape: Shape, cells: pd.DataFrame) -> list[str]:
+def _report(shape: Shape, cells: pd.DataFrame) -> list[Note]:
     """Which columns were taken for what, and on which scale."""
     parts = []
     estimates = cells[~cells["bound"].isin(["lower", "upper", "std_error"])]
@@ -305,10 +328,10 @@ def _report(shape: Shape, cells: pd.DataFrame) -> list[str]:
     roles = {"the rates' names": next(iter(shape.indicators), None), "years": shape.year}
     roles |= {"sex": shape.sex, "bounds": shape.bound}
     parts += [f"{role} from {title!r}" for role, title in roles.items() if title]
-    return [f"Read {'; '.join(parts)}."]
+    return [Note("columns_read", f"Read {'; '.join(parts)}.")]
 
 
-def _conditional_pnmr(found: pd.DataFrame, notes: list[str]) -> None:
+def _conditional_pnmr(found: pd.DataFrame, notes: list[Note]) -> None:
     """The DHS Program's PNMR is IMR less NMR; ours is among those alive at the first month."""
     for name in [name for name in found.columns if name.startswith("dhs_")]:
         values = found.pop(name)
@@ -316,11 +339,13 @@ def _conditional_pnmr(found: pd.DataFrame, notes: list[str]) -> None:
             found[name.removeprefix("dhs_")] = values / (1 - found["nmr"])
         if name == "dhs_pnmr":
             action = "was divided by 1 - NMR" if "nmr" in found else "is left out for want of NMR"
-            notes.append(f"The DHS Program's PNMR is IMR less NMR, so it {action}.")
+            notes.append(
+                Note("pnmr_converted", f"The DHS Program's PNMR is IMR less NMR, so it {action}.")
+            )
 
 
 def _definitions(
-    shape: Shape, cells: pd.DataFrame, found: pd.DataFrame, notes: list[str]
+    shape: Shape, cells: pd.DataFrame, found: pd.DataFrame, notes: list[Note]
 ) -> dict[str, str]:
     """Our own tables say which ages they mean, and a survey's NMR is the whole first month."""
     column = vocabulary.find(shape.table.columns, "definition")
@@ -341,7 +366,7 @@ def _definitions(
             and Indicator.parse(text) != Indicator.parse(rate)
         ):
             own[rate] = text
-            notes.append(f"In this table {rate} is {text}.")
+            notes.append(Note("indicator_definition", f"In this table {rate} is {text}."))
     return own
 
 

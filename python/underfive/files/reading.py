@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from underfive._plumbing import limits
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError, InputError
 from underfive.files import decoding, delimited, hmd, layout, notation, rfiles, workbook
 from underfive.files.containers import archives, statistical
@@ -81,7 +82,9 @@ def read_table(
         raise errors[0]
     name, frame = found[0]
     names = ", ".join(name for name, _ in tables)
-    frame.attrs["notes"].insert(0, f"Read {name!r} of {names}; `sheet` (--sheet) picks another.")
+    frame.attrs["notes"].insert(
+        0, Note("sheet_chosen", f"Read {name!r} of {names}; `sheet` (--sheet) picks another.")
+    )
     return frame
 
 
@@ -115,7 +118,7 @@ def open_tables(
 def _parts(data: bytes, name: str, encoding: str | None, decimal: str | None) -> list[_Part]:
     def finished(read: Callable[[list[str]], pd.DataFrame], sheet: str = "") -> Load:
         def load() -> pd.DataFrame:
-            notes: list[str] = []
+            notes: list[Note] = []
             frame = read(notes)
             evidence = decimal or _decimal_evidence(frame, frame.attrs.pop("separator", None))
             frame.attrs |= {"source": name, "notes": notes, "sheet": sheet, "decimal": decimal}
@@ -124,7 +127,7 @@ def _parts(data: bytes, name: str, encoding: str | None, decimal: str | None) ->
 
         return load
 
-    def of_sheet(sheet: workbook.Sheet, notes: list[str]) -> pd.DataFrame:
+    def of_sheet(sheet: workbook.Sheet, notes: list[Note]) -> pd.DataFrame:
         return workbook.to_frame(sheet.cells(), name, notes)
 
     def of_frame(frame: pd.DataFrame, _: list[str]) -> pd.DataFrame:
@@ -165,7 +168,7 @@ def _members(data: bytes, name: str, encoding: str | None, decimal: str | None) 
 
 
 def _read_single(
-    data: bytes, name: str, ending: str, encoding: str | None, notes: list[str]
+    data: bytes, name: str, ending: str, encoding: str | None, notes: list[Note]
 ) -> pd.DataFrame:
     if kind := statistical.kind_of(data, name):
         return _number_records(statistical.read_whole(data, name, kind, encoding), name)

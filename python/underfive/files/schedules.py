@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
+from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_MONTH, end_days, label, to_days
 from underfive.errors import FileError, InputError
 from underfive.files.columns import find_column, numbers
@@ -122,7 +123,7 @@ def read_by_age(path: StrPath, per: float | None, **reading: Any) -> pd.DataFram
     else:
         return None
     scale = "death rates per person-year" if rates and start and width else f"{q!r} per {per:,g}"
-    notes = [*table.attrs["notes"], f"Read a row for each age, with {scale}."]
+    notes = [*table.attrs["notes"], Note("columns_read", f"Read a row for each age, with {scale}.")]
     wide.attrs = {"layout": layout, "notes": notes, "states_scale": not layout.startswith("plain")}
     return wide
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError
 from underfive.files import headings, notation, vocabulary
 from underfive.files.columns import numbers, refuse, require_column
@@ -26,6 +27,10 @@ class UnnamedRateError(InputError):
     """The table holds no rate that it names, so another sheet may be the one that is meant."""
 
 
+class UnlabelledValuesError(UnnamedRateError):
+    """A table whose values are found, but which does not say what rate they are."""
+
+
 class Request(NamedTuple):
     """What the user said of a file."""
 
@@ -37,7 +42,7 @@ class Shape:
     """What each column and row of one table holds."""
 
     def __init__(self, table: pd.DataFrame, request: Request) -> None:
-        self.table, self.request, self.notes = _split_joined(table), request, list[str]()
+        self.table, self.request, self.notes = _split_joined(table), request, list[Note]()
         self.source = table.attrs["source"]
         self.context = context_of(table)
         self.given = {role: require_column(self.table, n) for role, n in request.columns.items()}
@@ -102,7 +107,12 @@ class Shape:
         ]
         is_kept = self.table[title].isin(kept)
         if kept and not is_kept.all():
-            self.notes.append(f"Left out {(~is_kept).sum()} rows that are not UN IGME estimates.")
+            self.notes.append(
+                Note(
+                    "rows_left_out",
+                    f"Left out {(~is_kept).sum()} rows that are not UN IGME estimates.",
+                )
+            )
             self.table = self.table[is_kept]
 
     def _find_year(self) -> str | None:
@@ -249,7 +259,12 @@ class Shape:
         if not wanted.all():
             others = table[self.indicators[0]][~wanted].astype(str).unique().tolist()
             listed = ", ".join(others[:8]) + f" and {len(others) - 8} more" * (len(others) > 8)
-            self.notes.append(f"Left out {(~wanted).sum()} rows of other indicators: {listed}.")
+            self.notes.append(
+                Note(
+                    "rows_left_out",
+                    f"Left out {(~wanted).sum()} rows of other indicators: {listed}.",
+                )
+            )
         if self.sex:
             stated = rows["sex"].isin(["female", "male"])
             rows["sex"] = rows["sex"].where(stated, read_sexes(table, self.sex, self.notes, wanted))
@@ -285,7 +300,11 @@ class Shape:
                 wrong[row] = said[0 if is_sum else list(table).index(self.year)] != "total"
             refuse(table, self.year, wrong, "is not a year")
             if undated.any():
-                self.notes.append(f"Left out {undated.sum()} rows of totals over the years.")
+                self.notes.append(
+                    Note(
+                        "rows_left_out", f"Left out {undated.sum()} rows of totals over the years."
+                    )
+                )
             rows = rows[rows["period"].notna()]
         return rows
 
@@ -304,8 +323,9 @@ class Shape:
             if clean:
                 own = own.assign(**{title: own[title].map(lambda cell: clean.get(cell, cell))})
                 own.attrs = self.table.attrs
-                note = (
-                    "Values that are marked, as doubtful or with their range, are read without it."
+                note = Note(
+                    "marks_ignored",
+                    "Values that are marked, as doubtful or with their range, are read without it.",
                 )
                 self.notes += [note] * (any(clean.values()) and note not in self.notes)
         return numbers(own, title)
@@ -317,7 +337,7 @@ class Shape:
             rate = asked or self.context.rate
             if rate is None:
                 titles = cells["column"][rates.isna()].unique().tolist()
-                raise UnnamedRateError(
+                raise UnlabelledValuesError(
                     f"{self.source} does not say which rate it holds under {titles[0]!r}; its "
                     f"columns are {self._listed()}. Name the rate with --indicator (in Python, "
                     "`indicator`), as nmr, imr, u5mr or the like."

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing import limits
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError
 from underfive.files.layout import build_frame
 
@@ -50,7 +51,7 @@ def open_sheets(data: bytes, name: str) -> dict[str, Sheet]:
     }
 
 
-def to_frame(cells: list[list[Any]], name: str, notes: list[str]) -> pd.DataFrame:
+def to_frame(cells: list[list[Any]], name: str, notes: list[Note]) -> pd.DataFrame:
     """The table on one sheet. Cells stored as numbers stay numbers, free of any decimal mark."""
     rows = [[_text(cell) for cell in row] for row in cells]
     frame, positions = build_frame(rows, range(1, len(rows) + 1), name, notes)

@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from underfive._plumbing import limits
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError
 from underfive.files import decoding, notation, read_table, rfiles
 from underfive.files.containers import archives, flat, statistical
@@ -75,7 +76,7 @@ def _content(file: FileSource) -> bytes:
     return file.member.read() if file.member else decoding.read_bytes(file.path)
 
 
-def _numbered(frame: pd.DataFrame, name: str, notes: list[str]) -> Source:
+def _numbered(frame: pd.DataFrame, name: str, notes: list[Note]) -> Source:
     frame.index = pd.RangeIndex(1, len(frame) + 1, name="row")
     frame.attrs = {"source": name, "notes": notes}
     return Source(frame)
@@ -99,7 +100,7 @@ def _r_frame(file: FileSource, ending: str, sheet: str | int | None) -> Source:
 
 
 def _spaced(file: FileSource, encoding: str | None) -> Source:
-    notes: list[str] = []
+    notes: list[Note] = []
     text = decoding.decode(decoding.unpack(_content(file), file.name), file.name, encoding, notes)
     try:
         frame = pd.read_csv(io.StringIO(text), sep=r"\s+", dtype=str, keep_default_na=False)

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._plumbing import limits
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError
 from underfive.files.containers import stata, statistical
 from underfive.files.containers.archives import Member
@@ -147,8 +148,11 @@ class Stata(FileSource):
             if self._header.version >= 117 and b"</stata_dta>" not in tail:
                 raise self._cut_short() from None
         self.notes.append(
-            "The value labels at the end of the file are damaged or cut short, so some codes may "
-            "have no label. The records themselves are all there."
+            Note(
+                "labels_damaged",
+                "The value labels at the end of the file are damaged or cut short, so some codes "
+                "may have no label. The records themselves are all there.",
+            )
         )
         return None
 

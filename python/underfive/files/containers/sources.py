@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing import limits
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError, InputError
 from underfive.files import decoding
 from underfive.files.containers.archives import DAMAGE, Member
@@ -25,7 +26,7 @@ class Source:
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame.copy(deep=False)
-        self.notes: list[str] = list(frame.attrs.get("notes", []))
+        self.notes: list[Note] = list(frame.attrs.get("notes", []))
         self.name = str(frame.attrs.get("source", "the table"))
         limits.check_rows(len(frame), self.name)
         self._index(frame.columns)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.errors import FileError
 from underfive.files import decoding, delimited, layout
 from underfive.files.containers.archives import Member
@@ -88,7 +89,12 @@ class Streamed(FileSource):
                     f"{self.name} is not {self._encoding}. Set `encoding` (--encoding)."
                 ) from None
             self._encoding = "cp1252"
-            self.notes.append("Read as cp1252; if names look wrong, set `encoding` (--encoding).")
+            self.notes.append(
+                Note(
+                    "encoding_guessed",
+                    "Read as cp1252; if names look wrong, set `encoding` (--encoding).",
+                )
+            )
             return self.read(names)
         frame.index = pd.Index(np.asarray(lines), name="line")
         evidence = "unclear" if self._separator == ";" else "none"
