@@ -62,7 +62,7 @@ def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
         ).any():
             notes.append(
                 Note(
-                    "rows_left_out",
+                    f"{rate}_without_error",
                     f"{lost.sum():,} of the values of {rate} are zero or have no error above zero, "
                     "and are left out.",
                 )
