@@ -1,48 +1,71 @@
-//! What is doubtful about a fit, period by period.
+//! Says what is doubtful about a fit, period by period.
 
 use super::Fit;
-use super::families::Family;
+use super::families::{Family, Parameter};
 
 /// A search has converged when one more Newton step would gain less log-likelihood than this.
-const GAIN: f64 = 1e-5;
-/// A ridge: others explain all but this share of a parameter's information, or a log parameter
-/// has a model-based error above `LOG_ERROR`.
-const OWN_SHARE: f64 = 1e-3;
-const LOG_ERROR: f64 = 2.0;
+const CONVERGED_GAIN: f64 = 1e-5;
+/// A parameter lies on a ridge if the others explain all but this share of its information.
+const LEAST_UNEXPLAINED_SHARE: f64 = 1e-3;
+/// A log parameter is vague if its model-based standard error exceeds this.
+const LARGEST_LOG_ERROR: f64 = 2.0;
 
-/// Each holds if it does for a parameter of the period, or for a covariate's coefficient.
+/// What is doubtful about one period's fit.
+///
+/// A doubt holds if it does for any parameter of the period, or for any covariate's coefficient.
 #[derive(Clone, Copy, Debug)]
 pub struct Doubts {
     /// The search stopped short of a maximum.
     pub not_converged: bool,
     /// A parameter stopped at a bound.
     pub boundary: bool,
-    /// The other parameters leave it nothing to explain.
+    /// The other parameters leave one with nothing to explain.
     pub redundant: bool,
     /// The data hardly tell the parameters apart.
     pub weak_parameters: bool,
 }
 
 impl Fit {
-    /// By period.
+    /// Returns the doubts about each period. `family` is the one that was fitted.
     pub fn doubts(&self, family: &dyn Family) -> Vec<Doubts> {
-        let (layout, size, parameters) = (&self.layout, self.layout.size(), family.parameters());
-        let variance = |j: usize| self.inverse_information[j * size + j];
-        let own = |places: &Vec<usize>| {
-            let covariates = layout.effects.start..layout.flanks().start;
-            let any = |test: &dyn Fn(usize) -> bool| {
-                places.iter().copied().chain(covariates.clone()).any(test)
-            };
-            let is_vague = (places.iter().zip(&parameters))
-                .any(|(&j, parameter)| parameter.logged && variance(j) > LOG_ERROR.powi(2));
-            Doubts {
-                not_converged: any(&|j| self.remaining[j] >= GAIN || self.remaining[j].is_nan()),
-                boundary: any(&|j| self.at_bound[j]),
-                redundant: any(&|j| self.free[j] && variance(j) == 0.0),
-                weak_parameters: is_vague
-                    || any(&|j| variance(j) * self.information[j * size + j] * OWN_SHARE > 1.0),
-            }
+        let parameters = family.parameters();
+        let periods = self.layout.periods.iter();
+        periods
+            .map(|indices| self.period_doubts(indices, &parameters))
+            .collect()
+    }
+
+    /// Returns the doubts about the period whose `parameters` lie at `indices`.
+    fn period_doubts(&self, indices: &[usize], parameters: &[Parameter]) -> Doubts {
+        let mut doubts = Doubts {
+            not_converged: false,
+            boundary: false,
+            redundant: false,
+            weak_parameters: false,
         };
-        layout.periods.iter().map(own).collect()
+        for index in indices.iter().copied().chain(self.layout.covariates()) {
+            let gain = self.remaining[index];
+            doubts.not_converged |= gain >= CONVERGED_GAIN || gain.is_nan();
+            doubts.boundary |= self.at_bound[index];
+            doubts.redundant |= self.free[index] && self.variance(index) == 0.0;
+            doubts.weak_parameters |= self.lies_on_ridge(index);
+        }
+        for (&index, parameter) in indices.iter().zip(parameters) {
+            let is_vague = parameter.logged && self.variance(index) > LARGEST_LOG_ERROR.powi(2);
+            doubts.weak_parameters |= is_vague;
+        }
+        doubts
+    }
+
+    /// Returns the model-based variance of one parameter.
+    fn variance(&self, index: usize) -> f64 {
+        self.inverse_information[index * self.layout.size() + index]
+    }
+
+    /// Returns whether the other parameters explain nearly all of this one's information.
+    fn lies_on_ridge(&self, index: usize) -> bool {
+        let information = self.information[index * self.layout.size() + index];
+        let variance_inflation = self.variance(index) * information;
+        variance_inflation * LEAST_UNEXPLAINED_SHARE > 1.0
     }
 }

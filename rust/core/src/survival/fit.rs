@@ -1,25 +1,31 @@
-//! From starting values to the maximum of the likelihood.
+//! Fits a family: goes from starting values to the maximum of the likelihood.
 
 use super::LAST_AGE;
 use super::families::{Family, Rough};
-use super::likelihood::{Layout, Likelihood};
+use super::layout::Layout;
+use super::likelihood::Likelihood;
 use super::sample::Sample;
+use crate::error::check_length;
 use crate::linalg::Cholesky;
 use crate::optimize::{Maximum, maximize};
 use crate::{Error, threads};
 
 /// Hazard ratios beyond exp(this) mean that a covariate separates the dead from the living.
 const LARGEST_EFFECT: f64 = 15.0;
+/// Equal bounds fix a parameter.
+const FIXED_AT_ZERO: [f64; 2] = [0.0, 0.0];
 
+/// A family fitted to a sample.
+///
 /// Vectors have a value per parameter of `layout`, and matrices are row-major.
 pub struct Fit {
     /// Where each parameter lies.
     pub layout: Layout,
     /// The parameters at the maximum.
     pub estimate: Vec<f64>,
-    /// For weights that average one.
+    /// The log-likelihood at the maximum, for weights that average one.
     pub loglik: f64,
-    /// The steps of the last search.
+    /// The number of steps that the last search took.
     pub iterations: usize,
     /// What one more Newton step would gain; next to nothing at a maximum.
     pub remaining: Vec<f64>,
@@ -27,89 +33,52 @@ pub struct Fit {
     pub free: Vec<bool>,
     /// Whether the parameter stopped at a bound.
     pub at_bound: Vec<bool>,
-    /// Minus the Hessian.
+    /// The observed information, which is minus the Hessian.
     pub information: Vec<f64>,
-    /// Zero for parameters that are not free, or that the others make redundant.
+    /// Its inverse, with zeros for parameters that are not free or that the others make redundant.
     pub inverse_information: Vec<f64>,
     /// The weighted scores, a row per cluster.
     pub scores: Vec<f64>,
-    /// By period: see [`Likelihood::departures`].
+    /// For each period, how far the data depart from the family: see [`Likelihood::departures`].
     pub departures: Vec<f64>,
 }
 
-/// Fits one family. With `shared_shape`, only its level differs by period.
+/// Fits one family by maximum likelihood. With `shared_shape`, only its level differs by period.
 pub fn fit(likelihood: &Likelihood, family: &dyn Family, shared_shape: bool) -> Fit {
-    let sample = likelihood.sample();
-    let deaths: Vec<f64> = sample.coverage.iter().map(|c| c.deaths).collect();
-    let search = Search {
-        likelihood,
-        family,
-        deaths: &deaths,
-    };
-    let layout = search.layout(shared_shape);
-    let bounds = search.bounds(&layout, shared_shape);
-    let from = |start: Vec<f64>| {
-        let mut own = vec![start; deaths.len()];
-        let mut effects = vec![0.0; layout.effects.len()];
-        // Thin periods find their way more surely from a shape that all the periods fit.
-        if !shared_shape && deaths.len() > 1 && own[0].len() > 2 && !family.level_is_redundant() {
-            let common = search.layout(true);
-            let found = search.run(&common, &search.bounds(&common, true), &own, &effects);
-            let gather = |places: &Vec<usize>| places.iter().map(|&j| found.point[j]).collect();
-            own = common.periods.iter().map(gather).collect();
-            effects = found.point[common.effects].to_vec();
-        }
-        search.run(&layout, &bounds, &own, &effects)
-    };
-    let best = from(family.start(&rough(sample)));
+    let search = Search::new(likelihood, family, shared_shape);
+    let maximum = search.maximize_from(&choose_start(likelihood, family, shared_shape));
 
-    let size = layout.size();
-    let open = |j: usize| bounds[j][0] < bounds[j][1];
-    let at_bound: Vec<bool> = (0..size)
-        .map(|j| open(j) && bounds[j].contains(&best.point[j]))
-        .collect();
-    let free: Vec<bool> = (0..size).map(|j| open(j) && !at_bound[j]).collect();
-    let inverse_information = inverse(&best.expansion.information, &free);
+    let mut at_bound = Vec::new();
+    let mut free = Vec::new();
+    for (&[lower, upper], &value) in search.bounds.iter().zip(&maximum.point) {
+        let is_estimated = lower < upper;
+        let is_on_bound = value == lower || value == upper;
+        at_bound.push(is_estimated && is_on_bound);
+        free.push(is_estimated && !is_on_bound);
+    }
+
+    let layout = search.layout;
+    let estimate = maximum.point;
+    let inverse_information = invert_free_block(&maximum.expansion.information, &free);
     Fit {
-        departures: likelihood.departures(family, &layout, &best.point, &inverse_information),
-        loglik: best.expansion.value - Likelihood::prior(&layout, &best.point),
+        loglik: maximum.expansion.value - Likelihood::log_flank_prior(&layout, &estimate),
+        departures: likelihood.departures(family, &layout, &estimate, &inverse_information),
+        scores: likelihood.scores(family, &layout, &estimate),
+        information: maximum.expansion.information,
+        iterations: maximum.iterations,
+        remaining: maximum.remaining,
         inverse_information,
-        information: best.expansion.information,
-        scores: likelihood.scores(family, &layout, &best.point),
         layout,
-        estimate: best.point,
-        iterations: best.iterations,
-        remaining: best.remaining,
+        estimate,
         free,
         at_bound,
     }
 }
 
-/// The maximum alone, from the estimate `start` of a like sample.
-pub(super) fn refit(
-    likelihood: &Likelihood,
-    family: &dyn Family,
-    shared_shape: bool,
-    start: &[f64],
-) -> Result<(Layout, Vec<f64>), Error> {
-    let coverage = &likelihood.sample().coverage;
-    let search = Search {
-        likelihood,
-        family,
-        deaths: &coverage.iter().map(|c| c.deaths).collect::<Vec<_>>(),
-    };
-    let layout = search.layout(shared_shape);
-    crate::error::check_length("estimate", start.len(), layout.size())?;
-    let objective = |point: &[f64]| likelihood.expand(family, &layout, point);
-    let found = maximize(
-        objective,
-        start.to_vec(),
-        &search.bounds(&layout, shared_shape),
-    );
-    Ok((layout, found.point))
-}
-
-/// Every family fitted to every sample, on all threads: by sample, and then by family.
+/// Fits every family to every sample, on all threads.
+///
+/// The fits are in order of sample, and then of family. `patterns` has a row of `covariates`
+/// values for each pattern of the records.
 pub fn fit_all(
     samples: &[&Sample],
     families: &[&dyn Family],
@@ -120,64 +89,146 @@ pub fn fit_all(
         Likelihood::new(sample, patterns, covariates)
     });
     let likelihoods = likelihoods.into_iter().collect::<Result<Vec<_>, _>>()?;
-    let pairs = likelihoods
-        .iter()
-        .flat_map(|own| families.iter().map(move |&family| (own, family)));
-    Ok(threads::map(
-        &pairs.collect::<Vec<_>>(),
-        |&(likelihood, family)| fit(likelihood, family, shared_shape),
-    ))
+    let mut tasks = Vec::new();
+    for likelihood in &likelihoods {
+        for &family in families {
+            tasks.push((likelihood, family));
+        }
+    }
+    Ok(threads::map(&tasks, |&(likelihood, family)| {
+        fit(likelihood, family, shared_shape)
+    }))
 }
 
+/// The parameters at the maximum, without the diagnostics of a [`Fit`].
+pub(super) struct Refit {
+    pub layout: Layout,
+    pub estimate: Vec<f64>,
+}
+
+/// Finds the maximum again, from the estimate `start` of a similar sample.
+pub(super) fn refit(
+    likelihood: &Likelihood,
+    family: &dyn Family,
+    shared_shape: bool,
+    start: &[f64],
+) -> Result<Refit, Error> {
+    let search = Search::new(likelihood, family, shared_shape);
+    check_length("estimate", start.len(), search.layout.size())?;
+    let maximum = search.maximize_from_point(start.to_vec());
+    Ok(Refit {
+        layout: search.layout,
+        estimate: maximum.point,
+    })
+}
+
+/// Starting values, in a form that suits any layout.
+struct Start {
+    /// The family's parameters for each period.
+    by_period: Vec<Vec<f64>>,
+    /// The covariates' coefficients and the flanks' log hazard ratios.
+    effects: Vec<f64>,
+}
+
+/// Returns starting values from the sample's crude hazards, refined by a first fit if that helps.
+fn choose_start(likelihood: &Likelihood, family: &dyn Family, shared_shape: bool) -> Start {
+    let periods = likelihood.sample().periods();
+    let crude_parameters = family.start(&crude_hazards(likelihood.sample()));
+    // Thin periods find their way more surely from a shape that all the periods fit.
+    let fit_shared_shape_first =
+        !shared_shape && periods > 1 && crude_parameters.len() > 2 && !family.level_is_redundant();
+    let crude_start = Start {
+        by_period: vec![crude_parameters; periods],
+        effects: vec![0.0; likelihood.effect_count()],
+    };
+    if !fit_shared_shape_first {
+        return crude_start;
+    }
+    let shared = Search::new(likelihood, family, true);
+    let estimate = shared.maximize_from(&crude_start).point;
+    Start {
+        by_period: shared.layout.parameters_by_period(&estimate),
+        effects: estimate[shared.layout.effects].to_vec(),
+    }
+}
+
+/// The problem that the optimiser is set: a likelihood, a family and bounds on the parameters.
 struct Search<'a> {
     likelihood: &'a Likelihood<'a>,
     family: &'a dyn Family,
-    deaths: &'a [f64],
+    layout: Layout,
+    /// The lower and upper bound of each parameter.
+    bounds: Vec<[f64; 2]>,
 }
 
-impl Search<'_> {
-    fn layout(&self, shared_shape: bool) -> Layout {
-        let (parameters, covariates) = (self.family.parameters().len(), self.likelihood.covariates);
-        Layout::new(parameters, self.deaths.len(), covariates, shared_shape)
+impl<'a> Search<'a> {
+    fn new(likelihood: &'a Likelihood<'a>, family: &'a dyn Family, shared_shape: bool) -> Self {
+        let sample = likelihood.sample();
+        let layout = Layout::new(
+            family.parameters().len(),
+            sample.periods(),
+            likelihood.covariate_count,
+            shared_shape,
+        );
+        Self {
+            bounds: parameter_bounds(sample, family, &layout, shared_shape),
+            likelihood,
+            family,
+            layout,
+        }
     }
 
-    /// Parameters that no period with deaths uses are fixed at zero.
-    fn bounds(&self, layout: &Layout, shared_shape: bool) -> Vec<[f64; 2]> {
-        let (parameters, deaths) = (self.family.parameters(), self.deaths);
-        let mut bounds = vec![[0.0; 2]; layout.size()];
-        bounds[layout.effects.clone()].fill([-LARGEST_EFFECT, LARGEST_EFFECT]);
-        let fullest = (0..deaths.len()).max_by(|&a, &b| deaths[a].total_cmp(&deaths[b]));
-        for (period, places) in layout.periods.iter().enumerate() {
-            if deaths[period] > 0.0 {
-                for (&j, parameter) in places.iter().zip(&parameters) {
-                    bounds[j] = parameter.bounds;
-                }
-                if self.family.level_is_redundant() && (!shared_shape || fullest == Some(period)) {
-                    bounds[places[0]] = [0.0; 2];
-                }
+    /// Maximises the likelihood from `start`, which is first moved inside the bounds.
+    fn maximize_from(&self, start: &Start) -> Maximum {
+        let mut point = vec![0.0; self.layout.size()];
+        for (indices, values) in self.layout.periods.iter().zip(&start.by_period) {
+            for (&index, value) in indices.iter().zip(values) {
+                let [lower, upper] = self.bounds[index];
+                point[index] = value.clamp(lower, upper);
             }
         }
-        bounds
+        point[self.layout.effects.clone()].copy_from_slice(&start.effects);
+        self.maximize_from_point(point)
     }
 
-    fn run(
-        &self,
-        layout: &Layout,
-        bounds: &[[f64; 2]],
-        by_period: &[Vec<f64>],
-        effects: &[f64],
-    ) -> Maximum {
-        let mut start = vec![0.0; layout.size()];
-        for (&j, value) in (layout.periods.iter().flatten()).zip(by_period.iter().flatten()) {
-            start[j] = value.clamp(bounds[j][0], bounds[j][1]);
-        }
-        start[layout.effects.clone()].copy_from_slice(effects);
-        let objective = |point: &[f64]| self.likelihood.expand(self.family, layout, point);
-        maximize(objective, start, bounds)
+    /// Maximises the likelihood from a whole vector of parameters.
+    fn maximize_from_point(&self, start: Vec<f64>) -> Maximum {
+        let objective = |point: &[f64]| self.likelihood.expand(self.family, &self.layout, point);
+        maximize(objective, start, &self.bounds)
     }
 }
 
-fn inverse(matrix: &[f64], free: &[bool]) -> Vec<f64> {
+/// Returns the bounds of every parameter. Those that no period with deaths uses are fixed at zero.
+fn parameter_bounds(
+    sample: &Sample,
+    family: &dyn Family,
+    layout: &Layout,
+    shared_shape: bool,
+) -> Vec<[f64; 2]> {
+    let parameters = family.parameters();
+    let deaths_in = |period: usize| sample.coverage[period].deaths;
+    let period_of_most_deaths =
+        (0..sample.periods()).max_by(|&a, &b| deaths_in(a).total_cmp(&deaths_in(b)));
+
+    let mut bounds = vec![FIXED_AT_ZERO; layout.size()];
+    bounds[layout.effects.clone()].fill([-LARGEST_EFFECT, LARGEST_EFFECT]);
+    for period in (0..sample.periods()).filter(|&period| deaths_in(period) > 0.0) {
+        let indices = &layout.periods[period];
+        for (&index, parameter) in indices.iter().zip(&parameters) {
+            bounds[index] = parameter.bounds;
+        }
+        // A redundant level only compares the periods that share a shape, so one of them is fixed.
+        let is_reference = !shared_shape || period_of_most_deaths == Some(period);
+        if family.level_is_redundant() && is_reference {
+            let level_index = indices[0];
+            bounds[level_index] = FIXED_AT_ZERO;
+        }
+    }
+    bounds
+}
+
+/// Inverts the rows and columns of a symmetric matrix that are `free`. The others become zero.
+fn invert_free_block(matrix: &[f64], free: &[bool]) -> Vec<f64> {
     let size = free.len();
     let mut cholesky = Cholesky::new(size);
     cholesky.factor(|i, j| {
@@ -188,34 +239,42 @@ fn inverse(matrix: &[f64], free: &[bool]) -> Vec<f64> {
         }
     });
     let mut inverse = vec![0.0; size * size];
-    for (j, row) in inverse.chunks_mut(size).enumerate() {
-        row[j] = 1.0;
+    for (i, row) in inverse.chunks_mut(size).enumerate() {
+        row[i] = 1.0;
         cholesky.solve(row);
     }
     inverse
 }
 
-/// Deaths over exposure in three age groups, for all periods together.
-fn rough(sample: &Sample) -> Rough {
-    const EDGES: [f64; 4] = [0.0, 1.0, 12.0, LAST_AGE];
+/// Returns crude cumulative hazards to one month, one year and five years, for all periods at once.
+fn crude_hazards(sample: &Sample) -> Rough {
+    let neonatal = crude_hazard(sample, 0.0, 1.0);
+    let postneonatal = crude_hazard(sample, 1.0, 12.0);
+    let child = crude_hazard(sample, 12.0, LAST_AGE);
+    Rough {
+        month: neonatal,
+        year: neonatal + postneonatal,
+        five_years: neonatal + postneonatal + child,
+    }
+}
+
+/// Returns deaths over exposure at the ages [`from`, `to`), up to a hazard of one.
+///
+/// Exposure is counted in children who live through the whole age group. A death counts at the
+/// middle of its interval.
+fn crude_hazard(sample: &Sample, from: f64, to: f64) -> f64 {
     // Half a death among ten children keeps an empty group finite.
-    let (mut deaths, mut children) = ([0.5; 3], [10.0; 3]);
-    for (cell, weight) in sample.cells.iter().zip(&sample.weight) {
-        let from = cell.entry.max(sample.edges[0] - cell.birth);
-        let end = sample.edges[sample.periods()] - cell.birth;
-        let leaves = if cell.died() { cell.upper } else { cell.lower };
-        for (group, edge) in EDGES.windows(2).enumerate() {
-            let (start, stop) = (from.max(edge[0]), end.min(edge[1]));
-            children[group] += weight * (leaves.min(stop) - start).max(0.0) / (edge[1] - edge[0]);
-            if cell.died() && (start..stop).contains(&(0.5 * (cell.lower + cell.upper))) {
-                deaths[group] += weight;
-            }
+    let mut deaths = 0.5;
+    let mut exposure = 10.0;
+    for (cell, weight) in sample.cells.iter().zip(&sample.cell_weights) {
+        let start = cell.entry.max(sample.first_edge() - cell.birth).max(from);
+        let end = (sample.last_edge() - cell.birth).min(to);
+        let months_lived = (cell.exit_age().min(end) - start).max(0.0);
+        exposure += weight * months_lived / (to - from);
+        let midpoint = 0.5 * (cell.lower + cell.upper);
+        if cell.died() && (start..end).contains(&midpoint) {
+            deaths += weight;
         }
     }
-    let [first, second, third] = [0, 1, 2].map(|group| (deaths[group] / children[group]).min(1.0));
-    Rough {
-        month: first,
-        year: first + second,
-        five_years: first + second + third,
-    }
+    (deaths / exposure).min(1.0)
 }

@@ -1,4 +1,4 @@
-//! Cross-validation with folds of whole clusters.
+//! Compares families by cross-validation, with folds of whole clusters.
 
 use super::families::Family;
 use super::fit::refit;
@@ -9,9 +9,9 @@ use crate::threads;
 
 /// Held-out clusters keep this share of their weight, so that a piece of the hazard whose only
 /// deaths they hold costs a family much, but not infinitely much.
-const TRACE: f64 = 1e-6;
+const HELD_OUT_WEIGHT: f64 = 1e-6;
 
-/// For each family, the log-likelihood of each cluster under the fit that left out its fold.
+/// Returns for each family the log-likelihood of each cluster under the fit that left out its fold.
 ///
 /// `fits` holds each family with its estimate on the whole sample, from which the searches start.
 /// `fold` has a number for each cluster. Weights average one.
@@ -21,28 +21,55 @@ pub fn held_out(
     shared_shape: bool,
     fold: &[u32],
 ) -> Result<Vec<Vec<f64>>, Error> {
-    check_length("fold", fold.len(), sample.clusters)?;
-    let whole = Likelihood::new(sample, &[], 0)?;
-    let mut folds = fold.to_vec();
-    folds.sort_unstable();
-    folds.dedup();
-    let by_fold = threads::map(&folds, |&left_out| {
-        let factor = |&own: &u32| if own == left_out { TRACE } else { 1.0 };
-        let rest = sample.reweighted(&fold.iter().map(factor).collect::<Vec<_>>());
-        let training = Likelihood::new(&rest, &[], 0)?;
-        let score = |&(family, start): &(&dyn Family, &[f64])| {
-            let (layout, point) = refit(&training, family, shared_shape, start)?;
-            let values = whole.by_cluster(family, &layout, &point).into_iter();
-            let own = values.enumerate().filter(|own| fold[own.0] == left_out);
-            Ok(own.collect::<Vec<_>>())
-        };
-        fits.iter().map(score).collect::<Result<Vec<_>, Error>>()
+    check_length("fold", fold.len(), sample.cluster_count)?;
+    let whole_likelihood = Likelihood::new(sample, &[], 0)?;
+    let folds = clusters_by_fold(fold);
+    let logliks_by_fold = threads::map(&folds, |clusters| {
+        score_fold(&whole_likelihood, fits, shared_shape, clusters)
     });
-    let mut found = vec![vec![0.0; fold.len()]; fits.len()];
-    for by_family in by_fold {
-        for (values, own) in found.iter_mut().zip(by_family?) {
-            own.into_iter().for_each(|(at, value)| values[at] = value);
+
+    let mut logliks = vec![vec![0.0; sample.cluster_count]; fits.len()];
+    for (clusters, fold_logliks) in folds.iter().zip(logliks_by_fold) {
+        for (family_logliks, values) in logliks.iter_mut().zip(fold_logliks?) {
+            for (&cluster, value) in clusters.iter().zip(values) {
+                family_logliks[cluster] = value;
+            }
         }
     }
-    Ok(found)
+    Ok(logliks)
+}
+
+/// Returns the clusters of each fold, in the order of the folds' numbers.
+fn clusters_by_fold(fold_of_cluster: &[u32]) -> Vec<Vec<usize>> {
+    let mut clusters: Vec<usize> = (0..fold_of_cluster.len()).collect();
+    clusters.sort_by_key(|&cluster| fold_of_cluster[cluster]);
+    clusters
+        .chunk_by(|&a, &b| fold_of_cluster[a] == fold_of_cluster[b])
+        .map(<[usize]>::to_vec)
+        .collect()
+}
+
+/// Refits each family without some clusters, and returns their log-likelihoods, a row per family.
+fn score_fold(
+    whole_likelihood: &Likelihood,
+    fits: &[(&dyn Family, &[f64])],
+    shared_shape: bool,
+    held_out_clusters: &[usize],
+) -> Result<Vec<Vec<f64>>, Error> {
+    let sample = whole_likelihood.sample();
+    let mut cluster_factors = vec![1.0; sample.cluster_count];
+    for &cluster in held_out_clusters {
+        cluster_factors[cluster] = HELD_OUT_WEIGHT;
+    }
+    let training_sample = sample.reweighted(&cluster_factors);
+    let training_likelihood = Likelihood::new(&training_sample, &[], 0)?;
+
+    let mut rows = Vec::with_capacity(fits.len());
+    for &(family, start) in fits {
+        let trained = refit(&training_likelihood, family, shared_shape, start)?;
+        let logliks = whole_likelihood.by_cluster(family, &trained.layout, &trained.estimate);
+        let row = held_out_clusters.iter().map(|&cluster| logliks[cluster]);
+        rows.push(row.collect());
+    }
+    Ok(rows)
 }

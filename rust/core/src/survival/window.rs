@@ -1,13 +1,28 @@
-//! Which part of each life falls in which period.
+//! Works out which ages of each life fall in which period.
 
 use super::LAST_AGE;
-use super::sample::{Cell, Sample};
+use super::cell::Cell;
+use super::sample::Sample;
 
-/// The ages [`from`, `to`) that a child spends in one stretch of time. Stretch 0 is before the
-/// first period, 1 is the first period, and so on to the time after the last.
+/// The ages from `from` up to, but not including, `to`.
+#[derive(Clone, Copy)]
+pub(super) struct AgeSpan {
+    pub from: f64,
+    pub to: f64,
+}
+
+/// A period, or the time on one side of all the periods. Stretches compare in order of time.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Stretch {
+    Before,
+    Period(usize),
+    After,
+}
+
+/// The ages [`from`, `to`) that a child spends in one stretch of time.
 #[derive(Clone, Copy)]
 pub(super) struct Piece {
-    pub stretch: usize,
+    pub stretch: Stretch,
     pub from: f64,
     pub to: f64,
 }
@@ -15,126 +30,207 @@ pub(super) struct Piece {
 /// What the data say about one period.
 #[derive(Clone, Copy, Debug)]
 pub struct Coverage {
-    /// Unweighted; a death that may lie in several periods is shared by the length of its interval.
+    /// The unweighted number of deaths. A death that may lie in several periods is shared between
+    /// them by the length of its interval.
     pub deaths: f64,
     /// The youngest and oldest ages observed. The first exceeds the second if there are none.
     pub ages: [f64; 2],
 }
 
 impl Sample {
-    /// Splits the ages from one to another by date. Equal ages give one piece of no length.
+    /// Splits the ages [`from`, `to`) of a child born at `birth` where they cross the edges.
+    ///
+    /// Equal ages give one piece of no length.
     pub(super) fn pieces(&self, birth: f64, from: f64, to: f64) -> impl Iterator<Item = Piece> {
-        let first = self.edges.partition_point(|edge| edge - birth <= from);
-        let mut start = Some(from);
-        (first..).map_while(move |stretch| {
-            let from = start?;
-            let end = self.edges.get(stretch).map_or(to, |edge| edge - birth);
-            start = (end < to).then_some(end);
-            let to = end.min(to);
-            Some(Piece { stretch, from, to })
+        let mut edges_passed = self.edges.partition_point(|edge| edge - birth <= from);
+        let mut next_start = Some(from);
+        std::iter::from_fn(move || {
+            let start = next_start?;
+            let stretch_end = match self.edges.get(edges_passed) {
+                Some(edge) => edge - birth,
+                None => to,
+            };
+            let piece = Piece {
+                stretch: self.stretch_after(edges_passed),
+                from: start,
+                to: stretch_end.min(to),
+            };
+            next_start = (stretch_end < to).then_some(stretch_end);
+            edges_passed += 1;
+            Some(piece)
         })
     }
 
-    /// The period of a piece, unless it lies outside them all.
-    pub(super) fn period_of(&self, piece: Piece) -> Option<usize> {
-        (1..self.edges.len())
-            .contains(&piece.stretch)
-            .then(|| piece.stretch - 1)
+    /// Returns the stretch that a child is in once it has passed so many edges.
+    fn stretch_after(&self, edges_passed: usize) -> Stretch {
+        if edges_passed == 0 {
+            Stretch::Before
+        } else if edges_passed < self.edges.len() {
+            Stretch::Period(edges_passed - 1)
+        } else {
+            Stretch::After
+        }
     }
 
-    /// The period of each piece of a death, with its share of the interval.
-    pub(super) fn death_shares(&self, cell: &Cell) -> impl Iterator<Item = (usize, Piece, f64)> {
-        let length = cell.upper - cell.lower;
-        self.pieces(cell.birth, cell.lower, cell.upper)
-            .filter_map(move |piece| {
-                let share = if length > 0.0 {
-                    (piece.to - piece.from) / length
-                } else {
-                    1.0
-                };
-                Some((self.period_of(piece)?, piece, share))
-            })
+    /// Returns the period itself, or for a flank the period beside it.
+    pub(super) fn nearest_period(&self, stretch: Stretch) -> usize {
+        match stretch {
+            Stretch::Before => 0,
+            Stretch::Period(period) => period,
+            Stretch::After => self.periods() - 1,
+        }
     }
 
+    /// Returns the deaths and the range of ages that are observed in each period.
     pub(super) fn count_coverage(&self) -> Vec<Coverage> {
-        let none = Coverage {
+        let nothing_observed = Coverage {
             deaths: 0.0,
             ages: [LAST_AGE, 0.0],
         };
-        let mut periods = vec![none; self.periods()];
-        for (cell, count) in self.cells.iter().zip(&self.count) {
-            let last = if cell.died() { cell.upper } else { cell.lower };
-            for piece in self.pieces(cell.birth, cell.entry, last) {
-                if let Some(period) = self.period_of(piece).filter(|_| piece.from < piece.to) {
-                    let [first, last] = periods[period].ages;
-                    periods[period].ages = [first.min(piece.from), last.max(piece.to)];
-                }
-            }
+        let mut coverage = vec![nothing_observed; self.periods()];
+        for (cell, &records) in self.cells.iter().zip(&self.record_counts) {
+            self.cover_ages(cell, &mut coverage);
             if cell.died() {
-                for (period, _, share) in self.death_shares(cell) {
-                    periods[period].deaths += count * share;
-                }
+                self.cover_deaths(cell, records, &mut coverage);
             }
         }
-        periods
+        coverage
     }
 
-    /// Each cell cut to the periods and their flanks, or `None` where nothing is left.
-    ///
-    /// A death whose interval crosses the first or last edge may lie on either side. Clipping it
-    /// to the period would overstate mortality, so every child of such an age at the edge, dead or
-    /// not, is followed outwards to the nearest age that no interval of death contains.
-    pub(super) fn cells_in_window(&self) -> Vec<Option<Cell>> {
-        let deaths = || self.cells.iter().filter(|cell| cell.died());
-        let blurred = merged(deaths().map(|cell| [cell.lower, cell.upper]).collect());
-        let outwards = |age: f64, side: usize| {
-            let next = blurred.partition_point(|span| span[1] <= age);
-            let span = blurred.get(next).filter(|span| span[0] < age);
-            span.map_or(age, |span| span[side])
-        };
-        let outer = [self.edges[0], self.edges[self.periods()]];
-        let crossed = outer.map(|edge| {
-            deaths().any(|cell| cell.lower < edge - cell.birth && edge - cell.birth < cell.upper)
-        });
-        // Records prepared from some date on hold survivors of earlier times, but not their deaths.
-        let earliest = deaths().fold(outer[0], |date, cell| date.min(cell.birth + cell.lower));
-        let cut = |cell: &Cell| {
-            let [mut start, mut end] = outer.map(|edge| edge - cell.birth);
-            if crossed[0] {
-                start = outwards(start, 0).max(earliest - cell.birth);
+    /// Widens each period's range of ages to hold those that a cell spends in it.
+    fn cover_ages(&self, cell: &Cell, coverage: &mut [Coverage]) {
+        for piece in self.pieces(cell.birth, cell.entry, cell.exit_age()) {
+            if let Stretch::Period(period) = piece.stretch
+                && piece.from < piece.to
+            {
+                let [youngest, oldest] = coverage[period].ages;
+                coverage[period].ages = [youngest.min(piece.from), oldest.max(piece.to)];
             }
-            if crossed[1] {
-                end = outwards(end, 1);
-            }
-            let entry = cell.entry.max(start);
-            if cell.died() && cell.lower < end {
-                let exact = cell.lower == cell.upper;
-                (cell.upper > entry || (exact && cell.upper == entry)).then_some(Cell {
-                    entry,
-                    lower: cell.lower.max(entry),
-                    ..*cell
-                })
+        }
+    }
+
+    /// Adds a cell's deaths to each period, by its share of their interval.
+    fn cover_deaths(&self, cell: &Cell, deaths: f64, coverage: &mut [Coverage]) {
+        let interval_length = cell.upper - cell.lower;
+        for piece in self.pieces(cell.birth, cell.lower, cell.upper) {
+            let Stretch::Period(period) = piece.stretch else {
+                continue;
+            };
+            let share = if interval_length > 0.0 {
+                (piece.to - piece.from) / interval_length
             } else {
-                let lower = cell.lower.min(end);
-                (entry < lower).then_some(Cell {
-                    entry,
-                    lower,
-                    upper: f64::INFINITY,
-                    ..*cell
-                })
-            }
-        };
-        self.cells.iter().map(cut).collect()
+                1.0
+            };
+            coverage[period].deaths += deaths * share;
+        }
     }
 }
 
-/// Joins spans that overlap. Those that only touch stay apart.
-fn merged(mut spans: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
-    spans.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
-    let mut joined: Vec<[f64; 2]> = Vec::new();
-    for span in spans.into_iter().filter(|span| span[0] < span[1]) {
+/// The time in which children count towards the likelihood: the periods, and enough of the flanks.
+///
+/// A death whose interval crosses the first or last edge may lie on either side. Clipping it to the
+/// period would overstate mortality, so every child of such an age at the edge, dead or not, is
+/// followed outwards to the nearest age that no interval of death contains.
+pub(super) struct Window {
+    first_edge: f64,
+    last_edge: f64,
+    /// Whether the interval of any death crosses that edge.
+    first_edge_is_crossed: bool,
+    last_edge_is_crossed: bool,
+    /// The intervals of all deaths, joined where they overlap, in order of age.
+    death_spans: Vec<AgeSpan>,
+    /// No child is followed back beyond this date, which is that of the earliest possible death.
+    /// Records prepared from some date on hold survivors of earlier times, but not their deaths.
+    earliest_date: f64,
+}
+
+impl Window {
+    /// Returns the window of a sample's periods.
+    pub fn new(sample: &Sample) -> Self {
+        let mut window = Self {
+            first_edge: sample.first_edge(),
+            last_edge: sample.last_edge(),
+            first_edge_is_crossed: false,
+            last_edge_is_crossed: false,
+            death_spans: Vec::new(),
+            earliest_date: sample.first_edge(),
+        };
+        let mut intervals = Vec::new();
+        for death in sample.cells.iter().filter(|cell| cell.died()) {
+            window.first_edge_is_crossed |= interval_crosses(death, window.first_edge);
+            window.last_edge_is_crossed |= interval_crosses(death, window.last_edge);
+            window.earliest_date = window.earliest_date.min(death.birth + death.lower);
+            intervals.push(AgeSpan {
+                from: death.lower,
+                to: death.upper,
+            });
+        }
+        window.death_spans = join_overlapping(intervals);
+        window
+    }
+
+    /// Returns the cell cut to the window, or `None` if nothing of it is left.
+    pub fn clip(&self, cell: &Cell) -> Option<Cell> {
+        let followed = self.ages_followed(cell.birth);
+        let entry = cell.entry.max(followed.from);
+        if cell.died() && cell.lower < followed.to {
+            let dies_exactly_at_entry = cell.lower == cell.upper && cell.upper == entry;
+            let death = Cell {
+                entry,
+                lower: cell.lower.max(entry),
+                ..*cell
+            };
+            (cell.upper > entry || dies_exactly_at_entry).then_some(death)
+        } else {
+            let survivor = Cell {
+                entry,
+                lower: cell.lower.min(followed.to),
+                upper: f64::INFINITY,
+                ..*cell
+            };
+            (survivor.entry < survivor.lower).then_some(survivor)
+        }
+    }
+
+    /// Returns the ages at which a child born at `birth` is within the window.
+    fn ages_followed(&self, birth: f64) -> AgeSpan {
+        let mut from = self.first_edge - birth;
+        if self.first_edge_is_crossed {
+            if let Some(span) = self.death_span_around(from) {
+                from = span.from;
+            }
+            from = from.max(self.earliest_date - birth);
+        }
+        let mut to = self.last_edge - birth;
+        if self.last_edge_is_crossed
+            && let Some(span) = self.death_span_around(to)
+        {
+            to = span.to;
+        }
+        AgeSpan { from, to }
+    }
+
+    /// Returns the span of deaths that has `age` strictly inside it, if there is one.
+    fn death_span_around(&self, age: f64) -> Option<&AgeSpan> {
+        let first_to_end_later = self.death_spans.partition_point(|span| span.to <= age);
+        let span = self.death_spans.get(first_to_end_later)?;
+        (span.from < age).then_some(span)
+    }
+}
+
+/// Returns whether a death may lie on either side of a date.
+fn interval_crosses(death: &Cell, date: f64) -> bool {
+    let age = date - death.birth;
+    death.lower < age && age < death.upper
+}
+
+/// Joins spans that overlap, and drops those of no length. Spans that only touch stay apart.
+fn join_overlapping(mut spans: Vec<AgeSpan>) -> Vec<AgeSpan> {
+    spans.sort_unstable_by(|a, b| a.from.total_cmp(&b.from));
+    let mut joined: Vec<AgeSpan> = Vec::new();
+    for span in spans.into_iter().filter(|span| span.from < span.to) {
         match joined.last_mut() {
-            Some(last) if span[0] < last[1] => last[1] = last[1].max(span[1]),
+            Some(last) if span.from < last.to => last.to = last.to.max(span.to),
             _ => joined.push(span),
         }
     }

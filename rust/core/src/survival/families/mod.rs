@@ -2,14 +2,31 @@
 //!
 //! To add a family, implement [`Formula`] and name it in [`named`] and [`NAMES`]. Its derivatives,
 //! hazard, fitting and tests follow from its cumulative hazard.
+//!
+//! In the formulas x is age in months, h is the hazard, and H is the cumulative hazard from birth.
 
+mod dual;
 mod formulas;
-mod linear;
+mod gamma;
+mod generalized_gamma;
+mod jet;
+mod piecewise;
+mod quadrature;
 mod real;
 mod special;
+mod spline;
 
+use dual::{Dual, DualByAge};
+use formulas::{
+    Dagum, Etsp, EtspFreeShift, Exponential, GeneralizedGamma, Gompertz, Loglogistic, Lognormal,
+    Weibull,
+};
+pub use jet::Jet;
+use jet::JetWriter;
+pub(super) use jet::jet_length;
+use piecewise::Piecewise;
 pub use real::Real;
-use real::{ByAge, Curved};
+use spline::Spline;
 
 use super::LAST_AGE;
 use crate::Error;
@@ -27,6 +44,9 @@ pub const NAMES: [&str; 10] = [
     "etsp",
     "spline",
 ];
+
+/// The limit on the number of breaks or knots.
+const MOST_AGES: usize = 100;
 
 /// The settings of the families that have any.
 #[derive(Clone, Debug)]
@@ -52,32 +72,35 @@ impl Default for Options {
     }
 }
 
-/// The family of one of [`NAMES`].
+/// Returns the family that has one of [`NAMES`].
 pub fn named(name: &str, options: &Options) -> Result<Box<dyn Family>, Error> {
-    use formulas::*;
-    Ok(match (name, options.shift) {
-        ("exponential", _) => Box::new(Automatic(Exponential)),
-        ("weibull", _) => Box::new(Automatic(Weibull)),
-        ("lognormal", _) => Box::new(Automatic(Lognormal)),
-        ("loglogistic", _) => Box::new(Automatic(Loglogistic)),
-        ("gompertz", _) => Box::new(Automatic(Gompertz)),
-        ("generalized_gamma", _) => Box::new(Automatic(GeneralizedGamma)),
-        ("dagum", _) => Box::new(Automatic(Dagum)),
-        ("etsp", None) => Box::new(Automatic(EtspFreeShift)),
-        ("etsp", Some(shift)) if (0.0..=LAST_AGE).contains(&shift) => {
-            Box::new(Automatic(Etsp { shift }))
-        }
-        ("etsp", _) => return Err(Error::Inputs("the shift must be from 0 to 60 months")),
-        ("piecewise_exponential", _) => Box::new(linear::Piecewise::new(options)?),
-        ("spline", _) => Box::new(linear::Spline::new(options)?),
+    Ok(match name {
+        "exponential" => Box::new(Automatic(Exponential)),
+        "weibull" => Box::new(Automatic(Weibull)),
+        "lognormal" => Box::new(Automatic(Lognormal)),
+        "loglogistic" => Box::new(Automatic(Loglogistic)),
+        "gompertz" => Box::new(Automatic(Gompertz)),
+        "piecewise_exponential" => Box::new(Piecewise::new(options)?),
+        "generalized_gamma" => Box::new(Automatic(GeneralizedGamma)),
+        "dagum" => Box::new(Automatic(Dagum)),
+        "etsp" => match options.shift {
+            Some(shift) => Box::new(Automatic(Etsp::new(shift)?)),
+            None => Box::new(Automatic(EtspFreeShift)),
+        },
+        "spline" => Box::new(Spline::new(options)?),
         _ => return Err(Error::Inputs("no family has this name")),
     })
+}
+
+/// Returns whether breaks or knots increase, and are no more than [`MOST_AGES`].
+fn are_few_and_increasing(ages: &[f64]) -> bool {
+    ages.len() <= MOST_AGES && ages.is_sorted_by(|younger, older| younger < older)
 }
 
 /// One parameter of a family.
 #[derive(Clone, Debug)]
 pub struct Parameter {
-    /// As the manual writes it.
+    /// Its name, as the manual writes it.
     pub name: String,
     /// Whether it is the logarithm of the named quantity that is estimated, and bounded.
     pub logged: bool,
@@ -85,105 +108,71 @@ pub struct Parameter {
     pub bounds: [f64; 2],
 }
 
-fn plain(name: &str, least: f64, most: f64) -> Parameter {
-    Parameter {
-        name: name.into(),
-        logged: false,
-        bounds: [least, most],
+impl Parameter {
+    /// Returns a parameter that is estimated as it is, between two bounds.
+    fn linear(name: &str, lower: f64, upper: f64) -> Self {
+        Self {
+            name: name.into(),
+            logged: false,
+            bounds: [lower, upper],
+        }
     }
-}
 
-fn logged(name: &str, least: f64, most: f64) -> Parameter {
-    Parameter {
-        logged: true,
-        ..plain(name, least.ln(), most.ln())
+    /// Returns a parameter whose logarithm is estimated. The bounds are given before taking logs.
+    fn logarithmic(name: &str, lower: f64, upper: f64) -> Self {
+        Self {
+            name: name.into(),
+            logged: true,
+            bounds: [lower.ln(), upper.ln()],
+        }
     }
 }
 
 /// Crude cumulative hazards, from which a family takes its starting values.
 pub struct Rough {
-    /// To one month.
+    /// The hazard from birth to one month.
     pub month: f64,
-    /// To one year.
+    /// The hazard from birth to one year.
     pub year: f64,
-    /// To five years.
+    /// The hazard from birth to five years.
     pub five_years: f64,
 }
 
 impl Rough {
-    /// The slope against log age, from one month to five years, of some function of the hazard.
+    /// Returns the slope of link(H) against log age, from one month to five years.
     fn slope(&self, link: impl Fn(f64) -> f64) -> f64 {
         (link(self.five_years) - link(self.month)) / LAST_AGE.ln()
     }
 }
 
-/// A value with its gradient and Hessian in a family's parameters, one after the other.
-pub struct Jet<Values = Vec<f64>> {
-    size: usize,
-    values: Values,
-}
-
-impl<Values: AsRef<[f64]>> Jet<Values> {
-    pub(super) fn new(size: usize, values: Values) -> Self {
-        Self { size, values }
-    }
-
-    /// The value itself.
-    pub fn value(&self) -> f64 {
-        self.values.as_ref()[0]
-    }
-
-    /// Its derivative in each parameter.
-    pub fn gradient(&self) -> &[f64] {
-        &self.values.as_ref()[1..=self.size]
-    }
-
-    /// Its second derivatives, row by row.
-    pub fn hessian(&self) -> &[f64] {
-        &self.values.as_ref()[1 + self.size..]
-    }
-}
-
-/// The numbers in a jet of so many parameters.
-pub(super) fn jet_length(size: usize) -> usize {
-    1 + size + size * size
-}
-
-/// Fills the Hessian of a jet whose value and gradient are written. `entry` is given the gradient.
-#[inline(always)]
-fn write_hessian(size: usize, jet: &mut [f64], entry: impl Fn(&[f64], usize, usize) -> f64) {
-    let (gradient, hessian) = jet[1..].split_at_mut(size);
-    for (i, row) in hessian.chunks_exact_mut(size).enumerate() {
-        for (j, own) in row.iter_mut().enumerate() {
-            *own = entry(gradient, i, j);
-        }
-    }
-}
-
+/// A family of survival curves, which gives hazards with their derivatives in its parameters.
+///
 /// Ages are positive and in months, and hazards are per month. The first parameter sets the level.
 pub trait Family: Send + Sync {
-    /// Their names and bounds.
+    /// Returns the parameters' names and bounds.
     fn parameters(&self) -> Vec<Parameter>;
-    /// Values from which a search for the parameters can start.
+
+    /// Returns values from which a search for the parameters can start.
     fn start(&self, rough: &Rough) -> Vec<f64>;
+
     /// Writes a [`Jet`]'s values: of the hazard if `instant`, else of the cumulative hazard.
     fn write(&self, parameters: &[f64], age: f64, instant: bool, jet: &mut [f64]);
 
-    /// The hazard accumulated from birth to an age.
+    /// Returns the hazard accumulated from birth to an age.
     fn cumulative_hazard(&self, parameters: &[f64], age: f64) -> Jet {
         let mut values = vec![0.0; jet_length(parameters.len())];
         self.write(parameters, age, false, &mut values);
         Jet::new(parameters.len(), values)
     }
 
-    /// The hazard at an age.
+    /// Returns the hazard at an age.
     fn hazard(&self, parameters: &[f64], age: f64) -> Jet {
         let mut values = vec![0.0; jet_length(parameters.len())];
         self.write(parameters, age, true, &mut values);
         Jet::new(parameters.len(), values)
     }
 
-    /// Whether the other parameters can set the level too, so that it only compares periods.
+    /// Returns whether the other parameters can set the level too, so that it only compares periods.
     fn level_is_redundant(&self) -> bool {
         false
     }
@@ -191,15 +180,17 @@ pub trait Family: Send + Sync {
 
 /// A family of `N` parameters, given by one formula.
 pub trait Formula<const N: usize>: Send + Sync {
-    /// Their names and bounds, with the level first.
+    /// Returns the parameters' names and bounds, with the level first.
     fn parameters(&self) -> [Parameter; N];
-    /// Values from which a search for the parameters can start.
+
+    /// Returns values from which a search for the parameters can start.
     fn start(&self, rough: &Rough) -> [f64; N];
-    /// The hazard accumulated from birth to an age.
+
+    /// Returns the hazard accumulated from birth to an age.
     fn cumulative_hazard<R: Real>(&self, parameters: [R; N], age: R) -> R;
 }
 
-/// A formula differentiated by dual numbers.
+/// The [`Family`] of a [`Formula`], whose derivatives are found automatically by dual numbers.
 pub struct Automatic<F: Formula<N>, const N: usize>(pub F);
 
 impl<F: Formula<N>, const N: usize> Family for Automatic<F, N> {
@@ -212,21 +203,19 @@ impl<F: Formula<N>, const N: usize> Family for Automatic<F, N> {
     }
 
     fn write(&self, parameters: &[f64], age: f64, instant: bool, jet: &mut [f64]) {
-        let variables = Curved::<N>::variables(parameters);
-        let found = if instant {
-            let by_age = |at, slope: f64| ByAge {
-                at,
-                slope: slope.into(),
-            };
-            let parameters = variables.map(|at| by_age(at, 0.0));
-            self.0
-                .cumulative_hazard(parameters, by_age(age.into(), 1.0))
-                .slope
+        let formula = &self.0;
+        let variables = Dual::<N>::variables(parameters);
+        let hazard = if instant {
+            // The hazard is the slope in age of the cumulative hazard.
+            let variables = variables.map(DualByAge::constant_in_age);
+            let cumulative = formula.cumulative_hazard(variables, DualByAge::age(age));
+            cumulative.age_slope
         } else {
-            self.0.cumulative_hazard(variables, age.into())
+            formula.cumulative_hazard(variables, Dual::from(age))
         };
-        jet[0] = found.value;
-        jet[1..=N].copy_from_slice(&found.gradient);
-        write_hessian(N, jet, |_, i, j| found.hessian[i.max(j)][i.min(j)]);
+        let mut jet = JetWriter::new(N, jet);
+        *jet.value = hazard.value;
+        jet.gradient.copy_from_slice(&hazard.gradient);
+        jet.fill_hessian(|_, i, j| hazard.hessian[i.max(j)][i.min(j)]);
     }
 }
