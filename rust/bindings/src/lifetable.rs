@@ -1,9 +1,12 @@
+//! Gives Python the indicators of any schedule, and the model life tables for all ages.
+
+use std::slice;
+
 use numpy::{PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::prelude::*;
-use underfive::lifetable::{Evaluator, Form, GROUPS, Input, Model, Rules, Sex};
-
 use underfive::ages::Grid;
 use underfive::batch::{Column, Output};
+use underfive::lifetable::{Evaluator, Form, GROUPS, Input, Model, Rules, Sex};
 
 use crate::convert::{
     Batch, HEAVY_ROWS, IndicatorTuple, InputError, empty, fill_batch, input_error, map_rows,
@@ -11,17 +14,22 @@ use crate::convert::{
 };
 
 type Array<'py> = PyReadonlyArray1<'py, f64>;
+type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 
-fn rules(sex: &str, greville: bool) -> Rules {
-    let sex = match sex {
+/// The rows that are solved between two looks for Ctrl-C.
+const PIECE_ROWS: usize = 4 * HEAVY_ROWS;
+
+/// Returns the sex of a name that Python has already checked.
+fn to_sex(name: &str) -> Sex {
+    match name {
         "female" => Sex::Female,
         "male" => Sex::Male,
         _ => Sex::Total,
-    };
-    Rules { sex, greville }
+    }
 }
 
-fn input(name: &str) -> PyResult<Input> {
+/// Returns the input that has this name in life-table notation.
+fn to_input(name: &str) -> PyResult<Input> {
     Ok(match name {
         "5q0" => Input::UnderFive,
         "1q0" => Input::Infant,
@@ -33,6 +41,15 @@ fn input(name: &str) -> PyResult<Input> {
     })
 }
 
+fn to_inputs([first, second]: &[String; 2]) -> PyResult<[Input; 2]> {
+    Ok([to_input(first)?, to_input(second)?])
+}
+
+/// Returns a new matrix with a row for each table and a column for each age group.
+fn empty_tables(py: Python<'_>, rows: usize) -> PyResult<Matrix<'_>> {
+    Ok(empty::<f64>(py, &[rows, GROUPS])?.cast_into()?)
+}
+
 /// Indicators laid on a grid of ages, to be evaluated on any schedules.
 #[pyclass(frozen, module = "underfive._core")]
 pub struct Measures(Evaluator);
@@ -42,23 +59,29 @@ impl Measures {
     #[new]
     #[pyo3(signature = (*, age_days, indicators))]
     fn new(age_days: Vec<f64>, indicators: Vec<IndicatorTuple>) -> PyResult<Self> {
-        let (grid, indicators) = (Grid::new(age_days), to_indicators(&indicators)?);
-        let evaluator = grid.and_then(|grid| Evaluator::new(&grid, &indicators));
-        evaluator.map(Self).map_err(input_error)
+        let indicators = to_indicators(&indicators)?;
+        let grid = Grid::new(age_days).map_err(input_error)?;
+        let evaluator = Evaluator::new(&grid, &indicators).map_err(input_error)?;
+        Ok(Self(evaluator))
     }
 
-    fn evaluate<'py>(&self, q: PyReadonlyArray2<'py, f64>) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let [values] = map_rows(&q, self.0.len(), |_, q, [out]| self.0.evaluate(q, out))?;
+    /// Returns a row for each schedule of `q`, with a column for each indicator.
+    fn evaluate<'py>(&self, q: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
+        let evaluator = &self.0;
+        let [values] = map_rows(&q, evaluator.len(), |_, q, [out]| {
+            evaluator.evaluate(q, out)
+        })?;
         Ok(values)
     }
 }
 
+/// A system of model life tables for one sex.
 #[pyclass(frozen, module = "underfive._core")]
 pub struct TableModel(Model);
 
 #[pymethods]
 impl TableModel {
-    /// With a `side` model, the form is the modified logit.
+    /// Makes a modified logit model if it is given a `side` model, and else a log-quadratic one.
     #[new]
     #[pyo3(signature = (*, coefficients, side, sex, greville))]
     fn new(
@@ -74,26 +97,28 @@ impl TableModel {
                 side,
             },
         };
-        let rules = rules(sex, greville);
+        let sex = to_sex(sex);
+        let rules = Rules { sex, greville };
         Ok(Self(Model { form, rules }))
     }
 
-    /// 5q0, k and the flags of one table.
+    /// Returns 5q0, k and the flags of the one table that has these values of two inputs.
     fn solve_one(&self, names: [String; 2], values: [f64; 2]) -> PyResult<(f64, f64, u8)> {
-        let (inputs, columns) = (
-            [input(&names[0])?, input(&names[1])?],
-            values.map(Column::Same),
-        );
-        let (mut q, mut k, mut flags) = ([0.0], [0.0], [0]);
+        let inputs = to_inputs(&names)?;
+        let columns = values.map(Column::Same);
+        let mut q5 = 0.0;
+        let mut k = 0.0;
+        let mut flags = 0;
         let out = Output {
-            q: &mut q,
-            k: &mut k,
-            flags: &mut flags,
+            q: slice::from_mut(&mut q5),
+            k: slice::from_mut(&mut k),
+            flags: slice::from_mut(&mut flags),
         };
         self.0.solve(inputs, &columns, out).map_err(input_error)?;
-        Ok((q[0], k[0], flags[0]))
+        Ok((q5, k, flags))
     }
 
+    /// Returns 5q0, as a matrix of one column, with k and the flags of each row's table.
     fn solve<'py>(
         &self,
         py: Python<'py>,
@@ -101,27 +126,31 @@ impl TableModel {
         values: [Array<'py>; 2],
         rows: usize,
     ) -> PyResult<Batch<'py>> {
-        let inputs = [input(&names[0])?, input(&names[1])?];
-        fill_batch(py, &values, [rows, 1, 4 * HEAVY_ROWS], |_, columns, out| {
+        let inputs = to_inputs(&names)?;
+        let shape = [rows, 1, PIECE_ROWS];
+        fill_batch(py, &values, shape, |_, columns, out| {
             self.0.solve(inputs, columns, out)
         })
     }
 
+    /// Returns the matrices m and q, with a row for each 5q0 and k and a column for each age group.
     fn tables<'py>(
         &self,
+        py: Python<'py>,
         q5: Array<'py>,
         k: Array<'py>,
-    ) -> PyResult<[Bound<'py, PyArray2<f64>>; 2]> {
-        let (py, q5, k) = (q5.py(), q5.as_slice()?, k.as_slice()?);
-        let new = || -> PyResult<Bound<'py, PyArray2<f64>>> {
-            Ok(empty::<f64>(py, &[q5.len(), GROUPS])?.cast_into()?)
-        };
-        let out = [new()?, new()?];
-        let (mut m, mut q) = (out[0].readwrite(), out[1].readwrite());
-        let (m, q) = (m.as_slice_mut()?, q.as_slice_mut()?);
-        py.detach(|| self.0.tables(q5, k, m, q))
+    ) -> PyResult<[Matrix<'py>; 2]> {
+        let q5 = q5.as_slice()?;
+        let k = k.as_slice()?;
+        let m = empty_tables(py, q5.len())?;
+        let q = empty_tables(py, q5.len())?;
+        let mut writable_m = m.readwrite();
+        let mut writable_q = q.readwrite();
+        let m_values = writable_m.as_slice_mut()?;
+        let q_values = writable_q.as_slice_mut()?;
+        py.detach(|| self.0.tables(q5, k, m_values, q_values))
             .map_err(input_error)?;
-        Ok(out)
+        Ok([m, q])
     }
 }
 
@@ -132,6 +161,11 @@ pub fn complete_tables(
     mut q: PyReadwriteArray2<'_, f64>,
     sex: &str,
 ) -> PyResult<()> {
-    let (m, q) = (m.as_slice_mut()?, q.as_slice_mut()?);
-    rules(sex, true).complete(m, q).map_err(input_error)
+    let rules = Rules {
+        sex: to_sex(sex),
+        greville: true,
+    };
+    rules
+        .complete(m.as_slice_mut()?, q.as_slice_mut()?)
+        .map_err(input_error)
 }

@@ -1,100 +1,77 @@
 //! The life-table identities: every indicator as a function of q(x), with its derivatives.
+//!
+//! q(x) is the probability of dying between birth and age x. In the formulas, an indicator's
+//! interval runs from age s to age e.
 
-use crate::ages::{DAYS_PER_YEAR, FIVE_YEARS, Grid, Position};
-use crate::error::check_length;
-use crate::simd::{Kernel, Lanes, dispatch};
-use crate::{Error, threads};
+use super::indicator::{Indicator, Kind};
+use crate::Error;
+use crate::ages::{DAYS_PER_YEAR, Grid, Position};
+use crate::simd::Lanes;
 
-/// What an [`Indicator`] measures.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Kind {
-    /// q: the probability of dying in the interval, for those alive at its start.
-    Probability,
-    /// m: deaths per person-year, at a constant hazard within each group of the grid.
-    Rate,
-    /// z: the interval's cumulative hazard as a share of that of the first year.
-    HazardShare,
-    /// a: the mean years lived in the interval by those who die in it.
-    YearsLived,
-}
+/// With less hazard than this in a group, the slope of its mean survival is taken at zero hazard.
+const NEGLIGIBLE_HAZARD: f64 = 1e-8;
 
-/// A summary of mortality over the ages [`from`, `to`), in days.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Indicator {
-    /// What is measured.
-    pub kind: Kind,
-    /// The age at which the interval starts.
-    pub from: f64,
-    /// The age before which it ends.
-    pub to: f64,
-}
-
-impl Indicator {
-    /// The neonatal mortality rate, q(28d).
-    pub const NMR: Self = Self::q(0.0, 28.0);
-    /// The infant mortality rate, q(1y).
-    pub const IMR: Self = Self::q(0.0, DAYS_PER_YEAR);
-    /// The under-five mortality rate, q(5y).
-    pub const U5MR: Self = Self::q(0.0, FIVE_YEARS);
-
-    /// The probability of dying between two ages in days, for those alive at the first.
-    pub const fn q(from: f64, to: f64) -> Self {
-        let kind = Kind::Probability;
-        Self { kind, from, to }
-    }
-
-    /// Deaths per person-year between two ages in days.
-    pub const fn m(from: f64, to: f64) -> Self {
-        let kind = Kind::Rate;
-        Self { kind, from, to }
-    }
-}
-
-/// An indicator laid on a grid: the ages at which it needs q(x).
+/// An indicator laid on a grid, with the ages at which it needs q(x). These are called its points.
 #[derive(Debug, Clone)]
 pub(crate) struct Measure {
     pub indicator: Indicator,
-    /// `from` unless it is birth; grid ages inside, for m and a; `to`; one year, for z.
+    /// In order: `from`, unless it is birth; for m and a, the grid's ages inside the interval;
+    /// `to`; and for z, one year.
     pub points: Vec<Position>,
     /// The index of `to` among the points.
-    end: usize,
-    /// Years from the previous point, or from birth, to each point.
-    years: Vec<f64>,
+    end_point: usize,
+    /// The years from the previous point, or from birth, to each point up to `to`.
+    years_to_point: Vec<f64>,
+}
+
+/// An indicator's value, with its derivatives by q(s) and q(e) where the formula names them.
+///
+/// What they add through the person-years, or as q(1y), is written straight to the slopes.
+struct ValueAndEndSlopes<const N: usize, const FMA: bool> {
+    value: Lanes<N, FMA>,
+    by_start: Lanes<N, FMA>,
+    by_end: Lanes<N, FMA>,
 }
 
 impl Measure {
+    /// Lays an indicator on a grid. Fails if its ages are out of order, or beyond the grid.
     pub fn new(indicator: Indicator, grid: &Grid) -> Result<Self, Error> {
         let Indicator { kind, from, to } = indicator;
         let last = grid.last();
-        let reaches = kind != Kind::HazardShare || DAYS_PER_YEAR <= last;
-        if !(0.0 <= from && from < to && to <= last && reaches) {
+        let is_within_grid = 0.0 <= from && from < to && to <= last;
+        let lacks_first_year = kind == Kind::HazardShare && last < DAYS_PER_YEAR;
+        if !is_within_grid || lacks_first_year {
             return Err(Error::Interval { from, to, last });
         }
-        let mut days = if from > 0.0 { vec![from] } else { vec![] };
+
+        let mut days = Vec::new();
+        if from > 0.0 {
+            days.push(from);
+        }
         if matches!(kind, Kind::Rate | Kind::YearsLived) {
             days.extend(grid.days().iter().filter(|&&day| from < day && day < to));
         }
-        let end = days.len();
+        let end_point = days.len();
         days.push(to);
-        let starts = std::iter::once(&0.0).chain(&days);
-        let years = days
-            .iter()
-            .zip(starts)
-            .map(|(to, from)| (to - from) / DAYS_PER_YEAR)
-            .collect();
+
+        let mut years_to_point = Vec::with_capacity(days.len());
+        let mut previous_day = 0.0;
+        for &day in &days {
+            years_to_point.push((day - previous_day) / DAYS_PER_YEAR);
+            previous_day = day;
+        }
         if kind == Kind::HazardShare {
             days.push(DAYS_PER_YEAR);
         }
-        let points = days.iter().map(|&day| grid.position(day)).collect();
         Ok(Self {
             indicator,
-            points,
-            end,
-            years,
+            points: days.iter().map(|&day| grid.position(day)).collect(),
+            end_point,
+            years_to_point,
         })
     }
 
+    /// Lays several indicators on a grid.
     pub fn all(indicators: &[Indicator], grid: &Grid) -> Result<Vec<Self>, Error> {
         indicators
             .iter()
@@ -102,257 +79,287 @@ impl Measure {
             .collect()
     }
 
+    /// Returns the most points that any of the measures has.
     pub fn most_points(measures: &[Self]) -> usize {
-        measures
-            .iter()
-            .map(|measure| measure.points.len())
-            .max()
-            .unwrap_or(0)
+        let counts = measures.iter().map(|measure| measure.points.len());
+        counts.max().unwrap_or(0)
     }
 
-    /// Whether the indicator is q(x) itself at its one point.
+    /// Returns whether the indicator is q(x) itself, at its one point.
+    #[inline]
     pub fn is_cumulative(&self) -> bool {
         self.indicator.kind == Kind::Probability && self.indicator.from == 0.0
     }
 
-    /// q at the points, for a block of schedules of so many ages.
+    /// Returns whether the interval starts after birth, so that its start is the first point.
     #[inline(always)]
-    pub fn load<const N: usize, const F: bool>(
+    fn starts_after_birth(&self) -> bool {
+        self.indicator.from > 0.0
+    }
+
+    /// Writes q at each point, for a block of schedules with a row of `age_count` values each.
+    #[inline(always)]
+    pub fn interpolate<const N: usize, const FMA: bool>(
         &self,
-        q: &[f64],
-        ages: usize,
-        at_points: &mut [Lanes<N, F>],
+        schedules: &[f64],
+        age_count: usize,
+        q_at_points: &mut [Lanes<N, FMA>],
     ) {
-        for (point, lanes) in self.points.iter().zip(at_points) {
-            for (lane, row) in lanes.0.iter_mut().zip(q.chunks_exact(ages)) {
-                *lane = point.probability(row);
+        for (point, lanes) in self.points.iter().zip(q_at_points) {
+            for (q, schedule) in lanes.0.iter_mut().zip(schedules.chunks_exact(age_count)) {
+                *q = point.probability(schedule);
             }
         }
     }
 
-    /// The indicator from q at the points; `slope` receives its derivative by each of those q.
+    /// Returns the indicator from `q` at the points, and writes its derivative by each to `slopes`.
     #[inline(always)]
-    pub fn value<const N: usize, const F: bool>(
+    pub fn value<const N: usize, const FMA: bool>(
         &self,
-        q: &[Lanes<N, F>],
-        slope: &mut [Lanes<N, F>],
-    ) -> Lanes<N, F> {
-        let (zero, one) = (Lanes::splat(0.0), Lanes::splat(1.0));
-        let (end, late) = (self.end, self.indicator.from > 0.0);
-        let q_start = if late { q[0] } else { zero };
-        let deaths = q[end] - q_start;
-        slope[..self.points.len()].fill(zero);
-        let (value, by_start, by_end) = match self.indicator.kind {
-            Kind::Probability => {
-                let per_survivor = one / q_start.complement();
-                let value = deaths * per_survivor;
-                (value, (value - 1.0) * per_survivor, per_survivor)
-            }
-            Kind::HazardShare => {
-                let first_year = hazard(q[end + 1]);
-                let value = hazard(deaths / q_start.complement()) / first_year;
-                slope[end + 1] = value / (first_year * (q[end + 1] - 1.0));
-                let by_start = one / (first_year * (q_start - 1.0));
-                (value, by_start, one / (first_year * q[end].complement()))
-            }
-            Kind::Rate => {
-                let per_year = one / self.person_years(q, slope);
-                let value = deaths * per_year;
-                for by_point in &mut slope[..=end] {
-                    *by_point = zero - *by_point * value * per_year;
-                }
-                (value, zero - per_year, per_year)
-            }
-            Kind::YearsLived => {
-                let span = (self.indicator.to - self.indicator.from) / DAYS_PER_YEAR;
-                let value = (self.person_years(q, slope) - q[end].complement() * span) / deaths;
-                for by_point in &mut slope[..=end] {
-                    *by_point = *by_point / deaths;
-                }
-                (value, value / deaths, (Lanes::splat(span) - value) / deaths)
-            }
+        q: &[Lanes<N, FMA>],
+        slopes: &mut [Lanes<N, FMA>],
+    ) -> Lanes<N, FMA> {
+        let zero = Lanes::splat(0.0);
+        let q_start = if self.starts_after_birth() {
+            q[0]
+        } else {
+            zero
         };
-        slope[end] = slope[end] + by_end;
-        if late {
-            slope[0] = slope[0] + by_start;
+        slopes[..self.points.len()].fill(zero);
+        let result = match self.indicator.kind {
+            Kind::Probability => self.probability(q_start, q),
+            Kind::HazardShare => self.hazard_share(q_start, q, slopes),
+            Kind::Rate => self.rate(q_start, q, slopes),
+            Kind::YearsLived => self.years_lived(q_start, q, slopes),
+        };
+        slopes[self.end_point] = slopes[self.end_point] + result.by_end;
+        if self.starts_after_birth() {
+            slopes[0] = slopes[0] + result.by_start;
         }
-        value
+        result.value
     }
 
-    /// Person-years per birth in the interval; their derivatives are added to `slope`.
+    /// Returns the probability of dying, (q(e) - q(s)) / (1 - q(s)).
     #[inline(always)]
-    fn person_years<const N: usize, const F: bool>(
+    fn probability<const N: usize, const FMA: bool>(
         &self,
-        q: &[Lanes<N, F>],
-        slope: &mut [Lanes<N, F>],
-    ) -> Lanes<N, F> {
+        q_start: Lanes<N, FMA>,
+        q: &[Lanes<N, FMA>],
+    ) -> ValueAndEndSlopes<N, FMA> {
+        let deaths = q[self.end_point] - q_start;
+        let per_survivor = Lanes::splat(1.0) / q_start.complement();
+        let value = deaths * per_survivor;
+        ValueAndEndSlopes {
+            value,
+            by_start: (value - 1.0) * per_survivor,
+            by_end: per_survivor,
+        }
+    }
+
+    /// Returns z, the interval's cumulative hazard over that of the first year.
+    #[inline(always)]
+    fn hazard_share<const N: usize, const FMA: bool>(
+        &self,
+        q_start: Lanes<N, FMA>,
+        q: &[Lanes<N, FMA>],
+        slopes: &mut [Lanes<N, FMA>],
+    ) -> ValueAndEndSlopes<N, FMA> {
+        let one = Lanes::splat(1.0);
+        let q_end = q[self.end_point];
+        let one_year_point = self.end_point + 1;
+        let first_year_hazard = cumulative_hazard(q[one_year_point]);
+        let interval_hazard = cumulative_hazard((q_end - q_start) / q_start.complement());
+        let value = interval_hazard / first_year_hazard;
+        slopes[one_year_point] = value / (first_year_hazard * (q[one_year_point] - 1.0));
+        ValueAndEndSlopes {
+            value,
+            by_start: one / (first_year_hazard * (q_start - 1.0)),
+            by_end: one / (first_year_hazard * q_end.complement()),
+        }
+    }
+
+    /// Returns the death rate m = (q(e) - q(s)) / L, where L is the person-years per birth.
+    #[inline(always)]
+    fn rate<const N: usize, const FMA: bool>(
+        &self,
+        q_start: Lanes<N, FMA>,
+        q: &[Lanes<N, FMA>],
+        slopes: &mut [Lanes<N, FMA>],
+    ) -> ValueAndEndSlopes<N, FMA> {
+        let zero = Lanes::splat(0.0);
+        let deaths = q[self.end_point] - q_start;
+        let per_person_year = Lanes::splat(1.0) / self.person_years(q, slopes);
+        let value = deaths * per_person_year;
+        for slope in &mut slopes[..=self.end_point] {
+            *slope = zero - *slope * value * per_person_year;
+        }
+        ValueAndEndSlopes {
+            value,
+            by_start: zero - per_person_year,
+            by_end: per_person_year,
+        }
+    }
+
+    /// Returns the mean years lived by those who die, a = (L - (e - s)(1 - q(e))) / (q(e) - q(s)).
+    #[inline(always)]
+    fn years_lived<const N: usize, const FMA: bool>(
+        &self,
+        q_start: Lanes<N, FMA>,
+        q: &[Lanes<N, FMA>],
+        slopes: &mut [Lanes<N, FMA>],
+    ) -> ValueAndEndSlopes<N, FMA> {
+        let q_end = q[self.end_point];
+        let deaths = q_end - q_start;
+        let interval_years = (self.indicator.to - self.indicator.from) / DAYS_PER_YEAR;
+        let lived_by_survivors = q_end.complement() * interval_years;
+        let value = (self.person_years(q, slopes) - lived_by_survivors) / deaths;
+        for slope in &mut slopes[..=self.end_point] {
+            *slope = *slope / deaths;
+        }
+        ValueAndEndSlopes {
+            value,
+            by_start: value / deaths,
+            by_end: (Lanes::splat(interval_years) - value) / deaths,
+        }
+    }
+
+    /// Returns L, the person-years per birth in the interval, and adds its derivatives to `slopes`.
+    ///
+    /// The hazard is constant from each point to the next.
+    #[inline(always)]
+    fn person_years<const N: usize, const FMA: bool>(
+        &self,
+        q: &[Lanes<N, FMA>],
+        slopes: &mut [Lanes<N, FMA>],
+    ) -> Lanes<N, FMA> {
+        let first_group_end = if self.starts_after_birth() { 1 } else { 0 };
         let mut total = Lanes::splat(0.0);
-        for point in usize::from(self.indicator.from > 0.0)..=self.end {
-            let alive = if point == 0 {
+        for point in first_group_end..=self.end_point {
+            let alive_at_start = if point == 0 {
                 Lanes::splat(1.0)
             } else {
                 q[point - 1].complement()
             };
-            let survival = q[point].complement() / alive;
+            let survival = q[point].complement() / alive_at_start;
             let log_survival = survival.ln();
             let mean = mean_survival(survival, log_survival);
-            let by_survival =
-                ((mean / survival).complement() / log_survival).zip(log_survival, |exact, log| {
-                    if log.abs() < 1e-8 { 0.5 } else { exact }
-                });
-            let years = self.years[point];
-            total = total + alive * mean * years;
-            slope[point] = slope[point] - by_survival * years;
+            let mean_slope = mean_survival_slope(mean, survival, log_survival);
+            let years = self.years_to_point[point];
+            total = total + alive_at_start * mean * years;
+            slopes[point] = slopes[point] - mean_slope * years;
             if point > 0 {
-                slope[point - 1] = slope[point - 1] - (mean - survival * by_survival) * years;
+                slopes[point - 1] = slopes[point - 1] - (mean - survival * mean_slope) * years;
             }
         }
         total
     }
 
-    /// Turns ln q at the points into the log of the indicator and its derivatives by each ln q.
-    /// `log_q` is overwritten.
+    /// Returns the log of the indicator from `log_q` at the points, which it overwrites.
+    ///
+    /// `slopes` receives its derivative by each ln q.
     #[inline(always)]
-    pub fn log_value<const N: usize, const F: bool>(
+    pub fn log_value<const N: usize, const FMA: bool>(
         &self,
-        log_q: &mut [Lanes<N, F>],
-        slope: &mut [Lanes<N, F>],
-    ) -> Lanes<N, F> {
+        log_q: &mut [Lanes<N, FMA>],
+        slopes: &mut [Lanes<N, FMA>],
+    ) -> Lanes<N, FMA> {
         if self.is_cumulative() {
-            slope[0] = Lanes::splat(1.0);
+            slopes[0] = Lanes::splat(1.0);
             return log_q[0];
         }
         let q = &mut log_q[..self.points.len()];
         for at_point in q.iter_mut() {
             *at_point = at_point.exp();
         }
-        let value = self.value(q, slope);
+        self.value_with_log_slopes(q, slopes).ln()
+    }
+
+    /// Returns the indicator from `q` at the points, and writes d ln(indicator) / d ln q for each.
+    #[inline(always)]
+    pub fn value_with_log_slopes<const N: usize, const FMA: bool>(
+        &self,
+        q: &[Lanes<N, FMA>],
+        slopes: &mut [Lanes<N, FMA>],
+    ) -> Lanes<N, FMA> {
+        let value = self.value(q, slopes);
         let inverse = Lanes::splat(1.0) / value;
-        for (by_point, &at_point) in slope.iter_mut().zip(q.iter()) {
-            *by_point = *by_point * at_point * inverse;
+        for (slope, &q) in slopes.iter_mut().zip(&q[..self.points.len()]) {
+            *slope = *slope * q * inverse;
         }
-        value.ln()
+        value
     }
 }
 
-/// The mean share alive over a group at constant hazard. Dividing by the log of the rounded
-/// survival cancels its rounding, so few deaths lose no digits.
+/// Returns the mean share alive over a group at constant hazard, (p - 1) / ln p for a survival p.
+///
+/// Dividing by the log of the rounded survival cancels its rounding, so few deaths lose no digits.
 #[inline(always)]
-fn mean_survival<const N: usize, const F: bool>(
-    survival: Lanes<N, F>,
-    log_survival: Lanes<N, F>,
-) -> Lanes<N, F> {
-    survival.zip(log_survival, |survival, log| {
-        if log == 0.0 {
+fn mean_survival<const N: usize, const FMA: bool>(
+    survival: Lanes<N, FMA>,
+    log_survival: Lanes<N, FMA>,
+) -> Lanes<N, FMA> {
+    survival.zip(log_survival, |survival, log_survival| {
+        if log_survival == 0.0 {
             1.0
         } else {
-            (survival - 1.0) / log
+            (survival - 1.0) / log_survival
         }
     })
 }
 
-/// -ln(1 - q).
+/// Returns the derivative of [`mean_survival`] by p, (1 - mean / p) / ln p, which is ½ at p = 1.
 #[inline(always)]
-fn hazard<const N: usize, const F: bool>(q: Lanes<N, F>) -> Lanes<N, F> {
-    q / mean_survival(q.complement(), q.complement().ln())
-}
-
-/// Indicators laid on a grid, to be evaluated on any schedules.
-#[derive(Debug, Clone)]
-pub struct Evaluator {
-    ages: usize,
-    measures: Vec<Measure>,
-}
-
-impl Evaluator {
-    /// Fails if an indicator reaches beyond the grid.
-    pub fn new(grid: &Grid, indicators: &[Indicator]) -> Result<Self, Error> {
-        Ok(Self {
-            ages: grid.len(),
-            measures: Measure::all(indicators, grid)?,
-        })
-    }
-
-    /// The number of indicators.
-    pub fn len(&self) -> usize {
-        self.measures.len()
-    }
-
-    /// Whether there are no indicators.
-    pub fn is_empty(&self) -> bool {
-        self.measures.is_empty()
-    }
-
-    /// Writes each indicator of each schedule of `q` to `out`, a row per schedule.
-    pub fn evaluate(&self, q: &[f64], out: &mut [f64]) -> Result<(), Error> {
-        const TASK_ROWS: usize = 8192;
-        let (ages, measures) = (self.ages, &self.measures[..]);
-        let rows = q.len() / ages;
-        check_length("q", q.len(), rows * ages)?;
-        check_length("the output", out.len(), rows * measures.len())?;
-        let tasks = q
-            .chunks(TASK_ROWS * ages)
-            .zip(out.chunks_mut(TASK_ROWS * measures.len().max(1)))
-            .map(|(q, out)| Evaluation {
-                ages,
-                measures,
-                q,
-                out,
-            });
-        threads::for_each(tasks.collect(), dispatch);
-        Ok(())
-    }
-}
-
-/// [`Evaluator::evaluate`] for a single use.
-pub fn evaluate(
-    grid: &Grid,
-    q: &[f64],
-    indicators: &[Indicator],
-    out: &mut [f64],
-) -> Result<(), Error> {
-    Evaluator::new(grid, indicators)?.evaluate(q, out)
-}
-
-struct Evaluation<'a> {
-    ages: usize,
-    measures: &'a [Measure],
-    q: &'a [f64],
-    out: &'a mut [f64],
-}
-
-impl Kernel for Evaluation<'_> {
-    #[inline(always)]
-    fn run<const FMA: bool>(self) {
-        const N: usize = 16;
-        let Self {
-            ages,
-            measures,
-            q,
-            out,
-        } = self;
-        let mut at_points = vec![Lanes::<N, FMA>::splat(0.0); Measure::most_points(measures)];
-        let mut slope = at_points.clone();
-        for (q, out) in q.chunks(N * ages).zip(out.chunks_mut(N * measures.len())) {
-            for (column, measure) in measures.iter().enumerate() {
-                measure.load(q, ages, &mut at_points);
-                let values = measure.value(&at_points, &mut slope);
-                for (row, value) in out.chunks_exact_mut(measures.len()).zip(values.0) {
-                    row[column] = value;
-                }
-            }
+fn mean_survival_slope<const N: usize, const FMA: bool>(
+    mean: Lanes<N, FMA>,
+    survival: Lanes<N, FMA>,
+    log_survival: Lanes<N, FMA>,
+) -> Lanes<N, FMA> {
+    let slope = (mean / survival).complement() / log_survival;
+    slope.zip(log_survival, |slope, log_survival| {
+        if log_survival.abs() < NEGLIGIBLE_HAZARD {
+            0.5
+        } else {
+            slope
         }
-    }
+    })
+}
+
+/// Returns -ln(1 - q), without losing the digits of a small q.
+#[inline(always)]
+fn cumulative_hazard<const N: usize, const FMA: bool>(q: Lanes<N, FMA>) -> Lanes<N, FMA> {
+    let survival = q.complement();
+    q / mean_survival(survival, survival.ln())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    const STEP: f64 = 1e-5;
+
+    /// The log of an indicator, and its slope by ln q at one point.
+    struct Linearized {
+        log_value: f64,
+        slope: f64,
+    }
+
+    /// Evaluates a measure on a fixed schedule, with ln q at one point moved by `shift`.
+    fn linearize(measure: &Measure, point: usize, shift: f64) -> Linearized {
+        let log_q = [0.02, 0.03, 0.08, 0.15].map(f64::ln);
+        let mut at_points: Vec<_> = (measure.points.iter())
+            .map(|position| Lanes::<1, false>([position.blend(|age| log_q[age])]))
+            .collect();
+        at_points[point][0] += shift;
+        let mut slopes = at_points.clone();
+        Linearized {
+            log_value: measure.log_value(&mut at_points, &mut slopes)[0],
+            slope: slopes[point][0],
+        }
+    }
+
     #[test]
     fn slopes_match_central_differences() {
         let grid = Grid::new(vec![7.0, 28.0, 365.25, 1826.25]).unwrap();
-        let log_q = [0.02f64.ln(), 0.03f64.ln(), 0.08f64.ln(), 0.15f64.ln()];
         for kind in [
             Kind::Probability,
             Kind::Rate,
@@ -361,20 +368,11 @@ mod tests {
         ] {
             for (from, to) in [(0.0, 28.0), (3.0, 100.0), (28.0, 1826.25)] {
                 let measure = Measure::new(Indicator { kind, from, to }, &grid).unwrap();
-                let evaluate = |moved: usize, by: f64| {
-                    let blend =
-                        |point: &Position| Lanes::<1, false>([point.blend(|age| log_q[age])]);
-                    let mut at_points: Vec<_> = measure.points.iter().map(blend).collect();
-                    at_points[moved].0[0] += by;
-                    let mut slope = at_points.clone();
-                    (
-                        measure.log_value(&mut at_points, &mut slope).0[0],
-                        slope[moved].0[0],
-                    )
-                };
                 for point in 0..measure.points.len() {
-                    let numeric = (evaluate(point, 1e-5).0 - evaluate(point, -1e-5).0) / 2e-5;
-                    let exact = evaluate(point, 0.0).1;
+                    let above = linearize(&measure, point, STEP).log_value;
+                    let below = linearize(&measure, point, -STEP).log_value;
+                    let numeric = (above - below) / (2.0 * STEP);
+                    let exact = linearize(&measure, point, 0.0).slope;
                     assert!(
                         (numeric - exact).abs() < 1e-7,
                         "{kind:?} {from}-{to}: {numeric} {exact}"

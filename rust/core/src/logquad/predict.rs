@@ -1,218 +1,291 @@
-//! Eq. 1 for a batch.
+//! Evaluates Eq. 1 for a batch: from each row's level and shape to its schedule and flags.
 
-use super::model::PACK;
+use super::model::flag_if;
 use super::{Coefficients, Column, Model, Output, flags};
-use crate::simd::{Kernel, Lanes, dispatch, math, try_quadratic_rows};
+use crate::simd::{Kernel, Lanes, PACK, dispatch, math, try_quadratic_rows};
 use crate::{Error, mixture, threads};
 
-/// Rows worked on together: few enough to stay in the first-level cache.
-pub(super) const BLOCK: usize = 32;
-/// Rows given to a thread at a time: more than a huge page, so threads seldom fault the same one.
+/// The rows that are worked on together: few enough to stay in the first-level cache.
+pub(super) const BLOCK_ROWS: usize = 32;
+/// The rows that are given to a thread at a time: more than a huge page of memory, so that threads
+/// seldom fault the same one.
 pub(super) const TASK_ROWS: usize = 16_384;
 
+/// The level and shape of each row of a block. Both forms of the level are NaN in a failed row.
+#[derive(Clone, Copy)]
+pub(super) struct Parameters<const N: usize, const FMA: bool> {
+    /// This is kept beside its logarithm so that a q(5y) that was given comes back exactly.
+    pub q5: Lanes<N, FMA>,
+    pub h: Lanes<N, FMA>,
+    pub k: Lanes<N, FMA>,
+}
+
+impl<const FMA: bool> Parameters<BLOCK_ROWS, FMA> {
+    /// Reads the block that starts at `first_row`. A row fails unless 0 < q(5y) < 1 and k is finite.
+    #[inline(always)]
+    fn read(q5: Column, k: Column, first_row: usize) -> Self {
+        let k = k.lanes(first_row);
+        let q5 = q5.lanes(first_row).zip(k, |q5, k| {
+            let is_usable = (q5 > 0.0) & (q5 < 1.0) & k.is_finite();
+            if is_usable { q5 } else { f64::NAN }
+        });
+        Self { q5, h: q5.ln(), k }
+    }
+}
+
 impl Model {
-    /// The schedule for each q(5y) and k.
+    /// Writes the schedule of each q(5y) and k to `out`.
     pub fn predict(&self, q5: Column, k: Column, out: Output) -> Result<(), Error> {
-        let ages = self.grid().len();
-        let rows = out.rows(ages)?;
+        let age_count = self.grid().len();
+        let rows = out.rows(age_count)?;
         q5.check(rows)?;
         k.check(rows)?;
-        let tasks = out.split(TASK_ROWS, ages).map(|(first, out)| Prediction {
+        let pieces = out.split(TASK_ROWS, age_count);
+        let tasks = pieces.map(|(first_row, out)| PredictTask {
             model: self,
-            q5: q5.skip(first),
-            k: k.skip(first),
+            q5: q5.skip(first_row),
+            k: k.skip(first_row),
             out,
         });
         threads::for_each(tasks.collect(), dispatch);
         Ok(())
     }
 
-    /// As [`Self::predict`], where `which` gives each row's place among models of the same ages.
+    /// Does as [`Self::predict`], with a choice of model for each row.
+    ///
+    /// `which` gives each row's index among `models`, which must all have the same ages.
     pub fn predict_mixed(
         models: &[&Self],
         which: &[u16],
         [q5, k]: [Column; 2],
         out: Output,
     ) -> Result<(), Error> {
-        let days = models.first().map(|model| model.grid().days());
-        if days.is_none() || models.iter().any(|model| Some(model.grid().days()) != days) {
+        let has_other_ages = |model: &&Self| model.grid().days() != models[0].grid().days();
+        if models.is_empty() || models.iter().any(has_other_ages) {
             return Err(Error::Model("mixed models must have the same ages"));
         }
-        let ages = models[0].grid().len();
-        let rows = out.rows(ages)?;
+        let age_count = models[0].grid().len();
+        let rows = out.rows(age_count)?;
         mixture::check_groups(which, models.len(), rows)?;
         q5.check(rows)?;
         k.check(rows)?;
-        let tasks = out.split(TASK_ROWS, ages).map(|(first, out)| Mixed {
+        let pieces = out.split(TASK_ROWS, age_count);
+        let tasks = pieces.map(|(first_row, out)| PredictMixedTask {
             models,
-            which: &which[first..],
-            q5: q5.skip(first),
-            k: k.skip(first),
+            model_of_row: &which[first_row..],
+            q5: q5.skip(first_row),
+            k: k.skip(first_row),
             out,
         });
         threads::for_each(tasks.collect(), dispatch);
         Ok(())
     }
 
+    /// Returns room for log₂ q of so many rows, and for the padding of the last.
     pub(super) fn scratch(&self, rows: usize) -> Vec<f64> {
         vec![0.0; rows * self.grid().len() + PACK]
     }
 
-    /// log₂ q of one row. Its padding lands on the start of the next row, which overwrites it.
+    /// Writes up to `N` schedules with their k and flags. A row whose h is NaN comes out as NaN.
     #[inline(always)]
-    fn log_schedule<const FMA: bool>(&self, h: f64, k: f64, scratch: &mut [f64]) {
-        let (targets, _) = scratch.as_chunks_mut::<PACK>();
-        for (target, [a, b, c, v]) in targets.iter_mut().zip(&self.packs) {
-            let mut log_q = [0.0; PACK];
-            for i in 0..PACK {
-                let age = Coefficients {
-                    a: a[i],
-                    b: b[i],
-                    c: c[i],
-                    v: v[i],
-                };
-                log_q[i] = age.log_q::<FMA>(h, k);
-            }
-            *target = log_q;
-        }
-    }
-
-    /// Writes up to `N` schedules and their flags. A row whose h is NaN comes out as NaN.
-    #[inline(always)]
-    pub(super) fn fill<const N: usize, const FMA: bool>(
+    pub(super) fn write_block<const N: usize, const FMA: bool>(
         &self,
-        [q5, h, k]: [Lanes<N, FMA>; 3],
+        block: Parameters<N, FMA>,
         scratch: &mut [f64],
         out: &mut Output,
     ) {
-        let (ages, rows) = (self.grid().len(), out.flags.len().min(N));
-        let mut within = true;
+        let Parameters { q5, h, k } = block;
+        let age_count = self.grid().len();
+        let rows = out.flags.len().min(N);
+        let mut all_within_ranges = true;
         for lane in 0..N {
-            within &= self.within_ranges(q5.0[lane], k.0[lane]);
+            all_within_ranges &= self.within_ranges(q5[lane], k[lane]);
         }
-        let doubtful = self.doubtful_rises.as_ref().filter(|_| within);
-        if !try_quadratic_rows(&self.packs, &h.0[..rows], &k.0, ages, out.q) {
+        let checks = self.checks(all_within_ranges);
+
+        if !try_quadratic_rows(&self.packs, &h.0[..rows], &k.0, age_count, out.q) {
             for row in 0..rows {
-                self.log_schedule::<FMA>(h.0[row], k.0[row], &mut scratch[row * ages..]);
+                self.write_log2_schedule::<FMA>(h[row], k[row], &mut scratch[row * age_count..]);
             }
-            exp2_each::<FMA>(scratch, doubtful.is_some(), out.q);
+            write_exp2::<FMA>(scratch, checks.is_moderate, out.q);
         }
-        let mut least_rise = [0.0; N];
-        for rise in doubtful.unwrap_or(&self.rises) {
-            for (lane, least) in least_rise.iter_mut().enumerate() {
-                let rise = rise.log_q::<FMA>(h.0[lane], k.0[lane]);
-                *least = if rise < *least { rise } else { *least };
-            }
+        let least_rise = least_rise(checks.rises, h, k);
+        let mut block_flags = [0; N];
+        for (lane, row_flags) in block_flags.iter_mut().enumerate() {
+            *row_flags = self.row_flags(q5[lane], h[lane], k[lane], least_rise[lane] < 0.0);
         }
-        let mut marks = [0; N];
-        for (lane, mark) in marks.iter_mut().enumerate() {
-            let doubts = self.range_flags(q5.0[lane], k.0[lane])
-                | (u8::from(least_rise[lane] < 0.0) * flags::NON_MONOTONE);
-            *mark = if h.0[lane].is_nan() {
-                flags::BAD_INPUT
-            } else {
-                doubts
-            };
-        }
-        out.flags.copy_from_slice(&marks[..rows]);
+        out.flags.copy_from_slice(&block_flags[..rows]);
         out.k.copy_from_slice(&k.0[..rows]);
-        for (row, &q5) in out.q.chunks_exact_mut(ages).zip(&q5.0) {
-            row[ages - 1] = q5;
+        write_exact_q5(q5, age_count, out.q);
+    }
+
+    /// Writes log₂ q of one row. Its padding lands on the next row, which then overwrites it.
+    #[inline(always)]
+    fn write_log2_schedule<const FMA: bool>(&self, h: f64, k: f64, scratch: &mut [f64]) {
+        let (targets, _) = scratch.as_chunks_mut::<PACK>();
+        for (target, pack) in targets.iter_mut().zip(&self.packs) {
+            let mut log2_q = [0.0; PACK];
+            for (lane, value) in log2_q.iter_mut().enumerate() {
+                let age = Coefficients {
+                    a: pack.a[lane],
+                    b: pack.b[lane],
+                    c: pack.c[lane],
+                    v: pack.v[lane],
+                };
+                *value = age.log_q::<FMA>(h, k);
+            }
+            *target = log2_q;
+        }
+    }
+
+    /// Returns the care that some rows need, which is less if they lie within the model's ranges.
+    #[inline(always)]
+    fn checks(&self, within_ranges: bool) -> Checks<'_> {
+        match &self.doubtful_rises {
+            Some(doubtful_rises) if within_ranges => Checks {
+                rises: doubtful_rises,
+                is_moderate: true,
+            },
+            _ => Checks {
+                rises: &self.rises,
+                is_moderate: false,
+            },
+        }
+    }
+
+    /// Returns the flags of one row, given whether its q(x) falls anywhere.
+    #[inline(always)]
+    fn row_flags(&self, q5: f64, h: f64, k: f64, falls: bool) -> u8 {
+        let doubts = self.range_flags(q5, k) | flag_if(falls, flags::NON_MONOTONE);
+        if h.is_nan() { flags::BAD_INPUT } else { doubts }
+    }
+}
+
+/// What must be checked for some rows.
+struct Checks<'a> {
+    /// The rises from one age to the next that may be negative.
+    rises: &'a [Coefficients],
+    /// Whether ln q is known to be moderate, so that exp need not allow for overflow.
+    is_moderate: bool,
+}
+
+/// Returns in each lane the most negative of the rises, or zero if none is negative.
+#[inline(always)]
+fn least_rise<const N: usize, const FMA: bool>(
+    rises: &[Coefficients],
+    h: Lanes<N, FMA>,
+    k: Lanes<N, FMA>,
+) -> Lanes<N, FMA> {
+    let mut least = Lanes::splat(0.0);
+    for rise in rises {
+        least = least.at_most(h.zip(k, |h, k| rise.log_q::<FMA>(h, k)));
+    }
+    least
+}
+
+/// Writes 2 to the power of each of `log2_q` to `out`.
+#[inline(always)]
+fn write_exp2<const FMA: bool>(log2_q: &[f64], is_moderate: bool, out: &mut [f64]) {
+    let pairs = out.iter_mut().zip(log2_q);
+    if is_moderate {
+        for (q, &log2_q) in pairs {
+            *q = math::exp2_moderate::<FMA>(log2_q);
+        }
+    } else {
+        for (q, &log2_q) in pairs {
+            *q = math::exp2::<FMA>(log2_q);
         }
     }
 }
 
-struct Prediction<'a> {
+/// Ends each schedule with q(5y) itself, in place of the rounded exp of its logarithm.
+#[inline(always)]
+fn write_exact_q5<const N: usize, const FMA: bool>(
+    q5: Lanes<N, FMA>,
+    age_count: usize,
+    schedules: &mut [f64],
+) {
+    for (schedule, &q5) in schedules.chunks_exact_mut(age_count).zip(&q5.0) {
+        schedule[age_count - 1] = q5;
+    }
+}
+
+/// One thread's rows of [`Model::predict`].
+struct PredictTask<'a> {
     model: &'a Model,
     q5: Column<'a>,
     k: Column<'a>,
     out: Output<'a>,
 }
 
-impl Kernel for Prediction<'_> {
+impl Kernel for PredictTask<'_> {
     #[inline(always)]
     fn run<const FMA: bool>(self) {
-        let mut scratch = self.model.scratch(BLOCK.min(self.out.flags.len()));
-        for (first, mut out) in self.out.split(BLOCK, self.model.grid().len()) {
-            let k = self.k.lanes::<BLOCK, FMA>(first);
-            let q5 = usable_levels(self.q5.lanes(first), k);
-            self.model.fill([q5, q5.ln(), k], &mut scratch, &mut out);
+        let mut scratch = self.model.scratch(BLOCK_ROWS.min(self.out.flags.len()));
+        for (first_row, mut out) in self.out.split(BLOCK_ROWS, self.model.grid().len()) {
+            let block = Parameters::<BLOCK_ROWS, FMA>::read(self.q5, self.k, first_row);
+            self.model.write_block(block, &mut scratch, &mut out);
         }
     }
 }
 
-#[inline(always)]
-fn usable_levels<const FMA: bool>(
-    q5: Lanes<BLOCK, FMA>,
-    k: Lanes<BLOCK, FMA>,
-) -> Lanes<BLOCK, FMA> {
-    q5.zip(k, |q5, k| {
-        if (q5 > 0.0) & (q5 < 1.0) & k.is_finite() {
-            q5
-        } else {
-            f64::NAN
-        }
-    })
-}
-
+/// One thread's rows of [`Model::predict_mixed`].
+///
 /// Vectors run along the ages of a row, so rows of different models need no sorting.
-struct Mixed<'a> {
+struct PredictMixedTask<'a> {
     models: &'a [&'a Model],
-    which: &'a [u16],
+    model_of_row: &'a [u16],
     q5: Column<'a>,
     k: Column<'a>,
     out: Output<'a>,
 }
 
-impl Kernel for Mixed<'_> {
+impl Kernel for PredictMixedTask<'_> {
     #[inline(always)]
     fn run<const FMA: bool>(self) {
-        let (ages, mut scratch) = (self.models[0].grid().len(), self.models[0].scratch(BLOCK));
-        for (first, out) in self.out.split(BLOCK, ages) {
-            let k = self.k.lanes::<BLOCK, FMA>(first);
-            let q5 = usable_levels(self.q5.lanes(first), k);
-            let (h, mut written, mut moderate) = (q5.ln(), false, true);
-            for (row, &place) in self.which[first..][..out.flags.len()].iter().enumerate() {
-                let model = self.models[usize::from(place)];
-                let (q5, h, k) = (q5.0[row], h.0[row], k.0[row]);
-                written =
-                    try_quadratic_rows(&model.packs, &[h], &[k], ages, &mut out.q[row * ages..]);
-                if !written {
-                    model.log_schedule::<FMA>(h, k, &mut scratch[row * ages..]);
-                }
-                let doubtful = model
-                    .doubtful_rises
-                    .as_ref()
-                    .filter(|_| model.within_ranges(q5, k));
-                moderate &= doubtful.is_some();
-                let mut falls = false;
-                for rise in doubtful.unwrap_or(&model.rises) {
-                    falls |= rise.log_q::<FMA>(h, k) < 0.0;
-                }
-                let doubts = model.range_flags(q5, k) | (u8::from(falls) * flags::NON_MONOTONE);
-                out.flags[row] = if h.is_nan() { flags::BAD_INPUT } else { doubts };
-                out.k[row] = k;
-            }
-            if !written {
-                exp2_each::<FMA>(&scratch, moderate, out.q);
-            }
-            for (row, &q5) in out.q.chunks_exact_mut(ages).zip(&q5.0) {
-                row[ages - 1] = q5;
-            }
+        let age_count = self.models[0].grid().len();
+        let mut scratch = self.models[0].scratch(BLOCK_ROWS);
+        for (first_row, out) in self.out.split(BLOCK_ROWS, age_count) {
+            let block = Parameters::<BLOCK_ROWS, FMA>::read(self.q5, self.k, first_row);
+            let model_of_row = &self.model_of_row[first_row..][..out.flags.len()];
+            write_mixed_block(self.models, model_of_row, block, &mut scratch, out);
         }
     }
 }
 
+/// Does as [`Model::write_block`], with each row's own model.
 #[inline(always)]
-fn exp2_each<const FMA: bool>(logs: &[f64], moderate: bool, out: &mut [f64]) {
-    let values = out.iter_mut().zip(logs);
-    if moderate {
-        for (q, &log_q) in values {
-            *q = math::exp2_moderate::<FMA>(log_q);
+fn write_mixed_block<const FMA: bool>(
+    models: &[&Model],
+    model_of_row: &[u16],
+    block: Parameters<BLOCK_ROWS, FMA>,
+    scratch: &mut [f64],
+    out: Output,
+) {
+    let age_count = models[0].grid().len();
+    let mut logs_are_in_scratch = false;
+    let mut all_moderate = true;
+    for (row, &model_index) in model_of_row.iter().enumerate() {
+        let model = models[usize::from(model_index)];
+        let q5 = block.q5[row];
+        let h = block.h[row];
+        let k = block.k[row];
+        let start = row * age_count;
+        if !try_quadratic_rows(&model.packs, &[h], &[k], age_count, &mut out.q[start..]) {
+            model.write_log2_schedule::<FMA>(h, k, &mut scratch[start..]);
+            logs_are_in_scratch = true;
         }
-    } else {
-        for (q, &log_q) in values {
-            *q = math::exp2::<FMA>(log_q);
+        let checks = model.checks(model.within_ranges(q5, k));
+        all_moderate &= checks.is_moderate;
+        let mut falls = false;
+        for rise in checks.rises {
+            falls |= rise.log_q::<FMA>(h, k) < 0.0;
         }
+        out.flags[row] = model.row_flags(q5, h, k, falls);
+        out.k[row] = k;
     }
+    if logs_are_in_scratch {
+        write_exp2::<FMA>(scratch, all_moderate, out.q);
+    }
+    write_exact_q5(block.q5, age_count, out.q);
 }

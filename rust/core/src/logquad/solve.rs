@@ -1,388 +1,447 @@
-//! The level and shape that match given indicators.
+//! The paper's method: finds the level and shape whose schedule matches given indicators.
 
-use super::predict::{BLOCK, TASK_ROWS};
+use super::predict::{BLOCK_ROWS, Parameters, TASK_ROWS};
+use super::start::{Linearized, MIDDLE_LEVEL, Parabola, level_from_below, log_target};
 use super::{Coefficients, Column, Model, Output, flags};
-use crate::ages::DAYS_PER_YEAR;
 use crate::batch::check_inputs;
 use crate::error::check_length;
-use crate::lifetable::{Indicator, Kind, Measure};
+use crate::lifetable::{Indicator, Measure};
 use crate::simd::{Kernel, Lanes, dispatch};
 use crate::{Error, threads};
 
 const MOST_STEPS: usize = 100;
-/// As q(5y) nears 1, slopes grow without bound and steps shrink with no root in reach.
+/// k means little until the level is about right, so this many steps move the level alone.
+const LEVEL_ONLY_STEPS: usize = 2;
+/// A solution lies below this level. As q(5y) nears 1, slopes grow without bound and steps shrink
+/// with no root in reach.
 const HIGHEST_LEVEL: f64 = -1e-3;
+/// No step is longer than this, as the sum of its changes in h and in k.
 const LONGEST_STEP: f64 = 1.5;
-/// Newton's method squares the error, so a step this small leaves only rounding.
-const EXACT_STEP: f64 = 1e-7;
-/// A least-squares fit converges only linearly.
-const FITTED_STEP: f64 = 1e-11;
-/// Levels h and shifts of k from which a row that failed is tried again.
-const RESTARTS: [(f64, f64); 6] = [
-    (-3.5, 0.0),
-    (-5.5, 0.0),
-    (-2.0, 0.0),
-    (-3.5, 2.0),
-    (-3.5, -1.5),
-    (-1.0, 2.0),
+/// Newton's method squares the error, so a step this short leaves only rounding.
+const LAST_EXACT_STEP: f64 = 1e-7;
+/// A least-squares fit converges only linearly, so it goes on until its steps are this short.
+const LAST_FITTED_STEP: f64 = 1e-11;
+
+/// Another start for a row that failed.
+struct Restart {
+    level: f64,
+    /// This is added to the k that the row was given.
+    k_shift: f64,
+}
+
+#[rustfmt::skip]
+const RESTARTS: [Restart; 6] = [
+    Restart { level: MIDDLE_LEVEL, k_shift: 0.0 },
+    Restart { level: -5.5, k_shift: 0.0 },
+    Restart { level: -2.0, k_shift: 0.0 },
+    Restart { level: MIDDLE_LEVEL, k_shift: 2.0 },
+    Restart { level: MIDDLE_LEVEL, k_shift: -1.5 },
+    Restart { level: -1.0, k_shift: 2.0 },
 ];
 
-/// Matches its first input exactly. With more inputs k is free too, and minimises the weighted
+/// Finds the level and shape that match some inputs, for batches of rows.
+///
+/// It matches its first input exactly. With more inputs k is free too, and minimises the weighted
 /// squared log error of the others: a second input alone is therefore matched exactly.
 #[derive(Debug, Clone)]
 pub struct Solver {
     model: Model,
-    measures: Vec<Measure>,
-    /// The model's coefficients at the points of each measure.
-    coefficients: Vec<Vec<Coefficients>>,
+    inputs: Vec<Measure>,
+    /// For each input, the model's coefficients at its points.
+    point_coefficients: Vec<Vec<Coefficients>>,
+    /// The weight of each input after the first.
     weights: Vec<f64>,
-    expansion: Option<Expansion>,
+    /// The first input as a parabola in the level, where that gives a good start.
+    parabola: Option<Parabola>,
 }
 
-/// The first input near a typical level, to second order: a start that saves two iterations.
-#[derive(Debug, Clone, Copy)]
-struct Expansion {
-    log_value: f64,
-    by_k: f64,
-    inverse_slope: f64,
-    bend: f64,
+/// A level and a shape for each row of a block, or a step in them.
+#[derive(Clone, Copy)]
+struct LevelAndShape<const N: usize, const FMA: bool> {
+    h: Lanes<N, FMA>,
+    k: Lanes<N, FMA>,
 }
 
-impl Expansion {
-    const LEVEL: f64 = -3.75;
-
-    /// `None` where the input does not clearly rise with the level.
-    fn of(solver: &Solver) -> Option<Self> {
-        let mut work = solver.workspace::<1, false>();
-        let mut at = |h| {
-            solver
-                .error(0, Lanes([h]), Lanes([0.0]), &mut work)
-                .map(|x| x.0[0])
-        };
-        let [log_value, slope, by_k] = at(Self::LEVEL);
-        let bend = (at(Self::LEVEL + 1.0)[1] - at(Self::LEVEL - 1.0)[1]) / (4.0 * slope);
-        (slope > 0.5 && bend.is_finite()).then_some(Self {
-            log_value,
-            by_k,
-            inverse_slope: 1.0 / slope,
-            bend,
-        })
-    }
-
-    #[inline(always)]
-    fn level(self, target: f64, k: f64) -> f64 {
-        let shift = (target - self.log_value - self.by_k * k) * self.inverse_slope;
-        (Self::LEVEL + shift - (self.bend * shift * shift).clamp(-0.3, 0.3)).min(-1.0)
-    }
+/// The targets of a block of rows, and room for evaluating one input at a time.
+struct Workspace<const N: usize, const FMA: bool> {
+    /// The log of each input's value.
+    targets: Vec<Lanes<N, FMA>>,
+    /// ln q at an input's points, and the derivative of its log by each.
+    log_q: Vec<Lanes<N, FMA>>,
+    slopes: Vec<Lanes<N, FMA>>,
 }
 
-/// The log of a value that the indicator can take; otherwise NaN.
-#[inline(always)]
-pub(super) fn log_target<const N: usize, const F: bool>(
-    measure: &Measure,
-    value: Lanes<N, F>,
-) -> Lanes<N, F> {
-    let limit = if measure.indicator.kind == Kind::Probability {
-        1.0
-    } else {
-        f64::INFINITY
-    };
-    value.zip(value.ln(), |value, log| {
-        if (value > 0.0) & (value < limit) {
-            log
-        } else {
-            f64::NAN
+impl<const N: usize, const FMA: bool> Workspace<N, FMA> {
+    /// Returns a workspace whose targets are zero.
+    fn new(inputs: &[Measure]) -> Self {
+        let zeros = |count| vec![Lanes::splat(0.0); count];
+        let most_points = Measure::most_points(inputs);
+        Self {
+            targets: zeros(inputs.len()),
+            log_q: zeros(most_points),
+            slopes: zeros(most_points),
         }
-    })
-}
-
-/// A level at or below the answer. q(7d) peaks at a high level, and coming from below finds the
-/// root on the rising side, the only one with an empirical basis.
-#[inline(always)]
-pub(super) fn first_level<const N: usize, const F: bool>(
-    measure: &Measure,
-    target: Lanes<N, F>,
-) -> Lanes<N, F> {
-    let Indicator { kind, from, to } = measure.indicator;
-    match kind {
-        Kind::Probability => target,
-        Kind::Rate => {
-            (target + ((to - from) / DAYS_PER_YEAR).ln()).zip(Lanes::splat(-1.0), f64::min)
-        }
-        Kind::HazardShare | Kind::YearsLived => Lanes::splat(RESTARTS[0].0),
     }
-}
-
-struct Workspace<const N: usize, const F: bool> {
-    targets: Vec<Lanes<N, F>>,
-    log_q: Vec<Lanes<N, F>>,
-    slope: Vec<Lanes<N, F>>,
 }
 
 impl Solver {
-    /// `weights` has one positive number for each input after the first.
+    /// Returns a solver for `inputs`. `weights` has a positive number for each after the first.
     pub fn new(model: Model, inputs: &[Indicator], weights: Vec<f64>) -> Result<Self, Error> {
         if inputs.is_empty() {
             return Err(Error::Inputs("at least one is needed"));
         }
         check_length("the list of weights", weights.len(), inputs.len() - 1)?;
-        if !weights
-            .iter()
-            .all(|&weight| weight > 0.0 && weight.is_finite())
-        {
+        let is_valid = |&weight: &f64| weight > 0.0 && weight.is_finite();
+        if !weights.iter().all(is_valid) {
             return Err(Error::Inputs("weights must be positive and finite"));
         }
-        let measures = Measure::all(inputs, model.grid())?;
-        let at_points = |measure: &Measure| {
-            measure
-                .points
-                .iter()
-                .map(|&point| model.at(point))
-                .collect()
-        };
-        let coefficients = measures.iter().map(at_points).collect();
+        let inputs = Measure::all(inputs, model.grid())?;
+        let point_coefficients = inputs
+            .iter()
+            .map(|input| model.coefficients_at_points(input))
+            .collect();
         let mut solver = Self {
             model,
-            measures,
-            coefficients,
+            inputs,
+            point_coefficients,
             weights,
-            expansion: None,
+            parabola: None,
         };
-        solver.expansion = Expansion::of(&solver);
+        solver.parabola = solver.fit_parabola();
         Ok(solver)
     }
 
-    /// The model that it solves.
+    /// Returns the model that it solves.
     pub fn model(&self) -> &Model {
         &self.model
     }
 
+    /// Writes the schedule that matches each row to `out`.
+    ///
     /// `values` has a column per input. `k` is the shape for one input, and a start for more.
     pub fn solve(&self, values: &[Column], k: Column, out: Output) -> Result<(), Error> {
-        let ages = self.model.grid().len();
-        let rows = out.rows(ages)?;
-        check_inputs(values, self.measures.len(), rows)?;
+        let age_count = self.model.grid().len();
+        let rows = out.rows(age_count)?;
+        check_inputs(values, self.inputs.len(), rows)?;
         k.check(rows)?;
-        let tasks = out.split(TASK_ROWS, ages).map(|(first, out)| Solution {
+        let pieces = out.split(TASK_ROWS, age_count);
+        let tasks = pieces.map(|(first_row, out)| SolveTask {
             solver: self,
             values,
             k,
-            first,
+            first_row,
             out,
         });
         threads::for_each(tasks.collect(), dispatch);
         Ok(())
     }
 
-    fn workspace<const N: usize, const F: bool>(&self) -> Workspace<N, F> {
-        let zeros = |count| vec![Lanes::splat(0.0); count];
-        let points = Measure::most_points(&self.measures);
-        Workspace {
-            targets: zeros(self.measures.len()),
-            log_q: zeros(points),
-            slope: zeros(points),
+    /// Returns the first input as a parabola in the level, if it has a useful one.
+    fn fit_parabola(&self) -> Option<Parabola> {
+        // With a target of zero, the error is the log of the input itself.
+        let mut work = Workspace::<1, false>::new(&self.inputs);
+        Parabola::fit(|level| {
+            let point = LevelAndShape {
+                h: Lanes([level]),
+                k: Lanes([0.0]),
+            };
+            let error = self.log_error(0, point, &mut work);
+            Linearized {
+                value: error.value[0],
+                by_h: error.by_h[0],
+                by_k: error.by_k[0],
+            }
+        })
+    }
+
+    /// Returns whether k is solved for, and not taken as given.
+    #[inline(always)]
+    fn solves_for_k(&self) -> bool {
+        self.inputs.len() > 1
+    }
+
+    /// Returns whether the first input is q(5y) itself.
+    #[inline(always)]
+    fn level_is_given(&self) -> bool {
+        let first = &self.inputs[0];
+        first.is_cumulative() && first.indicator.to == self.model.grid().last()
+    }
+
+    /// Returns the level to start from, given the first input's target and the shape.
+    #[inline(always)]
+    fn starting_level<const N: usize, const FMA: bool>(
+        &self,
+        target: Lanes<N, FMA>,
+        k: Lanes<N, FMA>,
+    ) -> Lanes<N, FMA> {
+        match self.parabola {
+            Some(parabola) if !self.level_is_given() => {
+                target.zip(k, |target, k| parabola.level(target, k))
+            }
+            _ => level_from_below(&self.inputs[0], target),
         }
     }
 
-    /// The log error of one input, and its derivatives by h and by k.
+    /// Returns the log of one input at `point` less its target, with its derivatives.
     #[inline(always)]
-    fn error<const N: usize, const F: bool>(
+    fn log_error<const N: usize, const FMA: bool>(
         &self,
         input: usize,
-        h: Lanes<N, F>,
-        k: Lanes<N, F>,
-        work: &mut Workspace<N, F>,
-    ) -> [Lanes<N, F>; 3] {
-        let points = &self.coefficients[input];
-        for (log_q, point) in work.log_q.iter_mut().zip(points) {
+        LevelAndShape { h, k }: LevelAndShape<N, FMA>,
+        work: &mut Workspace<N, FMA>,
+    ) -> Linearized<Lanes<N, FMA>> {
+        let point_coefficients = &self.point_coefficients[input];
+        for (log_q, coefficients) in work.log_q.iter_mut().zip(point_coefficients) {
             for lane in 0..N {
-                log_q.0[lane] = point.log_q::<F>(h.0[lane], k.0[lane]);
+                log_q[lane] = coefficients.log_q::<FMA>(h[lane], k[lane]);
             }
         }
-        let value = self.measures[input].log_value(&mut work.log_q, &mut work.slope);
-        let (mut by_h, mut by_k) = (Lanes::splat(0.0), Lanes::splat(0.0));
-        for (&slope, point) in work.slope.iter().zip(points) {
-            by_h = by_h + slope * (h * (2.0 * point.c) + point.b);
-            by_k = by_k + slope * point.v;
+        let log_value = self.inputs[input].log_value(&mut work.log_q, &mut work.slopes);
+        let mut by_h = Lanes::splat(0.0);
+        let mut by_k = Lanes::splat(0.0);
+        for (&slope, coefficients) in work.slopes.iter().zip(point_coefficients) {
+            by_h = by_h + slope * coefficients.level_slope_lanes(h);
+            by_k = by_k + slope * coefficients.v;
         }
-        [value - work.targets[input], by_h, by_k]
+        Linearized {
+            value: log_value - work.targets[input],
+            by_h,
+            by_k,
+        }
     }
 
-    /// The Gauss-Newton step to subtract from (h, k), along the curve that matches the first input.
+    /// Returns the Gauss-Newton step to subtract from `point`.
+    ///
+    /// It moves h to match the first input. If `moves_k`, it also goes along the curve on which
+    /// that input stays matched, to the least weighted squared error of the others.
     #[inline(always)]
-    fn step<const N: usize, const F: bool>(
+    fn step<const N: usize, const FMA: bool>(
         &self,
-        h: Lanes<N, F>,
-        k: Lanes<N, F>,
-        free_k: bool,
-        work: &mut Workspace<N, F>,
-    ) -> [Lanes<N, F>; 2] {
+        point: LevelAndShape<N, FMA>,
+        moves_k: bool,
+        work: &mut Workspace<N, FMA>,
+    ) -> LevelAndShape<N, FMA> {
         let zero = Lanes::splat(0.0);
-        let (mut level_step, mut trade_off, mut cross, mut square) = (zero, zero, zero, zero);
-        for input in 0..if free_k { self.measures.len() } else { 1 } {
-            let [error, by_h, by_k] = self.error(input, h, k, work);
+        let mut matching_step = zero;
+        // Along that curve, h falls by this much for each unit that k rises.
+        let mut trade_off = zero;
+        // The sums of the weighted regression of the others' errors on their slopes along it.
+        let mut error_times_slope = zero;
+        let mut slope_squared = zero;
+        // The first input shares the loop, so that the large `log_error` is inlined only once.
+        for input in 0..self.inputs.len() {
+            let error = self.log_error(input, point, work);
             if input == 0 {
-                level_step = error / by_h;
-                if !free_k {
-                    return [
-                        level_step.zip(zero, |step, _| step.clamp(-LONGEST_STEP, LONGEST_STEP)),
-                        zero,
-                    ];
+                matching_step = error.value / error.by_h;
+                if !moves_k {
+                    let h = matching_step.map(|step| step.clamp(-LONGEST_STEP, LONGEST_STEP));
+                    return LevelAndShape { h, k: zero };
                 }
-                trade_off = by_k / by_h;
+                trade_off = error.by_k / error.by_h;
             } else {
-                let slope = by_k - by_h * trade_off;
-                cross = cross + (error - by_h * level_step) * slope * self.weights[input - 1];
-                square = square + slope * slope * self.weights[input - 1];
+                let weight = self.weights[input - 1];
+                let error_once_matched = error.value - error.by_h * matching_step;
+                let slope = error.by_k - error.by_h * trade_off;
+                error_times_slope = error_times_slope + error_once_matched * slope * weight;
+                slope_squared = slope_squared + slope * slope * weight;
             }
         }
-        let shape_step = cross / square;
-        let level_step = level_step - trade_off * shape_step;
-        let damping = level_step.zip(shape_step, |h, k| {
-            (LONGEST_STEP / (h.abs() + k.abs())).min(1.0)
-        });
-        [level_step * damping, shape_step * damping]
+        let k_step = error_times_slope / slope_squared;
+        let h_step = matching_step - trade_off * k_step;
+        let share = h_step.zip(k_step, |h, k| (LONGEST_STEP / (h.abs() + k.abs())).min(1.0));
+        LevelAndShape {
+            h: h_step * share,
+            k: k_step * share,
+        }
     }
 
-    /// Iterates every lane until it settles, and no further, so that a row's answer does not
-    /// depend on its neighbours. h is NaN where it did not.
+    /// Steps from `point` to a solution. Its h is NaN in the lanes that reach none.
+    ///
+    /// Each lane moves until it settles, and no further, so that a row's answer does not depend on
+    /// its neighbours.
     #[inline(always)]
-    fn iterate<const N: usize, const F: bool>(
+    fn iterate<const N: usize, const FMA: bool>(
         &self,
-        mut h: Lanes<N, F>,
-        mut k: Lanes<N, F>,
-        work: &mut Workspace<N, F>,
-    ) -> [Lanes<N, F>; 2] {
-        let inputs = self.measures.len();
-        let tolerance = if inputs > 2 { FITTED_STEP } else { EXACT_STEP };
-        // The size of each lane's last step; NaN ends a lane as a failure.
-        let mut size = Lanes::<N, F>::splat(1.0);
-        for count in 0..MOST_STEPS {
-            // k means little until the level is about right.
-            let free_k = inputs > 1 && count >= 2;
-            let least_size = if inputs > 1 && !free_k { 1.0 } else { 0.0 };
-            let [h_step, k_step] = self.step(h, k, free_k, work);
-            let mut moving = false;
+        mut point: LevelAndShape<N, FMA>,
+        work: &mut Workspace<N, FMA>,
+    ) -> LevelAndShape<N, FMA> {
+        let tolerance = if self.inputs.len() > 2 {
+            LAST_FITTED_STEP
+        } else {
+            LAST_EXACT_STEP
+        };
+        // The length of each lane's last step. NaN ends a lane as a failure.
+        let mut last_length = Lanes::<N, FMA>::splat(1.0);
+        for steps_taken in 0..MOST_STEPS {
+            let k_is_waiting = self.solves_for_k() && steps_taken < LEVEL_ONLY_STEPS;
+            // No lane may settle before k has moved, so until then every step counts as long.
+            let extra_length = if k_is_waiting { 1.0 } else { 0.0 };
+            let step = self.step(point, self.solves_for_k() && !k_is_waiting, work);
+            let mut any_moving = false;
+            // Each choice is between two values that are already computed, so the loop vectorises.
             for lane in 0..N {
-                let length = h_step.0[lane].abs() + k_step.0[lane].abs();
-                let next_h = h.0[lane] - h_step.0[lane];
-                // q(5y) stays below 1.
-                let next_h = if next_h > 0.5 * h.0[lane] {
-                    0.5 * h.0[lane]
-                } else {
-                    next_h
-                };
-                let active = size.0[lane] > tolerance;
-                h.0[lane] = if active { next_h } else { h.0[lane] };
-                k.0[lane] -= if active { k_step.0[lane] } else { 0.0 };
-                size.0[lane] = if active {
-                    length + least_size
-                } else {
-                    size.0[lane]
-                };
-                moving |= size.0[lane] > tolerance;
+                let is_moving = last_length[lane] > tolerance;
+                let length = step.h[lane].abs() + step.k[lane].abs() + extra_length;
+                let next_h = at_most_halfway_to_zero(point.h[lane], point.h[lane] - step.h[lane]);
+                point.h[lane] = if is_moving { next_h } else { point.h[lane] };
+                point.k[lane] -= if is_moving { step.k[lane] } else { 0.0 };
+                last_length[lane] = if is_moving { length } else { last_length[lane] };
+                any_moving |= last_length[lane] > tolerance;
             }
-            if !moving {
+            if !any_moving {
                 break;
             }
         }
-        [
-            h.zip(size, |h, size| {
-                if (size <= tolerance) & (h < HIGHEST_LEVEL) {
-                    h
-                } else {
-                    f64::NAN
-                }
-            }),
-            k,
-        ]
+        point.h = point.h.zip(last_length, |h, length| {
+            let is_solved = (length <= tolerance) & (h < HIGHEST_LEVEL);
+            if is_solved { h } else { f64::NAN }
+        });
+        point
     }
 
+    /// Tries one row from each of [`RESTARTS`] in turn, and returns the first solution.
     #[inline(always)]
-    fn restart<const F: bool>(&self, k: f64, work: &mut Workspace<1, F>) -> [f64; 2] {
-        for (level, shift) in RESTARTS {
-            if shift == 0.0 || self.measures.len() > 1 {
-                let [h, k] = self.iterate(Lanes([level]), Lanes([k + shift]), work);
-                if !h.0[0].is_nan() {
-                    return [h.0[0], k.0[0]];
-                }
+    fn restart<const FMA: bool>(
+        &self,
+        given_k: f64,
+        work: &mut Workspace<1, FMA>,
+    ) -> Option<LevelAndShape<1, FMA>> {
+        for Restart { level, k_shift } in RESTARTS {
+            if k_shift != 0.0 && !self.solves_for_k() {
+                continue;
+            }
+            let start = LevelAndShape {
+                h: Lanes([level]),
+                k: Lanes([given_k + k_shift]),
+            };
+            let solution = self.iterate(start, work);
+            if !solution.h[0].is_nan() {
+                return Some(solution);
             }
         }
-        [f64::NAN; 2]
+        None
     }
 }
 
-struct Solution<'a> {
+/// Returns `next_h`, but no more than half way from `h` to zero, so that q(5y) stays below 1.
+#[inline(always)]
+fn at_most_halfway_to_zero(h: f64, next_h: f64) -> f64 {
+    let halfway = 0.5 * h;
+    if next_h > halfway { halfway } else { next_h }
+}
+
+/// One thread's rows of [`Solver::solve`].
+struct SolveTask<'a> {
     solver: &'a Solver,
+    /// The columns of the whole batch, in which this task's rows start at `first_row`.
     values: &'a [Column<'a>],
     k: Column<'a>,
-    first: usize,
+    first_row: usize,
     out: Output<'a>,
 }
 
-impl Solution<'_> {
+impl Kernel for SolveTask<'_> {
     #[inline(always)]
-    fn in_blocks<const N: usize, const F: bool>(self) {
-        let Self { solver, values, .. } = self;
-        let (model, matched) = (&solver.model, &solver.measures[0]);
-        let (mut work, mut single) = (solver.workspace::<N, F>(), solver.workspace::<1, F>());
-        let mut scratch = model.scratch(N);
-        let level_given = matched.is_cumulative() && matched.indicator.to == model.grid().last();
-        for (offset, mut out) in self.out.split(N, model.grid().len()) {
-            let first = self.first + offset;
-            let given_k = self.k.lanes::<N, F>(first);
-            // Zero where every input of the row is usable, NaN elsewhere.
-            let mut usable = given_k * 0.0;
-            for ((target, measure), column) in
-                work.targets.iter_mut().zip(&solver.measures).zip(values)
-            {
-                *target = log_target(measure, column.lanes(first));
-                usable = usable + *target * 0.0;
-            }
-            let start = match solver.expansion {
-                Some(near) if !level_given => {
-                    work.targets[0].zip(given_k, |target, k| near.level(target, k))
-                }
-                _ => first_level(matched, work.targets[0]),
-            };
-            let [mut h, mut k] = solver.iterate(start + usable, given_k, &mut work);
-            let mut failed = false;
-            for h in h.0 {
-                failed |= h.is_nan();
-            }
-            for lane in 0..if failed { out.flags.len() } else { 0 } {
-                if h.0[lane].is_nan() {
-                    k.0[lane] = f64::NAN;
-                    if usable.0[lane] == 0.0 {
-                        for (one, all) in single.targets.iter_mut().zip(&work.targets) {
-                            one.0[0] = all.0[lane];
-                        }
-                        [h.0[lane], k.0[lane]] = solver.restart(given_k.0[lane], &mut single);
-                    }
-                }
-            }
-            let q5 = if level_given {
-                values[0].lanes(first) + h * 0.0
-            } else {
-                h.exp()
-            };
-            model.fill([q5, h, k], &mut scratch, &mut out);
-            for lane in 0..if failed { out.flags.len() } else { 0 } {
-                if h.0[lane].is_nan() && usable.0[lane] == 0.0 {
-                    out.flags[lane] = flags::NO_SOLUTION;
-                }
-            }
+    fn run<const FMA: bool>(self) {
+        if self.out.flags.len() == 1 {
+            self.solve_in_blocks::<1, FMA>()
+        } else {
+            self.solve_in_blocks::<BLOCK_ROWS, FMA>()
         }
     }
 }
 
-impl Kernel for Solution<'_> {
+impl SolveTask<'_> {
     #[inline(always)]
-    fn run<const FMA: bool>(self) {
-        if self.out.flags.len() == 1 {
-            self.in_blocks::<1, FMA>()
-        } else {
-            self.in_blocks::<BLOCK, FMA>()
+    fn solve_in_blocks<const N: usize, const FMA: bool>(self) {
+        let mut block_solver = BlockSolver::<N, FMA> {
+            solver: self.solver,
+            work: Workspace::new(&self.solver.inputs),
+            single_row_work: Workspace::new(&self.solver.inputs),
+            scratch: self.solver.model.scratch(N),
+        };
+        for (offset, out) in self.out.split(N, self.solver.model.grid().len()) {
+            block_solver.solve(self.values, self.k, self.first_row + offset, out);
         }
+    }
+}
+
+/// A solver with the storage that it reuses from one block of `N` rows to the next.
+struct BlockSolver<'a, const N: usize, const FMA: bool> {
+    solver: &'a Solver,
+    work: Workspace<N, FMA>,
+    /// This serves the rows that are tried again, one at a time.
+    single_row_work: Workspace<1, FMA>,
+    scratch: Vec<f64>,
+}
+
+impl<const N: usize, const FMA: bool> BlockSolver<'_, N, FMA> {
+    /// Solves the block that starts at `first_row`, and writes its schedules to `out`.
+    #[inline(always)]
+    fn solve(&mut self, values: &[Column], k: Column, first_row: usize, mut out: Output) {
+        let solver = self.solver;
+        let given_k = k.lanes::<N, FMA>(first_row);
+        let nan_if_unusable = given_k.zero_or_nan() + self.read_targets(values, first_row);
+        let start = LevelAndShape {
+            h: solver.starting_level(self.work.targets[0], given_k) + nan_if_unusable,
+            k: given_k,
+        };
+        let mut solution = solver.iterate(start, &mut self.work);
+
+        let any_failed = solution.h.any(f64::is_nan);
+        let is_usable = |lane: usize| !nan_if_unusable[lane].is_nan();
+        if any_failed {
+            for lane in 0..out.flags.len() {
+                if !solution.h[lane].is_nan() {
+                    continue;
+                }
+                solution.k[lane] = f64::NAN;
+                if is_usable(lane)
+                    && let Some(row_solution) = self.restart_lane(lane, given_k[lane])
+                {
+                    solution.h[lane] = row_solution.h[0];
+                    solution.k[lane] = row_solution.k[0];
+                }
+            }
+        }
+
+        let LevelAndShape { h, k } = solution;
+        let q5 = if solver.level_is_given() {
+            values[0].lanes(first_row) + h.zero_or_nan()
+        } else {
+            h.exp()
+        };
+        let block = Parameters { q5, h, k };
+        solver.model.write_block(block, &mut self.scratch, &mut out);
+        if any_failed {
+            // Every failed row was just flagged as a bad input, but some had none.
+            for (lane, row_flags) in out.flags.iter_mut().enumerate() {
+                if h[lane].is_nan() && is_usable(lane) {
+                    *row_flags = flags::NO_SOLUTION;
+                }
+            }
+        }
+    }
+
+    /// Reads a block's targets. Returns zero in the lanes where all are usable, and else NaN.
+    #[inline(always)]
+    fn read_targets(&mut self, values: &[Column], first_row: usize) -> Lanes<N, FMA> {
+        let mut nan_if_unusable = Lanes::splat(0.0);
+        let inputs = self.solver.inputs.iter().zip(values);
+        for (target, (input, column)) in self.work.targets.iter_mut().zip(inputs) {
+            *target = log_target(input, column.lanes(first_row));
+            nan_if_unusable = nan_if_unusable + target.zero_or_nan();
+        }
+        nan_if_unusable
+    }
+
+    /// Tries the row of one lane again, on its own and from other starts.
+    #[inline(always)]
+    fn restart_lane(&mut self, lane: usize, given_k: f64) -> Option<LevelAndShape<1, FMA>> {
+        let row_targets = self.single_row_work.targets.iter_mut();
+        for (row_target, block_target) in row_targets.zip(&self.work.targets) {
+            row_target[0] = block_target[lane];
+        }
+        self.solver.restart(given_k, &mut self.single_row_work)
     }
 }

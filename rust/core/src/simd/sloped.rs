@@ -1,95 +1,150 @@
-use std::ops::{Add, Div, Mul, Sub};
+//! Lanes that carry their derivatives in a model's level h and shape k.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::Lanes;
 
-/// Lanes with their derivatives in two unknowns, so that one formula also gives its Jacobian.
+/// Lanes with their derivatives in h and in k, so that one formula also gives its Jacobian.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Sloped<const N: usize, const F: bool> {
-    pub value: Lanes<N, F>,
-    pub slopes: [Lanes<N, F>; 2],
+pub(crate) struct Sloped<const N: usize, const FMA: bool> {
+    pub value: Lanes<N, FMA>,
+    pub by_h: Lanes<N, FMA>,
+    pub by_k: Lanes<N, FMA>,
 }
 
-impl<const N: usize, const F: bool> Sloped<N, F> {
+impl<const N: usize, const FMA: bool> Sloped<N, FMA> {
+    /// Returns values that depend on neither h nor k.
     #[inline(always)]
-    pub fn new(value: Lanes<N, F>, first: f64, second: f64) -> Self {
+    pub fn constant(value: Lanes<N, FMA>) -> Self {
         Self {
             value,
-            slopes: [Lanes::splat(first), Lanes::splat(second)],
+            by_h: Lanes::splat(0.0),
+            by_k: Lanes::splat(0.0),
         }
     }
 
+    /// Returns the same constant in every lane.
     #[inline(always)]
     pub fn splat(value: f64) -> Self {
-        Self::new(Lanes::splat(value), 0.0, 0.0)
+        Self::constant(Lanes::splat(value))
     }
 
+    /// Returns the unknown h itself.
     #[inline(always)]
-    fn chain(self, value: Lanes<N, F>, derivative: Lanes<N, F>) -> Self {
+    pub fn variable_h(h: Lanes<N, FMA>) -> Self {
         Self {
-            value,
-            slopes: [self.slopes[0] * derivative, self.slopes[1] * derivative],
+            by_h: Lanes::splat(1.0),
+            ..Self::constant(h)
         }
     }
 
+    /// Returns the unknown k itself.
+    #[inline(always)]
+    pub fn variable_k(k: Lanes<N, FMA>) -> Self {
+        Self {
+            by_k: Lanes::splat(1.0),
+            ..Self::constant(k)
+        }
+    }
+
+    /// Returns f(self) by the chain rule, given the value and the derivative of f.
+    #[inline(always)]
+    fn chain(self, value: Lanes<N, FMA>, derivative: Lanes<N, FMA>) -> Self {
+        Self {
+            value,
+            by_h: self.by_h * derivative,
+            by_k: self.by_k * derivative,
+        }
+    }
+
+    /// Returns eˣ.
     #[inline(always)]
     pub fn exp(self) -> Self {
         let value = self.value.exp();
         self.chain(value, value)
     }
 
+    /// Returns the natural logarithm.
     #[inline(always)]
     pub fn ln(self) -> Self {
         self.chain(self.value.ln(), Lanes::splat(1.0) / self.value)
     }
 
+    /// Returns 1 - self.
     #[inline(always)]
     pub fn complement(self) -> Self {
-        self * -1.0 + 1.0
+        -self + 1.0
     }
 
+    /// Returns the lanes moved within two bounds. A lane that was moved has derivatives of zero.
     #[inline(always)]
-    pub fn clamp(self, least: f64, most: f64) -> Self {
-        let value = self.value.zip(self.value, |x, _| x.clamp(least, most));
-        self.chain(value, value.zip(self.value, |a, b| f64::from(a == b)))
+    pub fn clamp(self, lower: f64, upper: f64) -> Self {
+        let clamped = self.value.map(|value| value.clamp(lower, upper));
+        let derivative = clamped.zip(self.value, |clamped, value| f64::from(clamped == value));
+        self.chain(clamped, derivative)
     }
 
-    /// `self` in the lanes where `test` is negative, and `other` elsewhere.
+    /// Returns `replacement` in the lanes where `value` is `threshold` or more, and else `self`.
     #[inline(always)]
-    pub fn where_negative(mut self, test: Self, other: Self) -> Self {
-        for lane in (0..N).filter(|&lane| test.value.0[lane] >= 0.0) {
-            self.value.0[lane] = other.value.0[lane];
-            self.slopes[0].0[lane] = other.slopes[0].0[lane];
-            self.slopes[1].0[lane] = other.slopes[1].0[lane];
+    pub fn replace_where_at_least(
+        mut self,
+        value: Lanes<N, FMA>,
+        threshold: f64,
+        replacement: Self,
+    ) -> Self {
+        for lane in 0..N {
+            if value[lane] >= threshold {
+                self.value[lane] = replacement.value[lane];
+                self.by_h[lane] = replacement.by_h[lane];
+                self.by_k[lane] = replacement.by_k[lane];
+            }
         }
         self
     }
 }
 
-macro_rules! operator {
-    ($name:ident, $method:ident, |$a:ident, $b:ident, $j:ident| $slope:expr) => {
-        impl<const N: usize, const F: bool> $name for Sloped<N, F> {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                let ($a, $b) = (self, other);
-                let mut slopes = self.slopes;
-                for $j in 0..2 {
-                    slopes[$j] = $slope;
-                }
-                let value = self.value.$method(other.value);
-                Self { value, slopes }
-            }
+impl<const N: usize, const FMA: bool> Add for Sloped<N, FMA> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self {
+            value: self.value + other.value,
+            by_h: self.by_h + other.by_h,
+            by_k: self.by_k + other.by_k,
         }
-    };
+    }
 }
 
-operator!(Add, add, |a, b, j| a.slopes[j] + b.slopes[j]);
-operator!(Sub, sub, |a, b, j| a.slopes[j] - b.slopes[j]);
-operator!(Mul, mul, |a, b, j| a.slopes[j] * b.value
-    + b.slopes[j] * a.value);
-
-impl<const N: usize, const F: bool> Div for Sloped<N, F> {
+impl<const N: usize, const FMA: bool> Sub for Sloped<N, FMA> {
     type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self {
+            value: self.value - other.value,
+            by_h: self.by_h - other.by_h,
+            by_k: self.by_k - other.by_k,
+        }
+    }
+}
+
+impl<const N: usize, const FMA: bool> Mul for Sloped<N, FMA> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self {
+            value: self.value * other.value,
+            by_h: self.by_h * other.value + other.by_h * self.value,
+            by_k: self.by_k * other.value + other.by_k * self.value,
+        }
+    }
+}
+
+impl<const N: usize, const FMA: bool> Div for Sloped<N, FMA> {
+    type Output = Self;
+
     #[inline(always)]
     fn div(self, other: Self) -> Self {
         let inverse = Lanes::splat(1.0) / other.value;
@@ -97,21 +152,32 @@ impl<const N: usize, const F: bool> Div for Sloped<N, F> {
     }
 }
 
-impl<const N: usize, const F: bool> Add<f64> for Sloped<N, F> {
+impl<const N: usize, const FMA: bool> Neg for Sloped<N, FMA> {
     type Output = Self;
+
     #[inline(always)]
-    fn add(self, other: f64) -> Self {
+    fn neg(self) -> Self {
+        self * -1.0
+    }
+}
+
+impl<const N: usize, const FMA: bool> Add<f64> for Sloped<N, FMA> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, constant: f64) -> Self {
         Self {
-            value: self.value + other,
+            value: self.value + constant,
             ..self
         }
     }
 }
 
-impl<const N: usize, const F: bool> Mul<f64> for Sloped<N, F> {
+impl<const N: usize, const FMA: bool> Mul<f64> for Sloped<N, FMA> {
     type Output = Self;
+
     #[inline(always)]
-    fn mul(self, other: f64) -> Self {
-        self.chain(self.value * other, Lanes::splat(other))
+    fn mul(self, constant: f64) -> Self {
+        self.chain(self.value * constant, Lanes::splat(constant))
     }
 }
