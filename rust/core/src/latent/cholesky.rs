@@ -9,6 +9,11 @@ use crate::Error;
 
 const TOO_LARGE: Error = Error::Model("it is too large to factorize");
 
+/// Triangular solves take so many vectors side by side, as a block, and so read L once for them
+/// all. Each vector has its own lane of the block. Spare lanes are computed and ignored.
+const VECTORS_PER_BLOCK: usize = 4;
+type BlockRow = [f64; VECTORS_PER_BLOCK];
+
 /// The upper triangle of a symmetric matrix, in compressed sparse columns.
 struct UpperTriangle {
     /// Where each column starts in `rows` and `entries`, and where the last ends.
@@ -177,20 +182,17 @@ impl Factor<'_> {
     /// Replaces each vector b by A⁻¹ b. The vectors are laid end to end.
     pub fn solve(&self, vectors: &mut [f64]) {
         let size = self.order.len();
-        let mut permuted = vec![0.0; size];
-        for vector in vectors.chunks_exact_mut(size) {
-            for (value, &index) in permuted.iter_mut().zip(self.order) {
-                *value = vector[index as usize];
+        let mut block = vec![[0.0; VECTORS_PER_BLOCK]; size];
+        for block_vectors in vectors.chunks_mut(VECTORS_PER_BLOCK * size) {
+            for (lane, vector) in block_vectors.chunks_exact(size).enumerate() {
+                for (block_row, &index) in block.iter_mut().zip(self.order) {
+                    block_row[lane] = vector[index as usize];
+                }
             }
-            ldl::solve(
-                size as u32,
-                &self.column_starts,
-                &self.rows,
-                &self.lower,
-                &self.inverse_pivots,
-                &mut permuted,
-            );
-            self.unpermute(&permuted, vector);
+            self.forward_substitute(&mut block);
+            scale_rows(&mut block, &self.inverse_pivots);
+            self.back_substitute(&mut block);
+            self.unpermute(&block, block_vectors);
         }
     }
 
@@ -200,26 +202,69 @@ impl Factor<'_> {
     pub fn correlate(&self, vectors: &mut [f64]) {
         let size = self.order.len();
         let deviations: Vec<f64> = self.inverse_pivots.iter().map(|x| x.sqrt()).collect();
-        let mut permuted = vec![0.0; size];
-        for vector in vectors.chunks_exact_mut(size) {
-            for row in 0..size {
-                permuted[row] = vector[row] * deviations[row];
+        let mut block = vec![[0.0; VECTORS_PER_BLOCK]; size];
+        for block_vectors in vectors.chunks_mut(VECTORS_PER_BLOCK * size) {
+            for (lane, vector) in block_vectors.chunks_exact(size).enumerate() {
+                for (block_row, &value) in block.iter_mut().zip(vector) {
+                    block_row[lane] = value;
+                }
             }
-            ldl::ltsolve(
-                size as u32,
-                &self.column_starts,
-                &self.rows,
-                &self.lower,
-                &mut permuted,
-            );
-            self.unpermute(&permuted, vector);
+            scale_rows(&mut block, &deviations);
+            self.back_substitute(&mut block);
+            self.unpermute(&block, block_vectors);
         }
     }
 
-    /// Copies a permuted vector to `original`, in the matrix's original order.
-    fn unpermute(&self, permuted: &[f64], original: &mut [f64]) {
-        for (&value, &index) in permuted.iter().zip(self.order) {
-            original[index as usize] = value;
+    /// Multiplies a block by L⁻¹.
+    fn forward_substitute(&self, block: &mut [BlockRow]) {
+        for column in 0..block.len() {
+            let solved = block[column];
+            for (row, entry) in self.column_of_lower(column) {
+                subtract_scaled(&mut block[row], entry, solved);
+            }
         }
+    }
+
+    /// Multiplies a block by L⁻ᵀ.
+    fn back_substitute(&self, block: &mut [BlockRow]) {
+        for column in (0..block.len()).rev() {
+            let mut solved = block[column];
+            for (row, entry) in self.column_of_lower(column) {
+                subtract_scaled(&mut solved, entry, block[row]);
+            }
+            block[column] = solved;
+        }
+    }
+
+    /// Returns the row and the value of each entry of L below the diagonal in one column.
+    #[inline]
+    fn column_of_lower(&self, column: usize) -> impl Iterator<Item = (usize, f64)> {
+        let span = self.column_starts[column] as usize..self.column_starts[column + 1] as usize;
+        let rows = self.rows[span.clone()].iter().map(|&row| row as usize);
+        rows.zip(self.lower[span].iter().copied())
+    }
+
+    /// Copies a block to `vectors`, laid end to end, in the matrix's original order.
+    fn unpermute(&self, block: &[BlockRow], vectors: &mut [f64]) {
+        for (lane, vector) in vectors.chunks_exact_mut(block.len()).enumerate() {
+            for (block_row, &index) in block.iter().zip(self.order) {
+                vector[index as usize] = block_row[lane];
+            }
+        }
+    }
+}
+
+fn scale_rows(block: &mut [BlockRow], factors: &[f64]) {
+    for (block_row, factor) in block.iter_mut().zip(factors) {
+        for value in block_row {
+            *value *= factor;
+        }
+    }
+}
+
+#[inline]
+fn subtract_scaled(target: &mut BlockRow, factor: f64, values: BlockRow) {
+    for lane in 0..VECTORS_PER_BLOCK {
+        target[lane] -= factor * values[lane];
     }
 }

@@ -1,241 +1,163 @@
-//! Laplace's approximation to the posterior of the latent values, for given scales.
+//! Laplace's approximation for one set of scales: the mode of the latent values, and from it the
+//! posterior density of those scales.
+//!
+//! In the notation of the [parent module](super), with wᵢ = 1/σ² for the scale of prior row i:
+//!
+//! ```text
+//! log density   f(x) = -½ Σ wᵢ (mᵢ - rᵢ·x)²  +  Σ ln p(yⱼ | ηⱼ)
+//! gradient      g    = Σ wᵢ (mᵢ - rᵢ·x) rᵢ   +  Σ scoreⱼ ∂ηⱼ/∂x                    (n)
+//! precision     H    = Σ wᵢ rᵢ rᵢᵀ           +  Σ informationⱼ (∂ηⱼ/∂x)(∂ηⱼ/∂x)ᵀ   (n, n)
+//! ```
+//!
+//! H is the expected information: it leaves out the second derivatives of η, and so is never
+//! indefinite. Newton's step is s = H⁻¹ g, conditioned on the constraints. The squared Newton
+//! decrement is g·s, which is twice the gain in f that the step would make if f were quadratic.
 
-use super::cholesky::Factor;
-use super::model::{Model, Observation};
+use super::gaussian::Gaussian;
+use super::model::Model;
 use super::scales;
-use crate::linalg::add_scaled;
+use crate::linalg::{add_scaled, dot};
 
-const MOST_STEPS: usize = 200;
-/// Beyond this variance of a log rate, the series behind the correction for skew does not hold.
-const MOST_SKEW_VARIANCE: f64 = 1.0;
+const MAX_NEWTON_STEPS: usize = 200;
+const MAX_HALVINGS: i32 = 40;
+/// Armijo's condition: a step must gain this share of what the gradient alone predicts.
+const SUFFICIENT_GAIN: f64 = 0.1;
 
-/// The mode for one set of scales, and the logarithm of their marginal posterior density.
+/// The result of Laplace's approximation for one set of scales.
 #[derive(Clone)]
-pub(super) struct Mode {
-    pub x: Vec<f64>,
-    pub log_density: f64,
+pub(super) struct Laplace {
+    /// The mode of the latent values.
+    pub latent_mode: Vec<f64>,
+    /// ln p(θ | y), the log posterior density of the log scales, up to a constant.
+    pub log_posterior: f64,
 }
 
-impl Observation {
-    fn combine(&self, coefficients: &[f64], x: &[f64]) -> f64 {
-        let terms = coefficients.iter().zip(&self.columns);
-        terms.map(|(value, &at)| value * x[at as usize]).sum()
-    }
-
-    /// The predictor, with its derivatives by the observation's columns left in `slopes`.
-    fn predict(&self, offsets: &[f64], x: &[f64], slopes: &mut Vec<f64>) -> f64 {
-        slopes.clear();
-        if self.cells.len() == 1 {
-            slopes.extend(&self.coefficients);
-            return offsets[self.cells.start] + self.combine(slopes, x);
-        }
-        let width = self.columns.len();
-        slopes.resize(width, 0.0);
-        let mut total = 0.0;
-        for (place, offset) in offsets[self.cells.clone()].iter().enumerate() {
-            let row = &self.coefficients[place * width..][..width];
-            let hazard = (offset + self.combine(row, x)).exp();
-            total += hazard;
-            add_scaled(slopes, hazard, row);
-        }
-        slopes.iter_mut().for_each(|slope| *slope /= total);
-        total.ln()
-    }
-
-    /// The log likelihood, its derivative by the predictor, and its information.
-    fn score(&self, predictor: f64) -> [f64; 3] {
-        match self.variance {
-            Some(variance) => {
-                let residual = self.value - predictor;
-                let pull = residual / variance;
-                [-0.5 * residual * pull, pull, variance.recip()]
-            }
-            None => {
-                let mean = predictor.exp();
-                [self.value * predictor - mean, self.value - mean, mean]
-            }
-        }
-    }
+/// The log density f and its gradient at the latent values `x`.
+struct Evaluation {
+    x: Vec<f64>,
+    log_density: f64,
+    gradient: Vec<f64>,
 }
 
-/// A Gaussian with a sparse precision, conditioned on the constraints (Rue and Held, Eq. 2.30).
-pub(super) struct Gaussian<'a> {
+/// The joint density of the latent values and the data, for one set of scales.
+pub(super) struct JointDensity<'a> {
     model: &'a Model,
-    factor: Factor<'a>,
-    /// The covariance times each constraint, and the factor of the constraints' own covariance.
-    reach: Vec<f64>,
-    constrained: Option<Factor<'a>>,
+    log_scales: &'a [f64],
+    /// 1/σ² for each scale, and then 1 for the rows that have no scale.
+    prior_weights: Vec<f64>,
 }
 
-impl<'a> Gaussian<'a> {
-    fn new(model: &'a Model, hessian: &[f64]) -> Option<Self> {
-        let factor = model.pattern.factorize(hessian)?;
-        let (size, constraints) = (model.prior.size, &model.prior.constraints);
-        let mut reach = vec![0.0; size * constraints.len()];
-        let mut constrained = None;
-        if let Some(pattern) = &model.constraint_pattern {
-            for (row, vector) in reach.chunks_exact_mut(size).enumerate() {
-                constraints
-                    .row(row)
-                    .for_each(|(at, value)| vector[at] += value);
-            }
-            factor.solve(&mut reach);
-            let mut covariance = Vec::new();
-            for (row, vector) in reach.chunks_exact(size).enumerate() {
-                covariance.extend((0..=row).map(|other| constraints.times(other, vector)));
-            }
-            constrained = Some(pattern.factorize(&covariance)?);
-        }
-        Some(Self {
-            model,
-            factor,
-            reach,
-            constrained,
-        })
-    }
-
-    fn constrain(&self, vector: &mut [f64]) {
-        let Some(constrained) = &self.constrained else {
-            return;
-        };
-        let constraints = &self.model.prior.constraints;
-        let rows = 0..constraints.len();
-        let mut excess: Vec<f64> = rows.map(|row| constraints.times(row, vector)).collect();
-        constrained.solve(&mut excess);
-        for (amount, reach) in excess.iter().zip(self.reach.chunks_exact(vector.len())) {
-            add_scaled(vector, -amount, reach);
-        }
-    }
-
-    fn times_covariance(&self, mut vector: Vec<f64>) -> Vec<f64> {
-        self.factor.solve(&mut vector);
-        self.constrain(&mut vector);
-        vector
-    }
-
-    fn log_determinant(&self) -> f64 {
-        let constraints = self.constrained.as_ref();
-        self.factor.log_determinant() + constraints.map_or(0.0, Factor::log_determinant)
-    }
-
-    /// Draws about zero, end to end, from as many standard normals.
-    pub fn deviations(&self, normals: Vec<f64>) -> Vec<f64> {
-        let mut draws = normals;
-        self.factor.correlate(&mut draws);
-        for draw in draws.chunks_exact_mut(self.model.prior.size) {
-            self.constrain(draw);
-        }
-        draws
-    }
-
-    /// The mean less the mode, -½ Σ Aᵀ (μ var η) over the counts: with few deaths a log rate's
-    /// posterior leans to the left. The variances are taken from the `deviations`.
-    pub fn skew(&self, mode: &[f64], deviations: &[f64]) -> Vec<f64> {
-        let (mut pull, mut slopes) = (vec![0.0; mode.len()], Vec::new());
-        let draws = deviations.chunks_exact(mode.len());
-        let observations = self.model.observations.iter();
-        for each in observations.filter(|each| each.variance.is_none()) {
-            let mean = each.predict(&self.model.offsets, mode, &mut slopes).exp();
-            let squares = draws
-                .clone()
-                .map(|draw| each.combine(&slopes, draw).powi(2));
-            let variance = (squares.sum::<f64>() / draws.len() as f64).min(MOST_SKEW_VARIANCE);
-            for (slope, &at) in slopes.iter().zip(&each.columns) {
-                pull[at as usize] -= 0.5 * mean * variance * slope;
-            }
-        }
-        self.times_covariance(pull)
-    }
-}
-
-/// The joint density for given scales.
-pub(super) struct Joint<'a> {
-    model: &'a Model,
-    logs: &'a [f64],
-    /// One over each scale's variance, and then one for the unscaled rows.
-    weights: Vec<f64>,
-}
-
-impl<'a> Joint<'a> {
-    pub fn new(model: &'a Model, logs: &'a [f64]) -> Self {
-        let weights = logs.iter().map(|log| (-2.0 * log).exp()).chain([1.0]);
+impl<'a> JointDensity<'a> {
+    pub fn new(model: &'a Model, log_scales: &'a [f64]) -> Self {
+        let inverse_variances = log_scales.iter().map(|log_scale| (-2.0 * log_scale).exp());
         Self {
             model,
-            logs,
-            weights: weights.collect(),
+            log_scales,
+            prior_weights: inverse_variances.chain([1.0]).collect(),
         }
     }
 
-    /// The log density of the latent values and the data, and its gradient.
-    fn evaluate(&self, x: &[f64]) -> (f64, Vec<f64>) {
-        let prior = &self.model.prior;
-        let (mut total, mut gradient, mut slopes) = (0.0, vec![0.0; x.len()], Vec::new());
-        for (row, scale) in prior.scale_of_row.iter().enumerate() {
-            let residual = prior.means[row] - prior.rows.times(row, x);
-            let pull = residual * self.weights[scale.unwrap_or(self.logs.len())];
-            total -= 0.5 * residual * pull;
-            prior
-                .rows
-                .row(row)
-                .for_each(|(at, value)| gradient[at] += pull * value);
-        }
-        for each in &self.model.observations {
-            let [density, pull, _] = each.score(each.predict(&self.model.offsets, x, &mut slopes));
-            total += density;
-            for (slope, &at) in slopes.iter().zip(&each.columns) {
-                gradient[at as usize] += pull * slope;
-            }
-        }
-        (total, gradient)
-    }
-
-    /// The Gaussian whose precision is the expected information at `x`.
-    pub fn gaussian(&self, x: &[f64]) -> Option<Gaussian<'a>> {
-        let (mut hessian, mut slopes) = (vec![0.0; self.model.entry_count], Vec::new());
-        for (part, weight) in self.model.precisions.iter().zip(&self.weights) {
-            for &(entry, value) in part {
-                hessian[entry as usize] += weight * value;
-            }
-        }
-        for each in &self.model.observations {
-            let information = each.score(each.predict(&self.model.offsets, x, &mut slopes))[2];
-            let mut entries = each.entries.as_slice();
-            for (place, slope) in slopes.iter().enumerate() {
-                let (row, rest) = entries.split_at(place + 1);
-                for (&entry, other) in row.iter().zip(&slopes) {
-                    hessian[entry as usize] += information * slope * other;
-                }
-                entries = rest;
-            }
-        }
-        Gaussian::new(self.model, &hessian)
-    }
-
-    /// Newton's method with halving, from a `start` that meets the constraints.
+    /// Finds the mode by Newton's method, from a `start` that meets the constraints. Returns
+    /// `None` if it fails.
     ///
-    /// It stops when a step promises a gain in log density of under half the `tolerance`.
-    pub fn mode(&self, start: &[f64], tolerance: f64) -> Option<Mode> {
-        let mut x = start.to_vec();
-        let (mut density, mut gradient) = self.evaluate(&x);
-        for _ in 0..MOST_STEPS {
-            let gaussian = self.gaussian(&x)?;
-            let step = gaussian.times_covariance(gradient.clone());
-            let promise: f64 = step.iter().zip(&gradient).map(|(a, b)| a * b).sum();
-            if promise < tolerance || self.model.is_quadratic {
-                add_scaled(&mut x, 1.0, &step);
-                let prior = &self.model.prior;
-                let volume: f64 = prior.ranks.iter().zip(self.logs).map(|(a, b)| a * b).sum();
-                let log_density = density + 0.5 * (promise - gaussian.log_determinant()) - volume
-                    + scales::log_density(&prior.scales, self.logs);
-                return log_density.is_finite().then_some(Mode { x, log_density });
+    /// The last step is the first whose squared Newton decrement is under the `tolerance`.
+    pub fn approximate(&self, start: Vec<f64>, tolerance: f64) -> Option<Laplace> {
+        let mut current = self.evaluate(start);
+        for _ in 0..MAX_NEWTON_STEPS {
+            let gaussian = self.gaussian_at(&current.x)?;
+            let step = gaussian.covariance_times(current.gradient.clone());
+            let squared_decrement = dot(&step, &current.gradient);
+            if squared_decrement < tolerance || self.model.is_quadratic {
+                let log_posterior =
+                    self.log_posterior(current.log_density, squared_decrement, &gaussian);
+                if !log_posterior.is_finite() {
+                    return None;
+                }
+                let mut latent_mode = current.x;
+                add_scaled(&mut latent_mode, 1.0, &step);
+                return Some(Laplace {
+                    latent_mode,
+                    log_posterior,
+                });
             }
-            (x, (density, gradient)) = (0..40).find_map(|halvings| {
-                let (mut trial, length) = (x.clone(), 0.5_f64.powi(halvings));
-                add_scaled(&mut trial, length, &step);
-                let found = self.evaluate(&trial);
-                (found.0 >= density + 0.1 * length * promise).then_some((trial, found))
-            })?;
+            current = self.line_search(&current, &step, squared_decrement)?;
         }
         None
+    }
+
+    /// Returns the Gaussian whose precision is H at `x`, or `None` if H is not positive definite.
+    pub fn gaussian_at(&self, x: &[f64]) -> Option<Gaussian<'a>> {
+        let model = self.model;
+        let mut precision = vec![0.0; model.precision_entry_count];
+        for (terms, weight) in model.prior_precisions.iter().zip(&self.prior_weights) {
+            for term in terms {
+                precision[term.entry as usize] += weight * term.value;
+            }
+        }
+        let mut slopes = Vec::new();
+        for observation in &model.observations {
+            let predictor = observation.predictor(&model.offsets, x, &mut slopes);
+            let information = observation.likelihood(predictor).information;
+            observation.add_to_precision(&mut precision, information, &slopes);
+        }
+        Gaussian::new(model, &precision)
+    }
+
+    /// Computes f and g at `x`.
+    fn evaluate(&self, x: Vec<f64>) -> Evaluation {
+        let prior = &self.model.prior;
+        let unscaled = self.log_scales.len();
+        let mut log_density = 0.0;
+        let mut gradient = vec![0.0; x.len()];
+        for (row, scale) in prior.scale_of_row.iter().enumerate() {
+            let residual = prior.means[row] - prior.rows.dot(row, &x);
+            let weighted_residual = residual * self.prior_weights[scale.unwrap_or(unscaled)];
+            log_density -= 0.5 * residual * weighted_residual;
+            for (column, coefficient) in prior.rows.entries(row) {
+                gradient[column] += weighted_residual * coefficient;
+            }
+        }
+        let mut slopes = Vec::new();
+        for observation in &self.model.observations {
+            let predictor = observation.predictor(&self.model.offsets, &x, &mut slopes);
+            let likelihood = observation.likelihood(predictor);
+            log_density += likelihood.log_likelihood;
+            observation.add_to_gradient(&mut gradient, likelihood.score, &slopes);
+        }
+        Evaluation {
+            x,
+            log_density,
+            gradient,
+        }
+    }
+
+    /// Halves Newton's `step` until it gains enough, and returns the point that it then reaches.
+    fn line_search(
+        &self,
+        current: &Evaluation,
+        step: &[f64],
+        squared_decrement: f64,
+    ) -> Option<Evaluation> {
+        for halvings in 0..MAX_HALVINGS {
+            let step_length = 0.5_f64.powi(halvings);
+            let mut x = current.x.clone();
+            add_scaled(&mut x, step_length, step);
+            let trial = self.evaluate(x);
+            let required_gain = SUFFICIENT_GAIN * step_length * squared_decrement;
+            if trial.log_density >= current.log_density + required_gain {
+                return Some(trial);
+            }
+        }
+        None
+    }
+
+    /// Returns ln p(θ | y) up to a constant, from f and the Gaussian one step short of the mode.
+    fn log_posterior(&self, log_density: f64, squared_decrement: f64, gaussian: &Gaussian) -> f64 {
+        let prior = &self.model.prior;
+        // f leaves out the prior's normalizing constant, which has 1/σ for each free dimension.
+        let log_normalizer = dot(&prior.ranks, self.log_scales);
+        // The last step raises f by half the squared decrement.
+        log_density + 0.5 * (squared_decrement - gaussian.log_determinant()) - log_normalizer
+            + scales::log_prior(&prior.scales, self.log_scales)
     }
 }

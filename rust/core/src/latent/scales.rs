@@ -1,4 +1,4 @@
-//! Priors of the standard deviations, as densities of their logarithms up to a constant.
+//! The priors of the scales, which are the standard deviations of a latent model.
 
 /// The prior of one scale.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,26 +30,43 @@ pub enum ScalePrior {
         /// Above one, it favours independent areas.
         shape: f64,
     },
-    /// The second of a pair, whose prior is in the first.
+    /// The scale that follows a [`Bym2`](Self::Bym2), which holds the prior of both.
     Paired,
 }
 
-pub(super) fn log_density(priors: &[ScalePrior], logs: &[f64]) -> f64 {
-    let one = |(place, (prior, &log)): (usize, (&ScalePrior, &f64))| match *prior {
-        ScalePrior::Exponential { rate } => log - rate * log.exp(),
-        ScalePrior::LogNormal { median, spread } => -0.5 * ((log - median.ln()) / spread).powi(2),
-        ScalePrior::GammaPrecision { shape, rate } => {
-            -2.0 * shape * log - rate * (-2.0 * log).exp()
+/// Returns ln p(θ) up to a constant, where θ are the logarithms of the scales. As a density of θ,
+/// it includes the Jacobian of each prior's own parameters.
+pub(super) fn log_prior(priors: &[ScalePrior], log_scales: &[f64]) -> f64 {
+    let log_prior_of = |index: usize| {
+        let log_scale = log_scales[index];
+        match priors[index] {
+            ScalePrior::Exponential { rate } => log_scale - rate * log_scale.exp(),
+            ScalePrior::LogNormal { median, spread } => {
+                -0.5 * ((log_scale - median.ln()) / spread).powi(2)
+            }
+            ScalePrior::GammaPrecision { shape, rate } => {
+                let precision = (-2.0 * log_scale).exp();
+                -2.0 * shape * log_scale - rate * precision
+            }
+            ScalePrior::Bym2 { rate, shape } => {
+                bym2_log_prior(rate, shape, log_scale, log_scales[index + 1])
+            }
+            ScalePrior::Paired => 0.0,
         }
-        ScalePrior::Bym2 { rate, shape } => {
-            let [spatial, own] = [log, logs[place + 1]].map(|each| (2.0 * each).exp());
-            let total = spatial + own;
-            // The Jacobian from (deviation, share) to the two logs is 2 deviation share (1 - share).
-            0.5 * total.ln() - rate * total.sqrt()
-                + (spatial / total).ln()
-                + shape * (own / total).ln()
-        }
-        ScalePrior::Paired => 0.0,
     };
-    priors.iter().zip(logs).enumerate().map(one).sum()
+    (0..priors.len()).map(log_prior_of).sum()
+}
+
+/// Returns the joint log prior of the logarithms of BYM2's spatial and independent scales.
+fn bym2_log_prior(rate: f64, shape: f64, log_spatial: f64, log_independent: f64) -> f64 {
+    let spatial_variance = (2.0 * log_spatial).exp();
+    let independent_variance = (2.0 * log_independent).exp();
+    let total_variance = spatial_variance + independent_variance;
+    let spatial_share = spatial_variance / total_variance;
+    let independent_share = independent_variance / total_variance;
+    // The prior is stated for the total standard deviation s and the spatial share φ. The Jacobian
+    // from these to the two logarithms is 2 s φ (1 - φ).
+    0.5 * total_variance.ln() - rate * total_variance.sqrt()
+        + spatial_share.ln()
+        + shape * independent_share.ln()
 }
