@@ -1,317 +1,230 @@
-//! One pass over the children of a range of units.
+//! One task of a tabulation: a pass over the children of a range of units.
+//!
+//! Children are taken a block at a time. Those who died, or who have ages of entry and exit, are
+//! added one by one. The others take the shortcut of [`survivors`](super::survivors).
 
 use std::ops::Range;
 
-use super::rules::{Death, Passage};
-use super::{Children, Layout, Rule};
+use super::pack::{AgeGroups, GROUPS_PER_PACK};
+use super::rules::{DeathInterval, Spell};
+use super::survivors::{Dates, ExposureCache, SurvivorQueue};
+use super::{Children, CodeRange, Layout, Rule};
 use crate::simd::Kernel;
 
-pub const BLOCK: usize = 1024;
-/// Packs of exposure that a task keeps at most.
-const CACHE: usize = 1 << 19;
-const LANES: usize = 8;
+pub const CHILDREN_PER_BLOCK: usize = 1024;
 
-/// A value for each of eight age groups, in one cache line.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Pack([f64; LANES]);
-
-impl Pack {
-    #[inline(always)]
-    fn add(&mut self, factor: f64, terms: &Pack) {
-        for lane in 0..LANES {
-            self.0[lane] += factor * terms.0[lane];
-        }
-    }
-
-    /// Adds to the first eight of `sums`, or to all if they are fewer.
-    #[inline(always)]
-    fn add_to(&self, sums: &mut [f64], factor: f64) {
-        match sums.first_chunk_mut() {
-            Some(whole) => {
-                let mut pack = Pack(*whole);
-                pack.add(factor, self);
-                *whole = pack.0;
-            }
-            None => crate::linalg::add_scaled(sums, factor, &self.0),
-        }
-    }
-}
-
+/// The inputs of one task, and the sums that it alone adds to.
 pub struct Tabulation<'a> {
     pub children: Children<'a>,
     pub layout: Layout<'a>,
     /// The least and greatest unit in each block of children.
-    pub blocks: &'a [(i32, i32)],
+    pub units_by_block: &'a [CodeRange],
+    /// The units whose children this task adds.
     pub units: Range<usize>,
-    /// For each period, the totals of these units.
-    pub totals: Vec<&'a mut [f64]>,
+    /// For each period, the weighted totals of these units, shaped (units, 2, age groups).
+    pub totals_by_period: Vec<&'a mut [f64]>,
+    /// The unweighted counts, shaped (periods, groups, 2, age groups).
     pub counts: &'a mut [f64],
 }
 
-/// Survivors with the same dates have the same exposure, and dates are mostly whole months, so
-/// the exposure of each pattern is worked out once.
-#[derive(Clone)]
-struct Pattern {
-    /// Of birth and interview; NaN at first.
-    dates: [f64; 2],
-    /// The periods in which there is any exposure lie in this range.
-    periods: Range<u32>,
-    /// Where its exposure, by period and pack of ages, starts in the store; `UNUSED` at first.
-    place: usize,
+/// Where a child's contribution to one period goes. Both hold deaths by age, then exposure by age.
+struct PeriodSums<'a> {
+    unit_totals: &'a mut [f64],
+    group_counts: &'a mut [f64],
 }
 
-const UNUSED: usize = usize::MAX;
-const NO_PERIODS: Range<u32> = Range {
-    start: u32::MAX,
-    end: 0,
-};
-
-/// Neighbouring survivors of one unit, whose exposure is yet to be added.
-struct Run {
-    unit: usize,
-    /// The periods in which any of them has exposure.
-    periods: Range<u32>,
-    /// The place of each one's exposure, and its weight.
-    children: Vec<(usize, f64)>,
-    /// Room for their exposure, weighted and not, by period and pack of ages.
-    sums: Vec<[Pack; 2]>,
+/// The rows of some of the children of one block.
+struct RowList {
+    rows: [usize; CHILDREN_PER_BLOCK],
+    length: usize,
 }
 
-/// The starts and ends of the age groups, padded with empty groups.
-type Edges = [[Pack; 2]];
+impl RowList {
+    const EMPTY: Self = Self {
+        rows: [0; CHILDREN_PER_BLOCK],
+        length: 0,
+    };
 
-impl Tabulation<'_> {
+    /// Appends the row if `is_wanted`. It always writes, and then keeps the row or not, since the
+    /// processor could not predict a branch here. The remainder spares a check of the index.
     #[inline(always)]
-    fn ages(&self) -> usize {
-        self.layout.ages.len() - 1
+    fn push_if(&mut self, is_wanted: bool, row: usize) {
+        self.rows[self.length % CHILDREN_PER_BLOCK] = row;
+        self.length += usize::from(is_wanted);
     }
 
-    fn edges(&self) -> Vec<[Pack; 2]> {
-        let ages = self.layout.ages;
-        let pack = |first: usize| {
-            Pack(std::array::from_fn(|lane| {
-                ages[self.ages().min(first + lane)]
-            }))
-        };
-        let firsts = (0..self.ages()).step_by(LANES);
-        firsts.map(|first| [pack(first), pack(first + 1)]).collect()
-    }
-
-    /// The ages at which a child is in a period and whether the interview ends it, unless the
-    /// child adds nothing to it.
     #[inline(always)]
-    fn passage(&self, period: usize, birth: f64, interview: f64) -> Option<(Passage, bool)> {
-        let layout = &self.layout;
-        let origin = if layout.relative { interview } else { 0.0 };
-        let birth = match layout.rule {
-            Rule::Cohort => birth,
-            Rule::PersonTime { birth_offset } => birth + birth_offset,
-        };
-        let (start, end) = layout.periods[period];
-        let (start, end) = (origin + start, origin + end);
-        let (enters, leaves) = (start - birth, end.min(interview) - birth);
-        let (youngest, oldest) = (layout.ages[0], layout.ages[self.ages()]);
-        let present = (enters <= oldest) & (youngest < leaves) & (enters < leaves);
-        present.then_some((Passage { enters, leaves }, end >= interview))
+    fn as_slice(&self) -> &[usize] {
+        &self.rows[..self.length]
     }
-
-    /// A unit's totals in a period, and its group's counts: deaths by age, and then exposure.
-    #[inline(always)]
-    fn sums(&mut self, period: usize, unit: usize) -> [&mut [f64]; 2] {
-        let (cells, group) = (2 * self.ages(), self.layout.group_of_unit[unit] as usize);
-        [
-            &mut self.totals[period][(unit - self.units.start) * cells..][..cells],
-            &mut self.counts[(period * self.layout.groups + group) * cells..][..cells],
-        ]
-    }
-
-    /// Any child, with no shortcut.
-    #[inline(always)]
-    fn add(&mut self, child: usize, edges: &Edges) {
-        let children = self.children;
-        let (birth, interview) = (children.birth[child], children.interview[child]);
-        let (entry, exit) = match children.entry_and_exit {
-            Some((entry, exit)) => (entry[child], exit[child]),
-            None => (f64::NEG_INFINITY, f64::INFINITY),
-        };
-        let (age_at_death, upper) = (children.lower[child], children.upper[child]);
-        let (ages, rule, alive) = (self.ages(), self.layout.rule, age_at_death.is_nan());
-        // The child was alive on entry, and dead by the interview.
-        let mut death = Death {
-            lower: age_at_death,
-            upper,
-        };
-        if death.lower < entry && entry < death.upper {
-            death.lower = entry;
-        }
-        if death.lower < interview - birth {
-            death.upper = death.upper.min(interview - birth);
-        }
-        // The end of the age group in which the child died, after which it adds nothing.
-        let reached = self
-            .layout
-            .ages
-            .iter()
-            .filter(|&&edge| edge <= death.upper)
-            .count();
-        let last_age = if alive {
-            f64::INFINITY
-        } else {
-            self.layout.ages[reached.min(ages)]
-        };
-        for period in 0..self.totals.len() {
-            let Some((mut passage, ends_at_interview)) = self.passage(period, birth, interview)
-            else {
-                continue;
-            };
-            if passage.enters > last_age {
-                continue;
-            }
-            passage.enters = passage.enters.max(entry);
-            if alive {
-                passage.leaves = passage.leaves.min(exit);
-            }
-            let [totals, counts] = self.sums(period, children.unit[child] as usize);
-            for (first, edges) in (0..).step_by(LANES).zip(edges) {
-                let [deaths, exposure] = match rule {
-                    _ if alive => by_age(edges, |from, to| (0.0, passage.exposure(rule, from, to))),
-                    _ if edges[0].0[0] > upper => break,
-                    Rule::Cohort => by_age(edges, |from, to| {
-                        passage.cohort_death(age_at_death, ends_at_interview, from, to)
-                    }),
-                    Rule::PersonTime { .. } => {
-                        by_age(edges, |from, to| passage.spread_death(death, from, to))
-                    }
-                };
-                for (sums, factor) in [(&mut *totals, children.weight[child]), (counts, 1.0)] {
-                    deaths.add_to(&mut sums[first..ages], factor);
-                    exposure.add_to(&mut sums[ages + first..], factor);
-                }
-            }
-        }
-    }
-
-    /// Works out the exposure of a new pattern, by period and age.
-    #[inline(always)]
-    fn open(&self, [birth, interview]: [f64; 2], edges: &Edges, out: &mut [Pack]) -> Range<u32> {
-        let (mut first, mut end, rule) = (u32::MAX, 0, self.layout.rule);
-        for (period, packs) in out.chunks_mut(edges.len()).enumerate() {
-            let Some((passage, _)) = self.passage(period, birth, interview) else {
-                packs.fill(Pack::default());
-                continue;
-            };
-            (first, end) = (first.min(period as u32), period as u32 + 1);
-            for (pack, edges) in packs.iter_mut().zip(edges) {
-                *pack = by_age(edges, |from, to| (0.0, passage.exposure(rule, from, to)))[1];
-            }
-        }
-        first..end
-    }
-
-    /// Adds a run's survivors to the totals and counts, and empties it.
-    #[inline(always)]
-    fn settle(&mut self, run: &mut Run, store: &[Pack]) {
-        let (ages, packs) = (self.ages(), self.ages().div_ceil(LANES));
-        let (first, end) = (run.periods.start as usize, run.periods.end as usize);
-        for pack in first.min(end) * packs..end * packs {
-            let (mut total, mut count) = (Pack::default(), Pack::default());
-            for &(place, weight) in &run.children {
-                let exposure = &store[place + pack];
-                total.add(weight, exposure);
-                count.add(1.0, exposure);
-            }
-            run.sums[pack] = [total, count];
-        }
-        for period in first..end {
-            for (side, sums) in self.sums(period, run.unit).into_iter().enumerate() {
-                for (sums, own) in sums[ages..]
-                    .chunks_mut(LANES)
-                    .zip(&run.sums[period * packs..])
-                {
-                    own[side].add_to(sums, 1.0);
-                }
-            }
-        }
-        run.children.clear();
-        run.periods = NO_PERIODS;
-    }
-}
-
-/// Deaths and exposure in each of eight age groups.
-#[inline(always)]
-fn by_age([from, to]: &[Pack; 2], each: impl Fn(f64, f64) -> (f64, f64)) -> [Pack; 2] {
-    let (mut deaths, mut exposure) = (Pack::default(), Pack::default());
-    for lane in 0..LANES {
-        (deaths.0[lane], exposure.0[lane]) = each(from.0[lane], to.0[lane]);
-    }
-    [deaths, exposure]
 }
 
 impl Kernel for Tabulation<'_> {
     #[inline(always)]
     fn run<const FMA: bool>(mut self) {
-        let (children, edges, relative) = (self.children, self.edges(), self.layout.relative);
-        let size = edges.len() * self.totals.len();
-        let slots = (CACHE / size.max(1)).clamp(1, 4096).next_power_of_two();
-        let unused = Pattern {
-            dates: [f64::NAN; 2],
-            periods: NO_PERIODS,
-            place: UNUSED,
-        };
-        let (mut patterns, mut store) = (vec![unused; slots], Vec::new());
-        let mut run = Run {
-            unit: 0,
-            periods: NO_PERIODS,
-            children: Vec::with_capacity(BLOCK),
-            sums: vec![Default::default(); size],
-        };
-        let (mut usual, mut others) = ([0; BLOCK], [0; BLOCK]);
-        for (block, &(least, greatest)) in self.blocks.iter().enumerate() {
-            if (greatest as usize) < self.units.start || least as usize >= self.units.end {
+        let age_packs = AgeGroups::from_edges(self.layout.ages);
+        let mut cache = ExposureCache::new(self.layout.periods.len() * age_packs.len());
+        let mut queue = SurvivorQueue::new(CHILDREN_PER_BLOCK, &cache);
+        let mut survivors = RowList::EMPTY;
+        let mut other_children = RowList::EMPTY;
+        for (block, block_units) in self.units_by_block.iter().enumerate() {
+            if !block_units.overlaps(&self.units) {
                 continue;
             }
-            // Sorted without a branch, which the processor could not predict.
-            let (first, mut found) = (block * BLOCK, [0, 0]);
-            let rows = children.unit[first..]
-                .iter()
-                .zip(&children.lower[first..])
-                .take(BLOCK);
-            for (child, (&unit, lower)) in (first..).zip(rows) {
-                let ours = self.units.contains(&(unit as usize));
-                let is_usual = lower.is_nan() & children.entry_and_exit.is_none();
-                (usual[found[0] % BLOCK], others[found[1] % BLOCK]) = (child, child);
-                found[0] += usize::from(ours & is_usual);
-                found[1] += usize::from(ours & !is_usual);
+            self.sort_block(block, &mut survivors, &mut other_children);
+            for &child in other_children.as_slice() {
+                self.add_child(child, &age_packs);
             }
-            for &child in &others[..found[1]] {
-                self.add(child, &edges);
+            self.add_survivors(survivors.as_slice(), &age_packs, &mut cache, &mut queue);
+        }
+    }
+}
+
+impl Tabulation<'_> {
+    /// Lists this task's children in a block: the survivors who can take the shortcut, and the rest.
+    #[inline(always)]
+    fn sort_block(&self, block: usize, survivors: &mut RowList, other_children: &mut RowList) {
+        survivors.length = 0;
+        other_children.length = 0;
+        let first_row = block * CHILDREN_PER_BLOCK;
+        let units = &self.children.unit[first_row..];
+        let ages_at_death = &self.children.lower[first_row..];
+        let all_seen_throughout = self.children.entry_and_exit.is_none();
+        let rows = units.iter().zip(ages_at_death).take(CHILDREN_PER_BLOCK);
+        for (child, (&unit, age_at_death)) in (first_row..).zip(rows) {
+            let is_in_task = self.units.contains(&(unit as usize));
+            let takes_shortcut = age_at_death.is_nan() & all_seen_throughout;
+            survivors.push_if(is_in_task & takes_shortcut, child);
+            other_children.push_if(is_in_task & !takes_shortcut, child);
+        }
+    }
+
+    /// Adds any one child to every period, with no shortcut.
+    #[inline(always)]
+    fn add_child(&mut self, child: usize, age_packs: &[AgeGroups]) {
+        let children = self.children;
+        let birth = children.birth[child];
+        let interview = children.interview[child];
+        let (entry_age, exit_age) = match children.entry_and_exit {
+            Some((entry, exit)) => (entry[child], exit[child]),
+            None => (f64::NEG_INFINITY, f64::INFINITY),
+        };
+        let reported_death = DeathInterval {
+            lower: children.lower[child],
+            upper: children.upper[child],
+        };
+        let is_alive = reported_death.lower.is_nan();
+        let death = reported_death.narrowed(entry_age, interview - birth);
+        // A child adds nothing after the end of the age group in which it died.
+        let last_age = if is_alive {
+            f64::INFINITY
+        } else {
+            self.end_of_age_group(death.upper)
+        };
+
+        let rule = self.layout.rule;
+        let age_group_count = self.layout.age_groups();
+        for period in 0..self.totals_by_period.len() {
+            let Some(mut spell) = Spell::in_period(&self.layout, period, birth, interview) else {
+                continue;
+            };
+            if spell.entry_age > last_age {
+                continue;
             }
-            for &child in &usual[..found[0]] {
-                let (unit, interview) = (children.unit[child] as usize, children.interview[child]);
-                let origin = if relative { interview } else { 0.0 };
-                let dates = [children.birth[child] - origin, interview - origin];
-                // Adding 2⁵² leaves the whole months in the low bits.
-                let months = (dates[1] * 521.0 - dates[0] + (1u64 << 52) as f64).to_bits();
-                let pattern = &mut patterns[months as usize & (slots - 1)];
-                let is_known = (pattern.dates[0] == dates[0]) & (pattern.dates[1] == dates[1]);
-                if unit != run.unit || !is_known {
-                    self.settle(&mut run, &store);
-                    run.unit = unit;
-                }
-                if !is_known {
-                    if pattern.place == UNUSED {
-                        pattern.place = store.len();
-                        store.resize(store.len() + size, Pack::default());
-                    }
-                    pattern.dates = dates;
-                    pattern.periods = self.open(dates, &edges, &mut store[pattern.place..][..size]);
-                }
-                let own = &pattern.periods;
-                run.periods = run.periods.start.min(own.start)..run.periods.end.max(own.end);
-                run.children.push((pattern.place, children.weight[child]));
+            spell.entry_age = spell.entry_age.max(entry_age);
+            if is_alive {
+                spell.exit_age = spell.exit_age.min(exit_age);
             }
-            self.settle(&mut run, &store);
+            let sums = self.period_sums(period, children.unit[child] as usize);
+            for (pack, age_groups) in age_packs.iter().enumerate() {
+                let contribution = if is_alive {
+                    age_groups.map(|from, to| spell.survivor(rule, from, to))
+                } else if age_groups.youngest_age() > reported_death.upper {
+                    break;
+                } else if matches!(rule, Rule::Cohort) {
+                    age_groups.map(|from, to| spell.cohort_death(reported_death.lower, from, to))
+                } else {
+                    age_groups.map(|from, to| spell.person_time_death(death, from, to))
+                };
+                let first_group = pack * GROUPS_PER_PACK;
+                let weight = children.weight[child];
+                contribution.add_to(sums.unit_totals, first_group, age_group_count, weight);
+                contribution.add_to(sums.group_counts, first_group, age_group_count, 1.0);
+            }
+        }
+    }
+
+    /// Adds the survivors in these rows, taking their exposure from the cache.
+    #[inline(always)]
+    fn add_survivors(
+        &mut self,
+        rows: &[usize],
+        age_packs: &[AgeGroups],
+        cache: &mut ExposureCache,
+        queue: &mut SurvivorQueue,
+    ) {
+        let children = self.children;
+        for &child in rows {
+            let unit = children.unit[child] as usize;
+            let origin = self.layout.origin(children.interview[child]);
+            let dates = Dates {
+                birth: children.birth[child] - origin,
+                interview: children.interview[child] - origin,
+            };
+            let slot = cache.slot_for(dates);
+            let is_cached = cache.holds(slot, dates);
+            // Filling a slot may overwrite the exposure of a survivor who is still in the queue.
+            if unit != queue.unit || !is_cached {
+                self.flush(queue, cache);
+                queue.unit = unit;
+            }
+            if !is_cached {
+                cache.fill(slot, dates, &self.layout, age_packs);
+            }
+            queue.push(cache, slot, children.weight[child]);
+        }
+        self.flush(queue, cache);
+    }
+
+    /// Adds the queued survivors to the totals and counts, and empties the queue.
+    #[inline(always)]
+    fn flush(&mut self, queue: &mut SurvivorQueue, cache: &ExposureCache) {
+        let age_group_count = self.layout.age_groups();
+        let packs_per_period = age_group_count.div_ceil(GROUPS_PER_PACK);
+        queue.sum_exposure(cache, packs_per_period);
+        for period in queue.periods.range() {
+            let sums = self.period_sums(period, queue.unit);
+            let queued = &queue.sums[period * packs_per_period..];
+            let exposure_totals = sums.unit_totals[age_group_count..].chunks_mut(GROUPS_PER_PACK);
+            for (totals, exposure) in exposure_totals.zip(queued) {
+                exposure.weighted.add_to(totals, 1.0);
+            }
+            let exposure_counts = sums.group_counts[age_group_count..].chunks_mut(GROUPS_PER_PACK);
+            for (counts, exposure) in exposure_counts.zip(queued) {
+                exposure.unweighted.add_to(counts, 1.0);
+            }
+        }
+        queue.clear();
+    }
+
+    /// Returns the first edge of the age groups that lies above `age`, or else the last edge.
+    #[inline(always)]
+    fn end_of_age_group(&self, age: f64) -> f64 {
+        let edges = self.layout.ages;
+        let edges_reached = edges.iter().filter(|&&edge| edge <= age).count();
+        edges[edges_reached.min(edges.len() - 1)]
+    }
+
+    /// Returns a unit's totals in one period, and the counts of its group.
+    #[inline(always)]
+    fn period_sums(&mut self, period: usize, unit: usize) -> PeriodSums<'_> {
+        let size = self.layout.sums_per_period();
+        let group = self.layout.group_of_unit[unit] as usize;
+        let totals_start = (unit - self.units.start) * size;
+        let counts_start = (period * self.layout.groups + group) * size;
+        PeriodSums {
+            unit_totals: &mut self.totals_by_period[period][totals_start..][..size],
+            group_counts: &mut self.counts[counts_start..][..size],
         }
     }
 }
