@@ -1,4 +1,4 @@
-//! Arrays, indicators and errors across the boundary.
+//! Conversions of arrays, indicators and errors between Python and the core.
 
 use numpy::{
     Element, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
@@ -12,120 +12,137 @@ use underfive::lifetable::{Indicator, Kind};
 
 pyo3::import_exception!(underfive.errors, InputError);
 
-/// Rows between two looks for Ctrl-C, for work of nanoseconds and of microseconds a row.
+/// The rows between two looks for Ctrl-C, for work of nanoseconds a row.
 pub const LIGHT_ROWS: usize = 1 << 20;
+/// The rows between two looks for Ctrl-C, for work of microseconds a row.
 pub const HEAVY_ROWS: usize = 1 << 16;
 
+/// An indicator as Python passes it: its letter, and the ages in days from and to which it runs.
 pub type IndicatorTuple = (char, f64, f64);
+
+/// A batch of schedules as Python receives it: q shaped (rows, ages), then k and flags by row.
 pub type Batch<'py> = (
     Bound<'py, PyArray2<f64>>,
     Bound<'py, PyArray1<f64>>,
     Bound<'py, PyArray1<u8>>,
 );
 
+/// Turns an error of the core into Python's `InputError`, with the same message.
 pub fn input_error(error: Error) -> PyErr {
     InputError::new_err(error.to_string())
 }
 
+/// Turns Python's indicators into those of the core.
 pub fn to_indicators(tuples: &[IndicatorTuple]) -> PyResult<Vec<Indicator>> {
-    let convert = |&(letter, from, to): &IndicatorTuple| {
-        let kind = match letter {
-            'q' => Kind::Probability,
-            'm' => Kind::Rate,
-            'z' => Kind::HazardShare,
-            'a' => Kind::YearsLived,
-            _ => {
-                return Err(InputError::new_err(format!(
-                    "unknown kind of indicator {letter:?}"
-                )));
-            }
-        };
-        Ok(Indicator { kind, from, to })
-    };
-    tuples.iter().map(convert).collect()
+    tuples.iter().map(to_indicator).collect()
 }
 
-/// NumPy allocates, since it asks for huge pages and raises `MemoryError` when it must.
+fn to_indicator(&(letter, from, to): &IndicatorTuple) -> PyResult<Indicator> {
+    let kind = match letter {
+        'q' => Kind::Probability,
+        'm' => Kind::Rate,
+        'z' => Kind::HazardShare,
+        'a' => Kind::YearsLived,
+        _ => {
+            let message = format!("unknown kind of indicator {letter:?}");
+            return Err(InputError::new_err(message));
+        }
+    };
+    Ok(Indicator { kind, from, to })
+}
+
+/// Returns a new array whose values are not yet set.
+///
+/// NumPy allocates it, since NumPy asks for huge pages and raises `MemoryError` when it must.
 pub fn empty<'py, T: Element>(py: Python<'py>, shape: &[usize]) -> PyResult<Bound<'py, PyAny>> {
-    static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-    EMPTY
-        .import(py, "numpy", "empty")?
-        .call1((shape.to_vec(), T::get_dtype(py)))
+    static NUMPY_EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    let numpy_empty = NUMPY_EMPTY.import(py, "numpy", "empty")?;
+    numpy_empty.call1((shape.to_vec(), T::get_dtype(py)))
 }
 
-/// An array of one value serves every row.
+/// Borrows arrays as the input columns of a batch. An array of one value serves every row.
 pub fn to_columns<'a>(arrays: &'a [PyReadonlyArray1<f64>]) -> PyResult<Vec<Column<'a>>> {
-    let convert = |array: &'a PyReadonlyArray1<f64>| {
-        Ok(match array.as_slice()? {
-            &[value] => Column::Same(value),
-            values => Column::Each(values),
-        })
+    let to_column = |array: &'a PyReadonlyArray1<f64>| match array.as_slice()? {
+        &[value] => Ok(Column::Same(value)),
+        values => Ok(Column::Each(values)),
     };
-    arrays.iter().map(convert).collect()
+    arrays.iter().map(to_column).collect()
 }
 
-pub fn piece_of<'a>(columns: &[Column<'a>], first: usize, rows: usize) -> Vec<Column<'a>> {
-    let piece = |column: &Column<'a>| column.skip(first).take(rows);
-    columns.iter().map(piece).collect()
+/// Returns the columns cut down to at most `rows` rows, from `first_row` on.
+pub fn piece_of<'a>(columns: &[Column<'a>], first_row: usize, rows: usize) -> Vec<Column<'a>> {
+    columns
+        .iter()
+        .map(|column| column.skip(first_row).take(rows))
+        .collect()
 }
 
-/// Runs `work` without the GIL on pieces of a new batch, each with the number of its first row.
+/// Returns a new batch of schedules, which `work` fills from the `inputs` a piece at a time.
+///
+/// `work` runs without the GIL, and takes the index of a piece's first row, its inputs and its
+/// output. Ctrl-C is noticed between pieces.
 pub fn fill_batch<'py>(
     py: Python<'py>,
-    arrays: &[PyReadonlyArray1<'py, f64>],
-    [rows, ages, piece_rows]: [usize; 3],
+    inputs: &[PyReadonlyArray1<'py, f64>],
+    [rows, ages, rows_per_piece]: [usize; 3],
     work: impl Fn(usize, &[Column], Output) -> Result<(), Error> + Sync,
 ) -> PyResult<Batch<'py>> {
-    let columns = to_columns(arrays)?;
-    let batch: Batch = (
-        empty::<f64>(py, &[rows, ages])?.cast_into()?,
-        empty::<f64>(py, &[rows])?.cast_into()?,
-        empty::<u8>(py, &[rows])?.cast_into()?,
-    );
-    let (mut q, mut k, mut flags) = (
-        batch.0.readwrite(),
-        batch.1.readwrite(),
-        batch.2.readwrite(),
-    );
-    let out = Output {
-        q: q.as_slice_mut()?,
-        k: k.as_slice_mut()?,
-        flags: flags.as_slice_mut()?,
+    let columns = to_columns(inputs)?;
+    let q = empty::<f64>(py, &[rows, ages])?.cast_into::<PyArray2<f64>>()?;
+    let k = empty::<f64>(py, &[rows])?.cast_into::<PyArray1<f64>>()?;
+    let flags = empty::<u8>(py, &[rows])?.cast_into::<PyArray1<u8>>()?;
+
+    let mut writable_q = q.readwrite();
+    let mut writable_k = k.readwrite();
+    let mut writable_flags = flags.readwrite();
+    let output = Output {
+        q: writable_q.as_slice_mut()?,
+        k: writable_k.as_slice_mut()?,
+        flags: writable_flags.as_slice_mut()?,
     };
-    for (first, out) in out.split(piece_rows, ages) {
-        let piece = piece_of(&columns, first, piece_rows);
-        py.detach(|| work(first, &piece, out))
+    for (first_row, piece_output) in output.split(rows_per_piece, ages) {
+        let piece_inputs = piece_of(&columns, first_row, rows_per_piece);
+        py.detach(|| work(first_row, &piece_inputs, piece_output))
             .map_err(input_error)?;
         py.check_signals()?;
     }
-    Ok(batch)
+    Ok((q, k, flags))
 }
 
-/// Runs `work` without the GIL on pieces of `q`, filling `N` new arrays of so many columns.
+/// Returns `N` new arrays shaped (rows, `columns`), which `work` fills from the schedules `q`,
+/// shaped (rows, ages), a piece at a time.
+///
+/// `work` runs without the GIL, and takes the index of a piece's first row, its schedules and its
+/// rows of each result. Ctrl-C is noticed between pieces.
 pub fn map_rows<'py, const N: usize>(
     q: &PyReadonlyArray2<'py, f64>,
     columns: usize,
     work: impl Fn(usize, &[f64], [&mut [f64]; N]) -> Result<(), Error> + Sync,
 ) -> PyResult<[Bound<'py, PyArray2<f64>>; N]> {
-    let (py, rows, ages) = (q.py(), q.shape()[0], q.shape()[1]);
     if !q.is_c_contiguous() {
         return Err(InputError::new_err("q must be C-contiguous"));
     }
+    let py = q.py();
+    let rows = q.shape()[0];
+    let ages = q.shape()[1].max(1);
+
     let mut results = Vec::new();
     for _ in 0..N {
         results.push(empty::<f64>(py, &[rows, columns])?.cast_into::<PyArray2<f64>>()?);
     }
-    let mut writable: Vec<_> = results.iter().map(|own| own.readwrite()).collect();
-    let mut wholes = Vec::new();
-    for own in &mut writable {
-        wholes.push(own.as_slice_mut()?);
+    let mut writable_results: Vec<_> = results.iter().map(|array| array.readwrite()).collect();
+    // The part of each result that is still to be filled. Every piece takes its rows off the front.
+    let mut unfilled = Vec::new();
+    for array in &mut writable_results {
+        unfilled.push(array.as_slice_mut()?);
     }
-    for (piece, q) in q.as_slice()?.chunks(HEAVY_ROWS * ages.max(1)).enumerate() {
-        let length = q.len() / ages.max(1) * columns;
-        let out = std::array::from_fn(|n| wholes[n].split_off_mut(..length).unwrap_or_default());
-        py.detach(|| work(piece * HEAVY_ROWS, q, out))
+    for (piece, piece_q) in q.as_slice()?.chunks(HEAVY_ROWS * ages).enumerate() {
+        let length = piece_q.len() / ages * columns;
+        let piece_results =
+            std::array::from_fn(|i| unfilled[i].split_off_mut(..length).unwrap_or_default());
+        py.detach(|| work(piece * HEAVY_ROWS, piece_q, piece_results))
             .map_err(input_error)?;
         py.check_signals()?;
     }
-    Ok(std::array::from_fn(|n| results[n].clone()))
+    Ok(std::array::from_fn(|i| results[i].clone()))
 }

@@ -1,137 +1,204 @@
-//! Numbering a long column of few labels, several times faster than pandas can.
+//! Numbers the labels of a long column that has few different ones, several times faster than
+//! pandas can. Labels are numbered from zero, in the order that they first appear.
 
 use std::hash::Hash;
 
 use foldhash::HashMap;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::ffi::PyObject;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyString};
 
 use crate::convert::InputError;
 
-/// Each row's number, and the first row that has each number.
-type Numbered<'py> = (Bound<'py, PyArray1<u16>>, Vec<usize>);
-
 /// So many objects are remembered by address. Past that, few of them are shared between rows.
-const MOST_ADDRESSES: usize = 1 << 12;
+const MAX_ADDRESSES: usize = 1 << 12;
+/// Every Unicode code point fits in so many bits.
+const CODE_POINT_BITS: u32 = 21;
 
-fn next_number(firsts: &mut Vec<usize>, row: usize) -> PyResult<u16> {
-    let number = u16::try_from(firsts.len())
+/// The numbered column, which Python receives as a tuple.
+#[derive(IntoPyObject)]
+pub struct Numbered<'py>(
+    /// The number of each row's label.
+    Bound<'py, PyArray1<u16>>,
+    /// The first row that has each number.
+    Vec<usize>,
+);
+
+/// Gives the next number to a label that first appears in this `row`, and records the row.
+fn add_label(first_rows: &mut Vec<usize>, row: usize) -> PyResult<u16> {
+    let number = u16::try_from(first_rows.len())
         .map_err(|_| InputError::new_err("there are over 65,536 different labels, the limit"))?;
-    firsts.push(row);
+    first_rows.push(row);
     Ok(number)
 }
 
-fn by_key<'py, Key: Hash + Eq>(
+/// Numbers rows by their keys, which are equal exactly when the labels are.
+fn number_keys<'py, Key: Hash + Eq>(
     py: Python<'py>,
     keys: impl ExactSizeIterator<Item = Key>,
 ) -> PyResult<Numbered<'py>> {
-    let (mut known, mut firsts) = (HashMap::default(), Vec::new());
+    let mut number_of_key = HashMap::default();
+    let mut first_rows = Vec::new();
     let mut numbers = vec![0; keys.len()];
     for (row, key) in keys.enumerate() {
-        numbers[row] = match known.get(&key) {
+        numbers[row] = match number_of_key.get(&key) {
             Some(&number) => number,
-            None => *known.entry(key).or_insert(next_number(&mut firsts, row)?),
+            None => {
+                let number = add_label(&mut first_rows, row)?;
+                number_of_key.insert(key, number);
+                number
+            }
         };
     }
-    Ok((numbers.into_pyarray(py), firsts))
+    Ok(Numbered(numbers.into_pyarray(py), first_rows))
 }
 
-/// For NumPy's text of fixed `width`, viewed as its code points.
+/// Numbers NumPy's text of fixed `width`, viewed as its code points. Returns each row's number,
+/// and the first row that has each number.
 #[pyfunction]
 pub fn number_texts<'py>(
     characters: PyReadonlyArray1<'py, u32>,
     width: usize,
 ) -> PyResult<Numbered<'py>> {
-    let (py, characters) = (characters.py(), characters.as_slice()?);
-    match width {
-        // Three code points of 21 bits make one word, which is quicker to hash.
-        3 => {
-            let pack =
-                |&[a, b, c]: &[u32; 3]| u64::from(a) << 42 | u64::from(b) << 21 | u64::from(c);
-            by_key(py, characters.as_chunks().0.iter().map(pack))
-        }
-        _ => by_key(py, characters.chunks_exact(width.max(1))),
+    let py = characters.py();
+    let characters = characters.as_slice()?;
+    if width == 3 {
+        let (codes, _) = characters.as_chunks();
+        return number_keys(py, codes.iter().map(pack_three_characters));
     }
+    number_keys(py, characters.chunks_exact(width.max(1)))
 }
 
-/// For Arrow's text: UTF-8 bytes, and the offset at which each row starts and the last ends.
+/// Packs a code of three characters, such as a country's, into one word, which is quicker to hash.
+fn pack_three_characters(code: &[u32; 3]) -> u64 {
+    let [first, second, third] = code.map(u64::from);
+    (first << (2 * CODE_POINT_BITS)) | (second << CODE_POINT_BITS) | third
+}
+
+/// Numbers Arrow's text, given as UTF-8 bytes and the offsets at which each row starts and the last
+/// ends. Returns each row's number, and the first row that has each number.
 #[pyfunction]
 pub fn number_spans<'py>(
     bytes: PyReadonlyArray1<'py, u8>,
     offsets: PyReadonlyArray1<'py, i64>,
 ) -> PyResult<Numbered<'py>> {
-    let (py, bytes) = (bytes.py(), bytes.as_slice()?);
-    let spans = offsets.as_slice()?.windows(2);
-    by_key(
-        py,
-        spans.map(|span| Text::of(bytes.get(span[0] as usize..span[1] as usize).unwrap_or(&[]))),
-    )
+    let py = bytes.py();
+    let bytes = bytes.as_slice()?;
+    let keys = offsets.as_slice()?.windows(2).map(|bounds| {
+        let span = bounds[0] as usize..bounds[1] as usize;
+        TextKey::new(bytes.get(span).unwrap_or_default())
+    });
+    number_keys(py, keys)
 }
 
-/// Codes of up to three bytes make one word, which is quicker to hash and compare.
+/// UTF-8 text as the key of a hash table.
 #[derive(Hash, PartialEq, Eq)]
-enum Text<'a> {
-    Short(u32),
-    Long(&'a [u8]),
+enum TextKey<'a> {
+    /// Two or three bytes and their count in one word, which is quicker to hash and compare.
+    Packed(u32),
+    Bytes(&'a [u8]),
 }
 
-impl<'a> Text<'a> {
-    fn of(bytes: &'a [u8]) -> Self {
+impl<'a> TextKey<'a> {
+    fn new(bytes: &'a [u8]) -> Self {
         match *bytes {
-            [a, b] => Self::Short(u32::from_le_bytes([a, b, 0, 2])),
-            [a, b, c] => Self::Short(u32::from_le_bytes([a, b, c, 3])),
-            _ => Self::Long(bytes),
+            [a, b] => Self::Packed(u32::from_le_bytes([a, b, 0, 2])),
+            [a, b, c] => Self::Packed(u32::from_le_bytes([a, b, c, 3])),
+            _ => Self::Bytes(bytes),
         }
     }
 }
 
+/// A column of Python objects.
 #[derive(FromPyObject)]
 pub enum Objects<'py> {
     List(Bound<'py, PyList>),
     Array(PyReadonlyArray1<'py, Py<PyAny>>),
 }
 
-/// Rows that share an object are found by its address, and other text by its bytes.
+/// Numbers any hashable objects. Returns each row's number, and the first row that has each number.
 #[pyfunction]
 pub fn number_objects<'py>(py: Python<'py>, labels: Objects<'py>) -> PyResult<Numbered<'py>> {
-    let (mut by_address, mut by_text) = (HashMap::default(), HashMap::<Vec<u8>, u16>::default());
-    let (by_value, mut numbers, mut firsts) = (PyDict::new(py), Vec::new(), Vec::new());
-    let mut add = |label: &Bound<'py, PyAny>| -> PyResult<()> {
-        let are_shared = by_address.len() < MOST_ADDRESSES;
-        if are_shared && let Some(&number) = by_address.get(&label.as_ptr()) {
-            numbers.push(number);
+    let mut numbering = ObjectNumbering::new(py);
+    match &labels {
+        Objects::List(list) => {
+            for label in list {
+                numbering.add_row(&label)?;
+            }
+        }
+        Objects::Array(array) => {
+            for label in array.as_slice()? {
+                numbering.add_row(label.bind(py))?;
+            }
+        }
+    }
+    let numbers = numbering.numbers.into_pyarray(py);
+    Ok(Numbered(numbers, numbering.first_rows))
+}
+
+/// The rows that are numbered so far, with three tables of their labels, from fastest to slowest.
+struct ObjectNumbering<'py> {
+    /// Finds a row that shares its very object with an earlier row.
+    by_address: HashMap<*mut PyObject, u16>,
+    /// Finds a string by its UTF-8 bytes.
+    by_text: HashMap<Vec<u8>, u16>,
+    /// Finds anything else, by Python's own hash and equality.
+    by_value: Bound<'py, PyDict>,
+    numbers: Vec<u16>,
+    first_rows: Vec<usize>,
+}
+
+impl<'py> ObjectNumbering<'py> {
+    fn new(py: Python<'py>) -> Self {
+        Self {
+            by_address: HashMap::default(),
+            by_text: HashMap::default(),
+            by_value: PyDict::new(py),
+            numbers: Vec::new(),
+            first_rows: Vec::new(),
+        }
+    }
+
+    /// Appends the number of the next row's label.
+    #[inline]
+    fn add_row(&mut self, label: &Bound<'py, PyAny>) -> PyResult<()> {
+        let uses_addresses = self.by_address.len() < MAX_ADDRESSES;
+        if uses_addresses && let Some(&number) = self.by_address.get(&label.as_ptr()) {
+            self.numbers.push(number);
             return Ok(());
         }
-        let text = label
-            .cast_exact::<PyString>()
-            .ok()
-            .and_then(|own| own.to_str().ok());
-        let known = match text {
-            Some(text) => by_text.get(text.as_bytes()).copied(),
-            None => by_value
-                .get_item(label)?
-                .map(|own| own.extract())
-                .transpose()?,
+        let number = match as_text(label) {
+            Some(text) => self.number_of_text(text.as_bytes())?,
+            None => self.number_of_value(label)?,
         };
-        let number = known.map_or_else(|| next_number(&mut firsts, numbers.len()), Ok)?;
-        match (known, text) {
-            (None, Some(text)) => drop(by_text.insert(text.into(), number)),
-            (None, None) => by_value.set_item(label, number)?,
-            _ => {}
+        if uses_addresses {
+            self.by_address.insert(label.as_ptr(), number);
         }
-        if are_shared {
-            by_address.insert(label.as_ptr(), number);
-        }
-        numbers.push(number);
+        self.numbers.push(number);
         Ok(())
-    };
-    match &labels {
-        Objects::List(list) => list.iter().try_for_each(|label| add(&label))?,
-        Objects::Array(array) => array
-            .as_slice()?
-            .iter()
-            .try_for_each(|label| add(label.bind(py)))?,
     }
-    Ok((numbers.into_pyarray(py), firsts))
+
+    fn number_of_text(&mut self, text: &[u8]) -> PyResult<u16> {
+        if let Some(&number) = self.by_text.get(text) {
+            return Ok(number);
+        }
+        let number = add_label(&mut self.first_rows, self.numbers.len())?;
+        self.by_text.insert(text.to_vec(), number);
+        Ok(number)
+    }
+
+    fn number_of_value(&mut self, label: &Bound<'py, PyAny>) -> PyResult<u16> {
+        if let Some(number) = self.by_value.get_item(label)? {
+            return number.extract();
+        }
+        let number = add_label(&mut self.first_rows, self.numbers.len())?;
+        self.by_value.set_item(label, number)?;
+        Ok(number)
+    }
+}
+
+/// Returns the text of a label that is exactly a `str`, and is valid as UTF-8.
+fn as_text<'a>(label: &'a Bound<PyAny>) -> Option<&'a str> {
+    label.cast_exact::<PyString>().ok()?.to_str().ok()
 }

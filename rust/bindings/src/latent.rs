@@ -1,15 +1,16 @@
-use numpy::PyArrayMethods;
-use numpy::{IntoPyArray, PyReadonlyArray1};
+//! The sampling of latent Gaussian models, for Python.
+
+use numpy::{IntoPyArray, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use underfive::Error;
-use underfive::latent::{self, Data, Model, Prior, Rows, ScalePrior, Settings};
+use underfive::latent::{self, Data, Model, Posterior, Prior, Rows, ScalePrior, Settings};
 
 use crate::convert::input_error;
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
-/// Anything with these attributes.
+/// A sparse matrix by rows: any Python object with the fields of [`Rows`] as attributes.
 #[derive(FromPyObject)]
 pub struct Sparse<'py> {
     starts: PyReadonlyArray1<'py, usize>,
@@ -18,7 +19,7 @@ pub struct Sparse<'py> {
 }
 
 impl Sparse<'_> {
-    fn rows(&self) -> PyResult<Rows> {
+    fn to_rows(&self) -> PyResult<Rows> {
         Ok(Rows {
             starts: self.starts.to_vec()?,
             columns: self.columns.to_vec()?,
@@ -27,15 +28,19 @@ impl Sparse<'_> {
     }
 }
 
+/// A standard deviation to integrate over: any Python object with these attributes.
 #[derive(FromPyObject)]
 pub struct Scale {
+    /// The name of its prior.
     prior: String,
+    /// The fields of that [`ScalePrior`], in their order. Any that are left over are ignored.
     parameters: (f64, f64),
+    /// The value at which the search starts.
     start: f64,
 }
 
 impl Scale {
-    fn prior(&self) -> PyResult<ScalePrior> {
+    fn to_prior(&self) -> PyResult<ScalePrior> {
         Ok(match (self.prior.as_str(), self.parameters) {
             ("exponential", (rate, _)) => ScalePrior::Exponential { rate },
             ("lognormal", (median, spread)) => ScalePrior::LogNormal { median, spread },
@@ -47,7 +52,11 @@ impl Scale {
     }
 }
 
-/// A negative scale number is none, and a variance of NaN marks a count. Arrays come back flat.
+/// Draws from the posterior of a latent Gaussian model.
+///
+/// The arguments are the fields of the core's `Prior`, `Data` and `Settings`. A negative
+/// `scale_of_row` marks a row with no scale, and a variance of NaN marks a count. `progress` is
+/// called with the steps done and expected. Returns a dict, in which the arrays are flat.
 #[pyfunction]
 #[pyo3(signature = (
     *, size, prior_rows, means, scale_of_row, scales, ranks, constraints, cells, offsets, starts,
@@ -72,23 +81,30 @@ pub fn sample_latent<'py>(
     seed: u64,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let numbers = scale_of_row.as_slice()?.iter();
+    let to_scale_index = |&index: &i64| usize::try_from(index).ok();
     let prior = Prior {
         size,
-        rows: prior_rows.rows()?,
+        rows: prior_rows.to_rows()?,
         means: means.to_vec()?,
-        scale_of_row: numbers.map(|&scale| scale.try_into().ok()).collect(),
-        scales: scales.iter().map(Scale::prior).collect::<PyResult<_>>()?,
+        scale_of_row: scale_of_row
+            .as_slice()?
+            .iter()
+            .map(to_scale_index)
+            .collect(),
+        scales: scales
+            .iter()
+            .map(Scale::to_prior)
+            .collect::<PyResult<_>>()?,
         ranks,
-        constraints: constraints.rows()?,
+        constraints: constraints.to_rows()?,
     };
-    let variances = variances.as_slice()?.iter();
+    let none_if_nan = |&value: &f64| if value.is_nan() { None } else { Some(value) };
     let data = Data {
-        cells: cells.rows()?,
+        cells: cells.to_rows()?,
         offsets: offsets.to_vec()?,
         starts: starts.to_vec()?,
         values: values.to_vec()?,
-        variances: variances.map(|&v| (!v.is_nan()).then_some(v)).collect(),
+        variances: variances.as_slice()?.iter().map(none_if_nan).collect(),
     };
     let settings = Settings {
         scales: scales.iter().map(|scale| scale.start).collect(),
@@ -96,21 +112,46 @@ pub fn sample_latent<'py>(
         pairs,
         seed,
     };
-    let mut stopped = None;
-    let proceed = |done: usize, expected: usize| {
-        let report = |py: Python| {
-            py.check_signals()?;
-            let told = progress.as_ref().map(|to| to.call1(py, (done, expected)));
-            told.transpose().map(drop)
-        };
-        stopped = Python::attach(report).err();
-        stopped.is_none()
-    };
-    let found = py.detach(|| latent::sample(&Model::new(prior, data)?, &settings, proceed));
-    let posterior = found.map_err(|error| stopped.unwrap_or_else(|| input_error(error)))?;
-    let out = PyDict::new(py);
-    out.set_item("latent", posterior.latent.into_pyarray(py))?;
-    out.set_item("scales", posterior.scales.into_pyarray(py))?;
-    out.set_item("effective_points", posterior.effective_points)?;
-    Ok(out)
+    let posterior =
+        py.detach(|| sample_with_progress(prior, data, &settings, progress.as_ref()))?;
+
+    let result = PyDict::new(py);
+    result.set_item("latent", posterior.latent.into_pyarray(py))?;
+    result.set_item("scales", posterior.scales.into_pyarray(py))?;
+    result.set_item("effective_points", posterior.effective_points)?;
+    Ok(result)
+}
+
+/// Samples the model, taking the GIL only to report progress. Ctrl-C, or an exception from
+/// `progress`, stops the work and is raised.
+fn sample_with_progress(
+    prior: Prior,
+    data: Data,
+    settings: &Settings,
+    progress: Option<&Py<PyAny>>,
+) -> PyResult<Posterior> {
+    let model = Model::new(prior, data).map_err(input_error)?;
+    let mut python_error = None;
+    let outcome = latent::sample(&model, settings, |done, expected| {
+        python_error = Python::attach(|py| report_progress(py, progress, done, expected)).err();
+        python_error.is_none()
+    });
+    match python_error {
+        Some(error) => Err(error),
+        None => outcome.map_err(input_error),
+    }
+}
+
+/// Looks for Ctrl-C, and then calls `progress` if there is one.
+fn report_progress(
+    py: Python,
+    progress: Option<&Py<PyAny>>,
+    done: usize,
+    expected: usize,
+) -> PyResult<()> {
+    py.check_signals()?;
+    if let Some(progress) = progress {
+        progress.call1(py, (done, expected))?;
+    }
+    Ok(())
 }

@@ -1,4 +1,6 @@
-//! `underfive._core`: conversion and error mapping only. Python normalises dtype and layout.
+//! The extension module `underfive._core`, which only converts arguments, results and errors.
+//!
+//! The numerics are in the `underfive` crate. Python gives every array its dtype and layout first.
 
 #![allow(clippy::too_many_arguments, reason = "Python names each argument")]
 
@@ -13,11 +15,13 @@ mod survival;
 
 use pyo3::prelude::*;
 
+/// Sets the number of threads for later batches; 0 means one per core.
 #[pyfunction]
 fn set_threads(count: usize) {
     underfive::threads::set_threads(count);
 }
 
+/// Returns the name of the vector instructions in use.
 #[pyfunction]
 fn instruction_set() -> &'static str {
     underfive::simd::instruction_set()

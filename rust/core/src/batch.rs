@@ -1,4 +1,4 @@
-//! What goes into a batch and what comes out of it.
+//! The inputs and outputs of a batch: many populations solved in one call, a row for each.
 
 use crate::Error;
 use crate::error::check_length;
@@ -18,7 +18,7 @@ pub mod flags {
     pub const Q5_OUTSIDE: u8 = 16;
 }
 
-/// One value for every row, or a value for each.
+/// One input of a batch: a single value that all rows share, or a value for each row.
 #[derive(Debug, Clone, Copy)]
 pub enum Column<'a> {
     /// The value of every row.
@@ -28,7 +28,7 @@ pub enum Column<'a> {
 }
 
 impl Column<'_> {
-    /// The same column without its first rows.
+    /// Returns the column without its first `rows` rows.
     pub fn skip(self, rows: usize) -> Self {
         match self {
             Self::Same(_) => self,
@@ -36,7 +36,7 @@ impl Column<'_> {
         }
     }
 
-    /// The same column with no more than its first rows.
+    /// Returns the column cut to at most `rows` rows.
     pub fn take(self, rows: usize) -> Self {
         match self {
             Self::Same(_) => self,
@@ -44,6 +44,7 @@ impl Column<'_> {
         }
     }
 
+    /// Returns the value of one row.
     #[inline(always)]
     pub(crate) fn at(self, row: usize) -> f64 {
         match self {
@@ -52,6 +53,7 @@ impl Column<'_> {
         }
     }
 
+    /// Checks that the column can serve exactly so many rows.
     pub(crate) fn check(self, rows: usize) -> Result<(), Error> {
         match self {
             Self::Same(_) => Ok(()),
@@ -59,24 +61,30 @@ impl Column<'_> {
         }
     }
 
+    /// Returns the values of `N` consecutive rows, for vector arithmetic.
     #[inline(always)]
-    pub(crate) fn lanes<const N: usize, const F: bool>(self, first: usize) -> Lanes<N, F> {
+    pub(crate) fn lanes<const N: usize, const FMA: bool>(self, first_row: usize) -> Lanes<N, FMA> {
         match self {
             Self::Same(value) => Lanes::splat(value),
-            Self::Each(values) => Lanes::load(&values[first..]),
+            Self::Each(values) => Lanes::load(&values[first_row..]),
         }
     }
 }
 
-pub(crate) fn check_inputs(values: &[Column], inputs: usize, rows: usize) -> Result<(), Error> {
-    check_length("the list of inputs", values.len(), inputs)?;
-    values.iter().try_for_each(|column| column.check(rows))
+/// Checks that there are `input_count` columns, and that each can serve so many rows.
+pub(crate) fn check_inputs(
+    columns: &[Column],
+    input_count: usize,
+    rows: usize,
+) -> Result<(), Error> {
+    check_length("the list of inputs", columns.len(), input_count)?;
+    columns.iter().try_for_each(|column| column.check(rows))
 }
 
 /// The caller's storage for a batch of schedules. q(5y) is the last value of each row of `q`.
 #[derive(Debug)]
 pub struct Output<'a> {
-    /// q(x), a row per schedule and a column per age.
+    /// q(x), row-major, shaped (rows, ages).
     pub q: &'a mut [f64],
     /// The shape parameter of each row.
     pub k: &'a mut [f64],
@@ -85,7 +93,7 @@ pub struct Output<'a> {
 }
 
 impl<'a> Output<'a> {
-    /// The number of rows, once the three parts are seen to agree on it.
+    /// Returns the number of rows, after checking that `q`, `k` and `flags` agree on it.
     pub(crate) fn rows(&self, ages: usize) -> Result<usize, Error> {
         let rows = self.flags.len();
         check_length("the output for k", self.k.len(), rows)?;
@@ -93,16 +101,18 @@ impl<'a> Output<'a> {
         Ok(rows)
     }
 
-    /// Pieces of so many rows, each with the number of its first row.
+    /// Splits the storage into pieces of so many `rows`, and yields the index of each piece's first
+    /// row with that piece.
     #[inline(always)]
     pub fn split(self, rows: usize, ages: usize) -> impl Iterator<Item = (usize, Output<'a>)> {
         let rows = rows.max(1);
-        let q = self.q.chunks_mut(rows * ages.max(1));
-        let parts = q
-            .zip(self.k.chunks_mut(rows))
-            .zip(self.flags.chunks_mut(rows));
-        parts
+        let q_pieces = self.q.chunks_mut(rows * ages.max(1));
+        let k_pieces = self.k.chunks_mut(rows);
+        let flag_pieces = self.flags.chunks_mut(rows);
+        q_pieces
+            .zip(k_pieces)
+            .zip(flag_pieces)
             .enumerate()
-            .map(move |(piece, ((q, k), flags))| (piece * rows, Output { q, k, flags }))
+            .map(move |(index, ((q, k), flags))| (index * rows, Output { q, k, flags }))
     }
 }

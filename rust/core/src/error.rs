@@ -12,14 +12,14 @@ pub enum Error {
     Interval {
         /// Its start, in days.
         from: f64,
-        /// Its end.
+        /// Its end, in days.
         to: f64,
-        /// The last age of the grid.
+        /// The last age of the grid, in days.
         last: f64,
     },
     /// A slice is too long or too short.
     Length {
-        /// Which one.
+        /// The name of the slice.
         what: &'static str,
         /// Its length.
         found: usize,

@@ -6,64 +6,68 @@ use std::sync::{Arc, Mutex};
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-static REQUESTED: AtomicUsize = AtomicUsize::new(0);
-static POOL: Mutex<Option<OwnedPool>> = Mutex::new(None);
+static REQUESTED_THREADS: AtomicUsize = AtomicUsize::new(0);
+static CACHED_POOL: Mutex<Option<CachedPool>> = Mutex::new(None);
 
-struct OwnedPool {
-    process: u32,
-    requested: usize,
+/// A pool, with the process that started it and the number of threads that was asked for.
+struct CachedPool {
+    process_id: u32,
+    requested_threads: usize,
     pool: Arc<ThreadPool>,
 }
 
 /// Sets the number of threads for later batches; 0 means one per core.
 pub fn set_threads(count: usize) {
-    REQUESTED.store(count, Ordering::Relaxed);
+    REQUESTED_THREADS.store(count, Ordering::Relaxed);
 }
 
-/// The pool of this process, or `None` when the caller should do the work itself.
-fn pool() -> Option<Arc<ThreadPool>> {
-    let requested = REQUESTED.load(Ordering::Relaxed);
-    if requested == 1 {
+/// Returns the pool for so many tasks, or `None` if the caller should do them itself.
+fn pool_for(task_count: usize) -> Option<Arc<ThreadPool>> {
+    let requested_threads = REQUESTED_THREADS.load(Ordering::Relaxed);
+    if task_count <= 1 || requested_threads == 1 {
         return None;
     }
     // Never wait: after a fork, the thread that holds the lock may not exist.
-    let mut slot = POOL.try_lock().ok()?;
-    let process = std::process::id();
-    match slot.take() {
-        // The workers stayed in the parent, so they can be neither used nor shut down.
-        Some(inherited) if inherited.process != process => std::mem::forget(inherited),
-        Some(current) if current.requested == requested => *slot = Some(current),
-        _ => {}
+    let mut cache = CACHED_POOL.try_lock().ok()?;
+    let process_id = std::process::id();
+    if let Some(inherited) = cache.take_if(|cached| cached.process_id != process_id) {
+        // Its workers stayed in the parent, so they can be neither used nor shut down.
+        std::mem::forget(inherited);
     }
-    if slot.is_none() {
-        let pool = Arc::new(
-            ThreadPoolBuilder::new()
-                .num_threads(requested)
-                .build()
-                .ok()?,
-        );
-        *slot = Some(OwnedPool {
-            process,
-            requested,
-            pool,
-        });
+    if let Some(cached) = cache.as_ref()
+        && cached.requested_threads == requested_threads
+    {
+        return Some(Arc::clone(&cached.pool));
     }
-    slot.as_ref().map(|owned| Arc::clone(&owned.pool))
+
+    // Any old pool is shut down before the new one starts.
+    *cache = None;
+    let builder = ThreadPoolBuilder::new().num_threads(requested_threads);
+    let pool = Arc::new(builder.build().ok()?);
+    *cache = Some(CachedPool {
+        process_id,
+        requested_threads,
+        pool: Arc::clone(&pool),
+    });
+    Some(pool)
 }
 
+/// Calls `work` on every task, in parallel and in no fixed order.
 pub(crate) fn for_each<T: Send>(tasks: Vec<T>, work: impl Fn(T) + Sync + Send) {
-    match (tasks.len() > 1).then(pool).flatten() {
+    match pool_for(tasks.len()) {
         Some(pool) => pool.install(|| tasks.into_par_iter().for_each(work)),
         None => tasks.into_iter().for_each(work),
     }
 }
 
-/// `work` on each item, in their order. Items may differ greatly in cost, so each is its own task.
+/// Calls `work` on every item in parallel, and returns the results in the order of the items.
+///
+/// Items may differ greatly in cost, so each is a task by itself.
 pub(crate) fn map<'a, T: Sync, U: Send>(
     items: &'a [T],
     work: impl Fn(&'a T) -> U + Sync + Send,
 ) -> Vec<U> {
-    match (items.len() > 1).then(pool).flatten() {
+    match pool_for(items.len()) {
         Some(pool) => pool.install(|| items.par_iter().with_max_len(1).map(work).collect()),
         None => items.iter().map(work).collect(),
     }
