@@ -4,11 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from underfive._plumbing.arrays import Floats, positive
-from underfive.plots.base import COLOURS, blank, legend
+from underfive.plots.base import (
+    GREY,
+    add_legend,
+    nth_colour,
+    set_title,
+    titled_axes,
+    use_plain_numbers,
+)
+
+#: More points than this in a series are drawn smaller and fainter.
+_MANY_POINTS = 300
+_CENTRAL_STYLE = "-"
+_OUTER_STYLE = "--"
 
 
 def against_data(
@@ -19,30 +32,62 @@ def against_data(
     axes: tuple[str, str],
     title: str,
 ) -> Axes:
-    """Points and lines, with x as (rows,) and y as (rows, names). The first line is the central."""
-    ax, handles = blank(ax, title), []
-    x, y = (1000 * positive(each) for each in observed)
-    alpha, size = (0.25, 2) if len(x) > 300 else (0.6, 3)
-    for number in range(len(names)):
-        colour = COLOURS[number % len(COLOURS)]
-        ax.plot(x, y[:, number], "o", color=colour, markersize=size, alpha=alpha, mew=0)
-        for place, (_, level, values) in enumerate(fitted):
-            style, width = ("--", 0.7) if place else ("-", 1.4)
-            heights = 1000 * positive(values[:, number])
-            ax.plot(1000 * level, heights, style, color=colour, linewidth=width)
+    """Draws observed schedules as points and the model as lines, on log scales.
+
+    Args:
+        ax: Where to draw.
+        names: The name of each series, such as an age. Each has a colour.
+        observed: The level of each schedule, and its values shaped (schedules, series).
+        fitted: For each line of the model: its label, some levels, and its values at them shaped
+            (levels, series). The first is the central line. The rest share one label.
+        axes: The labels of the horizontal and the vertical axis.
+        title: The title.
+    """
+    ax = titled_axes(ax, title)
+    observed_levels, observed_values = observed
+    x = 1000 * positive(observed_levels)
+    y = 1000 * positive(observed_values)
+    is_crowded = len(x) > _MANY_POINTS
+    alpha = 0.25 if is_crowded else 0.6
+    size = 2 if is_crowded else 3
+
+    handles = []
+    for series in range(len(names)):
+        colour = nth_colour(series)
+        ax.plot(x, y[:, series], "o", color=colour, markersize=size, alpha=alpha, markeredgewidth=0)
+        _draw_model(ax, fitted, series, colour)
         handles.append(Line2D([], [], color=colour, marker="o", linestyle="", markersize=4))
-    lines = list(dict.fromkeys(name for name, _, _ in fitted))
-    handles += [ax.plot([], [], style, color="#555555")[0] for style in ("-", "--")[: len(lines)]]
-    ax.set(xscale="log", yscale="log", xlabel=axes[0], ylabel=axes[1])
-    for axis, span in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
-        steps = (1, 2, 5) if np.log10(span[1] / span[0]) < 3 else (1,)
-        axis.set_major_locator(LogLocator(subs=steps))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
-        axis.set_minor_formatter(NullFormatter())
-    dropped = np.count_nonzero(~np.isfinite(x[:, None] + y))
-    if dropped:
-        ax.set_title(
-            f"{title}\n{dropped:,} zeros are not shown", fontsize="medium", parse_math=False
-        )
-    legend(ax, handles, [*names, *lines], outside=True)
+    line_labels = list(dict.fromkeys(label for label, _, _ in fitted))
+    for _, style in zip(line_labels, (_CENTRAL_STYLE, _OUTER_STYLE), strict=False):
+        handles += ax.plot([], [], style, color=GREY)
+
+    x_label, y_label = axes
+    ax.set(xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
+    _set_log_ticks(ax.xaxis, *ax.get_xlim())
+    _set_log_ticks(ax.yaxis, *ax.get_ylim())
+    not_shown = np.count_nonzero(~np.isfinite(x[:, None] + y))
+    if not_shown:
+        set_title(ax, f"{title}\n{not_shown:,} zeros are not shown")
+    add_legend(ax, handles, [*names, *line_labels], outside=True)
     return ax
+
+
+def _draw_model(
+    ax: Axes, fitted: Sequence[tuple[str, Floats, Floats]], series: int, colour: str
+) -> None:
+    """Draws the model's lines for one series: the central one solid, and the others dashed."""
+    for number, (_, levels, values) in enumerate(fitted):
+        is_central = number == 0
+        style = _CENTRAL_STYLE if is_central else _OUTER_STYLE
+        width = 1.4 if is_central else 0.7
+        heights = 1000 * positive(values[:, series])
+        ax.plot(1000 * levels, heights, style, color=colour, linewidth=width)
+
+
+def _set_log_ticks(axis: Axis, lowest: float, highest: float) -> None:
+    """Marks 1, 2 and 5 in each power of ten, or only 1 if the axis spans three or more."""
+    powers_of_ten = np.log10(highest / lowest)
+    multiples = (1, 2, 5) if powers_of_ten < 3 else (1,)
+    axis.set_major_locator(LogLocator(subs=multiples))
+    use_plain_numbers(axis)
+    axis.set_minor_formatter(NullFormatter())

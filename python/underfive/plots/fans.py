@@ -1,15 +1,33 @@
-"""A trend's fan over the points of its sources."""
+"""Fan charts: an indicator over the years, in bands that widen with its uncertainty."""
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any
 
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from underfive._plumbing.arrays import Floats
-from underfive.plots.base import COLOURS, DASHES, FITTED, blank, legend
+from underfive.plots.base import (
+    COLOURS,
+    FITTED,
+    OBSERVED,
+    PER_1000_BIRTHS,
+    add_legend,
+    nth_colour,
+    nth_dashes,
+    titled_axes,
+)
+
+#: The 95%, 80% and 50% bands. They overlap, so the narrower are darker.
+_BAND_COUNT = 3
+_BAND_ALPHA = 0.17
+_SOURCE_COLOURS = tuple(colour for colour in COLOURS if colour != FITTED)
+_SOURCE_MARKERS = ("o", "s", "D", "^", "v")
+#: A source's estimate needs less room above it than a trend does, by this factor.
+_LESS_ROOM_FOR_POINTS = 1.3
 
 
 def trend(
@@ -21,40 +39,123 @@ def trend(
     last_year: int,
     target: float | None,
 ) -> Axes:
-    """Each fan's rows are the median, and then the 95%, 80% and 50% limits in rising order."""
-    is_one, middles = len(fans) == 1, years + 0.5
-    ax = blank(ax, f"{name}, with {'50%, 80% and 95% bands' if is_one else '95% bands'}")
-    handles: list[Any] = []
-    for number, fan in enumerate(fans.values()):
-        colour, dashes = (
-            COLOURS[number % len(COLOURS)],
-            DASHES[number // len(COLOURS) % len(DASHES)],
-        )
-        for band in range(1, 4 if is_one else 1 + (len(fans) <= len(COLOURS))):
-            ax.fill_between(middles, *1000 * fan[[band, -band]], color=colour, alpha=0.17, lw=0)
-        handles += ax.plot(middles, 1000 * fan[0], color=colour, linestyle=dashes, zorder=3)
-    labels = ["Trend"] if is_one else list(fans)
-    highest = max(fan[0].max() for fan in fans.values())
+    """Draws the fan of each fitted trend, over the estimates of its sources.
+
+    Args:
+        ax: Where to draw.
+        name: The indicator, for the title.
+        years: The calendar years.
+        fans: For each population's label, an array shaped (7, years). Its rows are the median, and
+            then the bounds of the 95%, 80% and 50% intervals in rising order.
+        points: The sources' estimates, with source, start, end, estimate, lower and upper.
+        last_year: The last year with data. A dotted line parts it from the projection.
+        target: The SDG target, as a probability.
+    """
+    is_single = len(fans) == 1
+    bands = "50%, 80% and 95% bands" if is_single else "95% bands"
+    ax = titled_axes(ax, f"{name}, with {bands}")
+    handles = _draw_fans(ax, years + 0.5, list(fans.values()))
+    labels = ["Trend"] if is_single else list(fans)
+    highest = max(quantiles[0].max() for quantiles in fans.values())
+
     if points is not None:
-        styles = zip(cycle(c for c in COLOURS if c != FITTED), cycle("osD^v"))
-        for (source, own), style in zip(points.groupby("source", sort=False), styles, strict=False):
-            handles.append(_points(ax, own, *style))
-            labels.append(str(source).capitalize() if str(source).islower() else str(source))
-            highest = max(highest, own["estimate"].max() / 1.3)
+        sources = points.groupby("source", sort=False)
+        styles = zip(cycle(_SOURCE_COLOURS), cycle(_SOURCE_MARKERS))
+        for (source, estimates), (colour, marker) in zip(sources, styles, strict=False):
+            handles.append(_draw_source(ax, estimates, colour, marker))
+            label = str(source)
+            labels.append(label.capitalize() if label.islower() else label)
+            highest = max(highest, estimates["estimate"].max() / _LESS_ROOM_FOR_POINTS)
     if years[-1] > last_year:
         ax.axvline(last_year + 1, color="0.6", linewidth=0.8, linestyle=":")
     if target is not None:
-        handles.append(ax.axhline(1000 * target, color="black", linestyle="--", linewidth=1))
+        handles.append(_draw_target(ax, target))
         labels.append("SDG target")
-    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-    # A wide fan must not flatten the trend.
-    top = min(ax.get_ylim()[1], 1800 * max(highest, target or 0))
-    ax.set(xlabel="Year", ylabel="Deaths per 1,000 births", ylim=(0, top))
-    legend(ax, handles, labels)
+    _finish_axes(ax, max(highest, target or 0), headroom=1.8)
+    add_legend(ax, handles, labels)
     return ax
 
 
-def _points(ax: Axes, own: pd.DataFrame, colour: str, marker: str) -> Any:
-    middle = (own["start"] + own["end"]) / 2
-    ax.vlines(middle, 1000 * own["lower"], 1000 * own["upper"], colour, linewidth=0.8, alpha=0.7)
-    return ax.plot(middle, 1000 * own["estimate"], marker, color=colour, markersize=3.5)[0]
+def fan(
+    ax: Axes | None,
+    name: str,
+    path: "pd.Series[float]",
+    limits: Floats,
+    observed: "pd.Series[float] | None",
+    target: float | None,
+) -> Axes:
+    """Draws the fan of a forecast.
+
+    Args:
+        ax: Where to draw.
+        name: The indicator, for the title.
+        path: The central value, indexed by year.
+        limits: The bounds of the 95%, 80% and 50% intervals in rising order, shaped (years, 6).
+        observed: The values before smoothing, indexed by year.
+        target: A target, as a probability.
+    """
+    ax = titled_axes(ax, f"{name}, with 50%, 80% and 95% bands")
+    _draw_bands(ax, path.index.to_numpy(), limits.T, _BAND_COUNT, FITTED)
+    ax.plot(path.index, 1000 * path, color=FITTED, label="Trend")
+    if observed is not None:
+        ax.plot(
+            observed.index, 1000 * observed, "o", color=OBSERVED, markersize=3, label="Unsmoothed"
+        )
+    if target is not None:
+        _draw_target(ax, target).set_label("Target")
+    _finish_axes(ax, max(path.max(), target or 0), headroom=2.5)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _draw_fans(ax: Axes, dates: Floats, fans: list[Floats]) -> list[Artist]:
+    """Draws each median and returns those lines. The more fans there are, the fewer the bands."""
+    if len(fans) == 1:
+        band_count = _BAND_COUNT
+    elif len(fans) <= len(COLOURS):
+        band_count = 1
+    else:
+        band_count = 0
+    lines: list[Artist] = []
+    for number, quantiles in enumerate(fans):
+        median = quantiles[0]
+        bounds = quantiles[1:]
+        colour = nth_colour(number)
+        # The dashes change each time that the colours run out.
+        dashes = nth_dashes(number // len(COLOURS))
+        _draw_bands(ax, dates, bounds, band_count, colour)
+        lines += ax.plot(dates, 1000 * median, color=colour, linestyle=dashes, zorder=3)
+    return lines
+
+
+def _draw_bands(ax: Axes, dates: Floats, bounds: Floats, band_count: int, colour: str) -> None:
+    """Shades so many of the widest intervals. `bounds` are in rising order, shaped (6, dates)."""
+    for band in range(band_count):
+        lower = 1000 * bounds[band]
+        upper = 1000 * bounds[-1 - band]
+        ax.fill_between(dates, lower, upper, color=colour, alpha=_BAND_ALPHA, linewidth=0)
+
+
+def _draw_source(ax: Axes, estimates: pd.DataFrame, colour: str, marker: str) -> Line2D:
+    """Draws one source's estimates at the middles of their periods, and returns the points."""
+    middle = (estimates["start"] + estimates["end"]) / 2
+    lower = 1000 * estimates["lower"]
+    upper = 1000 * estimates["upper"]
+    ax.vlines(middle, lower, upper, colour, linewidth=0.8, alpha=0.7)
+    (points,) = ax.plot(middle, 1000 * estimates["estimate"], marker, color=colour, markersize=3.5)
+    return points
+
+
+def _draw_target(ax: Axes, target: float) -> Line2D:
+    return ax.axhline(1000 * target, color="black", linestyle="--", linewidth=1)
+
+
+def _finish_axes(ax: Axes, highest: float, headroom: float) -> None:
+    """Labels the axes, and stops the vertical one at `headroom` times the highest probability.
+
+    Without that, a wide fan would flatten the trend.
+    """
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+    _, top_of_fan = ax.get_ylim()
+    top = min(top_of_fan, 1000 * headroom * highest)
+    ax.set(xlabel="Year", ylabel=PER_1000_BIRTHS, ylim=(0, top))

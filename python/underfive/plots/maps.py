@@ -1,6 +1,7 @@
-"""Areas on a map, and in order."""
+"""Estimates for areas: on a map, and in order."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,26 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from underfive._plumbing.arrays import Floats
-from underfive.plots.base import FITTED, OBSERVED, blank, legend
+from underfive.plots.base import FITTED, OBSERVED, PER_1000_BIRTHS, add_legend, titled_axes
 
+#: From this many areas, their borders are drawn thinner.
+_MANY_AREAS = 200
+#: An area with one of these flags is hatched.
+_NO_DATA_FLAGS = frozenset({"no_clusters", "no_data"})
+_HATCHING: dict[str, Any] = {
+    "facecolor": "none",
+    "edgecolor": "0.6",
+    "linewidth": 0,
+    "hatch": "////",
+}
+#: Nearer the poles than this, a map is stretched no further.
+_HIGHEST_LATITUDE = 80
+
+#: A ranking of more areas than this has no room for their names.
 _MOST_NAMES = 60
-_PER_1000 = "Deaths per 1,000 births"
+_LONGEST_NAME = 30
+#: The height in points that all the names share.
+_HEIGHT_FOR_NAMES = 230
 
 
 def area_map(
@@ -23,58 +40,99 @@ def area_map(
     outlines: Sequence[Sequence[Floats]],
     of_uncertainty: bool,
 ) -> Axes:
-    """Both scales rise steadily in lightness, so they read alike with any colour vision."""
-    values, unit, colours = 1000 * table["estimate"], _PER_1000, "viridis_r"
+    """Draws a map with each area coloured by its estimate, or by how uncertain that is.
+
+    Both scales rise steadily in lightness, so they read alike with any colour vision.
+
+    Args:
+        ax: Where to draw.
+        title: What is estimated.
+        table: A row for each area, with estimate, lower, upper and flags.
+        outlines: Each area's rings, each shaped (points, 2).
+        of_uncertainty: Show the width of the interval in place of the estimate.
+    """
     if of_uncertainty:
         values = 50 * (table["upper"] - table["lower"]) / table["estimate"]
-        unit, colours, title = (
-            "Half the 95% interval, % of the estimate",
-            "cividis_r",
-            f"Uncertainty of {title}",
-        )
-    ax = blank(ax, title)
-    patches = [
-        PathPatch(Path.make_compound_path(*(Path(ring, closed=True) for ring in rings)))
-        for rings in outlines
-    ]
-    width = 0.5 if len(patches) < 200 else 0.1
-    filled = PatchCollection(patches, cmap=colours, edgecolor="white", linewidth=width)
-    filled.set_array(values.to_numpy())
-    ax.add_collection(filled)
-    unseen = table["flags"].str.contains("no_clusters|no_data").to_numpy()
-    if unseen.any():
-        style = {"facecolor": "none", "edgecolor": "0.6", "linewidth": 0, "hatch": "////"}
-        own = [patch for patch, is_unseen in zip(patches, unseen, strict=True) if is_unseen]
-        ax.add_collection(PatchCollection(own, **style))  # type: ignore[arg-type]
-        key = [Patch(label="No data of its own", **style)]  # type: ignore[arg-type]
-        ax.legend(handles=key, frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0))
+        unit = "Half the 95% interval, % of the estimate"
+        colour_map = "cividis_r"
+        title = f"Uncertainty of {title}"
+    else:
+        values = 1000 * table["estimate"]
+        unit = PER_1000_BIRTHS
+        colour_map = "viridis_r"
+    ax = titled_axes(ax, title)
+    patches = [_area_patch(rings) for rings in outlines]
+    border_width = 0.5 if len(patches) < _MANY_AREAS else 0.1
+    areas = PatchCollection(patches, cmap=colour_map, edgecolor="white", linewidth=border_width)
+    areas.set_array(values.to_numpy())
+    ax.add_collection(areas)
+    _hatch_areas_without_data(ax, patches, table["flags"].tolist())
+
     ax.autoscale_view()
-    # In degrees, a step east is shorter than a step north.
-    is_degrees = np.abs(ax.dataLim.extents).max() <= 360
-    middle = np.clip(ax.dataLim.intervaly.mean(), -80, 80)
-    ax.set_aspect(1 / np.cos(np.radians(middle)) if is_degrees else 1)
+    ax.set_aspect(_map_aspect(ax))
     ax.set_axis_off()
-    ax.figure.colorbar(filled, ax=ax, label=unit, shrink=0.8).outline.set_visible(False)
+    colour_bar = ax.figure.colorbar(areas, ax=ax, label=unit, shrink=0.8)
+    colour_bar.outline.set_visible(False)
     return ax
 
 
 def ranked_areas(ax: Axes | None, title: str, table: pd.DataFrame) -> Axes:
-    """Highest first, with 95% limits and the direct estimates."""
-    ax = blank(ax, f"{title}, with 95% limits")
+    """Draws the areas from the highest down, with their intervals and their direct estimates.
+
+    `table` has a row for each area, with name, estimate, lower, upper and direct.
+    """
+    ax = titled_axes(ax, f"{title}, with 95% limits")
     table = table.sort_values("estimate", ascending=False)
-    rows, is_few = np.arange(len(table)) + 1, len(table) <= _MOST_NAMES
-    size, width = (4, 1.2) if is_few else (1.5, 0.3)
-    ax.hlines(
-        rows, 1000 * table["lower"], 1000 * table["upper"], FITTED, linewidth=width, alpha=0.5
-    )
-    handles = ax.plot(1000 * table["estimate"], rows, "o", color=FITTED, markersize=size, zorder=3)
+    ranks = np.arange(len(table)) + 1
+    has_room = len(table) <= _MOST_NAMES
+    size = 4 if has_room else 1.5
+    width = 1.2 if has_room else 0.3
+
+    lower = 1000 * table["lower"]
+    upper = 1000 * table["upper"]
+    ax.hlines(ranks, lower, upper, FITTED, linewidth=width, alpha=0.5)
+    handles = ax.plot(1000 * table["estimate"], ranks, "o", color=FITTED, markersize=size, zorder=3)
+    labels = ["Smoothed"]
     if table["direct"].notna().any():
-        handles += ax.plot(1000 * table["direct"], rows, "x", color=OBSERVED, markersize=size)
-    if is_few:
-        names = [str(name)[:30] for name in table["name"]]
-        ax.set_yticks(rows, names, fontsize=min(9, 230 / len(table)), parse_math=False)
+        handles += ax.plot(1000 * table["direct"], ranks, "x", color=OBSERVED, markersize=size)
+        labels.append("Direct")
+
+    if has_room:
+        names = [str(name)[:_LONGEST_NAME] for name in table["name"]]
+        font_size = min(9, _HEIGHT_FOR_NAMES / len(table))
+        ax.set_yticks(ranks, names, fontsize=font_size, parse_math=False)
     else:
         ax.set_ylabel("Rank")
-    ax.set(xlabel=_PER_1000, xlim=(0, None), ylim=(len(table) + 0.7, 0.3))
-    legend(ax, handles, ["Smoothed", "Direct"][: len(handles)])
+    ax.set(xlabel=PER_1000_BIRTHS, xlim=(0, None), ylim=(len(table) + 0.7, 0.3))
+    add_legend(ax, handles, labels)
     return ax
+
+
+def _area_patch(rings: Sequence[Floats]) -> PathPatch:
+    """Returns one shape for all of an area's islands and holes."""
+    paths = [Path(ring, closed=True) for ring in rings]
+    return PathPatch(Path.make_compound_path(*paths))
+
+
+def _hatch_areas_without_data(ax: Axes, patches: list[PathPatch], flags: list[str]) -> None:
+    """Hatches the areas whose estimates rest wholly on other areas, and explains that below."""
+    without_data = [
+        patch
+        for patch, area_flags in zip(patches, flags, strict=True)
+        if _NO_DATA_FLAGS.intersection(area_flags.split())
+    ]
+    if not without_data:
+        return
+    ax.add_collection(PatchCollection(without_data, **_HATCHING))
+    key = Patch(label="No data of its own", **_HATCHING)
+    ax.legend(handles=[key], frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0))
+
+
+def _map_aspect(ax: Axes) -> float:
+    """Returns the length of a unit north over that of a unit east, for what has been drawn."""
+    is_in_degrees = np.abs(ax.dataLim.extents).max() <= 360
+    if not is_in_degrees:
+        return 1.0
+    # A degree east is shorter than a degree north, by the cosine of the latitude.
+    latitude = np.clip(ax.dataLim.intervaly.mean(), -_HIGHEST_LATITUDE, _HIGHEST_LATITUDE)
+    return float(1 / np.cos(np.radians(latitude)))

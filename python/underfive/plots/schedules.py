@@ -1,6 +1,10 @@
-"""Schedules, causes of death and life tables."""
+"""Mortality by age: schedules, registered rates, causes of death and life tables.
+
+A `kind` is "q", the probability of dying from birth, or "m", the death rate in each age group.
+"""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,85 +19,145 @@ from underfive.plots.base import (
     COLOURS,
     FITTED,
     OBSERVED,
+    add_legend,
     age_axes,
-    blank,
-    legend,
-    log_ages,
-    log_scale,
+    titled_axes,
+    use_log_ages,
+    use_log_rates,
+)
+
+_CORRECTED = COLOURS[2]
+#: Birth has no place on a log scale, so the first death rate is drawn from this age in months.
+_FIRST_LOG_AGE = 0.1
+
+#: All but black.
+_CAUSE_COLOURS = COLOURS[:-1]
+_CAUSE_HATCHES = ("", "//", "..", "xx")
+_REMAINDER_COLOUR = "#DDDDDD"
+#: The labels of more age groups than this are turned on end.
+_MOST_LEVEL_LABELS = 7
+
+
+class _Line(NamedTuple):
+    """The points of a line: ages, and values per 1,000."""
+
+    x: Floats
+    y: Floats
+
+
+class _RegisteredLine(NamedTuple):
+    """One version of the registered rates, and how it is drawn."""
+
+    #: What follows "q" or "m" in the name of its values.
+    suffix: str
+    label: str
+    colour: str
+    dashes: str
+
+
+_REGISTERED_LINES = (
+    _RegisteredLine("", "Registered, harmonized", OBSERVED, "-"),
+    _RegisteredLine("_smoothed", "Smoothed", FITTED, "--"),
+    _RegisteredLine("_corrected", "From later ages", _CORRECTED, ":"),
 )
 
 
 def schedule(
     ax: Axes | None, kind: str, table: pd.DataFrame, observed: Mapping[Indicator, float], title: str
 ) -> Axes:
+    """Draws one fitted schedule with its 95% band, and the inputs that can be shown as points.
+
+    `table` is the schedule's life table, and `observed` has the value of each input.
+    """
     ax = age_axes(ax, kind, title)
     days = table["age_days"].to_numpy()
-    values = table[[kind, f"{kind}_lower", f"{kind}_upper"]].to_numpy().T
-    (x, fitted), (_, lower), (_, upper) = (_line(kind, days, each) for each in values)
-    if np.isfinite(values[1]).any():
-        ax.fill_between(x, lower, upper, color=FITTED, alpha=0.2, linewidth=0, label="95% band")
-    ax.plot(x, fitted, color=FITTED, label="Fitted")
-    points = _observed_points(kind, observed)
-    if points:
-        at, heights = np.array(points).T
-        ax.plot(
-            at / DAYS_PER_MONTH,
-            1000 * heights,
-            "o",
-            color=OBSERVED,
-            markersize=4,
-            label="Observed",
+    fitted = _line_by_age(kind, days, table[kind].to_numpy())
+    lower_bounds = table[f"{kind}_lower"].to_numpy()
+    if np.isfinite(lower_bounds).any():
+        lower = _line_by_age(kind, days, lower_bounds)
+        upper = _line_by_age(kind, days, table[f"{kind}_upper"].to_numpy())
+        ax.fill_between(
+            fitted.x, lower.y, upper.y, color=FITTED, alpha=0.2, linewidth=0, label="95% band"
         )
+    ax.plot(fitted.x, fitted.y, color=FITTED, label="Fitted")
+
+    points = _observed_probabilities(observed) if kind == "q" else _observed_rates(observed)
+    if points:
+        point_days, values = np.array(points).T
+        months = point_days / DAYS_PER_MONTH
+        ax.plot(months, 1000 * values, "o", color=OBSERVED, markersize=4, label="Observed")
     ax.legend(frameon=False, loc="lower right" if kind == "q" else "upper right")
     return ax
 
 
 def many(ax: Axes | None, kind: str, curves: Sequence[tuple[str, Floats, Floats]]) -> Axes:
-    """Curves given as (label, age_days, values)."""
-    ax = age_axes(ax, kind, f"{len(curves):,} populations" if len(curves) > 1 else "")
-    lines = [np.column_stack(_line(kind, days, values)) for _, days, values in curves]
-    return _lines(ax, lines, [name for name, _, _ in curves])
+    """Draws several schedules. Each is a label, the ends of its age groups in days, and values."""
+    title = f"{len(curves):,} populations" if len(curves) > 1 else ""
+    ax = age_axes(ax, kind, title)
+    lines = [_line_by_age(kind, days, values) for _, days, values in curves]
+    _draw_lines(ax, lines, [label for label, _, _ in curves])
+    return ax
 
 
 def observed_rates(ax: Axes | None, age_days: Floats, m: Floats) -> Axes:
+    """Draws registered death rates, shaped (populations, age groups), all in one colour."""
     ax = age_axes(ax, "m", "Registered death rates")
     for rates in m:
-        ax.plot(*_line("m", age_days, rates), color=OBSERVED)
+        line = _line_by_age("m", age_days, rates)
+        ax.plot(line.x, line.y, color=OBSERVED)
     return ax
 
 
 def registered(
     ax: Axes | None, kind: str, ends: Floats, values: Mapping[str, Floats], title: str
 ) -> Axes:
-    """Rates on the standard ages against the model's; `ends` are those of the groups as counted."""
-    ax, known = age_axes(ax, kind, title), np.isfinite(values["q"])
-    days = end_days()[known]
+    """Draws one population's registered mortality against the model's, with age on a log scale.
+
+    Args:
+        ax: Where to draw.
+        kind: "q" or "m".
+        ends: The ends in days of the age groups in which the deaths were counted.
+        values: The columns of the review's table, on the standard ages.
+        title: The title.
+    """
+    ax = age_axes(ax, kind, title)
+    is_known = np.isfinite(values["q"])
+    days = end_days()[is_known]
+    months = days / DAYS_PER_MONTH
     if kind == "q":
-        low, high = (1000 * values[f"q_corrected_{side}"][known] for side in ("lower", "upper"))
-        ax.fill_between(days / DAYS_PER_MONTH, low, high, color=COLOURS[2], alpha=0.15, linewidth=0)
-    lines = (("", "Registered, harmonized", OBSERVED, "-"), ("_smoothed", "Smoothed", FITTED, "--"))
-    for name, text, colour, dash in (*lines, ("_corrected", "From later ages", COLOURS[2], ":")):
-        x, y = _line(kind, days, values[kind + name][known])
-        ax.plot(np.maximum(x, 0.1) if kind == "m" else x[1:], y[kind == "q" :], dash, color=colour)
-        ax.lines[-1].set_label(text if np.isfinite(y[1:]).any() else "_")
+        lower = 1000 * values["q_corrected_lower"][is_known]
+        upper = 1000 * values["q_corrected_upper"][is_known]
+        ax.fill_between(months, lower, upper, color=_CORRECTED, alpha=0.15, linewidth=0)
+    for version in _REGISTERED_LINES:
+        _draw_registered_line(ax, kind, days, values[kind + version.suffix][is_known], version)
     if kind == "q":
-        counted = np.isin(days, ends)
-        heights = 1000 * values["q"][known][counted]
-        ax.plot(days[counted] / DAYS_PER_MONTH, heights, "o", color=OBSERVED, markersize=4)
+        was_counted = np.isin(days, ends)
+        q = 1000 * values["q"][is_known]
+        ax.plot(months[was_counted], q[was_counted], "o", color=OBSERVED, markersize=4)
         ax.set_ylim(bottom=0)
-    log_ages(ax, days[-1] / DAYS_PER_MONTH)
+    use_log_ages(ax, months[-1])
     ax.legend(frameon=False, loc="best" if kind == "q" else "upper right")
     return ax
 
 
 def expected_newborns(ax: Axes | None, found: Floats, expected: Floats, low: Mask) -> Axes:
-    ax = blank(ax, "Neonatal mortality per 1,000 births, by population")
-    for rows, text, colour, marker in (
-        (~low, "Not clearly low", FITTED, "o"),
-        (low, "Newborn deaths probably missed", OBSERVED, "v"),
-    ):
-        points = 1000 * expected[rows], 1000 * found[rows]
-        ax.plot(*points, marker, color=colour, markersize=4, alpha=0.7, label=text)
+    """Draws each population's registered NMR against what its later deaths imply.
+
+    Args:
+        ax: Where to draw.
+        found: The registered NMR of each population.
+        expected: The NMR expected from its deaths after 28 days.
+        low: Whether its newborns' deaths are probably missed.
+    """
+    ax = titled_axes(ax, "Neonatal mortality per 1,000 births, by population")
+
+    def draw_points(rows: Mask, label: str, colour: str, marker: str) -> None:
+        x = 1000 * expected[rows]
+        y = 1000 * found[rows]
+        ax.plot(x, y, marker, color=colour, markersize=4, alpha=0.7, label=label)
+
+    draw_points(~low, "Not clearly low", FITTED, "o")
+    draw_points(low, "Newborn deaths probably missed", OBSERVED, "v")
     ax.axline((0, 0), slope=1, color="grey", linewidth=0.8)
     ax.set(xlabel="Expected from the deaths after 28 days", ylabel="Registered")
     ax.legend(frameon=False)
@@ -101,40 +165,57 @@ def expected_newborns(ax: Axes | None, found: Floats, expected: Floats, low: Mas
 
 
 def coefficients(ax: Axes | None, age_days: Floats, values: Floats, title: str) -> Axes:
+    """Draws the log-quadratic model's a, b, c and v, shaped (ages, 4), by age."""
     ax = age_axes(ax, None, f"Coefficients of {title}")
-    for name, column, colour in zip("abcv", values.T, COLOURS, strict=False):
+    for name, column, colour in zip(("a", "b", "c", "v"), values.T, COLOURS, strict=False):
         ax.plot(age_days / DAYS_PER_MONTH, column, marker=".", color=colour, label=name)
     ax.legend(frameon=False)
     return ax
 
 
 def stacked(ax: Axes | None, groups: Sequence[str], names: Sequence[str], shares: Floats) -> Axes:
-    """Shares (names, groups) as stacked bars. The last name is a remainder, in grey."""
-    ax, percent = blank(ax, "Causes of death in each age group"), 100 * np.nan_to_num(shares)
+    """Draws the causes of death in each age group as a stacked bar.
+
+    Args:
+        ax: Where to draw.
+        groups: The labels of the age groups.
+        names: The causes. The last is a remainder, and is drawn in grey.
+        shares: Each cause's share of the deaths, shaped (causes, age groups).
+    """
+    ax = titled_axes(ax, "Causes of death in each age group")
+    percents = 100 * np.nan_to_num(shares)
+    bottoms = percents.cumsum(axis=0) - percents
     handles = []
-    for number, (own, below) in enumerate(zip(percent, percent.cumsum(0) - percent, strict=True)):
-        colour = "#DDDDDD" if number == len(names) - 1 else COLOURS[number % 6]
-        hatch = ("", "//", "..", "xx")[number // 6 % 4]
-        bars = ax.bar(groups, own, bottom=below, color=colour, hatch=hatch, edgecolor="white")
+    for cause, (heights, bottom) in enumerate(zip(percents, bottoms, strict=True)):
+        # The hatch changes each time that the colours run out.
+        round_of_colours, colour_number = divmod(cause, len(_CAUSE_COLOURS))
+        hatch = _CAUSE_HATCHES[round_of_colours % len(_CAUSE_HATCHES)]
+        is_remainder = cause == len(names) - 1
+        colour = _REMAINDER_COLOUR if is_remainder else _CAUSE_COLOURS[colour_number]
+        bars = ax.bar(groups, heights, bottom=bottom, color=colour, hatch=hatch, edgecolor="white")
         handles.append(bars.patches[0])
     ax.set(xlabel="Age", ylabel="Percent of deaths", ylim=(0, 100))
-    ax.tick_params(axis="x", labelsize="small", rotation=90 if len(groups) > 7 else 0)
-    legend(ax, handles[::-1], names[::-1], outside=True)
+    rotation = 90 if len(groups) > _MOST_LEVEL_LABELS else 0
+    ax.tick_params(axis="x", labelsize="small", rotation=rotation)
+    # The legend runs from the top of the stack down.
+    add_legend(ax, handles[::-1], names[::-1], outside=True)
     return ax
 
 
 def death_rates(ax: Axes | None, m: Floats, e0: Floats, title: str) -> Axes:
-    """A line for each row of rates by single year of age."""
-    ax, ages = blank(ax, title), np.arange(m.shape[1]) + 0.5
-    lines = [np.column_stack([ages, 1000 * positive(row)]) for row in m]
+    """Draws life tables' death rates, shaped (tables, single years of age), labelled by e0."""
+    ax = titled_axes(ax, title)
     ax.set_xlabel("Age in years")
-    log_scale(ax)
-    return _lines(ax, lines, [f"e0 = {each:.1f}" for each in e0])
+    use_log_rates(ax)
+    middle_ages = np.arange(m.shape[1]) + 0.5
+    lines = [_Line(middle_ages, 1000 * positive(rates)) for rates in m]
+    _draw_lines(ax, lines, [f"e0 = {years:.1f}" for years in e0])
+    return ax
 
 
 def by_year_of_age(ax: Axes | None, frame: pd.DataFrame, title: str) -> Axes:
-    """A line for each column after the first, which is the age."""
-    ax = blank(ax, title)
+    """Draws a line for each column of a frame after the first, which is the `age` in years."""
+    ax = titled_axes(ax, title)
     for name, colour in zip(frame.columns[1:], COLOURS, strict=False):
         ax.plot(frame["age"], frame[name], marker=".", color=colour, label=name)
     ax.set_xlabel("Age in years")
@@ -142,37 +223,61 @@ def by_year_of_age(ax: Axes | None, frame: pd.DataFrame, title: str) -> Axes:
     return ax
 
 
-def _lines(ax: Axes, lines: Sequence[Floats], labels: Sequence[str]) -> Axes:
-    """Each line is rows of x and y. They are labelled while the colours last."""
-    if len(lines) > len(COLOURS):
-        alpha = max(0.15, 6 / len(lines))
-        ax.add_collection(LineCollection(lines, colors=FITTED, alpha=alpha, linewidths=0.7))
-        ax.autoscale_view()
-    else:
-        pairs = zip(lines, COLOURS, strict=False)
-        legend(ax, [ax.plot(*line.T, color=colour)[0] for line, colour in pairs], labels)
-    return ax
-
-
-def _line(kind: str, days: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Months and values per 1,000: q from birth, and m as a step across each group."""
+def _line_by_age(kind: str, days: Floats, values: Floats) -> _Line:
+    """Returns a line by age in months: q from birth, or m as a step across each age group."""
     if kind == "q":
-        return np.append(0.0, days) / DAYS_PER_MONTH, 1000 * np.append(0.0, values)
+        return _Line(np.append(0.0, days) / DAYS_PER_MONTH, 1000 * np.append(0.0, values))
     edges = np.column_stack([group_starts(days), days]).ravel()
-    return edges / DAYS_PER_MONTH, 1000 * np.repeat(positive(values), 2)
+    return _Line(edges / DAYS_PER_MONTH, 1000 * np.repeat(positive(values), 2))
 
 
-def _observed_points(kind: str, observed: Mapping[Indicator, float]) -> list[tuple[float, float]]:
-    from_birth = sorted(
-        (each.to_days, value)
-        for each, value in observed.items()
-        if each.is_cumulative and value >= 0
-    )
+def _draw_lines(ax: Axes, lines: Sequence[_Line], labels: Sequence[str]) -> None:
+    """Draws labelled lines if each can have a colour, and otherwise a faint bundle."""
+    if len(lines) > len(COLOURS):
+        points = [np.column_stack([line.x, line.y]) for line in lines]
+        alpha = max(0.15, 6 / len(lines))
+        ax.add_collection(LineCollection(points, colors=FITTED, alpha=alpha, linewidths=0.7))
+        ax.autoscale_view()
+        return
+    handles = []
+    for line, colour in zip(lines, COLOURS, strict=False):
+        handles += ax.plot(line.x, line.y, color=colour)
+    add_legend(ax, handles, labels)
+
+
+def _draw_registered_line(
+    ax: Axes, kind: str, days: Floats, values: Floats, version: _RegisteredLine
+) -> None:
+    """Draws one version of the rates for a log scale of age, which cannot show birth."""
+    line = _line_by_age(kind, days, values)
+    # Matplotlib leaves a label that starts with an underscore out of the legend.
+    label = version.label if np.isfinite(line.y[1:]).any() else "_"
     if kind == "q":
-        return from_birth
-    rates = {each: value for each, value in observed.items() if each.kind == "m"}
-    if len(from_birth) > 1:
-        days, q = np.array(from_birth).T
-        groups = rate_indicators(days)
-        rates |= dict(zip(groups, evaluate(days, q[None], groups)[0], strict=True))
-    return [((each.from_days + each.to_days) / 2, m) for each, m in rates.items() if m > 0]
+        line = _Line(line.x[1:], line.y[1:])
+    else:
+        line = _Line(np.maximum(line.x, _FIRST_LOG_AGE), line.y)
+    ax.plot(line.x, line.y, version.dashes, color=version.colour, label=label)
+
+
+def _observed_probabilities(observed: Mapping[Indicator, float]) -> list[tuple[float, float]]:
+    """Returns the age in days and the value of each input that is a q from birth, by age."""
+    return sorted(
+        (indicator.to_days, value)
+        for indicator, value in observed.items()
+        if indicator.is_cumulative and value >= 0
+    )
+
+
+def _observed_rates(observed: Mapping[Indicator, float]) -> list[tuple[float, float]]:
+    """Returns the middle age in days and the value of each death rate that the inputs give.
+
+    Those are the inputs that are rates, and the rates between several q from birth.
+    """
+    rates = {indicator: value for indicator, value in observed.items() if indicator.kind == "m"}
+    probabilities = _observed_probabilities(observed)
+    if len(probabilities) > 1:
+        days, q = np.array(probabilities).T
+        age_groups = rate_indicators(days)
+        (implied_rates,) = evaluate(days, q[None], age_groups)
+        rates.update(zip(age_groups, implied_rates, strict=True))
+    return [((group.from_days + group.to_days) / 2, m) for group, m in rates.items() if m > 0]
