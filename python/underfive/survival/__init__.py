@@ -8,7 +8,8 @@ from underfive.survival.heaping import HeapingEffect, heaping_effect
 from underfive.survival.logquadratic import LogquadFit, fit_logquad
 from underfive.survival.nonparametric import Sharing, Turnbull, turnbull
 from underfive.survival.parametric import Fit
-from underfive.survival.records import Heaping, Records, heaping_windows
+from underfive.survival.records import Records
+from underfive.survival.windows import Heaping, heaping_windows
 
 __all__ = [
     "FAMILIES",

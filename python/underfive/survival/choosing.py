@@ -1,46 +1,83 @@
 """The choice among a spline's sets of knots."""
 
-import copy
-from functools import partial
 from itertools import compress
 
 import numpy as np
 
+from underfive._plumbing.arrays import Mask
 from underfive._plumbing.runtime import Progress
-from underfive.survival.estimate import Estimate, best, estimate_all
+from underfive.survival.estimate import Estimate, estimate_all, lowest_aic
 from underfive.survival.families import Family
 from underfive.survival.flags import FEW_DEATHS
 from underfive.survival.study import Study
+
+#: Progress is reported in whole numbers, so each subgroup counts as this many steps.
+_STEPS_PER_SUBGROUP = 100
 
 
 def estimate_families(
     study: Study, families: list[Family], shared_shape: bool, progress: Progress | None
 ) -> list[list[Estimate]]:
-    """By subgroup, an estimate for each name among the families: its variant of lowest AIC.
+    """Returns, for each subgroup, one estimate for each name among the families.
 
-    Later variants of a name are larger, and are tried only where the deaths can bear them.
+    A spline comes in several variants, one for each set of knots. The larger are tried only in
+    subgroups with enough deaths for them, and the variant of lowest AIC is kept.
     """
-    names = dict.fromkeys(family.name for family in families)
+    names = list(dict.fromkeys(family.name for family in families))
     if len(names) == len(families):
         return estimate_all(study, families, shared_shape, progress)
+
+    # Subgroups that try the same families are fitted together.
+    is_tried = _families_to_try(study, families, shared_shape)
+    selections, selection_of_subgroup = np.unique(is_tried, axis=0, return_inverse=True)
+    subgroup_count = len(study.subgroups)
+    variants: dict[int, list[Estimate]] = {}
+    for number, is_selected in enumerate(selections):
+        subgroups = np.flatnonzero(selection_of_subgroup == number).tolist()
+        estimates = estimate_all(
+            study.select(subgroups),
+            list(compress(families, is_selected)),
+            shared_shape,
+            _progress_of_batch(progress, len(variants), len(subgroups), subgroup_count),
+        )
+        variants.update(zip(subgroups, estimates, strict=True))
+    return [_best_variants(variants[subgroup], names) for subgroup in range(subgroup_count)]
+
+
+def _families_to_try(study: Study, families: list[Family], shared_shape: bool) -> Mask:
+    """Returns whether each subgroup has the deaths for each family, shaped (subgroups, families).
+
+    A family without added knots is always tried.
+    """
     deaths = study.outline.deaths
-    curves = 1 if shared_shape else np.count_nonzero(deaths, axis=1)
-    bearable = deaths.sum(axis=1) / (FEW_DEATHS * np.maximum(curves, 1))
-    needed = np.array([each.size if each.added_knots else 0 for each in families])
-    tried, kind = np.unique(needed <= bearable[:, None], axis=0, return_inverse=True)
-    found: dict[int, list[Estimate]] = {}
-    for number, chosen in enumerate(tried):
-        places, part = np.flatnonzero(kind == number).tolist(), copy.copy(study)
-        part.groups = [study.groups[group] for group in places]
-        part.outline = study.outline._replace(deaths=deaths[places])
-        report = progress and partial(_report, progress, len(found), len(places), len(deaths))
-        own = list(compress(families, chosen))
-        found |= zip(places, estimate_all(part, own, shared_shape, report), strict=True)
-    return [
-        [best([each for each in found[group] if each.family.name == name]) for name in names]
-        for group in range(len(deaths))
-    ]
+    shape_count = 1 if shared_shape else np.count_nonzero(deaths, axis=1)
+    parameters_supported = deaths.sum(axis=1) / (FEW_DEATHS * np.maximum(shape_count, 1))
+    parameters_needed = np.array(
+        [family.parameter_count if family.added_knots else 0 for family in families]
+    )
+    is_tried: Mask = parameters_needed <= parameters_supported[:, None]
+    return is_tried
 
 
-def _report(progress: Progress, before: int, part: int, whole: int, done: int, total: int) -> None:
-    progress(100 * before + 100 * part * done // total, 100 * whole)
+def _best_variants(estimates: list[Estimate], names: list[str]) -> list[Estimate]:
+    """Returns the estimate of lowest AIC for each name."""
+    best = []
+    for name in names:
+        variants = [estimate for estimate in estimates if estimate.family.name == name]
+        best.append(lowest_aic(variants))
+    return best
+
+
+def _progress_of_batch(
+    progress: Progress | None, subgroups_done: int, batch_size: int, subgroup_count: int
+) -> Progress | None:
+    """Returns a callback that reports the progress within some subgroups as progress of all."""
+    if not progress:
+        return None
+
+    def report(done: int, total: int) -> None:
+        steps_before = _STEPS_PER_SUBGROUP * subgroups_done
+        steps_in_batch = _STEPS_PER_SUBGROUP * batch_size * done // total
+        progress(steps_before + steps_in_batch, _STEPS_PER_SUBGROUP * subgroup_count)
+
+    return report

@@ -1,7 +1,7 @@
 """What every estimated survival curve offers, whatever the method."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -10,43 +10,41 @@ import pandas as pd
 
 from underfive import contrasts
 from underfive._plumbing import groups
-from underfive._plumbing.arrays import Floats, Mask
-from underfive._plumbing.limits import check_whole
+from underfive._plumbing.arrays import Floats
+from underfive._plumbing.notes import Note
 from underfive._plumbing.results import Result
 from underfive._plumbing.warnings import warn
-from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
-from underfive.design import COMPLEX_STEP, difference_columns, log_interval, logit_limits
+from underfive.ages import Age, age_columns, end_days, grid_days, group_starts
+from underfive.design import difference_columns
 from underfive.errors import FitWarning, InputError
 from underfive.indicators import U5MR, Indicator, under_five
 from underfive.periods import places
-from underfive.survival import flags
+from underfive.survival import drawing, flags, uncertainty
+from underfive.survival.covariates import ColumnValue
+from underfive.survival.flags import FlagMasks
 from underfive.survival.functionals import Functionals
 from underfive.survival.study import Outline
+from underfive.survival.uncertainty import Hazards, IndicatorValues, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Found = Mapping[str, Mask]
-
 DEFAULT_INDICATORS = ("nmr", "pnmr", "imr", "cmr", "u5mr")
 MOST_VALUES = 5_000_000
-#: Ages in months at which a curve looks smooth.
-PLOT_AGES: Floats = LAST_MONTH * np.linspace(0, 1, 121) ** 3
-#: The youngest and oldest children observed may fall this many months short of an age.
-_SLACK = 1.0
-WHOLE = Functionals([U5MR])
-
-
-def plot_ages(log_age: bool) -> Floats:
-    return np.geomspace(1 / DAYS_PER_MONTH, LAST_MONTH, 121) if log_age else PLOT_AGES
+#: U5MR spans every age, so its flags are those of the whole curve.
+WHOLE_CURVE = Functionals([U5MR])
+#: A death rate needs the hazard at many ages, so a table takes only this many rates at a time.
+_RATES_IN_BATCH = 25
 
 
 class Curves(Result):
     """A curve for each subgroup and period. Every frame starts with the `by` columns."""
 
+    # A method of estimation is a subclass that sets `_is_bootstrapped`, and supplies `_title`,
+    # `_cumulative_hazards` and `_method_flags`. All the tables follow from those.
     _outline: Outline
-    #: Whether `_hazards` gives replicates, or linear deviations from the estimate.
-    _replicated: ClassVar[bool]
+    #: Whether the variation of the hazard is replicates or deviations: see `uncertainty`.
+    _is_bootstrapped: ClassVar[bool]
 
     @property
     def periods(self) -> list[str]:
@@ -59,7 +57,7 @@ class Curves(Result):
         return "\n".join([self._title(), *self._outline.description])
 
     def curve(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-        """The probability of dying by each age, with errors, 95% limits and flags.
+        """Returns the probability of dying by each age, with 95% confidence intervals and flags.
 
         Args:
             ages: Labels such as "7d", or months. By default, the 22 standard ages.
@@ -68,19 +66,58 @@ class Curves(Result):
             A row for each subgroup, period and age.
         """
         days = grid_days(ages)
-        values = self._summarize([Indicator("q", 0.0, day) for day in days.tolist()])
-        return self._tidy(
+        q = self._summarize(_from_birth(days))
+        age = age_columns(days)
+        return self._period_table(
             {
-                "age_months": days / DAYS_PER_MONTH,
-                "q": values.pop("estimate"),
-                **{name: values.pop(name) for name in ("std_error", "lower", "upper")},
-                "age": [label(day) for day in days.tolist()],
-                **values,
+                "age_months": age["age_months"],
+                "q": q.estimate,
+                **q.error_columns(),
+                "age": age["age"],
+                "flags": q.flags,
+                **q.extra_columns,
+            }
+        )
+
+    def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
+        """Returns the life table of each subgroup and period.
+
+        Args:
+            ages: The ends of the age groups, as labels or months. By default, the 22 standard ages.
+
+        Returns:
+            A row for each subgroup, period and age group, named by the `age` at its end. `q` is
+            the probability of dying from birth to that age, with `std_error` and the 95% confidence
+            interval from `lower` to `upper`. `m` is the group's deaths per person-year, with
+            `m_lower` and `m_upper`. `l` is the share who survive. The `flags` are those of either q
+            or m.
+
+        Examples:
+            >>> import underfive as u5
+            >>> fit = u5.survival.fit(u5.simulate.survey(), "weibull", [2010, 2020])
+            >>> fit.table(["28d", "1y", "5y"])["age"].tolist()
+            ['28d', '12m', '5y']
+        """
+        days = end_days(ages)
+        q = self._summarize(_from_birth(days))
+        m = self._summarize_death_rates(days)
+        join_flags = np.vectorize(flags.join_flags, otypes=[object])
+        return self._period_table(
+            {
+                **age_columns(days),
+                "q": q.estimate,
+                **q.error_columns(),
+                "m": m.estimate,
+                "m_lower": m.lower,
+                "m_upper": m.upper,
+                "l": 1 - q.estimate,
+                "flags": join_flags(q.flags, m.flags),
+                **q.extra_columns,
             }
         )
 
     def indicators(self, names: Iterable[str] = DEFAULT_INDICATORS) -> pd.DataFrame:
-        """Any indicators under five, with errors, 95% limits and flags.
+        """Returns any indicators under five, with errors, 95% confidence intervals and flags.
 
         Args:
             names: Indicators under five, such as "enmr", "imr", "q(6m,2y)" or "m(0,1y)".
@@ -88,22 +125,24 @@ class Curves(Result):
         Returns:
             A row for each subgroup, period and indicator.
         """
-        names, wanted = _parse(names)
-        values = self._summarize(wanted)
-        return self._tidy(
+        names, indicators = _parse_indicators(names)
+        summary = self._summarize(indicators)
+        return self._period_table(
             {
                 "indicator": names,
-                **{name: values.pop(name) for name in ("estimate", "std_error", "lower", "upper")},
-                "definition": [str(each) for each in wanted],
-                "reference_year": self._outline.reference_years(Functionals(wanted).ends),
-                **values,
+                "estimate": summary.estimate,
+                **summary.error_columns(),
+                "definition": [str(indicator) for indicator in indicators],
+                "reference_year": self._outline.reference_years(Functionals(indicators).ends),
+                "flags": summary.flags,
+                **summary.extra_columns,
             }
         )
 
     def change(
         self, earlier: str, later: str, names: Iterable[str] = DEFAULT_INDICATORS
     ) -> pd.DataFrame:
-        """Each indicator in one period less that in another, with a two-sided test.
+        """Returns each indicator in one period less that in another, with a two-sided test.
 
         Args:
             earlier: The label of a period.
@@ -113,28 +152,32 @@ class Curves(Result):
         Returns:
             A row for each subgroup and indicator, for `later` less `earlier`.
         """
-        pair, (names, wanted) = places(self.periods, earlier, later), _parse(names)
-        functionals = Functionals(wanted)
-        changes, errors = [], []
-        for group in range(len(self._outline.keys)):
-            estimate, rows = self._estimate(group, functionals)
-            changes.append(np.diff(estimate[pair], axis=0)[0])
-            errors.append(np.linalg.norm(np.diff(rows[pair], axis=0)[0], axis=0))
-        doubts = self._doubts(functionals)
-        found = {name: at[:, pair[0]] | at[:, pair[1]] for name, at in doubts.items()}
+        first, second = places(self.periods, earlier, later)
+        names, indicators = _parse_indicators(names)
+        functionals = Functionals(indicators)
+        changes = []
+        std_errors = []
+        for subgroup in range(len(self._outline.keys)):
+            estimate, deviations = self._indicator_values(subgroup, functionals)
+            changes.append(estimate[second] - estimate[first])
+            deviations_of_change = np.diff(deviations[[first, second]], axis=0)[0]
+            std_errors.append(np.linalg.norm(deviations_of_change, axis=0))
+        masks = self._flags(functionals)
+        in_either_period = {name: mask[:, first] | mask[:, second] for name, mask in masks.items()}
         columns = {
             "indicator": names * len(changes),
-            **difference_columns(np.concatenate(changes), np.concatenate(errors)),
-            "flags": groups.flag_names(found).ravel(),
+            **difference_columns(np.concatenate(changes), np.concatenate(std_errors)),
+            "flags": groups.flag_names(in_either_period).ravel(),
         }
-        return groups.subgroup_table(self._keys(), columns, len(names))
+        return groups.subgroup_table(self._key_columns(), columns, len(names))
 
     def differences(
-        self, reference: object = None, names: Iterable[str] = DEFAULT_INDICATORS
+        self, reference: ColumnValue | None = None, names: Iterable[str] = DEFAULT_INDICATORS
     ) -> pd.DataFrame:
-        """Each subgroup's rates less those of a reference, with 95% limits and a two-sided test.
+        """Returns each subgroup's rates less those of a reference, with a two-sided test.
 
-        The errors follow the design, and allow for clusters that two subgroups share.
+        The errors and 95% confidence intervals follow the design, and allow for clusters that two
+        subgroups share.
 
         Args:
             reference: The value or label of the last `by` column that the others are compared with,
@@ -148,11 +191,12 @@ class Curves(Result):
         return self._contrast(reference, names, ratio=False)
 
     def rate_ratios(
-        self, reference: object = None, names: Iterable[str] = DEFAULT_INDICATORS
+        self, reference: ColumnValue | None = None, names: Iterable[str] = DEFAULT_INDICATORS
     ) -> pd.DataFrame:
-        """Each subgroup's rates over those of a reference, with limits and a test on the log scale.
+        """Returns each subgroup's rates over those of a reference, with a two-sided test.
 
-        The errors follow the design, and allow for clusters that two subgroups share.
+        The test and the 95% confidence intervals are made on the log scale. The errors follow the
+        design, and allow for clusters that two subgroups share.
 
         Args:
             reference: The value or label of the last `by` column that the others are compared with,
@@ -165,14 +209,14 @@ class Curves(Result):
         """
         return self._contrast(reference, names, ratio=True)
 
-    def notes(self) -> list[str]:
-        """What was assumed, and the meaning of the flags present.
+    def notes(self) -> list[Note]:
+        """Returns what was assumed, and the meaning of the flags present.
 
         Returns:
-            Sentences to print beside the results.
+            Sentences to print beside the results, each with a `code`.
         """
-        meanings = groups.flag_notes(self._standard, flags.MEANINGS)
-        return [*self._outline.notes, *self._own_notes(), *meanings]
+        meanings = groups.flag_notes(self._default_indicators, flags.MEANINGS)
+        return [*self._outline.notes, *self._method_notes(), *meanings]
 
     def plot(
         self,
@@ -182,13 +226,13 @@ class Curves(Result):
         indicator: str = "u5mr",
         log_age: bool = False,
     ) -> "Axes":
-        """Each subgroup's and period's estimate, with 95% limits.
+        """Draws each subgroup's and period's estimate, with 95% confidence intervals.
 
         Args:
             ax: Where to draw. By default, a new figure.
             kind: "curves" for q(x) by age, or "forest" for one indicator with a row for each
                 subgroup.
-            indicator: That of a forest plot.
+            indicator: The indicator of a forest plot.
             log_age: Put age on a log scale, which shows the first month.
 
         Returns:
@@ -197,171 +241,152 @@ class Curves(Result):
         from underfive import plots
 
         if plots.check_kind(kind, "curves", "forest") == "curves":
-            return self._draw(ax, log_age)
+            return self._draw_curves(ax, log_age)
         values = self.indicators([indicator])[["estimate", "lower", "upper"]].to_numpy()
-        title = f"{heading(indicator)} from the curves, with 95% limits"
+        title = f"{drawing.indicator_heading(indicator)} from the curves, with 95% limits"
         return plots.by_group(ax, self._outline.keys, self.periods, values, title)
 
-    def _draw(self, ax: "Axes | None", log_age: bool) -> "Axes":
-        from underfive import plots
-
-        title = self._title().replace(" (", "\n(", 1)
-        return plots.curves(ax, self._series(plot_ages(log_age)), title, log_age)
-
-    def _panel(self, period: str | None, subgroup: int) -> tuple[int, str]:
-        """The place of one curve among all, and its name."""
-        names, period = groups.titles(self._outline.keys), period or self.periods[-1]
-        check_whole("subgroup", subgroup, 0, len(names) - 1)
-        if period not in self.periods:
-            raise InputError(f"period must be one of {', '.join(self.periods)}, not {period!r}.")
-        place = subgroup * len(self.periods) + self.periods.index(period)
-        return place, f"{names[subgroup]}, period {period}".lstrip(", ")
-
-    def _contrast(self, reference: object, names: Iterable[str], ratio: bool) -> pd.DataFrame:
-        names, wanted = _parse(names)
-        values, paired = self._summarize(wanted), partial(self._paired, Functionals(wanted))
-        keys, found = self._outline.keys, (values["estimate"], values["flags"])
-        return contrasts.table(keys, self.periods, names, *found, paired, reference, ratio)
+    # What each method must supply.
 
     def _title(self) -> str:
         raise NotImplementedError
 
-    def _hazards(self, group: int, ages: Floats) -> tuple[Floats, Floats]:
-        """The cumulative hazard as (periods, ages), and its variation as (periods, rows, ages)."""
+    def _cumulative_hazards(self, subgroup: int, ages: Floats) -> Hazards:
+        """Returns one subgroup's cumulative hazard at ages in months, with its variation."""
         raise NotImplementedError
 
-    def _own_doubts(self, functionals: Functionals) -> Found:
-        """Flags that broadcast to (subgroups, periods, indicators)."""
+    def _method_flags(self, functionals: Functionals) -> FlagMasks:
+        """Returns the method's flags, which broadcast to (subgroups, periods, indicators)."""
         raise NotImplementedError
 
-    def _own_notes(self) -> list[str]:
+    # What a method may replace.
+
+    def _method_notes(self) -> list[Note]:
         return []
 
-    def _keys(self) -> pd.DataFrame:
+    def _key_columns(self) -> pd.DataFrame:
+        """Returns the columns with which every table starts, with a row for each subgroup."""
         return self._outline.keys
 
-    def _period_doubts(self) -> Found:
-        observed = self._outline.oldest[..., None] > 0
-        return {
-            "no_exposure": ~observed,
-            "no_deaths": observed & (self._outline.deaths[..., None] == 0),
-            "partial_period": observed & self._outline.partial[..., None],
-        }
+    def _silent_flags(self) -> tuple[str, ...]:
+        """Returns the flags that give no warning."""
+        return flags.SILENT
 
-    def _doubts(self, functionals: Functionals) -> dict[str, Mask]:
-        outline, (first, last) = self._outline, functionals.ends
-        unseen = (outline.youngest[..., None] > first) | (outline.oldest[..., None] + _SLACK < last)
-        has_curve = outline.deaths[..., None] > 0
-        own = {
-            "extrapolated": unseen,
-            "few_clusters": outline.clusters[:, None, None] < flags.FEW_CLUSTERS,
-            **self._own_doubts(functionals),
-        }
-        # Most flags hold nowhere, and counting is quicker than any other way to see that.
-        found = {name: at & has_curve for name, at in own.items() if np.count_nonzero(at)}
-        found |= self._period_doubts()
-        nowhere = np.zeros(unseen.shape, dtype=bool)
-        return {
-            name: found[name] | nowhere
-            for name in flags.MEANINGS
-            if name in found and np.count_nonzero(found[name])
-        } or {"no_error": nowhere}
+    def _draw_curves(self, ax: "Axes | None", log_age: bool) -> "Axes":
+        from underfive import plots
 
-    def _estimate(self, group: int, functionals: Functionals) -> tuple[Floats, Floats]:
-        """Estimates (periods, indicators), and rows whose cross-products are their covariance."""
-        return self._propagate(functionals, *self._hazards(group, functionals.ages))
+        title = self._title().replace(" (", "\n(", 1)
+        series = drawing.labelled_curves(self, drawing.smooth_ages(log_age))
+        return plots.curves(ax, series, title, log_age)
 
-    def _paired(self, functionals: Functionals, first: int, second: int) -> tuple[Floats, Floats]:
-        """The rows of two subgroups, alike in order. All subgroups share their replicates."""
-        return self._estimate(first, functionals)[1], self._estimate(second, functionals)[1]
-
-    def _propagate(
-        self, functionals: Functionals, hazard: Floats, variation: Floats
+    def _paired_deviations(
+        self, functionals: Functionals, first: int, second: int
     ) -> tuple[Floats, Floats]:
-        with np.errstate(all="ignore"):
-            estimate = functionals(hazard)
-            if self._replicated:
-                rows = (functionals(variation) - estimate[:, None]) / np.sqrt(variation.shape[1])
-            else:
-                stepped = hazard[:, None] + 1j * COMPLEX_STEP * variation
-                rows = functionals(stepped).imag / COMPLEX_STEP
-        return estimate, rows
+        """Returns deviations of two subgroups whose rows match, and so give their covariance.
 
-    def _summarize(self, wanted: list[Indicator]) -> dict[str, Any]:
-        """Columns as arrays of (subgroups, periods, indicators)."""
-        shape = (*self._outline.deaths.shape, len(wanted))
+        Replicates match as they are, since all subgroups share them.
+        """
+        first_values = self._indicator_values(first, functionals)
+        second_values = self._indicator_values(second, functionals)
+        # The order of a sum over the rows, and so its rounding, follows their layout in memory.
+        return (
+            np.ascontiguousarray(first_values.deviations),
+            np.ascontiguousarray(second_values.deviations),
+        )
+
+    def _summarize(self, indicators: list[Indicator]) -> Summary:
+        """Returns the indicators of every subgroup and period, with their errors and flags."""
+        shape = (*self._outline.deaths.shape, len(indicators))
         if math.prod(shape) > MOST_VALUES:
             raise InputError(
                 f"That makes more than {MOST_VALUES:,} values. Ask for fewer ages at a time."
             )
-        functionals = Functionals(wanted)
-        estimate, error, lower, upper = np.empty((4, *shape))
-        for group in range(shape[0]):
-            estimate[group], rows = self._estimate(group, functionals)
-            error[group] = np.sqrt((rows * rows).sum(axis=1))
-            if self._replicated:
-                spread = np.quantile(rows, [0.025, 0.975], axis=1) * np.sqrt(rows.shape[1])
-                lower[group] = np.maximum(estimate[group] + np.minimum(spread[0], 0), 0)
-                upper[group] = estimate[group] + np.maximum(spread[1], 0)
-        if not self._replicated:
-            lower, upper = logit_limits(estimate, error)
-            if others := [n for n, each in enumerate(wanted) if each.kind != "q"]:
-                own = log_interval(estimate[..., others], error[..., others])
-                lower[..., others], upper[..., others] = own
-        is_known = np.isfinite(estimate)
-        at_birth = (functionals.ends[1] == 0) & is_known
-        lower[at_birth] = upper[at_birth] = 0.0
-        found = self._doubts(functionals)
-        # An error of zero would claim certainty where there is only a lack of deaths.
-        no_error = is_known & ~(at_birth | (error > 0) & (lower < upper))
-        error[no_error] = lower[no_error] = upper[no_error] = np.nan
-        found["no_error"] = no_error
-        return {
-            "estimate": estimate,
-            "std_error": error,
-            "lower": lower,
-            "upper": upper,
-            "flags": groups.flag_names(found),
-        }
+        functionals = Functionals(indicators)
+        estimate, std_error, lower, upper = np.empty((4, *shape))
+        for subgroup in range(len(estimate)):
+            values = self._indicator_values(subgroup, functionals)
+            estimate[subgroup] = values.estimate
+            std_error[subgroup] = np.sqrt((values.deviations * values.deviations).sum(axis=1))
+            if self._is_bootstrapped:
+                lower[subgroup], upper[subgroup] = uncertainty.percentile_bounds(values)
+        if not self._is_bootstrapped:
+            lower, upper = uncertainty.wald_bounds(indicators, estimate, std_error)
 
-    def _tidy(self, columns: dict[str, Any]) -> pd.DataFrame:
-        return groups.period_table(self._keys(), self._outline.periods, columns)
+        has_estimate = np.isfinite(estimate)
+        is_at_birth = (functionals.to_months == 0) & has_estimate
+        lower[is_at_birth] = upper[is_at_birth] = 0.0
+        # Later, an error of zero would claim certainty where there is only a lack of deaths.
+        has_interval = (std_error > 0) & (lower < upper)
+        no_error = has_estimate & ~(is_at_birth | has_interval)
+        std_error[no_error] = lower[no_error] = upper[no_error] = np.nan
 
-    def _series(self, ages: Floats) -> list[tuple[str, pd.DataFrame]]:
-        names, periods = groups.titles(self._outline.keys), self._outline.periods
-        labels = [f"{name}, {period}".lstrip(", ") for name in names for period in periods]
-        curve = self.curve(ages)
-        return [(name, curve[n * len(ages) :][: len(ages)]) for n, name in enumerate(labels)]
+        masks = self._flags(functionals)
+        masks["no_error"] = no_error
+        return Summary(estimate, std_error, lower, upper, groups.flag_names(masks), {})
+
+    # What all methods share.
+
+    def _indicator_values(self, subgroup: int, functionals: Functionals) -> IndicatorValues:
+        hazards = self._cumulative_hazards(subgroup, functionals.ages)
+        return uncertainty.propagate(functionals, hazards, self._is_bootstrapped)
+
+    def _summarize_death_rates(self, days: Floats) -> Summary:
+        """Returns the death rates of the age groups that end at these ages."""
+        spans = zip(group_starts(days).tolist(), days.tolist(), strict=True)
+        rates = [Indicator("m", start, end) for start, end in spans]
+        batches = [
+            self._summarize(rates[first : first + _RATES_IN_BATCH])
+            for first in range(0, len(rates), _RATES_IN_BATCH)
+        ]
+        return uncertainty.join_summaries(batches)
+
+    def _flags(self, functionals: Functionals) -> FlagMasks:
+        """Returns the flags that hold, with masks shaped (subgroups, periods, indicators)."""
+        return flags.collect_flags(self._outline, functionals, self._method_flags(functionals))
+
+    def _contrast(
+        self, reference: ColumnValue | None, names: Iterable[str], ratio: bool
+    ) -> pd.DataFrame:
+        """Returns the table of `differences`, or with `ratio` that of `rate_ratios`."""
+        names, indicators = _parse_indicators(names)
+        summary = self._summarize(indicators)
+        paired = partial(self._paired_deviations, Functionals(indicators))
+        keys = self._outline.keys
+        return contrasts.table(
+            keys, self.periods, names, summary.estimate, summary.flags, paired, reference, ratio
+        )
+
+    def _period_table(self, columns: dict[str, Any]) -> pd.DataFrame:
+        """Returns a tidy frame of columns that broadcast to (subgroups, periods, rows of each)."""
+        return groups.period_table(self._key_columns(), self._outline.periods, columns)
 
     @cached_property
-    def _standard(self) -> pd.DataFrame:
+    def _default_indicators(self) -> pd.DataFrame:
         return self.indicators()
 
-    def _silent(self) -> tuple[str, ...]:
-        """The flags that give no warning."""
-        return flags.SILENT
-
     def _warn(self) -> None:
-        """One warning for all the curves, at the line that called the public function."""
+        """Gives one warning for all the curves, at the line that called the public function."""
         messages = [
-            f"{name} in {at.sum()} of {at.size} curves: {flags.MEANINGS[name]}"
-            for name, at in self._doubts(WHOLE).items()
-            if name not in self._silent() and np.count_nonzero(at)
+            f"{name} in {mask.sum()} of {mask.size} curves: {flags.MEANINGS[name]}"
+            for name, mask in self._flags(WHOLE_CURVE).items()
+            if np.count_nonzero(mask) and name not in self._silent_flags()
         ]
         if messages:
             warn(FitWarning(" ".join(messages)), depth=2)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         lines = [*self.description.splitlines(), *self.notes()]
-        return lines, self._standard.drop(columns="reference_year")
+        return lines, self._default_indicators.drop(columns="reference_year")
 
 
-def heading(indicator: str) -> str:
-    return indicator.upper() if indicator.isalnum() and indicator[0].isalpha() else indicator
+def _from_birth(days: Floats) -> list[Indicator]:
+    """Returns the probabilities of dying between birth and each age."""
+    return [Indicator("q", 0.0, day) for day in days.tolist()]
 
 
-def _parse(names: Iterable[str]) -> tuple[list[str], list[Indicator]]:
-    listed = [names] if isinstance(names, str) else list(names)
-    if not listed:
+def _parse_indicators(names: Iterable[str]) -> tuple[list[str], list[Indicator]]:
+    """Returns the names as a list, and the indicators that they stand for."""
+    names = [names] if isinstance(names, str) else list(names)
+    if not names:
         raise InputError("Name at least one indicator, such as u5mr.")
-    return listed, [under_five(name) for name in listed]
+    return names, [under_five(name) for name in names]

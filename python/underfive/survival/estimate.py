@@ -1,150 +1,243 @@
 """One family fitted to one subgroup, with its design-based variance and diagnostics."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from underfive import _core
-from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.arrays import Floats, Indices, Mask
 from underfive._plumbing.runtime import Progress
 from underfive.errors import InputError
 from underfive.survival.families import Family
-from underfive.survival.flags import FEW_DEATHS, MISFIT
+from underfive.survival.flags import FEW_DEATHS, MISFIT_THRESHOLD, FlagMasks
 from underfive.survival.study import Study
 
 MOST_PARAMETERS = 1000
 #: Two gigabytes of scores.
 MOST_SCORES = 250_000_000
-_BATCH_FITS, _BATCH_SCORES = 320, 20_000_000
+#: Ctrl-C is noticed only between batches, and the scores of a batch must fit in memory.
+_MOST_FITS_IN_BATCH = 320
+_MOST_SCORES_IN_BATCH = 20_000_000
+#: So few rows of deviations are not worth compressing.
 _FEW_ROWS = 64
+
+#: What `_core.fit_all` gives for one fit. The core's `survival::Fit` describes the fields.
+_CoreFit: TypeAlias = dict[str, Any]
 
 
 class Estimate(NamedTuple):
+    """One family fitted to all the periods of one subgroup."""
+
     family: Family
+    #: Every parameter, on the scale on which it was estimated.
     values: Floats
-    #: The place in `values` of each period's parameters, and of the covariates' coefficients.
-    places: NDArray[np.intp]
-    effects: slice
+    #: Where each period's parameters are in `values`, shaped (periods, parameters of the family).
+    period_positions: Indices
+    #: Where the covariates' coefficients are in `values`.
+    coefficient_positions: slice
     #: Which of `values` were estimated and are inside their bounds.
-    free: Mask
+    is_free: Mask
     #: Rows whose cross-products are the design-based covariance of `values`.
-    root: Floats
-    #: What each cluster adds to `values`, where there are other subgroups to compare with.
+    deviations: Floats
+    #: What each cluster adds to `values`. It is kept only if there are subgroups to compare.
     influence: Floats | None
     loglik: float
     aic: float
-    parameters: int
+    parameter_count: int
     iterations: int
-    #: By flag, whether each period has it.
-    doubts: dict[str, Mask]
+    #: For each flag, whether each period has it.
+    flags: FlagMasks
 
     @property
     def converged(self) -> bool:
-        return not self.doubts["not_converged"].any()
+        """Whether the search reached a maximum in every period with deaths."""
+        return not self.flags["not_converged"].any()
+
+
+class _Penalty(NamedTuple):
+    """The penalty of the design-based AIC, and what it is made of."""
+
+    value: float
+    #: The parameters that were estimated, whether or not they stopped at a bound.
+    parameter_count: int
+    #: The mean design effect of the free parameters, and at least one.
+    design_effect: float
 
 
 def estimate_all(
     study: Study, families: list[Family], shared_shape: bool, progress: Progress | None
 ) -> list[list[Estimate]]:
-    """By subgroup, then family. The core fits many at a time, on all threads."""
-    periods, found = len(study.outline.periods), list[list[Estimate]]()
-    sizes = [family.size * (1 if shared_shape else periods) for family in families]
-    size = max(sizes) + study.patterns.shape[1]
-    rows = max(max(len(clusters), sample.cells) for sample, clusters in study.groups)
-    if size > MOST_PARAMETERS or size * rows > MOST_SCORES:
-        raise InputError(
-            f"{size:,} parameters in {max(len(own.clusters) for own in study.groups):,} clusters "
-            f"are beyond the limits of {MOST_PARAMETERS:,} parameters and {MOST_SCORES:,} scores: "
-            "use fewer periods, shared_shape or a simpler family."
-        )
-    # Ctrl-C is noticed between batches, and the scores of a batch must fit in memory.
-    room = max(1, min(_BATCH_FITS, _BATCH_SCORES // (size * rows)))
-    step = max(1, room // len(families))
-    for first in range(0, len(study.groups), step):
-        samples = [own.sample for own in study.groups[first : first + step]]
-        found += [[] for _ in samples]
-        for start in range(0, len(families), room):
-            own = families[start : start + room]
-            kernels = [family.kernel for family in own]
-            fits = _core.fit_all(
-                samples=samples,
-                families=kernels,
+    """Fits every family to every subgroup, and returns the estimates by subgroup and then family.
+
+    The core fits a batch at a time, on all threads.
+    """
+    fits_in_batch = _choose_batch_size(study, families, shared_shape)
+    subgroups_in_batch = max(1, fits_in_batch // len(families))
+    fit_count = len(study.subgroups) * len(families)
+    fits_done = 0
+
+    estimates: list[list[Estimate]] = [[] for _ in study.subgroups]
+    for first_subgroup in range(0, len(study.subgroups), subgroups_in_batch):
+        batch_subgroups = study.subgroups[first_subgroup : first_subgroup + subgroups_in_batch]
+        for first_family in range(0, len(families), fits_in_batch):
+            batch_families = families[first_family : first_family + fits_in_batch]
+            fits_by_subgroup = _core.fit_all(
+                samples=[subgroup.sample for subgroup in batch_subgroups],
+                families=[family.kernel for family in batch_families],
                 patterns=study.patterns,
                 shared_shape=shared_shape,
             )
-            for group, raws in enumerate(fits, first):
-                found[group] += _of_subgroup(study, group, own, raws, shared_shape)
+            for subgroup, core_fits in enumerate(fits_by_subgroup, first_subgroup):
+                estimates[subgroup] += _build_estimates(
+                    study, subgroup, batch_families, core_fits, shared_shape
+                )
+            fits_done += len(batch_subgroups) * len(batch_families)
             if progress:
-                progress(sum(map(len, found)), len(study.groups) * len(families))
-    return found
+                progress(fits_done, fit_count)
+    return estimates
 
 
-def _of_subgroup(
-    study: Study, group: int, families: list[Family], raws: list[Any], shared_shape: bool
-) -> Iterator[Estimate]:
-    scores = np.hstack([raw["scores"] for raw in raws]) if len(raws) > 1 else raws[0]["scores"]
-    deviations, start = study.design.total_deviations(scores, study.groups[group].clusters), 0
-    for family, raw in zip(families, raws, strict=True):
-        own = deviations[:, start : start + len(raw["free"])]
-        yield _estimate(study, group, family, raw, own, shared_shape)
-        start += len(raw["free"])
+def lowest_aic(candidates: list[Estimate]) -> Estimate:
+    """Returns the estimate of lowest design-based AIC, among those that converged if any did."""
+
+    def rank(estimate: Estimate) -> tuple[bool, float]:
+        aic = math.inf if math.isnan(estimate.aic) else estimate.aic
+        return not estimate.converged, aic
+
+    return min(candidates, key=rank)
 
 
-def _estimate(
-    study: Study, group: int, family: Family, raw: Any, deviations: Floats, shared_shape: bool
+def _choose_batch_size(study: Study, families: list[Family], shared_shape: bool) -> int:
+    """Returns how many fits the core may do at once, and refuses a fit too large to do at all."""
+    shape_count = 1 if shared_shape else len(study.outline.periods)
+    largest_family = max(family.parameter_count for family in families)
+    term_count = study.patterns.shape[1]
+    parameter_count = largest_family * shape_count + term_count
+
+    most_clusters = max(len(subgroup.clusters) for subgroup in study.subgroups)
+    most_cells = max(subgroup.sample.cells for subgroup in study.subgroups)
+    score_count = parameter_count * max(most_clusters, most_cells)
+    if parameter_count > MOST_PARAMETERS or score_count > MOST_SCORES:
+        raise InputError(
+            f"{parameter_count:,} parameters in {most_clusters:,} clusters "
+            f"are beyond the limits of {MOST_PARAMETERS:,} parameters and {MOST_SCORES:,} scores: "
+            "use fewer periods, shared_shape or a simpler family."
+        )
+    return max(1, min(_MOST_FITS_IN_BATCH, _MOST_SCORES_IN_BATCH // score_count))
+
+
+def _build_estimates(
+    study: Study,
+    subgroup: int,
+    families: list[Family],
+    core_fits: list[_CoreFit],
+    shared_shape: bool,
+) -> list[Estimate]:
+    """Returns one subgroup's estimates. The design handles all the families' scores in one call."""
+    if len(core_fits) == 1:
+        scores = core_fits[0]["scores"]
+    else:
+        scores = np.hstack([core_fit["scores"] for core_fit in core_fits])
+    all_deviations = study.design.total_deviations(scores, study.subgroups[subgroup].clusters)
+
+    estimates = []
+    first_column = 0
+    for family, core_fit in zip(families, core_fits, strict=True):
+        end_column = first_column + len(core_fit["estimate"])
+        score_deviations = all_deviations[:, first_column:end_column]
+        estimates.append(
+            _build_estimate(study, subgroup, family, core_fit, score_deviations, shared_shape)
+        )
+        first_column = end_column
+    return estimates
+
+
+def _build_estimate(
+    study: Study,
+    subgroup: int,
+    family: Family,
+    core_fit: _CoreFit,
+    score_deviations: Floats,
+    shared_shape: bool,
 ) -> Estimate:
-    sample, deaths = study.groups[group].sample, study.outline.deaths[group]
-    places, free, inverse = np.array(raw["places"]), raw["free"], raw["inverse"]
-    effects = slice(raw["first_effect"], raw["first_effect"] + study.patterns.shape[1])
+    """Adds the design-based variance, the AIC and the flags to one fit of the core."""
+    first_coefficient = core_fit["first_effect"]
+    coefficient_positions = slice(first_coefficient, first_coefficient + study.patterns.shape[1])
 
     # The sandwich (Binder 1983); the influence of a cluster is its score times the inverse Hessian.
-    root = _compact(deviations @ inverse)
-    # Lumley and Scott's (2015) penalty is the sum of the design effects. Bounded parameters have
-    # none of their own, and cost the mean. The flanks are the same in every family.
-    own = slice(effects.stop)
-    counted, bounded = (int(np.count_nonzero(each[own])) for each in (free, raw["at_bound"]))
-    penalty = float(np.vdot(root @ raw["information"], root))
-    penalty = penalty if math.isfinite(penalty) else counted
-    design_effect = max(penalty / max(counted, 1), 1.0)
-    penalty += bounded * design_effect
+    inverse_information = core_fit["inverse"]
+    deviations = _compress_rows(score_deviations @ inverse_information)
+    influence = None
+    if len(study.outline.keys) > 1:
+        influence = core_fit["scores"] @ inverse_information
+    penalty = _aic_penalty(core_fit, deviations, coefficient_positions.stop)
 
-    # Knots are added only where all periods together have the deaths for them.
-    least = FEW_DEATHS * (family.size - family.is_piecewise - family.added_knots)
-    few = (deaths < (FEW_DEATHS if shared_shape else least)) | (deaths.sum() < least)
-    raw["doubts"]["not_converged"] &= deaths > 0
+    deaths = study.outline.deaths[subgroup]
+    flags = {
+        "few_deaths": _has_few_deaths(deaths, family, shared_shape),
+        "misfit": core_fit["departures"] > MISFIT_THRESHOLD * penalty.design_effect,
+        **core_fit["doubts"],
+    }
+    flags["not_converged"] &= deaths > 0
+
+    # The core's log-likelihood is for weights that average one.
     return Estimate(
-        family,
-        raw["estimate"],
-        places,
-        effects,
-        free,
-        root,
-        raw["scores"] @ inverse if len(study.outline.keys) > 1 else None,
-        raw["loglik"] * sample.mean_weight,
-        2 * (penalty - raw["loglik"]),
-        counted + bounded,
-        raw["iterations"],
-        {"few_deaths": few, "misfit": raw["departures"] > MISFIT * design_effect, **raw["doubts"]},
+        family=family,
+        values=core_fit["estimate"],
+        period_positions=np.array(core_fit["places"]),
+        coefficient_positions=coefficient_positions,
+        is_free=core_fit["free"],
+        deviations=deviations,
+        influence=influence,
+        loglik=core_fit["loglik"] * study.subgroups[subgroup].sample.mean_weight,
+        aic=2 * (penalty.value - core_fit["loglik"]),
+        parameter_count=penalty.parameter_count,
+        iterations=core_fit["iterations"],
+        flags=flags,
     )
 
 
-def best(candidates: list[Estimate]) -> Estimate:
-    """The lowest design-based AIC, among those that converged if any did."""
-    return min(
-        candidates,
-        key=lambda each: (not each.converged, math.inf if math.isnan(each.aic) else each.aic),
-    )
+def _aic_penalty(core_fit: _CoreFit, deviations: Floats, model_size: int) -> _Penalty:
+    """Returns the penalty of Lumley and Scott (2015), which is the sum of the design effects.
+
+    Only the first `model_size` parameters are counted. The rest are the levels of the core's
+    "flanks", the times before and after the periods, which are the same in every family.
+    """
+    free_count = int(np.count_nonzero(core_fit["free"][:model_size]))
+    bounded_count = int(np.count_nonzero(core_fit["at_bound"][:model_size]))
+    # The trace of the information times the covariance.
+    design_effect_sum = float(np.vdot(deviations @ core_fit["information"], deviations))
+    if not math.isfinite(design_effect_sum):
+        design_effect_sum = free_count
+    design_effect = max(design_effect_sum / max(free_count, 1), 1.0)
+    # A parameter at a bound has no design effect of its own, and costs the mean.
+    value = design_effect_sum + bounded_count * design_effect
+    return _Penalty(value, free_count + bounded_count, design_effect)
 
 
-def _compact(rows: Floats) -> Floats:
-    """Few rows with the same cross-products: R of their QR factors."""
+def _has_few_deaths(deaths: Floats, family: Family, shared_shape: bool) -> Mask:
+    """Returns whether each period has too few deaths for the parameters that rest on it."""
+    # Knots are added only where all periods together have the deaths for them.
+    parameter_count = family.parameter_count - family.added_knots
+    if family.is_piecewise:
+        # Its level adds nothing to the hazards of its pieces.
+        parameter_count -= 1
+    needed_for_curve = FEW_DEATHS * parameter_count
+    needed_in_period = FEW_DEATHS if shared_shape else needed_for_curve
+    has_few: Mask = (deaths < needed_in_period) | (deaths.sum() < needed_for_curve)
+    return has_few
+
+
+def _compress_rows(rows: Floats) -> Floats:
+    """Returns few rows with the same cross-products as these: the R of their QR factors."""
     if not np.isfinite(rows).all():
         return rows[:1] * np.nan
     if len(rows) <= _FEW_ROWS:
         return rows
     # Mode "r" gives the same, but its `triu` is a measurable part of a small fit.
-    packed, columns = np.linalg.qr(rows, mode="raw")[0].T, np.arange(rows.shape[1])
-    return np.asarray(packed[: len(columns)] * (columns[: len(rows), None] <= columns))
+    packed_factors, _ = np.linalg.qr(rows, mode="raw")
+    row_count, column_count = rows.shape
+    columns = np.arange(column_count)
+    is_upper_triangle = columns[:row_count, None] <= columns
+    return np.asarray(packed_factors.T[:column_count] * is_upper_triangle)

@@ -1,4 +1,4 @@
-"""A family's name and settings. The formulas are in the core."""
+"""A parametric family's name and settings. The formulas are in the core."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -12,35 +12,50 @@ from underfive.survival.records import Records
 FAMILIES = tuple(_core.Family.names())
 #: Mercer et al. (2015): a piecewise exponential with the six age groups of the UN's method.
 DISCRETE_HAZARDS = "discrete_hazards"
+_FAMILY_NAMES = (*FAMILIES, DISCRETE_HAZARDS)
 
+#: The shift c of the family ETSP: an age, or "estimate".
 Shift = Age | Literal["estimate"]
 
-_BREAKS = {DISCRETE_HAZARDS: (1.0, 12.0, 24.0, 36.0, 48.0)}
-_KNOTS = (1.0, 6.0, 24.0, 60.0)
-#: These follow a hazard that rises again at weaning, the last even where it peaks sharply.
-_WEANING = (1.0, 3.0, 6.0, 18.0, 36.0, 60.0)
-_SHARP_WEANING = (1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0, 60.0)
+# Breaks and knots are ages in months.
+_DEFAULT_BREAKS = (1.0, 12.0)
+_DISCRETE_HAZARDS_BREAKS = (1.0, 12.0, 24.0, 36.0, 48.0)
+
+_FEWEST_KNOTS = (1.0, 6.0, 24.0, 60.0)
+#: These follow a hazard that rises again at weaning, the second even where it peaks sharply.
+_WEANING_KNOTS = (1.0, 3.0, 6.0, 18.0, 36.0, 60.0)
+_SHARP_WEANING_KNOTS = (1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0, 60.0)
+_KNOT_SETS_WITHOUT_DAYS = (_FEWEST_KNOTS, _WEANING_KNOTS, _SHARP_WEANING_KNOTS)
+
 _DAY = 1 / DAYS_PER_MONTH
 #: Deaths in days show the shape within the first month. Knots on either side of the seventh day
 #: follow a hazard that drops there, or a heap of reports, which would otherwise bend NMR.
-_KNOTS_WITH_DAYS = (
-    (_DAY, *_KNOTS),
-    (_DAY, 7 * _DAY, *_WEANING),
-    (_DAY, 4 * _DAY, 10 * _DAY, *_WEANING),
-    (_DAY, 7 * _DAY, *_SHARP_WEANING),
+_KNOT_SETS_WITH_DAYS = (
+    (_DAY, *_FEWEST_KNOTS),
+    (_DAY, 7 * _DAY, *_WEANING_KNOTS),
+    (_DAY, 4 * _DAY, 10 * _DAY, *_WEANING_KNOTS),
+    (_DAY, 7 * _DAY, *_SHARP_WEANING_KNOTS),
 )
-_OWNERS = {
-    "breaks": "piecewise_exponential",
-    "non_increasing": "piecewise_exponential",
-    "c": "etsp",
-    "knots": "spline",
-}
+#: Those knots also need some death that is known to be before this age in months.
+_EARLY_DEATH_MONTHS = 0.5
+
+
+class FamilySettings(NamedTuple):
+    """The settings as the user gave them. Each belongs to one family: see `fit`."""
+
+    breaks: Iterable[Age] | None = None
+    non_increasing: bool = False
+    c: Shift | None = None
+    knots: Iterable[Age] | None = None
 
 
 class Family(NamedTuple):
+    """A family with its settings, in months. It ignores the settings of other families."""
+
     name: str
     breaks: tuple[float, ...]
     non_increasing: bool
+    #: The c of ETSP, or None if it is estimated.
     shift: float | None
     knots: tuple[float, ...]
     #: Where AIC chooses the knots, how many more these are than the fewest that it may choose.
@@ -48,39 +63,128 @@ class Family(NamedTuple):
 
     @property
     def is_piecewise(self) -> bool:
+        """Whether the hazard is constant between breaks."""
         return self.name in ("piecewise_exponential", DISCRETE_HAZARDS)
 
     @property
     def kernel(self) -> _core.Family:
-        return _kernel(self)
+        """The core's object for this family."""
+        return _build_kernel(self)
 
     @property
-    def size(self) -> int:
-        """Its parameters in one period."""
-        return _size(self)
-
-    def breaks_within(self, first: float, last: float) -> bool:
-        return self.is_piecewise and any(first < age < last for age in self.breaks)
+    def parameter_count(self) -> int:
+        """The number of its parameters in one period."""
+        return _count_parameters(self)
 
     @property
-    def listed_knots(self) -> str:
-        return _listed(self.knots) if self.name == "spline" else ""
+    def knot_labels(self) -> str:
+        """The knots in words, or nothing if this is not a spline."""
+        return _join_labels(self.knots) if self.name == "spline" else ""
+
+    def has_break_between(self, start: float, end: float) -> bool:
+        """Returns whether the hazard may jump strictly between two ages in months."""
+        return self.is_piecewise and any(start < age < end for age in self.breaks)
 
     def describe(self) -> str:
+        """Returns the name with its settings, for a title."""
         if self.is_piecewise:
-            rule = ", non-increasing" if self.non_increasing else ""
-            return f"{self.name} (breaks {_listed(self.breaks)}{rule})"
+            constraint = ", non-increasing" if self.non_increasing else ""
+            return f"{self.name} (breaks {_join_labels(self.breaks)}{constraint})"
         if self.name == "etsp":
-            return f"etsp (c {'estimated' if self.shift is None else '= ' + _listed([self.shift])})"
-        return f"spline (knots {self.listed_knots})" if self.name == "spline" else self.name
+            if self.shift is None:
+                return "etsp (c estimated)"
+            return f"etsp (c = {_join_labels([self.shift])})"
+        if self.name == "spline":
+            return f"spline (knots {self.knot_labels})"
+        return self.name
 
 
-def _listed(months: Iterable[float]) -> str:
+def build_families(
+    names: Iterable[str], records: Records, settings: FamilySettings
+) -> list[Family]:
+    """Returns the named families with their settings. A spline comes once for each set of knots."""
+    names = list(names)
+    _check_names(names)
+    _check_settings_apply(names, settings)
+    breaks = _DEFAULT_BREAKS if settings.breaks is None else _to_months(settings.breaks)
+    knot_sets = _choose_knot_sets(names, records, settings.knots)
+    shift = _shift_in_months(settings.c)
+    non_increasing = bool(settings.non_increasing)
+    fewest_knots = knot_sets[0]
+
+    families = []
+    for name in dict.fromkeys(names):
+        if name == "spline":
+            for knots in knot_sets:
+                added_knots = len(knots) - len(fewest_knots)
+                families.append(Family(name, breaks, non_increasing, shift, knots, added_knots))
+        elif name == DISCRETE_HAZARDS:
+            families.append(Family(name, _DISCRETE_HAZARDS_BREAKS, False, shift, fewest_knots))
+        else:
+            families.append(Family(name, breaks, non_increasing, shift, fewest_knots))
+    return families
+
+
+def _check_names(names: list[str]) -> None:
+    """Refuses a name that is no family's. An empty list is refused as an empty name."""
+    for name in names or [""]:
+        if name not in _FAMILY_NAMES:
+            choices = ", ".join(_FAMILY_NAMES)
+            raise InputError(f"family must be auto or one of {choices}, not {name!r}.")
+
+
+def _check_settings_apply(names: list[str], settings: FamilySettings) -> None:
+    """Refuses a setting of a family that is not among those named."""
+
+    def require_family(family: str, setting: str) -> None:
+        if family not in names:
+            raise InputError(
+                f"{setting} is a setting of the family {family}. Choose that family, or "
+                "leave the setting out."
+            )
+
+    if settings.breaks is not None:
+        require_family("piecewise_exponential", "breaks")
+    if settings.non_increasing:
+        require_family("piecewise_exponential", "non_increasing")
+    if settings.c is not None:
+        require_family("etsp", "c")
+    if settings.knots is not None:
+        require_family("spline", "knots")
+
+
+def _choose_knot_sets(
+    names: list[str], records: Records, knots: Iterable[Age] | None
+) -> tuple[tuple[float, ...], ...]:
+    """Returns the sets of knots among which AIC chooses, the smallest first."""
+    if knots is not None:
+        return (_to_months(knots),)
+    if "spline" not in names:
+        return (_FEWEST_KNOTS,)
+    if records._has_days and records.upper.min() < _EARLY_DEATH_MONTHS:
+        return _KNOT_SETS_WITH_DAYS
+    return _KNOT_SETS_WITHOUT_DAYS
+
+
+def _shift_in_months(c: Shift | None) -> float | None:
+    """Returns the shift of ETSP, which is zero by default, or None if it is to be estimated."""
+    if c is None:
+        return 0.0
+    if c == "estimate":
+        return None
+    return to_days(c) / DAYS_PER_MONTH
+
+
+def _to_months(ages: Iterable[Age]) -> tuple[float, ...]:
+    return tuple((end_days(ages) / DAYS_PER_MONTH).tolist())
+
+
+def _join_labels(months: Iterable[float]) -> str:
     return ", ".join(label(to_days(age)) for age in months) or "none"
 
 
 @lru_cache(maxsize=64)
-def _kernel(family: Family) -> _core.Family:
+def _build_kernel(family: Family) -> _core.Family:
     name = "piecewise_exponential" if family.is_piecewise else family.name
     return _core.Family(
         name,
@@ -92,50 +196,5 @@ def _kernel(family: Family) -> _core.Family:
 
 
 @lru_cache(maxsize=64)
-def _size(family: Family) -> int:
+def _count_parameters(family: Family) -> int:
     return len(family.kernel.parameters())
-
-
-def choose(
-    names: Iterable[str],
-    records: Records,
-    breaks: Iterable[Age] | None,
-    non_increasing: bool,
-    c: Shift | None,
-    knots: Iterable[Age] | None,
-) -> list[Family]:
-    """The named families, each with its settings. A spline comes once for each set of knots."""
-    names = list(names)
-    for name in names or [""]:
-        if name not in (*FAMILIES, DISCRETE_HAZARDS):
-            known = ", ".join([*FAMILIES, DISCRETE_HAZARDS])
-            raise InputError(f"family must be auto or one of {known}, not {name!r}.")
-    given = {"breaks": breaks, "non_increasing": non_increasing or None, "c": c, "knots": knots}
-    for option, value in given.items():
-        if value is not None and _OWNERS[option] not in names:
-            raise InputError(
-                f"{option} is a setting of the family {_OWNERS[option]}. Choose that family, or "
-                "leave the setting out."
-            )
-    own_breaks = (1.0, 12.0) if breaks is None else _months(breaks)
-    knot_sets = [_KNOTS if knots is None else _months(knots)]
-    if knots is None and "spline" in names:
-        in_days = records._has_days and records.upper.min() < 0.5
-        knot_sets = list(_KNOTS_WITH_DAYS) if in_days else [_KNOTS, _WEANING, _SHARP_WEANING]
-    shift = None if c == "estimate" else to_days(0 if c is None else c) / DAYS_PER_MONTH
-    return [
-        Family(
-            name,
-            _BREAKS.get(name, own_breaks),
-            bool(non_increasing) and name != DISCRETE_HAZARDS,
-            shift,
-            own,
-            len(own) - len(knot_sets[0]),
-        )
-        for name in dict.fromkeys(names)
-        for own in (knot_sets if name == "spline" else knot_sets[:1])
-    ]
-
-
-def _months(ages: Iterable[Age]) -> tuple[float, ...]:
-    return tuple((end_days(ages) / DAYS_PER_MONTH).tolist())

@@ -6,17 +6,17 @@ from underfive._plumbing.runtime import Progress
 from underfive.ages import Age
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
-from underfive.survival import families
 from underfive.survival.choosing import estimate_families
 from underfive.survival.covariates import CovariateNames
-from underfive.survival.families import FAMILIES, Shift
+from underfive.survival.families import FAMILIES, FamilySettings, Shift, build_families
 from underfive.survival.parametric import Fit
-from underfive.survival.records import Data, Heaping, as_records
+from underfive.survival.records import RecordsLike, as_records
 from underfive.survival.study import Study
+from underfive.survival.windows import Heaping
 
 
 def fit(
-    data: Data,
+    data: RecordsLike,
     family: str = "auto",
     periods: Iterable[int | str] | None = None,
     by: str | Sequence[str] | None = None,
@@ -33,7 +33,7 @@ def fit(
     lonely: Lonely = "adjust",
     progress: Progress | None = None,
 ) -> Fit:
-    """The survey-weighted survival curve of each period, with design-based errors.
+    """Fits a survey-weighted survival curve to each period, with design-based errors.
 
     Args:
         data: Birth histories or prepared `Records`, or a path to either.
@@ -68,11 +68,10 @@ def fit(
     """
     records = as_records(data, heaping, strata)
     names = FAMILIES if family == "auto" else [family]
-    chosen = families.choose(names, records, breaks, non_increasing, c, knots)
+    families = build_families(names, records, FamilySettings(breaks, non_increasing, c, knots))
     design = Design(records.stratum_of_cluster, lonely=lonely)
     study = Study(records, design, periods, years_before, by, covariates)
-    result = Fit._of(
-        study.outline, estimate_families(study, chosen, shared_shape, progress), shared_shape
-    )
+    candidates = estimate_families(study, families, shared_shape, progress)
+    result = Fit._from_candidates(study.outline, candidates, shared_shape)
     result._warn()
     return result

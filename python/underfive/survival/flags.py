@@ -1,12 +1,23 @@
-"""What can be doubtful about a curve, and what to try."""
+"""The flags of a survival curve: what can be doubtful about it, and what to try."""
 
+from typing import TypeAlias
+
+import numpy as np
+
+from underfive._plumbing.arrays import Mask
 from underfive.contrasts import FEW_CLUSTERS
+from underfive.survival.functionals import Functionals
+from underfive.survival.study import Outline
 
-__all__ = ["FEW_CLUSTERS", "FEW_DEATHS", "MEANINGS", "MISFIT", "SILENT"]
+#: For the name of each flag, where it holds.
+FlagMasks: TypeAlias = dict[str, Mask]
 
+#: The fewest deaths for each parameter with which a confidence interval can be trusted.
 FEW_DEATHS = 10
 #: The score statistic that one age in a thousand exceeds by chance. A curve has eight tested.
-MISFIT = 10.83
+MISFIT_THRESHOLD = 10.83
+#: The oldest children observed may fall this many months short of an age, and still count for it.
+_SLACK_MONTHS = 1.0
 
 MEANINGS = {
     "no_exposure": "No child is observed in the period, so there is no estimate.",
@@ -38,3 +49,51 @@ MEANINGS = {
 #: These give no Python warning. The last two only describe a curve. The first is a test, which a
 #: right curve fails now and then, and that must not stop a program that makes warnings errors.
 SILENT = ("misfit", "weak_parameters", "partial_period")
+
+
+def collect_flags(outline: Outline, functionals: Functionals, method_flags: FlagMasks) -> FlagMasks:
+    """Joins the flags of one method to those that follow from the data alone.
+
+    Args:
+        outline: What was observed in each subgroup and period.
+        functionals: The indicators to flag.
+        method_flags: Masks that broadcast to (subgroups, periods, indicators).
+
+    Returns:
+        The flags that hold somewhere, in the order of `MEANINGS`, each with a mask of that whole
+        shape. If none holds, there is one mask that is false everywhere, to carry the shape.
+    """
+    deaths = outline.deaths[..., None]
+    youngest = outline.youngest[..., None]
+    oldest = outline.oldest[..., None]
+    starts_too_early = youngest > functionals.from_months
+    ends_too_late = oldest + _SLACK_MONTHS < functionals.to_months
+    is_extrapolated = starts_too_early | ends_too_late
+    curve_flags = {
+        "extrapolated": is_extrapolated,
+        "few_clusters": outline.effective_clusters[:, None, None] < FEW_CLUSTERS,
+        **method_flags,
+    }
+
+    # A period without deaths has no curve to doubt. Most flags hold nowhere, and counting is
+    # quicker than any other way to see that.
+    has_curve = deaths > 0
+    masks = {name: mask & has_curve for name, mask in curve_flags.items() if np.count_nonzero(mask)}
+
+    is_observed = oldest > 0
+    masks["no_exposure"] = ~is_observed
+    masks["no_deaths"] = is_observed & (deaths == 0)
+    masks["partial_period"] = is_observed & outline.is_partial[..., None]
+
+    nowhere = np.zeros(is_extrapolated.shape, dtype=bool)
+    present = {}
+    for name in MEANINGS:
+        if name in masks and np.count_nonzero(masks[name]):
+            present[name] = masks[name] | nowhere
+    return present or {"no_error": nowhere}
+
+
+def join_flags(first: str, second: str) -> str:
+    """Returns the flags that are in either of two cells, in the order of `MEANINGS`."""
+    present = {*first.split(), *second.split()}
+    return " ".join(name for name in MEANINGS if name in present)

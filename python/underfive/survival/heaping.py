@@ -1,23 +1,58 @@
 """The same curves with and without the heaping window (Appendix E)."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive._plumbing.results import Result
+from underfive._plumbing.runtime import Progress
+from underfive.ages import Age
 from underfive.births import BirthsLike, read_births
+from underfive.births.sampling import Names
+from underfive.design import Lonely
 from underfive.errors import InputError
-from underfive.survival.curves import DEFAULT_INDICATORS, Curves, plot_ages
+from underfive.logquad import ModelLike
+from underfive.survival import drawing
+from underfive.survival.covariates import CovariateNames
+from underfive.survival.curves import DEFAULT_INDICATORS, Curves
+from underfive.survival.families import Shift
 from underfive.survival.fitting import fit
-from underfive.survival.logquadratic import NAME as LOGQUAD
-from underfive.survival.logquadratic import fit_logquad
-from underfive.survival.nonparametric import turnbull
-from underfive.survival.records import Heaping, Records, heaping_windows
+from underfive.survival.logquadratic import LOGQUAD, fit_logquad
+from underfive.survival.nonparametric import Sharing, turnbull
+from underfive.survival.records import Records
+from underfive.survival.windows import Heaping, heaping_windows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from typing_extensions import Unpack
+
+
+class MethodOptions(TypedDict, total=False):
+    """The other arguments of `fit`, `turnbull` and `fit_logquad`."""
+
+    # Of all three.
+    years_before: Iterable[int] | None
+    strata: Names
+    lonely: Lonely
+    progress: Progress | None
+    # Of `fit`.
+    shared_shape: bool
+    covariates: CovariateNames
+    breaks: Iterable[Age] | None
+    non_increasing: bool
+    c: Shift | None
+    knots: Iterable[Age] | None
+    # Of `turnbull` and `fit_logquad`.
+    sharing: Sharing
+    replicates: int
+    seed: int
+    # Of `fit_logquad`.
+    sex: str
+    model: ModelLike
+    country: str | None
 
 
 class HeapingEffect(Result):
@@ -37,7 +72,7 @@ class HeapingEffect(Result):
         return f"With and without the heaping window\n{self.with_window.description}"
 
     def table(self, names: Iterable[str] = DEFAULT_INDICATORS) -> pd.DataFrame:
-        """The indicators of both fits.
+        """Returns the indicators of both fits.
 
         Args:
             names: Indicators, as for `Curves.indicators`.
@@ -45,20 +80,25 @@ class HeapingEffect(Result):
         Returns:
             Their rows in pairs, with the column `window` true and then false.
         """
-        listed = [names] if isinstance(names, str) else list(names)
-        on, off = (each.indicators(listed) for each in (self.with_window, self.without_window))
-        for frame, window in ((on, True), (off, False)):
-            frame.insert(list(frame).index("indicator") + 1, "window", window)
-        return pd.concat([on, off]).sort_index(kind="stable", ignore_index=True)
+        names = [names] if isinstance(names, str) else list(names)
+        tables = []
+        for curves, has_window in ((self.with_window, True), (self.without_window, False)):
+            table = curves.indicators(names)
+            after_indicator = list(table.columns).index("indicator") + 1
+            table.insert(after_indicator, "window", has_window)
+            tables.append(table)
+        # Both tables number their rows alike, so sorting by the number pairs them.
+        return pd.concat(tables).sort_index(kind="stable", ignore_index=True)
 
-    def notes(self) -> list[str]:
-        """What was assumed, and the meaning of the flags present.
+    def notes(self) -> list[Note]:
+        """Returns what was assumed, and the meaning of the flags present.
 
         Returns:
-            Sentences to print beside the results.
+            Sentences to print beside the results, each with a `code`.
         """
-        on, off = self.with_window.notes(), self.without_window.notes()
-        return [*on, *(f"Without the window: {note}" for note in off if note not in on)]
+        notes = self.with_window.notes()
+        only_without = [note for note in self.without_window.notes() if note not in notes]
+        return [*notes, *(note.with_text(f"Without the window: {note}") for note in only_without)]
 
     def plot(
         self,
@@ -68,12 +108,12 @@ class HeapingEffect(Result):
         subgroup: int = 0,
         log_age: bool = False,
     ) -> "Axes":
-        """Both curves of one period, with the window shaded.
+        """Draws both curves of one period, with the window shaded.
 
         Args:
             ax: Where to draw. By default, a new figure.
-            period: Its label. By default, the latest.
-            subgroup: Its place among the subgroups, from 0.
+            period: The period's label. By default, the latest.
+            subgroup: The subgroup's position, from 0.
             log_age: Put age on a log scale.
 
         Returns:
@@ -81,15 +121,14 @@ class HeapingEffect(Result):
         """
         from underfive import plots
 
-        place, title = self.with_window._panel(period, subgroup)
+        panel = drawing.choose_panel(self.with_window, period, subgroup)
+        ages = drawing.smooth_ages(log_age)
         series = []
-        for name, each in (("With", self.with_window), ("Without", self.without_window)):
-            imr = each.indicators(["imr"]).iloc[place]
-            value = f"{1000 * imr['estimate']:.1f}" if imr.get("identified", True) else "not fixed"
-            curve = each._series(plot_ages(log_age))[place][1]
-            series.append((f"{name} the window: IMR {value}", curve))
-        ax = plots.curves(ax, series, f"Heaping in the shaded ages, {title}", log_age)
-        return plots.shade_windows(ax, self.with_window._outline.windows)
+        for word, curves in (("With", self.with_window), ("Without", self.without_window)):
+            label = f"{word} the window: IMR {_format_imr(curves, panel)}"
+            series.append((label, drawing.curve_of_panel(curves, panel, ages)))
+        ax = plots.curves(ax, series, f"Heaping in the shaded ages, {panel.title}", log_age)
+        return plots.shade_windows(ax, self.with_window._outline.heaping_windows)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         lines = [*self.description.splitlines(), *self.notes()]
@@ -103,9 +142,9 @@ def heaping_effect(
     by: str | Sequence[str] | None = None,
     *,
     heaping: Heaping | None = True,
-    **options: Any,
+    **options: "Unpack[MethodOptions]",
 ) -> HeapingEffect:
-    """Fit the curves twice, with the heaping window and without.
+    """Fits the curves twice, with the heaping window and without.
 
     Args:
         births: Birth histories, or a path to them.
@@ -132,10 +171,28 @@ def heaping_effect(
             "and leave the window on."
         )
     survey = read_births(births)
-    options |= {"periods": periods, "by": by}
-    options = {n: list(v) if isinstance(v, Iterator) else v for n, v in options.items()}
-    method: Any = {"turnbull": turnbull, LOGQUAD: fit_logquad}.get(
-        family, partial(fit, family=family)
-    )
-    on, off = (method(survey, heaping=each, **options) for each in (windows, False))
-    return HeapingEffect(with_window=on, without_window=off)
+    arguments: dict[str, Any] = {**options, "periods": periods, "by": by}
+    # Both fits read the arguments, and an iterator can be read only once.
+    for name, value in arguments.items():
+        if isinstance(value, Iterator):
+            arguments[name] = list(value)
+    estimate_curves = _choose_method(family)
+    with_window = estimate_curves(survey, heaping=windows, **arguments)
+    without_window = estimate_curves(survey, heaping=False, **arguments)
+    return HeapingEffect(with_window=with_window, without_window=without_window)
+
+
+def _choose_method(family: str) -> Callable[..., Curves]:
+    if family == "turnbull":
+        return turnbull
+    if family == LOGQUAD:
+        return fit_logquad
+    return partial(fit, family=family)
+
+
+def _format_imr(curves: Curves, panel: drawing.Panel) -> str:
+    """Returns one curve's IMR per 1,000 for a legend. Only Turnbull's can be unidentified."""
+    imr = curves.indicators(["imr"]).iloc[panel.position]
+    if not imr.get("identified", True):
+        return "not fixed"
+    return f"{1000 * imr['estimate']:.1f}"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,29 +11,48 @@ import pandas as pd
 from underfive import logquad
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.notes import Note, without_repeats
 from underfive._plumbing.runtime import Progress
 from underfive._plumbing.warnings import quietly
-from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, NEONATAL_DAYS
+from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, NEONATAL_DAYS, to_days
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.identities import cumulative_indicators
 from underfive.logquad import ModelChoice, ModelLike, advice_on_choice, choose_one_model
-from underfive.survival.curves import WHOLE, Curves, Found
-from underfive.survival.flags import FEW_DEATHS
+from underfive.survival.curves import WHOLE_CURVE, Curves
+from underfive.survival.flags import FEW_DEATHS, FlagMasks
 from underfive.survival.functionals import Functionals
-from underfive.survival.nonparametric import Sharing, Steps, Turnbull, estimate_steps
-from underfive.survival.records import Data, Heaping, as_records
+from underfive.survival.nonparametric import Sharing, Turnbull, estimate_turnbull
+from underfive.survival.records import RecordsLike, as_records
+from underfive.survival.steps import Steps
 from underfive.survival.study import Study
+from underfive.survival.uncertainty import LOWER_QUANTILE, UPPER_QUANTILE, Hazards
+from underfive.survival.windows import Heaping
 
-NAME = "logquad"
-#: In months. The second stands in for the first where ages at death are not given in days.
+#: The model's name among the families.
+LOGQUAD = "logquad"
+_PARAMETERS = ("q5", "k")
+#: The ages in months at which the model is tested against Turnbull's estimate. One month stands in
+#: for 28 days where ages at death are not given in days, so a curve has three tests.
 _TESTED_AGES = np.array([NEONATAL_DAYS / DAYS_PER_MONTH, 1.0, 6.0, 24.0])
-#: Bonferroni's 5% for three ages.
+_AT_28_DAYS = 0
+_AT_ONE_MONTH = 1
+#: Bonferroni's 5% for three tests.
 _LARGEST_Z = 2.4
+#: A probability of dying from here up means that every child dies, which the model cannot match.
+_CERTAIN_DEATH = 1 - 1e-9
+
+
+class _Solution(NamedTuple):
+    """The model fitted to one curve. Each array has the estimate, and then every replicate."""
+
+    q5: Floats
+    k: Floats
+    rmse: Floats
 
 
 class LogquadFit(Curves):
-    """Model schedules through a survey's q(5y), with limits that are bootstrap percentiles.
+    """Model schedules through a survey's q(5y), with bootstrap percentile confidence intervals.
 
     Attributes:
         model: The model of the first subgroup.
@@ -45,122 +65,148 @@ class LogquadFit(Curves):
     aic = loglik = math.nan
     #: The observed curves, which the model was fitted to.
     turnbull: Turnbull
-    _replicated = True
+    _is_bootstrapped = True
+    #: Each subgroup's model, and what chose it.
     _choices: list[ModelChoice]
-    #: q(5y) and k as (subgroups, periods, the estimate and then its replicates, 2).
+    #: q(5y) and k, shaped (subgroups, periods, 1 + replicates, 2), with the estimate first.
     _values: Floats
-    #: The width-weighted root mean squared error of ln q(x).
+    #: The width-weighted root mean squared error of ln q(x), shaped (subgroups, periods).
     _rmse: Floats
 
     def parameters(self) -> pd.DataFrame:
-        """q(5y) and k with errors and 95% limits, and the relative error of the fit (`rmse`).
+        """Returns q(5y) and k with 95% confidence intervals, and the fit's relative error, `rmse`.
 
         Returns:
             A row for each subgroup, period and parameter.
         """
-        estimate, replicates = self._values[:, :, 0], self._values[:, :, 1:]
-        lower, upper = np.quantile(replicates, [0.025, 0.975], axis=2)
-        return self._tidy(
+        replicates = self._values[:, :, 1:]
+        squared_errors = (replicates - self._estimates[:, :, None]) ** 2
+        lower, upper = np.quantile(replicates, [LOWER_QUANTILE, UPPER_QUANTILE], axis=2)
+        model_names = np.array([model.name for model in self._models])
+        return self._period_table(
             {
-                "parameter": ["q5", "k"],
-                "estimate": estimate,
-                "std_error": np.sqrt(((replicates - estimate[:, :, None]) ** 2).mean(axis=2)),
+                "parameter": _PARAMETERS,
+                "estimate": self._estimates,
+                "std_error": np.sqrt(squared_errors.mean(axis=2)),
                 "lower": lower,
                 "upper": upper,
                 "rmse": self._rmse[..., None],
-                "outside_model": self._outside(),
+                "outside_model": self._is_outside_model(),
                 "misfit": self._misfit[..., None],
-                "model": np.array([each.name for each in self._models])[:, None, None],
+                "model": model_names[:, None, None],
             }
         )
 
     def summary(self) -> pd.DataFrame:
-        """Convergence and flags, laid out as for a fitted family.
+        """Returns convergence and flags, laid out as for a fitted family.
 
         Returns:
             A row for each subgroup.
         """
-        found = {name: np.asarray(at.any((1, 2))) for name, at in self._doubts(WHOLE).items()}
+        masks = self._flags(WHOLE_CURVE)
+        in_any_period = {name: np.asarray(mask.any(axis=(1, 2))) for name, mask in masks.items()}
         columns = {
-            "family": NAME,
+            "family": LOGQUAD,
             "chosen": False,
             "loglik": math.nan,
-            "parameters": 2 * len(self.periods),
+            "parameters": len(_PARAMETERS) * len(self.periods),
             "aic": math.nan,
             "delta_aic": math.nan,
-            "converged": np.isfinite(self._values[:, :, 0]).all(axis=(1, 2)),
+            "converged": np.isfinite(self._estimates).all(axis=(1, 2)),
             "iterations": 0,
-            "flags": groups.flag_names(found),
+            "flags": groups.flag_names(in_any_period),
             "knots": "",
         }
-        return groups.subgroup_table(self._keys(), columns, 1)
+        return groups.subgroup_table(self._key_columns(), columns, 1)
 
     @property
     def _models(self) -> list[logquad.Model]:
-        return [each.models[0] for each in self._choices]
+        """Each subgroup's model."""
+        return [choice.models[0] for choice in self._choices]
+
+    @property
+    def _estimates(self) -> Floats:
+        """q(5y) and k, shaped (subgroups, periods, 2)."""
+        return self._values[:, :, 0]
 
     @cached_property
     def _misfit(self) -> Mask:
-        """By subgroup and period. Both curves are refitted in each replicate, so z is paired."""
-        found = []
-        for group, steps in enumerate(self.turnbull._steps):
-            (ours, replicates), (theirs, others) = (
-                each._hazards(group, _TESTED_AGES) for each in (self, self.turnbull)
-            )
-            gap, usable = ours - theirs, np.array([each.identified(_TESTED_AGES) for each in steps])
-            usable[:, 1] &= ~usable[:, 0]
-            squares = (replicates - others - gap[:, None]) ** 2
-            variance = np.nansum(squares, axis=1) / np.isfinite(squares).sum(axis=1).clip(1)
-            found.append(
-                (usable & (variance > 0) & (gap**2 > _LARGEST_Z**2 * variance)).any(axis=1)
-            )
-        return np.array(found)
+        """Whether the survey contradicts the model, shaped (subgroups, periods)."""
+        return np.array([self._test_misfit(subgroup) for subgroup in range(len(self._choices))])
 
-    def _outside(self) -> np.ndarray:
-        whole = (-np.inf, np.inf)
-        ranges = np.array([[[m.q5_range or whole, m.k_range or whole]] for m in self._models])
-        least, most, estimate = ranges[..., 0], ranges[..., 1], self._values[:, :, 0]
-        outside: np.ndarray = (estimate < least) | (estimate > most)
-        return outside
+    def _test_misfit(self, subgroup: int) -> Mask:
+        """Returns whether each period's curve differs from Turnbull's at any tested age.
+
+        Both curves are fitted again in each replicate, so the test is paired.
+        """
+        fitted = self._cumulative_hazards(subgroup, _TESTED_AGES)
+        observed = self.turnbull._cumulative_hazards(subgroup, _TESTED_AGES)
+        gap = fitted.estimate - observed.estimate
+        squared_errors = (fitted.variation - observed.variation - gap[:, None]) ** 2
+        usable_replicates = np.isfinite(squared_errors).sum(axis=1)
+        variance = np.nansum(squared_errors, axis=1) / usable_replicates.clip(min=1)
+        differs = (variance > 0) & (gap**2 > _LARGEST_Z**2 * variance)
+
+        is_tested = self.turnbull._is_identified(subgroup, _TESTED_AGES)
+        is_tested[:, _AT_ONE_MONTH] &= ~is_tested[:, _AT_28_DAYS]
+        return np.asarray((is_tested & differs).any(axis=1))
+
+    def _is_outside_model(self) -> Mask:
+        """Returns whether q(5y) and k lie outside the model's data, shaped as `_estimates`."""
+        unbounded = (-np.inf, np.inf)
+        by_subgroup = []
+        for model, estimates in zip(self._models, self._estimates, strict=True):
+            least, most = np.transpose([model.q5_range or unbounded, model.k_range or unbounded])
+            by_subgroup.append((estimates < least) | (estimates > most))
+        return np.array(by_subgroup)
 
     def _title(self) -> str:
-        names = ", ".join(dict.fromkeys(each.name for each in self._models))
+        names = ", ".join(dict.fromkeys(model.name for model in self._models))
         return f"Survival curves: log-quadratic model {names}, fitted to Turnbull's"
 
-    def _hazards(self, group: int, ages: Floats) -> tuple[Floats, Floats]:
-        level, k = self._values[group].reshape(-1, 2).T
-        distinct, place = np.unique(np.append(ages, 0.0), return_inverse=True)
+    def _cumulative_hazards(self, subgroup: int, ages: Floats) -> Hazards:
+        q5, k = self._values[subgroup].reshape(-1, len(_PARAMETERS)).T
+        # The model takes only increasing ages after birth, and rounds them as `to_days` does. Birth
+        # is added here so that it is always the first of the distinct ages, and can be set aside.
+        months = np.append(ages, 0.0)
+        days = [to_days(age) for age in months.tolist()]
+        _, first_of_age, column_of_age = np.unique(days, return_index=True, return_inverse=True)
+        distinct_ages = months[first_of_age]
         with quietly():
-            q = logquad.predict(level, k, model=self._models[group]).q_at(distinct[1:])
+            schedules = logquad.predict(q5, k, model=self._models[subgroup])
+            q = schedules.q_at(distinct_ages[1:])
         with np.errstate(invalid="ignore", divide="ignore"):
-            hazard = np.column_stack([0 * level, -np.log1p(-q)])[:, place[:-1]]
-        hazard = hazard.reshape(len(self.periods), -1, len(ages))
-        return hazard[:, 0], hazard[:, 1:]
+            # Zero, or NaN where there is no fit.
+            at_birth = 0 * q5
+            at_distinct_ages = np.column_stack([at_birth, -np.log1p(-q)])
+        hazard = at_distinct_ages[:, column_of_age[:-1]].reshape(len(self.periods), -1, len(ages))
+        return Hazards(estimate=hazard[:, 0], variation=hazard[:, 1:])
 
-    def _own_doubts(self, functionals: Functionals) -> Found:
+    def _method_flags(self, functionals: Functionals) -> FlagMasks:
+        k = self._estimates[..., _PARAMETERS.index("k")]
         return {
-            "few_deaths": self._outline.deaths[..., None] < 2 * FEW_DEATHS,
-            "outside_model": np.asarray(self._outside().any(axis=-1, keepdims=True)),
+            "few_deaths": self._outline.deaths[..., None] < len(_PARAMETERS) * FEW_DEATHS,
+            "outside_model": np.asarray(self._is_outside_model().any(axis=-1, keepdims=True)),
             "misfit": self._misfit[..., None],
-            "no_fit": np.isnan(self._values[:, :, 0, 1:]),
+            "no_fit": np.isnan(k)[..., None],
         }
 
-    def _own_notes(self) -> list[str]:
-        highest = np.fmax.reduce(self._values[:, :, 0, 0], axis=1, initial=0)
-        advice = dict.fromkeys(
-            text
-            for choice, level in zip(self._choices, highest, strict=True)
-            for text in advice_on_choice(choice, level)
-        )
-        return [
+    def _method_notes(self) -> list[Note]:
+        q5 = self._estimates[..., _PARAMETERS.index("q5")]
+        # `fmax` passes over the periods that have no fit.
+        highest_q5 = np.fmax.reduce(q5, axis=1, initial=0)
+        advice = []
+        for choice, level in zip(self._choices, highest_q5, strict=True):
+            advice += advice_on_choice(choice, level)
+        text = (
             "The limits cover sampling error, not the model's misfit. For that, see rmse among "
-            "the parameters.",
-            *advice,
-        ]
+            "the parameters."
+        )
+        return [Note("sampling_error_only", text), *without_repeats(advice)]
 
 
 def fit_logquad(
-    data: Data,
+    data: RecordsLike,
     periods: Iterable[int | str] | None = None,
     by: str | Sequence[str] | None = None,
     *,
@@ -176,7 +222,7 @@ def fit_logquad(
     lonely: Lonely = "adjust",
     progress: Progress | None = None,
 ) -> LogquadFit:
-    """Match each period's q(5y), and fit k to Turnbull's curve where that is identified.
+    """Matches each period's q(5y), and fits k to Turnbull's curve where that is identified.
 
     Every bootstrap replicate is fitted again.
 
@@ -209,50 +255,64 @@ def fit_logquad(
         >>> fit.parameters()["parameter"].tolist()
         ['q5', 'k']
     """
+    # A bad choice of model is refused before the slow work starts.
     choose_one_model(model, country, sex)
     records = as_records(data, heaping, strata)
     design = Design(records.stratum_of_cluster, "bootstrap", lonely, replicates, seed)
-    observed = estimate_steps(Study(records, design, periods, years_before, by), progress, sharing)
-    result = from_turnbull(observed, model, country, sex)
+    study = Study(records, design, periods, years_before, by)
+    observed = estimate_turnbull(study, progress, sharing)
+    result = fit_to_turnbull(observed, model, country, sex)
     result._warn()
     return result
 
 
-def from_turnbull(
+def fit_to_turnbull(
     observed: Turnbull, model: ModelLike, country: str | None, sex: str
 ) -> LogquadFit:
-    places = [country or own for own in observed._outline.countries]
-    by_place = {place: choose_one_model(model, place, sex) for place in set(places)}
-    choices = [by_place[place] for place in places]
-    pairs = zip(choices, observed._steps, strict=True)
-    found = np.array([[_fit(steps, choice.models[0]) for steps in own] for choice, own in pairs])
+    """Fits the model to every observed curve. Each subgroup gets the model of its country."""
+    countries = [country or survey_country for survey_country in observed._outline.countries]
+    choice_by_country = {name: choose_one_model(model, name, sex) for name in set(countries)}
+    choices = [choice_by_country[name] for name in countries]
+
+    values = []
+    rmse = []
+    for choice, by_period in zip(choices, observed._steps, strict=True):
+        solutions = [_solve(steps, choice.models[0]) for steps in by_period]
+        values.append([np.column_stack([solution.q5, solution.k]) for solution in solutions])
+        rmse.append([solution.rmse[0] for solution in solutions])
     return LogquadFit(
         model=choices[0].models[0],
-        _choices=choices,
         turnbull=observed,
+        _choices=choices,
         _outline=observed._outline,
-        _values=found[..., :2],
-        _rmse=found[:, :, 0, 2],
+        _values=np.array(values),
+        _rmse=np.array(rmse),
     )
 
 
-def _fit(steps: Steps, model: logquad.Model) -> Floats:
-    """q(5y), k and the error of the fit, for the estimate and each replicate."""
+def _solve(steps: Steps, model: logquad.Model) -> _Solution:
+    """Fits the model to one curve and its replicates. All is NaN if too few ages are usable."""
     months = model.age_days / DAYS_PER_MONTH
-    curves = np.vstack([steps.hazard, steps.replicates])
-    q = -np.expm1(-steps.interpolate(curves, months))
+    q = -np.expm1(-steps.interpolate(steps.hazard_and_replicates(), months))
+    estimated_q = q[0]
     # An age with no deaths before it, in any replicate, has no logarithm.
-    usable = steps.identified(months) & (q[0] > 0) & ~(q == 0).any(axis=0)
-    usable[-1] = months[-1] == LAST_MONTH and 0 < q[0, -1] < 1 - 1e-9
-    if not usable[-1] or usable.sum() < 2:
-        return np.full((len(q), 3), np.nan)
-    names = [str(each) for each in cumulative_indicators(model.age_days[usable])]
-    widths = np.diff(model.age_days, prepend=0.0)[usable]
+    has_logarithm = (estimated_q > 0) & ~(q == 0).any(axis=0)
+    is_usable = steps.is_identified(months) & has_logarithm
+    # q(5y) is matched, whether or not it is identified. k needs one more age.
+    has_q5 = months[-1] == LAST_MONTH and 0 < estimated_q[-1] < _CERTAIN_DEATH
+    is_usable[-1] = has_q5
+    if not has_q5 or is_usable.sum() < 2:
+        missing = np.full(len(q), np.nan)
+        return _Solution(missing, missing, missing)
+
+    names = [str(indicator) for indicator in cumulative_indicators(model.age_days[is_usable])]
+    usable_q = np.where(q < _CERTAIN_DEATH, q, np.nan)[:, is_usable]
+    widths = np.diff(model.age_days, prepend=0.0)[is_usable]
     with quietly():
-        fitted = logquad.solve(
-            dict(zip(names, np.where(q < 1 - 1e-9, q, np.nan)[:, usable].T, strict=True)),
+        schedules = logquad.solve(
+            dict(zip(names, usable_q.T, strict=True)),
             model=model,
             match=names[-1],
             weights=dict(zip(names, widths.tolist(), strict=True)),
         )
-    return np.column_stack([fitted.q5, fitted.k, fitted.rmse])
+    return _Solution(np.asarray(schedules.q5), np.asarray(schedules.k), np.asarray(schedules.rmse))

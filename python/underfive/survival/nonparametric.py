@@ -1,6 +1,6 @@
 """Turnbull's estimator, with Rao and Wu's bootstrap."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,202 +9,158 @@ from numpy.typing import NDArray
 
 from underfive import _core
 from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.notes import Note
 from underfive._plumbing.runtime import Progress
-from underfive.ages import DAYS_PER_MONTH, LAST_MONTH
 from underfive.births.sampling import Names
 from underfive.design import Design, Lonely
 from underfive.errors import InputError
 from underfive.indicators import Indicator
+from underfive.survival import drawing
 from underfive.survival.choosing import estimate_families
-from underfive.survival.curves import Curves, Found
+from underfive.survival.curves import Curves
 from underfive.survival.estimate import Estimate
-from underfive.survival.families import choose
-from underfive.survival.flags import FEW_DEATHS
+from underfive.survival.families import FamilySettings, build_families
+from underfive.survival.flags import FEW_DEATHS, FlagMasks
 from underfive.survival.functionals import Functionals
-from underfive.survival.records import Data, Heaping, as_records
-from underfive.survival.study import Study
+from underfive.survival.records import RecordsLike, as_records
+from underfive.survival.steps import Steps
+from underfive.survival.study import Study, Subgroup
+from underfive.survival.uncertainty import Hazards, Summary
+from underfive.survival.windows import Heaping
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: Two gigabytes of replicate curves.
 MOST_VALUES = 250_000_000
-#: An age at death known to the day is as good as exact.
-_A_DAY = 1.01 / DAYS_PER_MONTH
-_TINY = 1e-7
-#: With more periods, a spline for each would have too many parameters.
+#: With more periods than this, a spline for each would have too many parameters.
 _MOST_SHAPES = 40
+#: At how many ages inside its interval the curve must be identified for the indicator a.
+_AGES_CHECKED_INSIDE = 30
 
+#: How a death that may lie in either of two periods is shared between them.
 Sharing = Literal["hazard", "length"]
 
 
-def step_ages(log_age: bool) -> Floats:
-    """In months, the ages at which reports usually end."""
-    days = np.array([0, 1, 7, 14, 21][log_age:])
-    return np.append(days / DAYS_PER_MONTH, np.arange(1.0, 61))
-
-
-class Steps(NamedTuple):
-    """One period's estimate, at the ends of the deaths' intervals."""
+class _CoreSteps(NamedTuple):
+    """What `_core.Turnbull.steps` gives for one period. `Steps` describes the fields."""
 
     ages: Floats
     hazard: Floats
-    #: The intervals of the deaths as reported, and their weights.
     reported: Floats
     observed_to: float
     loglik: float
     converged: bool
-    replicates: Floats
-
-    def interpolate(self, values: Floats, ages: Floats) -> Floats:
-        """At constant hazard between the steps; NaN where observation does not reach."""
-        after = np.clip(np.searchsorted(self.ages, ages), 1, len(self.ages) - 1)
-        share = (ages - self.ages[after - 1]) / (self.ages[after] - self.ages[after - 1])
-        found: Floats = (
-            values[..., after - 1] + (values[..., after] - values[..., after - 1]) * share
-        )
-        found[..., ages > self.observed_to] = np.nan
-        return found
-
-    def identified(self, ages: Floats) -> Mask:
-        """Whether the reported ages leave the curve only one value at each age."""
-        before, beyond = self.interpolate(self.hazard, self._neighbours(ages))
-        found: Mask = beyond - before < 1e-12
-        return found
-
-    def _neighbours(self, ages: Floats) -> Floats:
-        """The nearest resolved age on each side, which may be the age itself."""
-        fixed = self.ages[self._resolved(self.ages)]
-        after = np.searchsorted(fixed, ages)
-        sides = [fixed[np.maximum(after - 1, 0)], np.append(fixed, LAST_MONTH)[after]]
-        return np.where(self._resolved(ages), ages, sides)
-
-    def _resolved(self, ages: Floats) -> Mask:
-        """Whether the deaths near each age are mostly known to fall on one side of it."""
-        lower, upper, weight = self.reported.T
-        density = weight / np.maximum(upper - lower, _A_DAY)
-
-        def total(ends: Floats, values: Floats, below: Floats) -> Floats:
-            order = np.argsort(ends)
-            sums: Floats = np.append(0.0, np.cumsum(values[order]))
-            return sums[np.searchsorted(ends[order], below)]
-
-        wide = density * (upper - lower > _A_DAY)
-        across = total(lower, wide, ages - _TINY) - total(upper, wide, ages + _TINY)
-        beside = sum(
-            total(ends, density, ages + _TINY) - total(ends, density, ages - _TINY)
-            for ends in (lower, upper)
-        )
-        found: Mask = (across <= beside / 2 + _TINY) & (ages <= self.observed_to)
-        return found
-
-    def ranges(self, ends: Floats) -> Floats:
-        """For the probability of dying between `ends`: its least and most, and limits of those."""
-        before, beyond = self._neighbours(ends)
-        curves = np.vstack([self.hazard, self.replicates])
-        least, most = (
-            -np.expm1(
-                np.minimum(self.interpolate(curves, first) - self.interpolate(curves, last), 0)
-            )
-            for first, last in ((beyond[0], before[1]), (before[0], beyond[1]))
-        )
-        limits = np.quantile(least[1:], 0.025, axis=0), np.quantile(most[1:], 0.975, axis=0)
-        found: Floats = np.array([least[0], most[0], *limits]) + 0.0
-        return found
 
 
 class Turnbull(Curves):
-    """Nonparametric curves, with limits that are percentiles of the bootstrap.
+    """Nonparametric curves, with confidence intervals that are percentiles of the bootstrap.
 
     Frames also say whether a value is `identified`. If not, it is one value of the range `least`
-    to `most` that the reported ages allow, and its limits span that whole range.
+    to `most` that the reported ages allow, and its confidence interval spans that whole range.
     """
 
-    _replicated = True
+    _is_bootstrapped = True
+    #: By subgroup, and then by period.
     _steps: list[list[Steps]]
     _sharing: Sharing
 
     @property
     def loglik(self) -> float:
-        """With the weights as given, summed over subgroups and periods."""
-        return sum(each.loglik for own in self._steps for each in own)
+        """The log-likelihood with the weights as given, summed over subgroups and periods."""
+        return sum(steps.loglik for by_period in self._steps for steps in by_period)
 
     @property
     def converged(self) -> bool:
         """Whether the optimality conditions hold in every subgroup and period."""
-        return all(each.converged for own in self._steps for each in own)
+        return all(steps.converged for by_period in self._steps for steps in by_period)
 
     def summary(self) -> pd.DataFrame:
-        """Deaths, log-likelihood and convergence.
+        """Returns the deaths, log-likelihood and convergence of each curve.
 
         Returns:
             A row for each subgroup and period.
         """
+        return self._period_table(
+            {
+                "deaths": self._outline.deaths[..., None],
+                "loglik": self._map_steps(lambda steps: [steps.loglik]),
+                "converged": self._map_steps(lambda steps: [steps.converged]),
+            }
+        )
 
-        def column(name: str) -> NDArray[Any]:
-            return np.array([[[getattr(each, name)] for each in own] for own in self._steps])
+    def _map_steps(self, function: Callable[[Steps], Any]) -> NDArray[Any]:
+        """Returns what a function gives for each curve, shaped (subgroups, periods, ...)."""
+        by_subgroup = []
+        for by_period in self._steps:
+            by_subgroup.append([function(steps) for steps in by_period])
+        return np.array(by_subgroup)
 
-        deaths = self._outline.deaths[..., None]
-        return self._tidy({"deaths": deaths, **{n: column(n) for n in ("loglik", "converged")}})
-
-    def _draw(self, ax: "Axes | None", log_age: bool) -> "Axes":
-        from underfive import plots
-
-        return plots.steps(ax, self._series(step_ages(log_age)), self._title(), log_age)
+    def _is_identified(self, subgroup: int, ages: Floats) -> Mask:
+        """Returns whether a subgroup's curve is identified at each age, shaped (periods, ages)."""
+        return np.array([steps.is_identified(ages) for steps in self._steps[subgroup]])
 
     def _title(self) -> str:
-        count = len(self._steps[0][0].replicates)
-        return f"Survival curves: Turnbull's estimator, {count:,} bootstrap replicates"
+        replicates = self._outline.design.replicates
+        return f"Survival curves: Turnbull's estimator, {replicates:,} bootstrap replicates"
 
-    def _own_notes(self) -> list[str]:
-        if self._sharing == "hazard":
-            return []
-        return [
-            "Deaths that may lie in either of two periods are shared by length, as in the paper. "
-            "That moves deaths later, and can overstate the last period's U5MR by 2%."
-        ]
+    def _cumulative_hazards(self, subgroup: int, ages: Floats) -> Hazards:
+        by_period = self._steps[subgroup]
+        hazard = np.array([steps.interpolate(steps.hazard, ages) for steps in by_period])
+        hazard[self._outline.deaths[subgroup] == 0] = np.nan
+        replicates = np.array([steps.interpolate(steps.replicates, ages) for steps in by_period])
+        return Hazards(hazard, replicates)
 
-    def _summarize(self, wanted: list[Indicator]) -> dict[str, Any]:
-        values = super()._summarize(wanted)
-        functionals, estimate = Functionals(wanted), values["estimate"]
-        found = np.array([[each.ranges(functionals.ends) for each in own] for own in self._steps])
-        usable = np.array([each.kind == "q" for each in wanted]) & np.isfinite(estimate)
-        least, most, lower, upper = np.where(usable, found.transpose(2, 0, 1, 3), np.nan)
-        known = ~self._own_doubts(functionals)["not_identified"] & np.isfinite(estimate)
-        return values | {
-            "std_error": np.where(known, values["std_error"], np.nan),
-            "lower": np.where(known, values["lower"], np.minimum(lower, estimate)),
-            "upper": np.where(known, values["upper"], np.maximum(upper, estimate)),
-            "identified": known,
-            "least": np.where(known, estimate, least),
-            "most": np.where(known, estimate, most),
-        }
-
-    def _hazards(self, group: int, ages: Floats) -> tuple[Floats, Floats]:
-        own = self._steps[group]
-        hazard = np.array([each.interpolate(each.hazard, ages) for each in own])
-        hazard[self._outline.deaths[group] == 0] = np.nan
-        return hazard, np.array([each.interpolate(each.replicates, ages) for each in own])
-
-    def _own_doubts(self, functionals: Functionals) -> Found:
-        # z divides by the first year's hazard, and a depends on where in the interval deaths fall.
-        first, last = functionals.ends
-        kinds = np.array([each.kind for each in functionals.indicators])
-        inner = first + (last - first) * np.linspace(0, 1, 30)[:, None] * (kinds == "a")
-        ends = np.vstack([first, last, np.where(kinds == "z", 12.0, first), inner])
+    def _method_flags(self, functionals: Functionals) -> FlagMasks:
+        ages = _ages_to_identify(functionals)
         return {
             "few_deaths": self._outline.deaths[..., None] < FEW_DEATHS,
-            "not_converged": np.array(
-                [[[not each.converged] for each in own] for own in self._steps]
-            ),
-            "not_identified": ~np.array(
-                [[each.identified(ends).all(axis=0) for each in own] for own in self._steps]
-            ),
+            "not_converged": self._map_steps(lambda steps: [not steps.converged]),
+            "not_identified": ~self._map_steps(lambda steps: steps.is_identified(ages).all(axis=0)),
         }
+
+    def _method_notes(self) -> list[Note]:
+        if self._sharing == "hazard":
+            return []
+        text = (
+            "Deaths that may lie in either of two periods are shared by length, as in the paper. "
+            "That moves deaths later, and can overstate the last period's U5MR by 2%."
+        )
+        return [Note("shared_by_length", text)]
+
+    def _draw_curves(self, ax: "Axes | None", log_age: bool) -> "Axes":
+        from underfive import plots
+
+        series = drawing.labelled_curves(self, drawing.step_ages(log_age))
+        return plots.steps(ax, series, self._title(), log_age)
+
+    def _summarize(self, indicators: list[Indicator]) -> Summary:
+        """Returns the usual summary, with the allowed range wherever a value is not identified."""
+        summary = super()._summarize(indicators)
+        functionals = Functionals(indicators)
+        estimate = summary.estimate
+        has_estimate = np.isfinite(estimate)
+        is_identified = ~self._method_flags(functionals)["not_identified"] & has_estimate
+
+        # Only a probability has a range. The fields of `Range` are moved to the first axis.
+        is_probability = np.array([indicator.kind == "q" for indicator in indicators])
+        ranges = self._map_steps(lambda steps: steps.allowed_range(functionals.ends))
+        ranges = np.where(is_probability & has_estimate, np.moveaxis(ranges, 2, 0), np.nan)
+        least, most, range_lower, range_upper = ranges
+        return summary._replace(
+            std_error=np.where(is_identified, summary.std_error, np.nan),
+            lower=np.where(is_identified, summary.lower, np.minimum(range_lower, estimate)),
+            upper=np.where(is_identified, summary.upper, np.maximum(range_upper, estimate)),
+            extra_columns={
+                "identified": is_identified,
+                "least": np.where(is_identified, estimate, least),
+                "most": np.where(is_identified, estimate, most),
+            },
+        )
 
 
 def turnbull(
-    data: Data,
+    data: RecordsLike,
     periods: Iterable[int | str] | None = None,
     by: str | Sequence[str] | None = None,
     *,
@@ -217,7 +173,7 @@ def turnbull(
     lonely: Lonely = "adjust",
     progress: Progress | None = None,
 ) -> Turnbull:
-    """The weighted nonparametric estimate of each period's curve.
+    """Estimates each period's curve with the survey's weights, and with no assumed shape.
 
     Args:
         data: Birth histories or prepared `Records`, or a path to either.
@@ -237,7 +193,7 @@ def turnbull(
         progress: Called with the work done and the whole, as it advances.
 
     Returns:
-        The curves, with bootstrap limits and the ages at which they are identified.
+        The curves, with bootstrap confidence intervals and the ages at which they are identified.
 
     Examples:
         >>> import underfive as u5
@@ -247,49 +203,95 @@ def turnbull(
     """
     records = as_records(data, heaping, strata)
     design = Design(records.stratum_of_cluster, "bootstrap", lonely, replicates, seed)
-    result = estimate_steps(Study(records, design, periods, years_before, by), progress, sharing)
+    study = Study(records, design, periods, years_before, by)
+    result = estimate_turnbull(study, progress, sharing)
     result._warn()
     return result
 
 
-def _kernels(study: Study, sharing: Sharing, fits: list[Estimate] | None) -> list[_core.Turnbull]:
-    if sharing == "length":
-        return [_core.Turnbull(each.sample) for each in study.groups]
-    if sharing != "hazard":
-        raise InputError(f"sharing must be 'hazard' or 'length', not {sharing!r}.")
-    shared = len(study.outline.periods) > _MOST_SHAPES
-    if fits is None or shared:
-        splines = choose(["spline"], study.records, None, False, None, None)
-        fits = [own for (own,) in estimate_families(study, splines, shared, None)]
-    return [
-        _core.Turnbull(each.sample, fit=(own.family.kernel, own.values.tolist(), shared))
-        for each, own in zip(study.groups, fits, strict=True)
-    ]
-
-
-def estimate_steps(
+def estimate_turnbull(
     study: Study, progress: Progress | None, sharing: Sharing, splines: list[Estimate] | None = None
 ) -> Turnbull:
-    """`splines` are each subgroup's default spline, if that has been fitted already."""
-    design, done = study.design, 0
-    found: list[list[Steps]] = []
-    kernels = _kernels(study, sharing, splines)
-    estimates = [kernel.steps() for kernel in kernels]
-    if design.replicates * sum(len(each[0]) for own in estimates for each in own) > MOST_VALUES:
+    """Returns Turnbull's estimate of every curve in a study, with its bootstrap replicates.
+
+    `splines` are each subgroup's default spline, if that has been fitted already.
+    """
+    design = study.design
+    kernels = _build_kernels(study, sharing, splines)
+    estimates = []
+    for kernel in kernels:
+        estimates.append([_CoreSteps(*fields) for fields in kernel.steps()])
+    step_count = sum(len(steps.ages) for by_period in estimates for steps in by_period)
+    if design.replicates * step_count > MOST_VALUES:
         raise InputError(f"The replicates need over {MOST_VALUES:,} values. Ask for fewer.")
-    for (sample, clusters), kernel, own in zip(study.groups, kernels, estimates, strict=True):
+
+    replicates_done = 0
+    all_steps = []
+    for subgroup, kernel, by_period in zip(study.subgroups, kernels, estimates, strict=True):
         blocks = []
-        for factors in design.bootstrap_factors(clusters):
+        for factors in design.bootstrap_factors(subgroup.clusters):
             blocks.append(kernel.replicates(factors))
-            done += len(factors)
+            replicates_done += len(factors)
             if progress:
-                progress(done, len(kernels) * design.replicates)
+                progress(replicates_done, len(kernels) * design.replicates)
+        all_steps.append(_attach_replicates(subgroup, by_period, blocks))
+    return Turnbull(_outline=study.outline, _steps=all_steps, _sharing=sharing)
+
+
+def _build_kernels(
+    study: Study, sharing: Sharing, splines: list[Estimate] | None
+) -> list[_core.Turnbull]:
+    """Returns the core's estimator for each subgroup. Sharing by hazard needs a spline first."""
+    if sharing == "length":
+        return [_core.Turnbull(subgroup.sample) for subgroup in study.subgroups]
+    if sharing != "hazard":
+        raise InputError(f"sharing must be 'hazard' or 'length', not {sharing!r}.")
+    shared_shape = len(study.outline.periods) > _MOST_SHAPES
+    if splines is None or shared_shape:
+        families = build_families(["spline"], study.records, FamilySettings())
+        by_subgroup = estimate_families(study, families, shared_shape, progress=None)
+        splines = [estimates[0] for estimates in by_subgroup]
+    kernels = []
+    for subgroup, spline in zip(study.subgroups, splines, strict=True):
+        fit = (spline.family.kernel, spline.values.tolist(), shared_shape)
+        kernels.append(_core.Turnbull(subgroup.sample, fit=fit))
+    return kernels
+
+
+def _attach_replicates(
+    subgroup: Subgroup, by_period: list[_CoreSteps], blocks: list[list[Floats]]
+) -> list[Steps]:
+    """Returns each period's steps. A block holds some of the replicates of every period."""
+    all_steps = []
+    for period, core_steps in enumerate(by_period):
+        replicates = np.vstack([block[period] for block in blocks])
         # One cluster says nothing of the variation between clusters.
-        unknown = 0.0 if len(clusters) > 1 else np.nan
-        found.append([])
-        for (ages, hazard, reported, reach, loglik, converged), *rows in zip(
-            own, *blocks, strict=True
-        ):
-            loglik, replicates = loglik * sample.mean_weight, np.vstack(rows) + unknown
-            found[-1].append(Steps(ages, hazard, reported, reach, loglik, converged, replicates))
-    return Turnbull(_outline=study.outline, _steps=found, _sharing=sharing)
+        if len(subgroup.clusters) < 2:
+            replicates[:] = np.nan
+        steps = Steps(
+            ages=core_steps.ages,
+            hazard=core_steps.hazard,
+            replicates=replicates,
+            reported=core_steps.reported,
+            observed_to=core_steps.observed_to,
+            # The core's log-likelihood is for weights that average one.
+            loglik=core_steps.loglik * subgroup.sample.mean_weight,
+            converged=core_steps.converged,
+        )
+        all_steps.append(steps)
+    return all_steps
+
+
+def _ages_to_identify(functionals: Functionals) -> Floats:
+    """Returns the ages in months on which each indicator depends, shaped (ages, indicators).
+
+    Every indicator depends on its two ends. z also divides by the first year's hazard, and a
+    depends on where in the interval deaths fall. Other kinds repeat their start in those rows.
+    """
+    start = functionals.from_months
+    end = functionals.to_months
+    kinds = np.array([indicator.kind for indicator in functionals.indicators])
+    one_year = np.where(kinds == "z", 12.0, start)
+    shares = np.linspace(0, 1, _AGES_CHECKED_INSIDE)[:, None]
+    inside = np.where(kinds == "a", start + (end - start) * shares, start)
+    return np.vstack([start, end, one_year, inside])

@@ -8,36 +8,34 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing import groups
-from underfive._plumbing.arrays import Floats, as_frame
+from underfive._plumbing.arrays import Floats, Indices, as_frame
+from underfive._plumbing.notes import Notes
 from underfive._plumbing.results import Result
-from underfive.ages import DAYS_PER_MONTH, LAST_MONTH, Age, grid_days, label
+from underfive.ages import DAYS_PER_MONTH, Age, age_columns, end_days
 from underfive.births import Births, BirthsLike, bands, coding, read_births, sampling
 from underfive.births.records import holds_records, read_births_or_records, record_columns
 from underfive.errors import InputError
 from underfive.files import find_column
 from underfive.periods import Periods
+from underfive.survival import intervals
+from underfive.survival.windows import Heaping, Window, describe_windows, heaping_windows
+from underfive.typing import FrameLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Windows of age such as [("6m", "18m")]; `True` is the paper's and `False` is none.
-Heaping: TypeAlias = bool | Iterable[tuple[Age, Age]]
-Data: TypeAlias = "Records | BirthsLike"
-
-#: The mean age at interview of a child born in the month of the interview.
-_NEWBORN_AGE = 1 / 3
-#: The share of neonatal deaths that must be dated within the month for the days to be known.
-_LEAST_IN_DAYS = 0.1
+#: What the estimators take: prepared records or birth histories, or a path to either.
+RecordsLike: TypeAlias = "Records | BirthsLike"
 
 
 class Records(Result):
-    """A child is observed from age `entry`, and dies in [`lower`, `upper`) months.
+    """A date of birth and an interval of age for each child.
 
-    Equal bounds are an exact age at death. An infinite `upper` is a child last seen alive at
-    `lower`. `birth` is a century month code, with the fraction of the month gone.
+    A child is observed from age `entry`, and dies in [`lower`, `upper`) months. Equal bounds are an
+    exact age at death. An infinite `upper` is a child last seen alive at `lower`.
 
     Attributes:
-        birth: The date of birth.
+        birth: The date of birth, as a century month code with the fraction of the month gone.
         entry: The age in months at which observation starts, or `None` if it is birth for all.
         lower: The least age at death, or the age when last seen alive, in months.
         upper: The age in months before which the child died.
@@ -49,7 +47,7 @@ class Records(Result):
         design_description: The weights, clusters and strata, in words.
         heaping_description: What was done about heaping, in words.
         windows: The heaping windows that were applied, in months.
-        notes: What was assumed or left out.
+        notes: What was assumed or left out. It can also be called, as `notes()`.
     """
 
     birth: Floats
@@ -63,13 +61,13 @@ class Records(Result):
     sample_column: str | None
     design_description: str
     heaping_description: str
-    windows: tuple[tuple[float, float], ...]
-    notes: tuple[str, ...]
+    windows: tuple[Window, ...]
+    notes: Notes
     _source: Births | pd.DataFrame
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> "Records":
-        """Take prepared records as given.
+    def from_frame(cls, frame: FrameLike) -> "Records":
+        """Takes prepared records as they are.
 
         Args:
             frame: The columns birth, lower and upper. weight, cluster, stratum, entry and interview
@@ -91,13 +89,13 @@ class Records(Result):
             sample_column=None,
             heaping_description="ages at death taken as given",
             windows=(),
-            notes=_beyond_five(columns.lower, columns.upper),
+            notes=Notes(intervals.notes_on_deaths_after_five(columns.lower, columns.upper)),
             _source=frame.copy(deep=False),
         )
 
     @classmethod
     def from_births(cls, births: BirthsLike, heaping: Heaping | None = None) -> "Records":
-        """Turn each child into a date of birth and an interval of age.
+        """Turns each child into a date of birth and an interval of age.
 
         Args:
             births: Birth histories, or a path to them.
@@ -113,61 +111,23 @@ class Records(Result):
             5000
         """
         survey = read_births(births)
-        leaves_early = bool(survey.exit.min() < LAST_MONTH)
-        windows = heaping_windows(not leaves_early if heaping is None else heaping)
-        by_month = survey.dated_to == "month"
-        lower = survey.interview - survey.birth
-        if by_month:
-            lower[lower == 0] = _NEWBORN_AGE
-        if leaves_early:
-            np.minimum(lower, survey.exit, out=lower)
-
-        dead = np.flatnonzero(survey.died)
-        reported, end = (survey.death_lower[dead], survey.death_upper[dead]), lower[dead]
-        start, stop = reported
-        for first, last in windows:
-            inside = (reported[0] < last) & (reported[1] > first)
-            start = np.where(inside, np.minimum(start, first), start)
-            stop = np.where(inside, np.maximum(stop, last), stop)
-        # Month codes give the age at interview only on average, so a death can lie just past it.
-        stop = np.minimum(stop, np.where(reported[0] < end, end, reported[1]))
-        upper = np.full(len(survey), np.inf)
-        lower[dead], upper[dead] = start, stop
-
-        notes, entry = [*survey.notes, *_beyond_five(start, stop)], None
-        if leaves_early and (windows or heaping is None):
-            notes.append(
-                "Some children left observation early, and then a heaping window overstates "
-                f"mortality{'' if windows else ', so none is used'}."
-            )
-        if survey.entry.any():
-            entry = survey.entry
-            if (early := upper <= entry).any():
-                notes.append(f"Deaths at an age before entry ({early.sum():,}) were left out.")
-                upper[early] = np.inf
-            np.maximum(lower, entry, out=lower)
-        spans = " and ".join(
-            f"[{label(first * DAYS_PER_MONTH)}, {label(last * DAYS_PER_MONTH)})"
-            for first, last in windows
-        )
+        ages = intervals.intervals_from_births(survey, heaping)
+        # A birth that is dated only to the month is put in the middle of it.
+        birth = survey.birth + 0.5 if survey.dated_to == "month" else survey.birth
         return cls(
-            birth=survey.birth + 0.5 if by_month else survey.birth,
-            entry=entry,
-            lower=lower,
-            upper=upper,
+            birth=birth,
+            entry=ages.entry,
+            lower=ages.lower,
+            upper=ages.upper,
             weight=survey.weight,
             cluster=survey.cluster,
             stratum_of_cluster=survey.stratum_of_cluster,
             interview=survey.interview,
             sample_column=survey.sample_column,
             design_description=survey.design_description,
-            heaping_description=(
-                f"against heaping, deaths reported in {spans} are widened to the whole window"
-                if windows
-                else "no allowance for heaping"
-            ),
-            windows=tuple(windows),
-            notes=tuple(notes),
+            heaping_description=describe_windows(ages.windows),
+            windows=tuple(ages.windows),
+            notes=Notes([*survey.notes, *ages.notes]),
             _source=survey,
         )
 
@@ -176,16 +136,54 @@ class Records(Result):
 
     @property
     def _has_days(self) -> bool:
-        """Whether ages at death show the curve within the first month.
+        """Whether ages at death show the curve within the first month."""
+        return intervals.has_ages_in_days(self.lower, self.upper)
 
-        Without days, the interview still cuts short the interval of a newborn's death.
+    def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
+        """Counts the children at risk and the deaths by age, over all periods and with weights.
+
+        This describes the records, and is no estimate: a death is spread evenly over its interval,
+        which may be a whole heaping window.
+
+        Args:
+            ages: The ends of the age groups, as labels or months. By default, the 22 standard ages.
+
+        Returns:
+            A row for the group that ends at each `age`. `at_risk` are the children alive and
+            observed at its start. Within the group, `entered` come under observation, `deaths`
+            die, and `censored` are last seen alive.
+
+        Examples:
+            >>> import pandas as pd, underfive as u5
+            >>> frame = pd.DataFrame({"birth": 1321, "lower": [2, 60], "upper": [3, float("inf")]})
+            >>> u5.survival.Records.from_frame(frame).table(["1y", "5y"])["at_risk"].tolist()
+            [2.0, 1.0]
         """
-        early = np.flatnonzero(self.upper <= 1 + 1 / DAYS_PER_MONTH)
-        narrow = self.upper[early] - self.lower[early] < _NEWBORN_AGE - 0.01
-        return bool(narrow.sum() > _LEAST_IN_DAYS * len(early))
+        days = end_days(ages)
+        edges = np.append(0.0, days / DAYS_PER_MONTH)
+        entry = np.zeros(len(self)) if self.entry is None else self.entry
+        died = np.isfinite(self.upper)
+
+        # Running totals at each edge.
+        entered = np.array([self.weight[entry <= edge].sum() for edge in edges])
+        censored = np.array([self.weight[~died & (self.lower < edge)].sum() for edge in edges])
+        deaths = intervals.deaths_before(
+            edges, self.lower[died], self.upper[died], self.weight[died]
+        )
+        # Rounding must not take an empty group below zero.
+        at_risk = np.maximum(entered - deaths - censored, 0)
+        return pd.DataFrame(
+            {
+                **age_columns(days),
+                "at_risk": at_risk[:-1],
+                "entered": np.diff(entered),
+                "deaths": np.diff(deaths),
+                "censored": np.diff(censored),
+            }
+        )
 
     def column(self, name: str) -> "pd.Series[Any]":
-        """A value for each child.
+        """Returns a value for each child.
 
         Args:
             name: A column of the source, or bands of one, as in "b11:24,36,48".
@@ -195,15 +193,18 @@ class Records(Result):
         """
         if isinstance(self._source, Births):
             return self._source.column(name)
-        found = find_column(self._source, name)
-        if found is None and (parts := bands.parse(name)):
-            return bands.cut(parts[0], bands.amounts(self.column(parts[0]), {}), parts[1])
-        if found is None:
+        heading = find_column(self._source, name)
+        if heading is not None:
+            return coding.restore(self._source[heading].reset_index(drop=True)).rename(name)
+        banded = bands.parse(name)
+        if not banded:
             raise InputError(f"The records have no column {name!r}.")
-        return coding.restore(self._source[found].reset_index(drop=True)).rename(name)
+        column_name, edges = banded
+        amounts = bands.amounts(self.column(column_name), {})
+        return bands.cut(column_name, amounts, edges)
 
     def labels(self, name: str) -> dict[Any, str]:
-        """The value labels of a column, if the source has any.
+        """Returns the value labels of a column, if the source has any.
 
         Args:
             name: A column of the source.
@@ -216,7 +217,7 @@ class Records(Result):
     def windows_of_time(
         self, years_before: Iterable[int] | None, periods: Iterable[int | str] | None
     ) -> Periods:
-        """The periods asked for, or the source's default.
+        """Returns the periods asked for, or the source's default.
 
         Args:
             years_before: The edges of periods in years before the interview. By default 0, 5, 10,
@@ -230,8 +231,8 @@ class Records(Result):
             return self._source.windows(years_before, periods)
         return Periods.of(years_before, periods)
 
-    def countries_of(self, group: Any, count: int) -> list[str | None]:
-        """The country of each subgroup, where the source gives it.
+    def countries_of(self, group: Indices | None, count: int) -> list[str | None]:
+        """Returns the country of each subgroup, where the source gives it.
 
         Args:
             group: Each child's subgroup from 0, or None if there is one.
@@ -247,7 +248,7 @@ class Records(Result):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The records as a table.
+        """Returns the records as a table.
 
         Returns:
             What `from_frame` takes, with clusters and strata as codes from 0.
@@ -257,7 +258,7 @@ class Records(Result):
         return pd.DataFrame({**columns, "stratum": self.stratum_of_cluster[self.cluster]})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Weighted births by year.
+        """Draws the weighted births by year.
 
         Args:
             ax: Where to draw. By default, a new figure.
@@ -275,52 +276,21 @@ class Records(Result):
         return [*lines, *self.notes], pd.DataFrame(counts)
 
 
-def as_records(data: Data, heaping: Heaping | None, strata: sampling.Names) -> Records:
-    """Births are prepared, by default with the paper's window; records are taken as given."""
+def as_records(data: RecordsLike, heaping: Heaping | None, strata: sampling.Names) -> Records:
+    """Returns the records of whatever an estimator was given.
+
+    Birth histories are prepared, by default with the paper's window. Records stay as they are.
+    """
     if isinstance(data, str | PathLike):
         data = read_births_or_records(data)
     elif not isinstance(data, Records | Births):
         data = as_frame(data, "births")
     if isinstance(data, pd.DataFrame) and holds_records(data):
         data = Records.from_frame(data)
+
     if not isinstance(data, Records):
         births = read_births(data, strata=strata)
         return Records.from_births(births, heaping)
     if strata is not None or (heaping is not None and heaping_windows(heaping)):
         raise InputError("Records are taken as given. Set heaping and strata when making them.")
     return data
-
-
-def heaping_windows(heaping: Heaping) -> list[tuple[float, float]]:
-    """Check windows of age.
-
-    Args:
-        heaping: Pairs of ages such as [("6m", "18m")]; True for the paper's, or False for
-            none.
-
-    Returns:
-        The start and end of each, in months.
-
-    Examples:
-        >>> import underfive as u5
-        >>> len(u5.survival.heaping_windows([("6m", "18m"), ("3d", "10d")]))
-        2
-    """
-    if isinstance(heaping, bool | np.bool_):
-        return [(6.0, 18.0)] if heaping else []
-    try:
-        windows = [tuple(grid_days(window) / DAYS_PER_MONTH) for window in heaping]
-        return [(first, last) for first, last in windows]
-    except (TypeError, ValueError) as error:
-        detail = f" ({error})" if isinstance(error, InputError) and "list" not in str(error) else ""
-        raise InputError(
-            "heaping must be True, False or windows such as [('6m', '18m')], "
-            f"not {heaping!r}{detail}."
-        ) from None
-
-
-def _beyond_five(lower: Floats, upper: Floats) -> tuple[str, ...]:
-    count = np.count_nonzero((lower < LAST_MONTH) & (upper > LAST_MONTH) & (upper < np.inf))
-    return (
-        (f"Deaths that may be after age five ({count:,}) are taken to be before.",) if count else ()
-    )
