@@ -3,49 +3,84 @@
 pip install ".[mcmc]" && python benches/mcmc.py
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import nutpie
+import pandas as pd
 import pymc as pm
-from dense import engine, log_prior, matrix
+from dense import NO_SCALE, as_matrix, log_prior, using_sampler
 from scipy import linalg
 
 import underfive as u5
+from underfive._plumbing.arrays import Floats, Indices
 from underfive._plumbing.latent import Draws, LatentModel
 
-DRAWS = 20_000
+CORE_DRAWS = 1000
+NUTS_DRAWS = 20_000
 
 
-def by_nuts(model: LatentModel, draws: int, seed: int) -> Draws:
-    """The latent values are written as standard normals times their scales, to avoid funnels."""
-    given, count = model.statement(), len(model.scales)
-    rows, cells, constraints = (
-        matrix(given[name], model.size).toarray() for name in ("prior_rows", "cells", "constraints")
+class Standardized(NamedTuple):
+    """The latent values as `to_latent @ (mean + scale * z)`, where z is standard normal.
+
+    In this form, NUTS meets no funnel where a scale is small.
+    """
+
+    to_latent: Floats
+    mean: Floats
+    #: The number of each element's scale, or `NO_SCALE`.
+    scale_number: Indices
+
+
+def standardize(model: LatentModel) -> Standardized:
+    """Rewrites each scale's prior rows as independent ones, within the constraints."""
+    arguments = model.core_arguments()
+    prior_rows = as_matrix(arguments["prior_rows"], model.size).toarray()
+    constraints = as_matrix(arguments["constraints"], model.size).toarray()
+    free_directions = linalg.null_space(constraints) if len(constraints) else np.eye(model.size)
+
+    independent_rows = []
+    means = []
+    scale_numbers = []
+    for scale_number in (*range(len(model.scales)), NO_SCALE):
+        has_scale = arguments["scale_of_row"] == scale_number
+        rows = prior_rows[has_scale] @ free_directions
+        left, singular_values, right = linalg.svd(rows, full_matrices=False)
+        is_kept = singular_values > 1e-9
+        independent_rows.append(singular_values[is_kept, None] * right[is_kept])
+        means.append(left[:, is_kept].T @ arguments["means"][has_scale])
+        scale_numbers += [scale_number] * is_kept.sum()
+    return Standardized(
+        to_latent=free_directions @ linalg.inv(np.vstack(independent_rows)),
+        mean=np.concatenate(means),
+        scale_number=np.array(scale_numbers),
     )
-    free = linalg.null_space(constraints) if len(constraints) else np.eye(model.size)
-    reduced, means, scale = [], [], []
-    for number in (*range(count), -1):
-        own = given["scale_of_row"] == number
-        left, sizes, right = linalg.svd(rows[own] @ free, full_matrices=False)
-        kept = sizes > 1e-9
-        reduced.append(sizes[kept, None] * right[kept])
-        means.append(left[:, kept].T @ given["means"][own])
-        scale += [number] * kept.sum()
-    to_latent, mean = free @ linalg.inv(np.vstack(reduced)), np.concatenate(means)
-    with pm.Model() as stated:
-        starts = np.log([each.start for each in model.scales])
-        logs = pm.Deterministic("logs", starts + pm.Flat("moves", shape=count))
-        sizes = pm.math.concatenate([pm.math.exp(logs), [1.0]])[np.array(scale)]
-        eta = (cells @ to_latent) @ (mean + sizes * pm.Normal("z", shape=len(mean))) + given[
-            "offsets"
-        ]
+
+
+def build_pymc_model(model: LatentModel, form: Standardized) -> pm.Model:
+    """Returns the same model for PyMC. Its observations must all be counts."""
+    arguments = model.core_arguments()
+    cells = as_matrix(arguments["cells"], model.size).toarray()
+    log_starts = np.log([scale.start for scale in model.scales])
+    with pm.Model() as pymc_model:
+        moves = pm.Flat("moves", shape=len(model.scales))
+        log_scales = pm.Deterministic("log_scales", log_starts + moves)
+        # `NO_SCALE` is -1, and so picks the 1.0 at the end.
+        sds = pm.math.concatenate([pm.math.exp(log_scales), [1.0]])[form.scale_number]
+        z = pm.Normal("z", shape=len(form.mean))
+        eta = (cells @ form.to_latent) @ (form.mean + sds * z) + arguments["offsets"]
         # Effective counts are not whole, so Poisson's density is written out.
-        pm.Potential("data", (given["values"] * eta - pm.math.exp(eta)).sum())
-        pm.Potential("scales", log_prior(model.scales, logs, pm.math.exp, pm.math.log))
-    compiled = nutpie.compile_pymc_model(stated)
+        pm.Potential("data", (arguments["values"] * eta - pm.math.exp(eta)).sum())
+        pm.Potential("scales", log_prior(model.scales, log_scales, pm.math.exp, pm.math.log))
+    return pymc_model
+
+
+def sample_by_nuts(model: LatentModel, draws: int, seed: int) -> Draws:
+    """Returns draws from two chains of NUTS, and prints how many diverged."""
+    form = standardize(model)
     trace: Any = nutpie.sample(
-        compiled,
+        nutpie.compile_pymc_model(build_pymc_model(model, form)),
         draws=draws // 2,
         tune=1500,
         chains=2,
@@ -54,34 +89,56 @@ def by_nuts(model: LatentModel, draws: int, seed: int) -> Draws:
         progress_bar=False,
     )
     print(f"  {int(trace.sample_stats['diverging'].sum())} divergences in {draws:,} draws")
-    z, drawn = (trace.posterior[name].to_numpy().reshape(draws, -1) for name in ("z", "logs"))
-    latent = (mean + np.exp(np.c_[drawn, np.zeros(draws)])[:, scale] * z) @ to_latent.T
-    names = [each.name for each in model.scales]
-    return Draws(latent, dict(zip(names, np.exp(drawn).T, strict=True)), np.inf)
 
-
-def compare(title: str, run: Any) -> None:
-    print(title)
-    ours = run(1000)
-    with engine(by_nuts):
-        exact = run(DRAWS)
-    apart = 100 * (ours["estimate"] / exact["estimate"] - 1).abs()
-    width = np.log(ours["upper"] / ours["lower"]) / np.log(exact["upper"] / exact["lower"])
-    print(
-        f"  medians differ by {apart.median():.1f}% at the median, and {apart.max():.1f}% at most"
+    z = trace.posterior["z"].to_numpy().reshape(draws, -1)
+    scale_draws = np.exp(trace.posterior["log_scales"].to_numpy().reshape(draws, -1))
+    sds = np.column_stack([scale_draws, np.ones(draws)])[:, form.scale_number]
+    scale_names = [scale.name for scale in model.scales]
+    return Draws(
+        latent=(form.mean + sds * z) @ form.to_latent.T,
+        scales=dict(zip(scale_names, scale_draws.T, strict=True)),
+        effective_points=np.inf,
     )
-    print(f"  limits are {width.median():.2f} as wide, from {width.min():.2f} to {width.max():.2f}")
+
+
+def compare(title: str, fit: Callable[[int], pd.DataFrame]) -> None:
+    """Prints how the core's indicators differ from NUTS's. `fit` takes the number of draws."""
+    print(title)
+    by_core = fit(CORE_DRAWS)
+    with using_sampler(sample_by_nuts):
+        by_nuts = fit(NUTS_DRAWS)
+    percent = 100 * (by_core["estimate"] / by_nuts["estimate"] - 1).abs()
+    core_width = np.log(by_core["upper"] / by_core["lower"])
+    ratio = core_width / np.log(by_nuts["upper"] / by_nuts["lower"])
+    print(
+        f"  medians differ by {percent.median():.1f}% at the median, "
+        f"and {percent.max():.1f}% at most"
+    )
+    print(f"  limits are {ratio.median():.2f} as wide, from {ratio.min():.2f} to {ratio.max():.2f}")
+
+
+def count_deaths(births: pd.DataFrame) -> int:
+    """DHS's b5 is whether the child is alive."""
+    return int((births["b5"] == 0).sum())
+
+
+def compare_trend() -> None:
+    births = u5.simulate.survey(1000, country="Niger")
+    compare(
+        f"A trend from 1,000 births and {count_deaths(births)} deaths",
+        lambda draws: u5.trends.fit(births, draws=draws).indicators(range(2001, 2021)),
+    )
+
+
+def compare_areas() -> None:
+    land = u5.simulate.districts(16)
+    births = u5.simulate.survey(16 * 3 * 30, clusters=48, areas=land.risks, country="Niger")
+    compare(
+        f"16 districts of 3 clusters, in 3 periods, with {count_deaths(births)} deaths",
+        lambda draws: u5.areas.fit(births, "district", land.boundaries, draws=draws).indicators(),
+    )
 
 
 if __name__ == "__main__":
-    small = u5.simulate.survey(1000, country="Niger")
-    compare(
-        f"A trend from 1,000 births and {(small['b5'] == 0).sum()} deaths",
-        lambda draws: u5.trends.fit(small, draws=draws).indicators(range(2001, 2021)),
-    )
-    land = u5.simulate.districts(16)
-    thin = u5.simulate.survey(16 * 3 * 30, clusters=48, areas=land.risks, country="Niger")
-    compare(
-        f"16 districts of 3 clusters, in 3 periods, with {(thin['b5'] == 0).sum()} deaths",
-        lambda draws: u5.areas.fit(thin, "district", land.boundaries, draws=draws).indicators(),
-    )
+    compare_trend()
+    compare_areas()

@@ -9,6 +9,7 @@ import pytest
 
 import underfive as u5
 from underfive import areas
+from underfive._spacetime import spans
 
 LAND = u5.simulate.districts(9, variation=0.5)
 TABLE = u5.simulate.survey(9000, areas=LAND.risks, country="Niger")
@@ -35,7 +36,7 @@ def test_curves_rise_with_age_in_every_draw(found):
 
 
 def test_the_direct_estimates_are_those_of_rates(found):
-    ages = u5.trends.pattern.GROUPS
+    ages = spans.GROUPS
     rates = u5.direct.rates(TABLE, "exposure", [0, 5, 10], by="district", ages=ages)
     expected = rates.indicators(["q(28d)", "imr", "u5mr"])
     np.testing.assert_allclose(found.indicators()["direct"], expected["estimate"])
@@ -251,3 +252,10 @@ def test_pooled_surveys_are_smoothed_and_one_period_gives_no_other():
     assert (len(found.indicators()), found.direct()["source"].nunique()) == (18, 2)
     with pytest.raises(u5.InputError, match="of one period"):
         areas.smooth(estimates()[::2], periods=[2005, 2010, 2050])
+
+
+def test_notes_have_codes():
+    only_two_are_neighbours = [NAMES[:2]]
+    result = fit(neighbours=only_two_are_neighbours, boundaries=LAND.boundaries)
+    assert {"map_field", "islands", "shrinkage"} <= {note.code for note in result.notes()}
+    assert "no_neighbours" in [note.code for note in fit(neighbours=None).notes()]

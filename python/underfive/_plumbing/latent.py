@@ -1,4 +1,25 @@
-"""Stating a latent Gaussian model for the core, and summarizing its draws."""
+"""Builds a latent Gaussian model, and has the core draw from its posterior.
+
+The model has a vector x of **latent values**, and a few unknown standard deviations, its
+**scales**. Everything is said of **rows**, which are weighted sums of latent values, a·x:
+
+    prior           a·x ~ Normal(mean, (sd * scale)²)
+    constraint      a·x = 0
+    observation     y ~ Poisson(exp(η)), or y ~ Normal(η, variance),
+                    where η = ln Σ exp(a·x + offset)
+
+The rows in an observation's sum are its **cells**. Most observations have one, so that
+η = a·x + offset. Given the scales, the core takes the posterior of x as normal about its mode
+(Laplace's approximation). It integrates over the scales by importance sampling.
+
+Many rows are written at once as a list of **terms**. This says that each step of a random walk
+is normal:
+
+    walk = model.new_values(10)
+    model.add_normal_prior([(walk[1:], 1.0), (walk[:-1], -1.0)], sd=0.1)
+
+Seeded draws depend on the order in which values, scales and rows are added.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,204 +29,300 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from underfive import _core
-from underfive._plumbing.arrays import Floats
+from underfive._plumbing.arrays import Floats, Indices
+from underfive._plumbing.notes import Note
 from underfive._plumbing.runtime import Progress
 
-Places = NDArray[np.intp]
-#: Latent values and their coefficients. All broadcast together, and each place is one row.
-Terms = Sequence[tuple[ArrayLike, ArrayLike]]
+#: The indices of latent values, and the coefficients that multiply them.
+Term = tuple[ArrayLike, ArrayLike]
+#: Terms to be added up. All their arrays broadcast to one shape, and each element of it is a row.
+Terms = Sequence[Term]
 
 #: With fewer effective points than this, the integration over the scales is rough.
-FEW_POINTS = 4
+_FEW_EFFECTIVE_POINTS = 4
+#: Tells the core that a prior's standard deviation is known.
+_NO_SCALE = -1
 
 
 class Scale(NamedTuple):
-    """A standard deviation to integrate over. The priors are those of the core's `ScalePrior`."""
+    """An unknown standard deviation, with its prior. Make one with the constructor for its prior.
+
+    The fields are what the core reads into its `ScalePrior`.
+    """
 
     name: str
     prior: Literal["exponential", "lognormal", "gamma", "bym2", "paired"]
     parameters: tuple[float, float]
+    #: The standard deviation from which the search for the posterior mode starts.
     start: float
 
     @classmethod
-    def exponential(cls, name: str, mean: float) -> "Scale":
-        return cls(name, "exponential", (1 / mean, 0.0), mean / 2)
+    def exponential(cls, name: str, *, mean: float) -> "Scale":
+        """Returns a scale with an exponential prior, which is the penalized-complexity prior."""
+        rate = 1 / mean
+        return cls(name, "exponential", (rate, 0.0), start=mean / 2)
+
+    @classmethod
+    def lognormal(cls, name: str, *, median: float, log_sd: float) -> "Scale":
+        """Returns a scale whose logarithm is normal, with the standard deviation `log_sd`."""
+        return cls(name, "lognormal", (median, log_sd), start=median)
+
+    @classmethod
+    def gamma_precision(cls, name: str, *, shape: float, rate: float, start: float) -> "Scale":
+        """Returns a scale whose precision, 1 / scale², has a gamma prior."""
+        return cls(name, "gamma", (shape, rate), start)
+
+    @classmethod
+    def bym2_pair(
+        cls,
+        spatial_name: str,
+        independent_name: str,
+        *,
+        mean_total_sd: float,
+        spatial_share_beta: float,
+        start: float,
+    ) -> tuple["Scale", "Scale"]:
+        """Returns the spatial and the independent scale of a BYM2 field, which share one prior.
+
+        The root of their total variance is exponential, with the mean `mean_total_sd`. The spatial
+        share of that variance is Beta(1, `spatial_share_beta`). Add the second scale to the model
+        straight after the first.
+        """
+        rate = 1 / mean_total_sd
+        spatial = cls(spatial_name, "bym2", (rate, spatial_share_beta), start)
+        independent = cls(independent_name, "paired", (0, 0), start)
+        return spatial, independent
 
 
-class Sparse(NamedTuple):
+class SparseRows(NamedTuple):
+    """A matrix in compressed sparse row form, with a column for each latent value."""
+
+    #: Row i has the entries from `starts[i]` up to `starts[i + 1]`.
     starts: NDArray[np.uintp]
     columns: NDArray[np.uint32]
     values: Floats
 
 
 class Draws(NamedTuple):
-    #: As (draws, latent values). Successive pairs mirror each other.
+    """Draws from the posterior of a latent model."""
+
+    #: Shaped (draws, latent values). Draws come in pairs, which mirror each other about the mean.
     latent: Floats
+    #: The draws of each scale, by its name.
     scales: dict[str, Floats]
+    #: The effective sample size of the importance sample of the scales.
     effective_points: float
 
-    def combine(self, terms: Terms) -> Floats:
-        """The rows that `terms` describe, with draws on a last axis."""
-        by_value = self.latent.T
-        return np.asarray(sum(by_value[np.asarray(i)] * np.asarray(c)[..., None] for i, c in terms))
+    def evaluate(self, terms: Terms) -> Floats:
+        """Returns the draws of the rows that `terms` describe, with draws on a new last axis."""
+        draws_by_value = self.latent.T
+        products = (
+            draws_by_value[np.asarray(indices)] * np.asarray(coefficients)[..., None]
+            for indices, coefficients in terms
+        )
+        return np.asarray(sum(products))
 
-    def notes(self) -> list[str]:
-        if self.scales and self.effective_points < FEW_POINTS:
-            return [
+    def notes(self) -> list[Note]:
+        """Returns a caution if a few points carry all the weight of the importance sample."""
+        if self.scales and self.effective_points < _FEW_EFFECTIVE_POINTS:
+            text = (
                 "The amount of smoothing is poorly determined, so the limits are rough and may be "
                 "too narrow."
-            ]
+            )
+            return [Note("smoothing_uncertain", text)]
         return []
 
 
-class _Rows:
-    def __init__(self) -> None:
-        self.widths: list[Places] = [np.zeros(1, np.intp)]
-        self.columns: list[Places] = [np.zeros(0, np.intp)]
-        self.values: list[Floats] = [np.zeros(0)]
+class _MatrixBuilder:
+    """Collects the rows of a sparse matrix, a block at a time."""
 
-    def add(self, terms: Terms, divisor: ArrayLike = 1.0) -> tuple[int, ...]:
-        shape = np.broadcast_shapes(np.shape(divisor), *(np.shape(a) for t in terms for a in t))
+    def __init__(self) -> None:
+        # With a leading zero, the running total of the lengths is where each row starts.
+        self._row_lengths: list[Indices] = [np.zeros(1, np.intp)]
+        self._columns: list[Indices] = [np.zeros(0, np.intp)]
+        self._values: list[Floats] = [np.zeros(0)]
+
+    def add_rows(self, terms: Terms, divisor: ArrayLike = 1.0) -> tuple[int, ...]:
+        """Adds the rows of `terms` over `divisor`, and returns the shape that they broadcast to."""
+        shapes = [np.shape(array) for term in terms for array in term]
+        shape = np.broadcast_shapes(np.shape(divisor), *shapes)
         columns = np.empty((*shape, len(terms)), np.intp)
         values = np.empty(columns.shape)
-        for place, (own, coefficient) in enumerate(terms):
-            columns[..., place], values[..., place] = own, np.divide(coefficient, divisor)
-        used = values != 0
-        self.widths.append(used.sum(axis=-1).ravel())
-        self.columns.append(columns[used])
-        self.values.append(values[used])
+        for position, (indices, coefficients) in enumerate(terms):
+            columns[..., position] = indices
+            values[..., position] = np.divide(coefficients, divisor)
+
+        is_nonzero = values != 0
+        self._row_lengths.append(is_nonzero.sum(axis=-1).ravel())
+        self._columns.append(columns[is_nonzero])
+        self._values.append(values[is_nonzero])
         return shape
 
-    def add_sum(self, columns: Places) -> None:
-        self.widths.append(np.array([len(columns)]))
-        self.columns.append(columns)
-        self.values.append(np.ones(len(columns)))
+    def add_sum(self, indices: Indices) -> None:
+        """Adds one row, the sum of these latent values."""
+        self._row_lengths.append(np.array([len(indices)]))
+        self._columns.append(indices)
+        self._values.append(np.ones(len(indices)))
 
-    def sparse(self) -> Sparse:
-        return Sparse(
-            np.concatenate(self.widths).cumsum(dtype=np.uintp),
-            np.concatenate(self.columns).astype(np.uint32),
-            np.concatenate(self.values),
+    def build(self) -> SparseRows:
+        return SparseRows(
+            starts=np.concatenate(self._row_lengths).cumsum(dtype=np.uintp),
+            columns=np.concatenate(self._columns).astype(np.uint32),
+            values=np.concatenate(self._values),
         )
 
 
-def _flat(values: ArrayLike, shape: tuple[int, ...], kind: Any = np.float64) -> Any:
-    return np.full(shape, values, kind).ravel()
-
-
 class LatentModel:
-    """Latent values, their normal priors, and observations of sums of them."""
+    """Latent values, their normal priors, and observations of sums of them.
+
+    Attributes:
+        size: The number of latent values.
+        scales: The unknown standard deviations, in the order in which they were added.
+    """
 
     def __init__(self) -> None:
         self.size = 0
         self.scales: list[Scale] = []
-        self.ranks: list[float] = []
-        self._prior, self._constraints, self._cells = _Rows(), _Rows(), _Rows()
-        self._parts: dict[str, list[Any]] = {
-            name: [np.zeros(0)] for name in ("means", "offsets", "values", "variances")
-        } | {"scale_of_row": [np.zeros(0, np.int64)]}
-        self._cells_each: list[Places] = [np.zeros(1, np.intp)]
+        # For each scale, the number of dimensions of x whose prior it sets.
+        self._ranks: list[float] = []
 
-    def values(self, *shape: int) -> Places:
-        """New latent values. Without a call to `normal`, their prior is flat."""
-        first, self.size = self.size, self.size + math.prod(shape)
-        return np.arange(first, self.size).reshape(shape)
+        # Prior rows and their means are stored divided by `sd`.
+        self._prior_rows = _MatrixBuilder()
+        self._prior_means: list[Floats] = [np.zeros(0)]
+        self._scale_of_row: list[NDArray[np.int64]] = [np.zeros(0, np.int64)]
+        self._constraints = _MatrixBuilder()
 
-    def scale(self, scale: Scale) -> int:
+        self._cells = _MatrixBuilder()
+        self._cell_offsets: list[Floats] = [np.zeros(0)]
+        self._cells_per_observation: list[Indices] = [np.zeros(1, np.intp)]
+        self._observed: list[Floats] = [np.zeros(0)]
+        self._variances: list[Floats] = [np.zeros(0)]
+
+    def new_values(self, *shape: int) -> Indices:
+        """Adds an array of latent values with a flat prior, and returns their indices."""
+        first_index = self.size
+        self.size += math.prod(shape)
+        return np.arange(first_index, self.size).reshape(shape)
+
+    def new_independent_values(
+        self, *shape: int, sd: ArrayLike = 1.0, scale: int | None = None
+    ) -> Indices:
+        """Adds latent values that are independent and normal about zero, and returns their indices.
+
+        `sd` and `scale` are as for `add_normal_prior`.
+        """
+        indices = self.new_values(*shape)
+        self.add_normal_prior([(indices, 1.0)], sd=sd, scale=scale)
+        return indices
+
+    def add_scale(self, scale: Scale) -> int:
+        """Adds an unknown standard deviation, and returns the number by which priors name it."""
         self.scales.append(scale)
-        self.ranks.append(0.0)
+        self._ranks.append(0.0)
         return len(self.scales) - 1
 
-    def normal(
+    def add_normal_prior(
         self,
         terms: Terms,
         *,
         mean: ArrayLike = 0.0,
-        deviation: ArrayLike = 1.0,
+        sd: ArrayLike = 1.0,
         scale: int | None = None,
         rank: int | None = None,
     ) -> None:
-        """Each row is normal, with `deviation` times the scale as its standard deviation.
+        """Gives each row of `terms` an independent normal prior.
 
-        `rank` is the number of dimensions that the rows add, if not one for each.
+        Args:
+            terms: The rows.
+            mean: The mean of each row.
+            sd: The standard deviation of each row, or with `scale`, its multiple of that scale.
+            scale: A number from `add_scale`.
+            rank: The number of dimensions that the rows add, if not one for each. Differences
+                between neighbours on a map, for one, are more rows than dimensions.
         """
-        shape = self._prior.add(terms, deviation)
-        self._parts["means"].append(_flat(np.divide(mean, deviation), shape))
-        self._parts["scale_of_row"].append(_flat(-1 if scale is None else scale, shape, np.int64))
+        shape = self._prior_rows.add_rows(terms, divisor=sd)
+        self._prior_means.append(_one_per_row(np.divide(mean, sd), shape))
+        scale_number = _NO_SCALE if scale is None else scale
+        self._scale_of_row.append(np.full(shape, scale_number, np.int64).ravel())
         if scale is not None:
-            self.ranks[scale] += math.prod(shape) if rank is None else rank
+            self._ranks[scale] += math.prod(shape) if rank is None else rank
 
-    def independent(
-        self, *shape: int, deviation: ArrayLike = 1.0, scale: int | None = None
-    ) -> Places:
-        """New latent values that are independent and normal about zero."""
-        places = self.values(*shape)
-        self.normal([(places, 1.0)], deviation=deviation, scale=scale)
-        return places
-
-    def sum_to_zero(self, places: Places) -> None:
-        self._constraints.add_sum(places)
+    def constrain_sum_to_zero(self, indices: Indices) -> None:
+        """Makes these latent values sum to zero in every draw."""
+        self._constraints.add_sum(indices)
 
     def observe(
         self,
         terms: Terms,
+        *,
         offsets: ArrayLike,
-        values: Floats,
+        observed: Floats,
         variances: ArrayLike = math.nan,
-        cells_each: Places | None = None,
+        cells_per_observation: Indices | None = None,
     ) -> None:
-        """Poisson counts, or with `variances` normal values, about ln Σ exp(row + offset).
+        """Adds data that depend on η = ln Σ exp(cell + offset).
 
-        The sum is over so many successive rows as `cells_each` says; by default one.
+        Args:
+            terms: The cells, with those of each observation next to one another.
+            offsets: A known number to add to each cell.
+            observed: The data.
+            variances: Where it is NaN, the observation is a Poisson count with the mean exp(η).
+                Elsewhere it is normal, with the mean η and this variance.
+            cells_per_observation: How many successive cells each sum has. The default is one.
         """
-        self._parts["offsets"].append(_flat(offsets, self._cells.add(terms)))
-        self._parts["values"].append(values.ravel())
-        self._parts["variances"].append(_flat(variances, values.shape))
-        self._cells_each.append(np.ones(values.size, np.intp) if cells_each is None else cells_each)
+        if cells_per_observation is None:
+            cells_per_observation = np.ones(observed.size, np.intp)
+        shape = self._cells.add_rows(terms)
+        self._cell_offsets.append(_one_per_row(offsets, shape))
+        self._cells_per_observation.append(cells_per_observation)
+        self._observed.append(observed.ravel())
+        self._variances.append(_one_per_row(variances, observed.shape))
 
-    def statement(self) -> dict[str, Any]:
-        """The model as the core takes it."""
+    def core_arguments(self) -> dict[str, Any]:
+        """Returns the model as the keyword arguments of `_core.sample_latent`."""
         return {
             "size": self.size,
-            "prior_rows": self._prior.sparse(),
+            "prior_rows": self._prior_rows.build(),
+            "means": np.concatenate(self._prior_means),
+            "scale_of_row": np.concatenate(self._scale_of_row),
             "scales": self.scales,
-            "ranks": self.ranks,
-            "constraints": self._constraints.sparse(),
-            "cells": self._cells.sparse(),
-            "starts": np.concatenate(self._cells_each).cumsum(dtype=np.uintp),
-            **{name: np.concatenate(parts) for name, parts in self._parts.items()},
+            "ranks": self._ranks,
+            "constraints": self._constraints.build(),
+            "cells": self._cells.build(),
+            "offsets": np.concatenate(self._cell_offsets),
+            "starts": np.concatenate(self._cells_per_observation).cumsum(dtype=np.uintp),
+            "values": np.concatenate(self._observed),
+            "variances": np.concatenate(self._variances),
         }
 
     def sample(self, draws: int, seed: int, progress: Progress | None = None) -> Draws:
-        count = len(self.scales)
-        found = _core.sample_latent(
-            **self.statement(),
-            points=points_for(count),
+        """Returns so many draws from the posterior. They come in pairs, so give an even number."""
+        scale_count = len(self.scales)
+        posterior = _core.sample_latent(
+            **self.core_arguments(),
+            points=importance_sample_size(scale_count),
             pairs=draws // 2,
             seed=seed % 2**64,
             progress=progress,
         )
-        latent = found["latent"].reshape(-1, self.size)
-        scales = found["scales"].reshape(len(latent), count).T
-        names = [scale.name for scale in self.scales]
-        return Draws(latent, dict(zip(names, scales, strict=True)), found["effective_points"])
+        latent_draws = posterior["latent"].reshape(-1, self.size)
+        scale_draws = posterior["scales"].reshape(len(latent_draws), scale_count).T
+        scale_names = [scale.name for scale in self.scales]
+        return Draws(
+            latent=latent_draws,
+            scales=dict(zip(scale_names, scale_draws, strict=True)),
+            effective_points=posterior["effective_points"],
+        )
 
 
-def points_for(scales: int) -> int:
-    """How many sets of scales are weighed. Most count, since the proposal follows the posterior."""
-    return 16 + 6 * scales
+def importance_sample_size(scale_count: int) -> int:
+    """Returns how many points, each a value for every scale, the importance sample has.
+
+    Few are needed: the proposal follows the posterior, so most of them carry weight.
+    """
+    return 16 + 6 * scale_count
 
 
-def quantiles(draws: Floats, levels: Sequence[float]) -> Floats:
-    """Along the last axis, with the levels on a first axis."""
-    ordered, count = np.sort(draws, axis=-1), draws.shape[-1]
-    below, share = np.divmod(np.clip(np.array(levels) * count - 0.5, 0, count - 1), 1)
-    low = ordered[..., below.astype(np.intp)]
-    high = ordered[..., np.minimum(below + 1, count - 1).astype(np.intp)]
-    return np.asarray(np.moveaxis(low + share * (high - low), -1, 0))
-
-
-def summarize(draws: Floats) -> dict[str, Floats]:
-    """The median and 95% limits along the last axis."""
-    found = quantiles(draws, (0.5, 0.025, 0.975))
-    return dict(zip(("estimate", "lower", "upper"), found, strict=True))
+def _one_per_row(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Returns the values broadcast to the shape of a block of rows, and flattened."""
+    return np.full(shape, values, np.float64).ravel()

@@ -1,4 +1,14 @@
-"""How mortality has moved in the world's countries, which every forecast leans on."""
+"""How mortality has moved in the world's countries, which every forecast leans on.
+
+A **pace** is the yearly change in a component of the state (see `pattern`). A level whose pace is
+-0.035 falls by about 3.5% a year. In a forecast, each component's pace follows
+
+    pace[t + 1] - world's pace = persistence * (pace[t] - world's pace) + step * error
+
+The world's pace is zero for the contrasts. The **persistence** is the share of a difference in
+pace that is left a year later, and the **step** is the size of the yearly error in pace. A series'
+**unrest** is how much its pace has lately been changing. Restless series get larger steps.
+"""
 
 import json
 from functools import cache, lru_cache
@@ -8,29 +18,35 @@ from typing import NamedTuple
 import numpy as np
 
 from underfive._plumbing.arrays import Floats, frozen
-from underfive._plumbing.latent import quantiles
+from underfive._spacetime.pattern import COMPONENT_COUNT
+from underfive._spacetime.summaries import quantiles
 
 #: A country's recent pace is its mean over so many years.
 RECENT_YEARS = 3
 #: Forecasts go so far beyond the data.
 MOST_YEARS_AHEAD = 120
-#: Of Student's t for the size of a forecast's errors: some countries are far less steady.
-FREEDOM = 4
-#: Its 97.5th percentile.
+#: Forecast errors follow Student's t, since some countries are far less steady than others.
+_DEGREES_OF_FREEDOM = 4
+#: The 97.5th percentile of that t distribution.
 T_95 = 2.776
 #: No country has kept up a faster yearly change in its log hazard.
-_FASTEST = 0.12
+_FASTEST_PACE = 0.12
 #: However restless a series, its step is at most so many times the world's.
-_MOST_STEPS = 2.0
-#: A series' unrest is measured over so many years, each of which counts this share of the next.
-_UNREST_YEARS, _UNREST_MEMORY = 15, 0.7
+_LARGEST_STEP_RATIO = 2.0
+#: A series' unrest is measured over so many years.
+_UNREST_YEARS = 15
+#: In that measure, each year has this share of the weight of the year after it.
+_UNREST_DISCOUNT = 0.7
+#: Unless its known years weigh more than this, a series is too short to have an unrest.
+_LEAST_UNREST_WEIGHT = 2
 
 
 class World(NamedTuple):
     """The few parameters of forecasts. Each triple is for the level and the two age contrasts.
 
-    Next year's pace is `pace`, plus `persistence` times this year's difference from it, plus a
-    normal error of `step`. The contrasts' own pace tends to zero.
+    A pace is a yearly change in logarithms. Next year's pace is `pace`, plus `persistence` times
+    this year's difference from it, plus a normal error of `step`. The contrasts' own pace tends to
+    zero. A series' unrest is how much its pace has lately been changing.
 
     Attributes:
         pace: The median country's yearly change in the logarithm of its under-five hazard.
@@ -53,58 +69,94 @@ class World(NamedTuple):
     last_year: int
 
 
-def steps(world: World, states: Floats) -> Floats:
-    """For annual `states` as (3, years). Where they are unknown, the step is the world's."""
-    own = np.array(world.unrest_slope) * (unrest(states) + world.unrest_floor)
-    return np.where(np.isnan(own), world.step, np.minimum(own, _MOST_STEPS * np.array(world.step)))
+@cache
+def shipped() -> World:
+    """Returns the parameters that come with the package, which tools/fit_world.py writes."""
+    path = Path(__file__).parent / "data" / "world.json"
+    record = json.loads(path.read_text("utf-8"))
+    values = [record[name] for name in World._fields]
+    return World._make(tuple(value) if isinstance(value, list) else value for value in values)
 
 
-def expected_change(world: World, recent: Floats, ahead: Floats, sign: int) -> Floats:
-    """States less the last one, as (3, years, draws), from `recent` paces as (3, draws).
+def forecast_steps(world: World, states: Floats) -> Floats:
+    """Returns each component's step, from annual states shaped (components, years).
 
-    With a `sign` of -1 time runs backwards, and so must `recent`.
+    A component whose states are mostly unknown (NaN) has the world's step.
     """
-    rho, usual = np.array(world.persistence)[:, None], np.array([sign * world.pace, 0, 0])[:, None]
-    own, carried = np.clip(recent, -_FASTEST, _FASTEST) - usual, rho * (1 - rho**ahead) / (1 - rho)
-    return np.asarray((usual * ahead)[..., None] + carried[..., None] * own[:, None])
+    steps = np.array(world.unrest_slope) * (unrest(states) + world.unrest_floor)
+    largest_steps = _LARGEST_STEP_RATIO * np.array(world.step)
+    return np.where(np.isnan(steps), world.step, np.minimum(steps, largest_steps))
+
+
+def expected_change(
+    world: World, recent_pace: Floats, years_ahead: Floats, direction: int
+) -> Floats:
+    """Returns how far the state is expected to move, shaped (components, years, draws).
+
+    Args:
+        world: The parameters of forecasts.
+        recent_pace: The pace at the edge of the data, shaped (components, draws).
+        years_ahead: How far each year is from that edge.
+        direction: 1 to go forwards in time, or -1 to go backwards. `recent_pace` must be measured
+            in the same direction.
+    """
+    persistence = np.array(world.persistence)[:, None]
+    world_pace = np.array([direction * world.pace, 0, 0])[:, None]
+    excess_pace = np.clip(recent_pace, -_FASTEST_PACE, _FASTEST_PACE) - world_pace
+    # The geometric sum of what is left of the excess in each year ahead.
+    years_of_excess = persistence * (1 - persistence**years_ahead) / (1 - persistence)
+    at_world_pace = (world_pace * years_ahead)[..., None]
+    return np.asarray(at_world_pace + years_of_excess[..., None] * excess_pace[:, None])
 
 
 def unrest(series: Floats) -> Floats:
-    """How much the pace has lately been changing from year to year, along the last axis.
+    """Returns how much the pace has lately been changing, for annual series on the last axis.
 
-    Countries that have been steady go on being easier to forecast. It is NaN for a short series.
+    This is a weighted mean of the sizes of second differences, or NaN for a short series.
+    Countries that have been steady go on being easier to forecast.
     """
-    lag, own = RECENT_YEARS, series[..., ::-1][..., : _UNREST_YEARS + 2 * RECENT_YEARS]
-    bends = np.abs(own[..., : -2 * lag] - 2 * own[..., lag:-lag] + own[..., 2 * lag :]) / lag**2
-    weights = _UNREST_MEMORY ** np.arange(bends.shape[-1]) * ~np.isnan(bends)
-    total = weights.sum(axis=-1)
-    return np.asarray(np.nansum(weights * bends, axis=-1) / np.where(total > 2, total, np.nan))
+    lag = RECENT_YEARS
+    latest_first = series[..., ::-1][..., : _UNREST_YEARS + 2 * lag]
+    later = latest_first[..., : -2 * lag]
+    middle = latest_first[..., lag:-lag]
+    earlier = latest_first[..., 2 * lag :]
+    pace_changes = np.abs(later - 2 * middle + earlier) / lag**2
+
+    discounts = _UNREST_DISCOUNT ** np.arange(pace_changes.shape[-1])
+    weights = discounts * ~np.isnan(pace_changes)
+    total_weight = weights.sum(axis=-1)
+    total_weight = np.where(total_weight > _LEAST_UNREST_WEIGHT, total_weight, np.nan)
+    return np.asarray(np.nansum(weights * pace_changes, axis=-1) / total_weight)
 
 
-@cache
-def shipped() -> World:
-    record = json.loads((Path(__file__).parent / "data" / "world.json").read_text("utf-8"))
-    fields = (record[name] for name in World._fields)
-    return World._make(tuple(each) if isinstance(each, list) else each for each in fields)
-
-
-def error_sizes(persistence: float, years: int) -> Floats:
-    """The standard deviation of a forecast 1 to `years` ahead, for a step of one."""
+def forecast_sds(persistence: float, years: int) -> Floats:
+    """Returns the standard deviations of forecasts 1 to `years` ahead, for a step of one."""
+    # How far one error in pace has moved the state, after each number of years.
     effects = np.cumsum(persistence ** np.arange(years))
     return np.asarray(np.sqrt(np.cumsum(effects**2)))
 
 
 @lru_cache(maxsize=4)
-def unit_errors(persistence: tuple[float, ...], draws: int, seed: int) -> Floats:
-    """Paths of forecast errors for steps of one, as (3, years from 0, draws), in mirrored pairs."""
+def unit_error_paths(persistence: tuple[float, ...], draw_count: int, seed: int) -> Floats:
+    """Returns paths of forecast errors for steps of one, in mirrored pairs.
+
+    The shape is (components, years ahead, draws). The years ahead start from 0, with no error.
+    """
+    pair_count = draw_count // 2
+    # The 2 keeps this stream apart from the others that have the same seed.
     random = np.random.default_rng([seed, 2])
-    paces = random.standard_normal((3, MOST_YEARS_AHEAD + 1, draws // 2))
-    paces *= np.sqrt(FREEDOM / random.chisquare(FREEDOM, draws // 2))
-    paces[:, 0] = 0
+    pace_errors = random.standard_normal((COMPONENT_COUNT, MOST_YEARS_AHEAD + 1, pair_count))
+    # One factor for a whole path turns its normal errors into Student's t.
+    pace_errors *= np.sqrt(_DEGREES_OF_FREEDOM / random.chisquare(_DEGREES_OF_FREEDOM, pair_count))
+    pace_errors[:, 0] = 0
     for year in range(1, MOST_YEARS_AHEAD + 1):
-        paces[:, year] += np.array(persistence)[:, None] * paces[:, year - 1]
-    half = paces.cumsum(axis=1)
-    # A sample's own tails would move the limits by several percent from seed to seed.
-    exact = T_95 * np.array([error_sizes(each, MOST_YEARS_AHEAD) for each in persistence])
-    half[:, 1:] *= (exact / quantiles(np.abs(half[:, 1:]), [0.95])[0])[..., None]
-    return frozen(np.stack([half, -half], axis=-1).reshape(3, -1, draws))
+        pace_errors[:, year] += np.array(persistence)[:, None] * pace_errors[:, year - 1]
+    paths = pace_errors.cumsum(axis=1)
+
+    # A sample's own tails would move the bounds by several percent from seed to seed.
+    exact_bounds = T_95 * np.array([forecast_sds(rho, MOST_YEARS_AHEAD) for rho in persistence])
+    (sample_bounds,) = quantiles(np.abs(paths[:, 1:]), [0.95])
+    paths[:, 1:] *= (exact_bounds / sample_bounds)[..., None]
+
+    mirrored = np.stack([paths, -paths], axis=-1)
+    return frozen(mirrored.reshape(COMPONENT_COUNT, -1, draw_count))

@@ -1,7 +1,7 @@
 """A full age schedule for every district, borrowing strength from its neighbours."""
 
 from underfive.areas.fitting import fit
-from underfive.areas.geography import locate, neighbours
+from underfive.areas.maps import locate, neighbours
 from underfive.areas.result import Areas
 from underfive.areas.smoothing import smooth
 

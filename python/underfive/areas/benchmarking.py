@@ -1,73 +1,135 @@
-"""Making areas add up to national figures."""
+"""Reads national figures and the areas' shares of births, and makes the areas add up to them."""
 
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats, as_frame
+from underfive.areas.arguments import SharesLike
 from underfive.areas.geography import Geography
-from underfive.areas.names import key, mismatch
+from underfive.areas.names import mismatch_error
 from underfive.errors import InputError
 from underfive.files.adjustments import read_shares
 from underfive.files.columns import as_text, find_column, refuse
 from underfive.files.official import RATES, check_rates, read_official
 from underfive.periods import years_inside
+from underfive.typing import StrPath, TableLike
+
+#: A series must cover this share of a period. It often stops a little before the survey does.
+_LEAST_COVERAGE = 0.75
+_MOST_NEWTON_STEPS = 30
+#: The areas' mean survival is matched to the nation's within this.
+_TOLERANCE = 1e-9
 
 
-def national_rates(source: Any, country: str | None, labels: list[str], spans: Floats) -> Floats:
-    """As (3, periods), NaN for a rate not given: from a frame by `period`, or a series by year."""
-    source = source if isinstance(source, str | PathLike) else as_frame(source, "benchmark")
-    if isinstance(source, pd.DataFrame) and not find_column(source, "year"):
-        if (column := find_column(source, "period")) is None:
-            raise InputError("The national figures need a column period or year.")
-        periods = pd.Index(as_text(source[column]))
-        refuse(source, column, periods.duplicated(), "repeats")
-        for label in (label for label in labels if label not in periods):
-            raise InputError(f"The national figures have no period {label}.")
-        rates = check_rates(source, {name: find_column(source, name) for name in RATES})
-        found = np.array(list(rates.values()))[:, periods.get_indexer(pd.Index(labels))]
+def read_national_rates(
+    source: TableLike, country: str | None, period_labels: list[str], period_dates: Floats
+) -> Floats:
+    """Returns the national NMR, IMR and U5MR, shaped (rates, periods); NaN for a rate not given.
+
+    Args:
+        source: A frame by `period`, or an official series by `year`.
+        country: Picks one country's rows of a series.
+        period_labels: The periods' names, which a frame by period must have.
+        period_dates: Their starts and ends in years, shaped (periods, 2).
+    """
+    table = source if isinstance(source, str | PathLike) else as_frame(source, "benchmark")
+    if isinstance(table, pd.DataFrame) and not find_column(table, "year"):
+        rates = _rates_by_period(table, period_labels)
     else:
-        table = read_official(source, country)
-        if table["place"].nunique() > 1:
-            raise InputError("The national series is of several countries. Name one as `country`.")
-        years, q = table["year"].to_numpy(), table[list(RATES)].to_numpy().T
-        inside = years_inside(spans, years)
-        covered = ~np.isnan(q) @ inside.T
-        # A series often stops a little before the survey does.
-        enough = covered >= 0.75 * np.diff(spans)[:, 0]
-        found = np.nan_to_num(q) @ inside.T / np.where(enough & (covered > 0), covered, np.nan)
-    for place in np.flatnonzero(np.isnan(found).all(axis=0)):
-        raise InputError(f"The national figures do not cover the period {labels[place]}.")
-    return found
+        rates = _means_of_series(table, country, period_dates)
+    uncovered = np.flatnonzero(np.isnan(rates).all(axis=0))
+    if len(uncovered):
+        label = period_labels[uncovered[0]]
+        raise InputError(f"The national figures do not cover the period {label}.")
+    return rates
 
 
-def area_shares(source: Any, geography: Geography) -> Floats:
-    given = read_shares(source)
-    found = np.zeros(len(geography.names))
-    spare = [name for name in given if key(name) not in geography.places]
-    for name in given.keys() - spare:
-        found[geography.places[key(name)]] += given[name]
-    if spare or not found.all():
-        absent = [geography.labels[place] for place in np.flatnonzero(found == 0)]
-        raise mismatch(absent, spare, "the shares", "Give one share for each area.")
-    return np.asarray(found / found.sum())
+def _rates_by_period(table: pd.DataFrame, period_labels: list[str]) -> Floats:
+    """Returns the rates in the table's row for each period, shaped (rates, periods)."""
+    period_column = find_column(table, "period")
+    if period_column is None:
+        raise InputError("The national figures need a column period or year.")
+    table_periods = pd.Index(as_text(table[period_column]))
+    refuse(table, period_column, table_periods.duplicated(), "repeats")
+    missing = [label for label in period_labels if label not in table_periods]
+    if missing:
+        raise InputError(f"The national figures have no period {missing[0]}.")
+
+    rates = check_rates(table, {name: find_column(table, name) for name in RATES})
+    rows = table_periods.get_indexer(pd.Index(period_labels))
+    return np.array(list(rates.values()))[:, rows]
 
 
-def benchmark(hazards: Floats, shares: Floats, national: Floats) -> None:
-    """In place, by one factor for each period, draw, and span between the rates that are given."""
-    for period, targets in enumerate(national.T):
-        own, first = hazards[:, :, period], 0
-        for last in np.flatnonzero(~np.isnan(targets)).tolist():
-            alive = shares[:, None] * np.exp(-own[:first].sum(axis=0))
-            hazard, factor = own[first : last + 1].sum(axis=0), np.zeros(own.shape[-1])
-            # Survival is convex in the factor, so Newton's steps rise steadily to the root.
-            for _ in range(30):
-                left = alive * np.exp(-factor * hazard)
-                excess = left.sum(axis=0) - (1 - targets[last])
-                factor += excess / (left * hazard).sum(axis=0)
-                if np.abs(excess).max() < 1e-9:
-                    break
-            own[first : last + 1] *= factor
-            first = last + 1
+def _means_of_series(
+    source: pd.DataFrame | StrPath, country: str | None, period_dates: Floats
+) -> Floats:
+    """Returns each period's mean of a yearly series, or NaN where too few years are known."""
+    series = read_official(source, country)
+    if series["place"].nunique() > 1:
+        raise InputError("The national series is of several countries. Name one as `country`.")
+    q = series[list(RATES)].to_numpy().T
+    year_weights = years_inside(period_dates, series["year"].to_numpy()).T
+    years_covered = ~np.isnan(q) @ year_weights
+    period_lengths = period_dates[:, 1] - period_dates[:, 0]
+    is_enough = (years_covered >= _LEAST_COVERAGE * period_lengths) & (years_covered > 0)
+    return np.asarray(np.nan_to_num(q) @ year_weights / np.where(is_enough, years_covered, np.nan))
+
+
+def read_area_shares(source: SharesLike, geography: Geography) -> Floats:
+    """Returns each area's share of births, summing to one. The source must name every area."""
+    shares = np.zeros(geography.area_count)
+    unknown_names = []
+    for name, share in read_shares(source).items():
+        index = geography.index_of_name(name)
+        if index is None:
+            unknown_names.append(name)
+        else:
+            shares[index] += share
+    missing = [geography.labels[index] for index in np.flatnonzero(shares == 0)]
+    if unknown_names or missing:
+        raise mismatch_error(missing, unknown_names, "the shares", "Give one share for each area.")
+    return np.asarray(shares / shares.sum())
+
+
+def scale_to_national(hazards: Floats, shares: Floats, national_rates: Floats) -> None:
+    """Scales the hazards in place, so that the areas' mean rates are the national ones.
+
+    All areas get the same factor. There is one for each period and draw, and for each run of
+    spans between one rate that is given and the next.
+
+    Args:
+        hazards: Shaped (spans, areas, periods, draws).
+        shares: Each area's share of births.
+        national_rates: As `read_national_rates` gives them.
+    """
+    for period, rates in enumerate(national_rates.T):
+        period_hazards = hazards[:, :, period]
+        first_span = 0
+        for last_span in np.flatnonzero(~np.isnan(rates)).tolist():
+            spans = slice(first_span, last_span + 1)
+            earlier_hazard = period_hazards[:first_span].sum(axis=0)
+            period_hazards[spans] *= _solve_factor(
+                alive=shares[:, None] * np.exp(-earlier_hazard),
+                hazard=period_hazards[spans].sum(axis=0),
+                national_survival=1 - rates[last_span],
+            )
+            first_span = last_span + 1
+
+
+def _solve_factor(alive: Floats, hazard: Floats, national_survival: float) -> Floats:
+    """Returns, for each draw, the factor for which Σ alive exp(-factor hazard) is the survival.
+
+    `alive` is the share of the nation's births that is in each area and reaches these spans. It
+    and `hazard` are shaped (areas, draws).
+    """
+    factor = np.zeros(hazard.shape[-1])
+    # Survival is convex in the factor, so Newton's steps rise steadily to the root.
+    for _ in range(_MOST_NEWTON_STEPS):
+        survivors = alive * np.exp(-factor * hazard)
+        excess_survival = survivors.sum(axis=0) - national_survival
+        factor += excess_survival / (survivors * hazard).sum(axis=0)
+        if np.abs(excess_survival).max() < _TOLERANCE:
+            break
+    return factor

@@ -1,62 +1,95 @@
-"""The direct estimates that stand beside the smoothed ones."""
+"""The direct estimates that stand beside the smoothed ones, from surveys or from a table.
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+Both kinds give `pooled`, all sources together, and `by_source()`, a table with the columns
+area_index, source, period, indicator, estimate, std_error, lower and upper.
+"""
 
-import numpy as np
+from typing import NamedTuple
+
 import pandas as pd
 
-from underfive._plumbing.arrays import Floats
+from underfive._plumbing.arrays import Floats, positive
 from underfive._plumbing.warnings import quietly
-from underfive._spacetime.pattern import GROUP_MONTHS, SPAN_OF_GROUP
+from underfive._spacetime.spans import GROUP_MONTHS, SPAN_OF_GROUP, q_from_hazard
 from underfive.areas.counts import AreaCounts
 from underfive.areas.geography import Geography
+from underfive.areas.identity import areas_in_subgroups
+from underfive.areas.shapes import NO_AREA
+from underfive.design import logit_limits
 from underfive.direct import Rates
 from underfive.files.official import RATES
 
 
-def codes_and_labels(keys: pd.DataFrame) -> Iterable[tuple[Any, Any]]:
-    """Of the last column that the children were split by."""
-    last = str(keys.columns[-1])
-    codes = keys.get(last.removesuffix("_label"), keys[last])
-    return zip(codes, keys[last].astype(object).where(keys[last].notna(), codes), strict=True)
+class DirectFromSurveys(NamedTuple):
+    """Estimates by deaths over exposure. Their errors are worked out only when asked for."""
 
-
-class FromSurveys(NamedTuple):
-    """By deaths over exposure. Errors are worked out only when the table is asked for."""
-
-    #: By indicator, the surveys' pooled estimates as (areas, periods).
+    #: By indicator, the estimates of all surveys together, shaped (areas, periods).
     pooled: dict[str, Floats]
-    results: dict[str, Rates]
+    rates_by_survey: dict[str, Rates]
     geography: Geography
 
-    @classmethod
-    def of(
-        cls, counts: AreaCounts, results: dict[str, Rates], geography: Geography
-    ) -> "FromSurveys":
-        deaths, exposure = counts.pooled(len(geography.names))
-        hazards = GROUP_MONTHS * deaths / np.where(exposure > 0, exposure, np.nan)
-        q = [-np.expm1(-hazards[..., span >= SPAN_OF_GROUP].sum(axis=-1)) for span in range(3)]
-        return cls(dict(zip(RATES, q, strict=True)), results, geography)
+    def by_source(self) -> pd.DataFrame:
+        """Returns each survey's own estimates, with design-based confidence intervals."""
+        tables = [self._survey_table(name, rates) for name, rates in self.rates_by_survey.items()]
+        table = pd.concat(tables)
+        return table[table["area_index"] != NO_AREA]
 
-    def table(self) -> pd.DataFrame:
-        parts = []
-        for name, found in self.results.items():
-            with quietly():
-                table = found.indicators(["q(28d)", "imr", "u5mr"])
-            keys = table.iloc[:, : list(table).index("period")]
-            places = [self.geography.place(*pair) for pair in codes_and_labels(keys)]
-            is_pooled = sum(not str(title).endswith("_label") for title in keys) > 1
-            source = "survey " + keys.iloc[:, 0].astype(str) if is_pooled else name
-            rates = RATES * (len(table) // 3)
-            parts.append(table.assign(place=places, source=source, indicator=rates))
-        return pd.concat(parts).query("place >= 0")
+    def _survey_table(self, survey_name: str, rates: Rates) -> pd.DataFrame:
+        with quietly():
+            table = rates.indicators(["q(28d)", "imr", "u5mr"])
+        # The columns before the period are the area's, and before those, a pooled file's sample.
+        keys = table.iloc[:, : list(table).index("period")]
+        code_columns = [column for column in keys if not str(column).endswith("_label")]
+        is_pooled_file = len(code_columns) > 1
+        return table.assign(
+            area_index=[self.geography.index_in_data(area) for area in areas_in_subgroups(keys)],
+            source="survey " + keys.iloc[:, 0].astype(str) if is_pooled_file else survey_name,
+            indicator=RATES * (len(table) // len(RATES)),
+        )
 
 
-class FromTable(NamedTuple):
-    #: By indicator, the mean of the sources as (areas, periods).
+class DirectFromTable(NamedTuple):
+    """The estimates that the user gave, before any adjustment."""
+
+    #: By indicator, the mean of the sources, shaped (areas, periods).
     pooled: dict[str, Floats]
     rows: pd.DataFrame
 
-    def table(self) -> pd.DataFrame:
+    def by_source(self) -> pd.DataFrame:
+        """Returns each source's own estimates, with confidence intervals from their errors."""
         return self.rows
+
+
+def direct_from_surveys(
+    counts: AreaCounts, rates_by_survey: dict[str, Rates], geography: Geography
+) -> DirectFromSurveys:
+    """Returns the direct estimates of NMR, IMR and U5MR from surveys' counts."""
+    deaths, exposure = counts.pooled(geography.area_count)
+    group_hazards = GROUP_MONTHS * deaths / positive(exposure)
+    pooled = {}
+    for last_span, indicator in enumerate(RATES):
+        is_within_rate = last_span >= SPAN_OF_GROUP
+        pooled[indicator] = q_from_hazard(group_hazards[..., is_within_rate].sum(axis=-1))
+    return DirectFromSurveys(pooled, rates_by_survey, geography)
+
+
+def direct_from_table(
+    estimates: pd.DataFrame, indicator: str, area_count: int, periods: list[str]
+) -> DirectFromTable:
+    """Returns the direct estimates of one indicator, pooled for the periods with these labels.
+
+    `estimates` has the columns area_index, source, period_label, q and std_error.
+    """
+    lower, upper = logit_limits(estimates["q"].to_numpy(), estimates["std_error"].to_numpy())
+    rows = estimates[["area_index", "source", "std_error"]].assign(
+        period=estimates["period_label"],
+        indicator=indicator,
+        estimate=estimates["q"],
+        lower=lower,
+        upper=upper,
+    )
+    rows = rows[rows["area_index"] != NO_AREA]
+    means = rows.groupby(["area_index", "period"])["estimate"].mean()
+    every_area_and_period = pd.MultiIndex.from_product([range(area_count), periods])
+    pooled = means.reindex(every_area_and_period).to_numpy().reshape(area_count, -1)
+    return DirectFromTable({indicator: pooled}, rows)

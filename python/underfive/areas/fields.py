@@ -1,137 +1,187 @@
-"""Priors over space and time, for the models of both counts and estimates."""
+"""Priors over space and time, for the models of both counts and estimates.
+
+A **field** is a latent value for each area. Areas that are linked by a chain of neighbours are a
+connected **piece** of the map, and an **island** is an area that has no neighbour.
+
+**A spatial field** u is an intrinsic conditional autoregression (ICAR). For neighbours i and j,
+
+    u[i] - u[j] ~ Normal(0, scale² / v),    and Σ u = 0 in each piece.
+
+v is the geometric mean of the piece's variances when scale² / v is one. So on any map, the scale is
+the field's typical standard deviation. An island's value is Normal(0, scale²).
+
+**A BYM field** (Besag, York and Mollié) is a spatial field plus independent noise:
+
+    b[i] ~ Normal(u[i], independent scale²)
+
+**An interaction** of space and time is each area's own course about the nation's trend. It is a
+sum of the smoothest few **curves** of a random walk:
+
+    course[i, t] = Σ_k coefficients[i, k] basis[t, k]
+
+    coefficients    (areas, curves)    latent values
+    basis           (times, curves)    fixed, from `walk_basis`
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from underfive._plumbing.arrays import Floats
-from underfive._plumbing.latent import LatentModel, Places, Scale
+from underfive._plumbing.arrays import Floats, Indices
+from underfive._plumbing.latent import LatentModel, Scale, Term
 
-#: SUMMER's penalized-complexity prior: a standard deviation exceeds one with probability 0.01.
-PC_MEAN = 1 / np.log(100)
-#: The spatial share of the variance is Beta(1, this), so under a half with probability 2/3.
-_SHARE_SHAPE = np.log2(3)
-#: The standard deviation of areas' log hazards has about this median, and spread of logarithms.
-_USUAL, _USUAL_SPREAD = 0.25, 0.6
-#: The prior mean of the interaction's scale. African countries' regions give 0.01 to 0.08.
-_INTERACTION = 0.07
+#: African countries' regions give the interaction a scale of 0.01 to 0.08.
+_INTERACTION_SCALE = Scale.exponential("interaction", mean=0.07)
 #: An intrinsic field has no level of its own; this vague prior keeps its precision invertible.
-_VAGUE = 300.0
+_VAGUE_SD = 300.0
+#: The number of draws from which a spatial field's variances are estimated.
 _SCALING_DRAWS = 2000
+#: In years. Times that coincide are taken to be this far apart.
+_SHORTEST_GAP = 1e-3
 
 
 class Graph:
-    """Areas and their neighbours, scaled so that a field's typical variance is one."""
+    """Areas and their neighbours, on which fields are added to a model.
 
-    def __init__(self, count: int, pairs: Places) -> None:
-        self.count, self.pairs = count, pairs
-        roots = component_of(count, pairs)
-        joined = np.flatnonzero(np.bincount(roots) > 1)
-        self.components = [np.flatnonzero(roots == each) for each in joined]
-        self.islands = np.setdiff1d(np.arange(count), pairs)
-        self._deviations = np.ones(len(pairs))
-        if len(pairs):
-            # Draws give the variances in linear time, where a pseudo-inverse takes cubic.
-            model = LatentModel()
-            self.spatial(model, None)
-            logs = np.log(np.mean(model.sample(_SCALING_DRAWS, 0).latent ** 2, axis=0))
-            typical = np.empty(count)
-            for members in self.components:
-                typical[members] = np.exp(logs[members].mean())
-            self._deviations = typical[pairs[:, 0]] ** -0.5
+    Attributes:
+        area_count: The number of areas.
+        has_pairs: Whether any areas are neighbours.
+    """
 
-    def spatial(self, model: LatentModel, scale: int | None) -> Places:
-        """A scaled ICAR field that sums to zero in each component. Islands are independent."""
-        own, (first, second) = model.values(self.count), self.pairs.T
-        rank = self.count - len(self.islands) - len(self.components)
-        differences = [(own[first], 1.0), (own[second], -1.0)]
-        model.normal(differences, deviation=self._deviations, scale=scale, rank=rank)
-        model.normal([(own[self.islands], 1.0)], scale=scale)
-        for members in self.components:
-            model.normal([(own[members], 1.0)], deviation=_VAGUE, scale=scale, rank=0)
-            model.sum_to_zero(own[members])
-        return own
+    def __init__(self, area_count: int, pairs: Indices) -> None:
+        """`pairs` are the indices of neighbours, shaped (pairs, 2)."""
+        self.area_count = area_count
+        self.has_pairs = len(pairs) > 0
+        self._pairs = pairs
+        self._islands = np.setdiff1d(np.arange(area_count), pairs)
 
-    def mixed(self, model: LatentModel, spatial: int, independent: int) -> Places:
-        """The sum of a spatial field and an independent one, each with its scale."""
-        total = model.values(self.count)
-        smooth = [(self.spatial(model, spatial), -1.0)] if len(self.pairs) else []
-        model.normal([(total, 1.0), *smooth], scale=independent)
-        return total
+        piece_of_area = connected_pieces(area_count, pairs)
+        pieces_with_pairs = np.flatnonzero(np.bincount(piece_of_area) > 1)
+        self._pieces = [np.flatnonzero(piece_of_area == piece) for piece in pieces_with_pairs]
 
-    def usual(self, model: LatentModel) -> Places:
-        """BYM2 with variances like those within real countries, which are never near zero."""
-        parts = ["space", "areas"] if len(self.pairs) else ["areas"]
-        size = _USUAL / np.sqrt(len(parts))
-        scales = [model.scale(Scale(n, "lognormal", (size, _USUAL_SPREAD), size)) for n in parts]
-        return self.mixed(model, scales[0], scales[-1])
+        # The standard deviation of each pair's difference: first unscaled, to measure v.
+        self._pair_sds: Floats = np.ones(len(pairs))
+        if self.has_pairs:
+            self._pair_sds = self._typical_variances()[pairs[:, 0]] ** -0.5
 
-    def bym2(self, model: LatentModel) -> Places:
-        """With SUMMER's priors."""
-        if not len(self.pairs):
-            scale = model.scale(Scale.exponential("areas", PC_MEAN))
-            return self.mixed(model, scale, scale)
-        spatial = model.scale(Scale("space", "bym2", (1 / PC_MEAN, _SHARE_SHAPE), 0.15))
-        return self.mixed(model, spatial, model.scale(Scale("areas", "paired", (0, 0), 0.15)))
+    def add_spatial_field(self, model: LatentModel, scale: int | None) -> Indices:
+        """Adds a scaled ICAR field, and returns the index of each area's latent value."""
+        field = model.new_values(self.area_count)
+        first, second = self._pairs.T
+        differences = [(field[first], 1.0), (field[second], -1.0)]
+        rank = self.area_count - len(self._islands) - len(self._pieces)
+        model.add_normal_prior(differences, sd=self._pair_sds, scale=scale, rank=rank)
+        model.add_normal_prior([(field[self._islands], 1.0)], scale=scale)
+        for areas in self._pieces:
+            model.add_normal_prior([(field[areas], 1.0)], sd=_VAGUE_SD, scale=scale, rank=0)
+            model.constrain_sum_to_zero(field[areas])
+        return field
+
+    def add_bym_field(
+        self, model: LatentModel, *, spatial_scale: int, independent_scale: int
+    ) -> Indices:
+        """Adds a BYM field, and returns its indices. With no pairs it is only the noise."""
+        field = model.new_values(self.area_count)
+        noise: list[Term] = [(field, 1.0)]
+        if self.has_pairs:
+            noise.append((self.add_spatial_field(model, spatial_scale), -1.0))
+        model.add_normal_prior(noise, scale=independent_scale)
+        return field
+
+    def _typical_variances(self) -> Floats:
+        """Returns, for each area in a piece, the geometric mean of the variances in that piece.
+
+        Draws give the variances in linear time, where a pseudo-inverse takes cubic.
+        """
+        model = LatentModel()
+        self.add_spatial_field(model, scale=None)
+        field_draws = model.sample(_SCALING_DRAWS, seed=0).latent
+        log_variances = np.log(np.mean(field_draws**2, axis=0))
+        typical_variances = np.full(self.area_count, np.nan)
+        for areas in self._pieces:
+            typical_variances[areas] = np.exp(log_variances[areas].mean())
+        return typical_variances
 
 
-def component_of(count: int, pairs: Places) -> Places:
-    """For each area, a number that it shares with all that it is connected to."""
-    root = list(range(count))
+def connected_pieces(area_count: int, pairs: Indices) -> Indices:
+    """Returns, for each area, a number that it shares with all that it is connected to."""
+    # This is union-find: each area points to another in its piece, and the root to itself.
+    parent = list(range(area_count))
 
-    def find(area: int) -> int:
-        while root[area] != area:
-            root[area] = root[root[area]]
-            area = root[area]
+    def find_root(area: int) -> int:
+        while parent[area] != area:
+            parent[area] = parent[parent[area]]
+            area = parent[area]
         return area
 
     for first, second in pairs.tolist():
-        root[find(first)] = find(second)
-    return np.array([find(area) for area in range(count)])
+        parent[find_root(first)] = find_root(second)
+    return np.array([find_root(area) for area in range(area_count)])
 
 
-def walk_basis(times: Floats, order: int, most: int) -> Floats:
-    """The smoothest components of a scaled random walk, as (times, components).
+def walk_basis(times: Floats, *, order: int, most_curves: int) -> Floats:
+    """Returns the smoothest curves of a random walk of order 1 or 2, shaped (times, curves).
 
-    Standard normal multiples of them sum to a walk without its level, and for order 2, its slope.
+    Standard normal multiples of all the curves sum to a walk without its mean, and for order 2,
+    without its slope. The walk is scaled so that its typical variance is one.
     """
     if len(times) <= order:
         return np.zeros((len(times), 0))
-    ranks = np.argsort(times)
-    gaps = np.maximum(np.diff(times[ranks]), 1e-3)
-    rows = np.diff(np.eye(len(times))[ranks], axis=0) / np.sqrt(gaps)[:, None]
+    time_order = np.argsort(times)
+    gaps = np.maximum(np.diff(times[time_order]), _SHORTEST_GAP)
+
+    # The matrix that turns the walk's values into its independent steps, each of variance one.
+    to_steps = np.diff(np.eye(len(times))[time_order], axis=0) / np.sqrt(gaps)[:, None]
     if order == 2:
-        slopes = rows / np.sqrt(gaps)[:, None]
-        rows = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)[:, None]
-    _, sizes, vectors = np.linalg.svd(rows, full_matrices=False)
-    basis = (vectors.T / sizes)[:, ::-1]
+        to_slopes = to_steps / np.sqrt(gaps)[:, None]
+        mean_gaps = (gaps[1:] + gaps[:-1]) / 2
+        to_steps = np.diff(to_slopes, axis=0) / np.sqrt(mean_gaps)[:, None]
+
+    # The smoothest curves have the smallest singular values, which come last.
+    _, singular_values, vectors = np.linalg.svd(to_steps, full_matrices=False)
+    basis = (vectors.T / singular_values)[:, ::-1]
     # The sign of a singular vector differs between libraries, and would change the draws.
-    basis = basis * np.where(basis[ranks[0]] < 0, -1, 1)
-    typical = np.exp(np.log(np.sum(basis**2, axis=1)).mean())
-    return np.asarray(basis[:, :most] / np.sqrt(typical))
+    basis = basis * np.where(basis[time_order[0]] < 0, -1, 1)
+    variances = np.sum(basis**2, axis=1)
+    typical_variance = np.exp(np.log(variances).mean())
+    return np.asarray(basis[:, :most_curves] / np.sqrt(typical_variance))
 
 
 class Interaction(NamedTuple):
-    """Each area's own course in time: `values` as (areas, components) times a `basis` by time."""
+    """Each area's own course in time, as a sum of curves."""
 
-    values: Places
+    #: The indices of latent values, shaped (areas, curves).
+    coefficients: Indices
+    #: Shaped (times, curves).
     basis: Floats
 
     @classmethod
-    def shrunken(cls, model: LatentModel, graph: Graph, times: Floats, most: int) -> "Interaction":
-        """First-order walks, whose slopes are shrunk with the rest.
+    def none(cls, area_count: int, time_count: int) -> "Interaction":
+        """Returns an interaction with no curves, in which all areas follow the nation."""
+        return cls(np.zeros((area_count, 0), np.intp), np.zeros((time_count, 0)))
 
-        The smoothest component is half shared with neighbours. Sharing the others too would
-        multiply the work, and they hold little of the variance.
-        """
-        basis = walk_basis(times, 1, most)
-        if not basis.size:
-            return cls(np.zeros((graph.count, 0), np.intp), basis)
-        scale = model.scale(Scale.exponential("interaction", _INTERACTION))
-        slope = graph.mixed(model, scale, scale)
-        rest = model.independent(graph.count, basis.shape[1] - 1, deviation=2**0.5, scale=scale)
-        return cls(np.column_stack([slope, rest]), basis)
+    def terms(self, area: Indices, basis_rows: Floats) -> list[Term]:
+        """Returns the terms of observations, from their areas and (observations, curves) rows."""
+        curve_count = self.basis.shape[1]
+        return [
+            (self.coefficients[area, curve], basis_rows[..., curve]) for curve in range(curve_count)
+        ]
 
-    def terms(self, area: Places, weights: Floats) -> list[tuple[Places, Floats]]:
-        """`weights` are the rows of the basis that go with each `area`, on a last axis."""
-        return [(self.values[area, n], weights[..., n]) for n in range(self.basis.shape[1])]
+
+def add_shrunken_interaction(
+    model: LatentModel, graph: Graph, times: Floats, most_curves: int
+) -> Interaction:
+    """Adds a first-order walk for each area, whose slope is shrunk with its other curves.
+
+    The smoothest curve, which is nearly a slope, is half shared with neighbours. Sharing the
+    others too would multiply the work, and they hold little of the variance.
+    """
+    basis = walk_basis(times, order=1, most_curves=most_curves)
+    curve_count = basis.shape[1]
+    if not curve_count:
+        return Interaction.none(graph.area_count, len(times))
+    scale = model.add_scale(_INTERACTION_SCALE)
+    slopes = graph.add_bym_field(model, spatial_scale=scale, independent_scale=scale)
+    # The slopes have two parts of that scale, so the other curves get twice its variance too.
+    others = model.new_independent_values(graph.area_count, curve_count - 1, sd=2**0.5, scale=scale)
+    return Interaction(np.column_stack([slopes, others]), basis)

@@ -1,53 +1,66 @@
-"""`fit`: from birth histories to every area's curve."""
+"""`fit`: from birth histories to every area's curve.
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+`placing` finds each child's area, `geography` joins the areas to the map, `tabulating` counts the
+deaths, `model` states the model, and `result` makes the tables.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.limits import check_seed
+from underfive._plumbing.notes import Note, without_repeats
 from underfive._plumbing.runtime import Progress
-from underfive._spacetime.pattern import GROUPS, pattern_of
-from underfive.areas import benchmarking
-from underfive.areas.counts import AreaCounts, by_area
-from underfive.areas.direct import FromSurveys, codes_and_labels
+from underfive._spacetime.inputs import FEW_DEATHS, read_country_surveys, round_up_to_even
+from underfive._spacetime.pattern import Pattern, pattern_of
+from underfive.areas.arguments import NeighboursLike, PointsLike, Renaming, SharesLike
+from underfive.areas.benchmarking import read_area_shares, read_national_rates, scale_to_national
+from underfive.areas.counts import AreaCounts
+from underfive.areas.direct import direct_from_surveys
 from underfive.areas.fields import Graph
-from underfive.areas.geography import Geography, arrange, locate, read_map
-from underfive.areas.identity import Named
+from underfive.areas.geography import Geography, build_geography
+from underfive.areas.maps import read_map
 from underfive.areas.model import AreaModel
-from underfive.areas.names import key, listed
-from underfive.areas.rates import Curves
+from underfive.areas.placing import PlacedSurveys, place_by_column, place_by_gps
+from underfive.areas.rates import HazardDraws
 from underfive.areas.result import Areas, check_size
-from underfive.births import Births, BirthsLike
-from underfive.births.several import country_of_surveys, notes_of_surveys, read_surveys
-from underfive.direct import ClusterCounts, cluster_counts
+from underfive.areas.shapes import AreaMap
+from underfive.areas.tabulating import FitPeriods, Tabulation, choose_periods, tabulate
+from underfive.births import Births
+from underfive.births.several import SurveysLike
 from underfive.errors import InputError
 from underfive.files.adjustments import hiv_ratios, read_area_hiv
 from underfive.files.boundaries import is_map
 from underfive.logquad import ModelLike, choose_one_model
-from underfive.periods import Periods, date_of, month_label
+from underfive.typing import MapLike, TableLike
 
-_BY_GPS = "gps_area"
-_FEW_DEATHS = 100
+
+class _Placement(NamedTuple):
+    """The surveys with each child's area, and what `build_geography` is to join them to."""
+
+    surveys: PlacedSurveys
+    neighbours: NeighboursLike | None
+    boundaries: MapLike | AreaMap | None
 
 
 def fit(
-    surveys: BirthsLike | Sequence[BirthsLike],
+    surveys: SurveysLike,
     area: str | None = None,
-    neighbours: Any = None,
+    neighbours: NeighboursLike | None = None,
     *,
     years_before: Iterable[int] | None = None,
     periods: Iterable[int | str] | None = None,
-    gps: Any = None,
-    boundaries: Any = None,
+    gps: PointsLike | Sequence[PointsLike] | None = None,
+    boundaries: MapLike | None = None,
     field: str | None = None,
-    rename: Mapping[Any, Any] | None = None,
-    benchmark: Any = None,
-    shares: Any = None,
-    hiv: Any = None,
+    rename: Renaming | None = None,
+    benchmark: TableLike | None = None,
+    shares: SharesLike | None = None,
+    hiv: TableLike | None = None,
     country: str | None = None,
     model: ModelLike = None,
     draws: int = 1000,
@@ -76,12 +89,12 @@ def fit(
         hiv: A table of `ratio`, reported over true mortality, by `period` and perhaps `area`.
         country: A name or ISO code, if the survey has none. It chooses the regional model.
         model: The age pattern, if not the country's.
-        draws: The number of draws behind the limits.
+        draws: The number of draws behind the credible intervals.
         seed: The same seed gives the same draws.
         progress: Called with the steps done and their total.
 
     Returns:
-        Estimates and limits for every area.
+        Estimates and 95% credible intervals for every area.
 
     Examples:
         >>> import underfive as u5
@@ -94,156 +107,150 @@ def fit(
     check_seed(seed)
     if (area is None) == (gps is None):
         raise InputError("Give either the column of areas (--area), or GPS points (--gps).")
-    named = read_surveys(surveys)
-    notes = notes_of_surveys(named)
-    country = country_of_surveys(named, country)
+
+    # Read the surveys, and find their areas and periods.
+    births_by_name, country, survey_notes = read_country_surveys(surveys, country)
     pattern = pattern_of(choose_one_model(model, country, "total").models[0])
-    if area is None:
-        if boundaries is None:
-            neighbours, boundaries = None, neighbours
-        if not is_map(boundaries):
-            raise InputError("GPS points need a map to place them in (--map).")
-        boundaries, area = read_map(boundaries, field), _BY_GPS
-        named = _placed(named, gps, boundaries)
-    when, windows, spans = _windows(named, years_before, periods)
-
-    # As categories, the column is quick to split by, however often that is done.
-    named = {n: b.with_column(area, b.column(area).astype("category")) for n, b in named.items()}
-    keyed = {n: codes_and_labels(groups.split(births, area)[0]) for n, births in named.items()}
-    found = [Named(a, b, name) for name, pairs in keyed.items() for a, b in pairs if key(a)]
-    notes += _unplaced(named, area)
-    geography = arrange(found, neighbours, field, rename, boundaries, country)
-    check_size(len(geography.names), len(spans), draws)
-
-    tabulated = {
-        n: cluster_counts(n, births, [area], GROUPS, **when) for n, births in named.items()
-    }
-    listed_counts = [each for own, _ in tabulated.values() for each in own if key(each.codes[0])]
-    counts = by_area(
-        listed_counts, np.array([geography.place(c.codes[0], c.group[0]) for c in listed_counts])
+    placement = _place_children(births_by_name, area, gps, neighbours, boundaries, field)
+    fit_periods = choose_periods(births_by_name, years_before, periods)
+    geography = build_geography(
+        placement.surveys.areas,
+        neighbours=placement.neighbours,
+        boundaries=placement.boundaries,
+        field=field,
+        rename=rename,
+        country=country,
     )
-    if not counts.deaths.any():
-        raise InputError("No death under five falls in these periods, so there is nothing to fit.")
-    ratios = _ratios(hiv, listed_counts, counts, geography, spans.mean(axis=1))
-    weights: Any = counts.shares(len(geography.names))
-    weights = (
-        weights / weights.sum() if shares is None else benchmarking.area_shares(shares, geography)
-    )
-    national = None
+    check_size(geography.area_count, len(fit_periods.labels), draws)
+
+    # Count the deaths, and read the adjustments.
+    tabulation = tabulate(placement.surveys, geography, fit_periods)
+    counts = tabulation.counts
+    ratios = _hiv_ratios_of_rows(hiv, tabulation, geography, fit_periods)
+    area_shares = _area_shares(shares, counts, geography)
+    national_rates = None
     if benchmark is not None:
-        national = benchmarking.national_rates(benchmark, country, windows.labels, spans)
-        notes.append(
-            "The areas add up to the national figures in every draw, so the limits leave out those "
-            "figures' own error." + " Their shares are those of weighted births." * (shares is None)
+        national_rates = read_national_rates(
+            benchmark, country, fit_periods.labels, fit_periods.dates
         )
 
-    graph = Graph(len(geography.names), geography.pairs)
-    stated = AreaModel(counts, graph, spans.mean(axis=1), pattern, ratios)
-    sampled = stated.latent.sample(draws + draws % 2, seed, progress)
-    hazards = stated.hazards(sampled)
-    if national is not None:
-        benchmarking.benchmark(hazards, weights, national)
-    if counts.deaths.sum() < _FEW_DEATHS:
-        notes.append(
-            f"The periods are worth fewer than {_FEW_DEATHS} deaths, so differences between areas "
-            "come mostly from the prior."
-        )
-    results = {name: result for name, (_, result) in tabulated.items()}
-    designs = "; ".join(f"{name}, {births.design_description}" for name, births in named.items())
+    # Fit the model.
+    graph = Graph(geography.area_count, geography.pairs)
+    area_model = AreaModel(counts, graph, fit_periods.middles, pattern, ratios)
+    posterior = area_model.latent.sample(round_up_to_even(draws), seed, progress)
+    hazards = area_model.hazards(posterior)
+    if national_rates is not None:
+        scale_to_national(hazards, area_shares, national_rates)
+
+    notes = [*survey_notes, *placement.surveys.notes]
+    if benchmark is not None:
+        notes.append(_benchmark_note(has_shares=shares is not None))
+    notes += [*_few_deaths_notes(counts), *geography.notes, *posterior.notes()]
+    data_line = _describe_data(geography, births_by_name, has_hiv=hiv is not None)
+    method_line = _describe_method(pattern, fit_periods, len(posterior.latent))
     return Areas(
-        description=(
-            f"{len(geography.names):,} areas with {len(geography.pairs):,} pairs of neighbours, "
-            f"from {designs}{', corrected for HIV' * (hiv is not None)}\n"
-            f"Poisson counts with the design effect; ages by {pattern.model.title}; periods in "
-            f"{'years before the survey' if windows.relative else 'calendar time'}; "
-            f"95% limits from {hazards.shape[-1]:,} draws"
-        ),
-        periods=tuple(windows.labels),
-        _years=spans.mean(axis=1),
-        _is_relative=windows.relative,
+        description=f"{data_line}\n{method_line}",
+        periods=tuple(fit_periods.labels),
+        _reference_years=fit_periods.middles,
+        _is_relative=fit_periods.is_relative,
         _geography=geography,
-        _rates=Curves(pattern, hazards, stated.shares, seed),
-        _direct=FromSurveys.of(counts, results, geography),
-        _flags=_flags(counts, len(geography.names)),
-        _shares=weights,
-        _scales=sampled.scales,
-        _notes=tuple(dict.fromkeys([*notes, *geography.notes, *sampled.notes()])),
+        _draws=HazardDraws(hazards, pattern, area_model.group_effects, seed),
+        _direct=direct_from_surveys(counts, tabulation.rates_by_survey, geography),
+        _flags=_flags(counts, geography.area_count),
+        _shares=area_shares,
+        _scales=posterior.scales,
+        _notes=tuple(without_repeats(notes)),
     )
 
 
-def _placed(surveys: dict[str, Births], gps: Any, boundaries: Any) -> dict[str, Births]:
-    files = list(gps) if isinstance(gps, list | tuple) else [gps]
-    if len(files) != len(surveys) or any(each.sample_column for each in surveys.values()):
-        raise InputError("Give each survey in its own file, with one file of GPS points for each.")
-    placed = {}
-    for (name, births), points in zip(surveys.items(), files, strict=True):
-        areas = locate(points, boundaries).set_index("cluster")["area"]
-        numbers = pd.to_numeric(births.cluster_numbers(), errors="coerce")
-        if len(unknown := numbers[~numbers.isin(areas.index)].unique()):
-            raise InputError(
-                f"The GPS file has no point for these clusters of {name}: {listed(unknown)}. "
-                "Check that both are of the same survey."
-            )
-        placed[name] = births.with_column(_BY_GPS, numbers.map(areas))
-    return placed
+def _place_children(
+    surveys: dict[str, Births],
+    area: str | None,
+    gps: PointsLike | Sequence[PointsLike] | None,
+    neighbours: NeighboursLike | None,
+    boundaries: MapLike | None,
+    field: str | None,
+) -> _Placement:
+    """Finds each child's area, from the column `area` or else from `gps` and a map."""
+    if area is not None:
+        return _Placement(place_by_column(surveys, area), neighbours, boundaries)
+    assert gps is not None
+
+    # If `boundaries` are given, they are the map, and `neighbours` replace its own pairs.
+    map_source = neighbours if boundaries is None else boundaries
+    other_pairs = None if boundaries is None else neighbours
+    if not is_map(map_source):
+        raise InputError("GPS points need a map to place them in (--map).")
+    area_map = read_map(map_source, field)
+    return _Placement(place_by_gps(surveys, gps, area_map), other_pairs, area_map)
 
 
-def _unplaced(surveys: dict[str, Births], area: str) -> list[str]:
-    notes = []
-    for name, births in surveys.items():
-        column = births.column(area)
-        lost = column.isin([value for value in column.unique() if not key(value)]) | column.isna()
-        why = (
-            "are in clusters with no position on the map" if area == _BY_GPS else f"have no {area}"
-        )
-        if lost.all():
-            raise InputError(f"All the births of {name} {why}.")
-        notes += [f"{lost.sum():,} births of {name} {why}, and are left out."] * bool(lost.any())
-    return notes
-
-
-def _windows(
-    surveys: dict[str, Births], years_before: Any, periods: Any
-) -> tuple[dict[str, Any], Periods, Floats]:
-    """The keyword for `rates`, the periods, and their spans in years up to the last interviews."""
-    years_before, periods = (
-        list(each) if isinstance(each, Iterable) else each for each in (years_before, periods)
-    )
-    windows = Periods.of(years_before, periods)
-    each = list(surveys.values())
-    last = max(np.median(b.interview[b.sample == n]) for b in each for n in np.unique(b.sample))
-    months = np.array(windows.spans) + last * windows.relative
-    when = (
-        {"years_before": years_before or (0, 5, 10, 15)}
-        if windows.relative
-        else {"periods": periods}
-    )
-    if windows.relative and (len(each) > 1 or each[0].sample_column):
-        when = {"periods": [month_label(int(edge)) for edge in np.unique(months)]}
-        months = np.array((windows := Periods.of(None, when["periods"])).spans)
-    months[:, 1] = np.where(months[:, 0] < last, np.minimum(months[:, 1], last), months[:, 1])
-    return when, windows, date_of(months)
-
-
-def _ratios(
-    hiv: Any, each: Sequence[ClusterCounts], counts: AreaCounts, geography: Geography, times: Floats
+def _hiv_ratios_of_rows(
+    hiv: TableLike | None, tabulation: Tabulation, geography: Geography, periods: FitPeriods
 ) -> Floats:
+    """Returns reported over true mortality, for each row of the counts and each period."""
     if hiv is None:
-        return np.ones(counts.deaths.shape[:2])
-    table = read_area_hiv(
-        hiv, {own.survey for own in each}, lambda name: geography.places.get(key(name))
-    )
-    rows = zip(each, counts.area, strict=True)
-    return np.array([hiv_ratios(table, own.survey, times, str(place)) for own, place in rows])
+        return np.ones((len(tabulation.sample_names), len(periods.labels)))
+    table = read_area_hiv(hiv, set(tabulation.sample_names), geography.index_of_name)
+    rows = zip(tabulation.sample_names, tabulation.counts.area, strict=True)
+    middles = periods.middles
+    return np.array([hiv_ratios(table, sample, middles, str(area)) for sample, area in rows])
 
 
-def _flags(counts: AreaCounts, areas: int) -> Any:
-    deaths, exposure = counts.pooled(areas).sum(axis=-1)
-    clusters = np.bincount(counts.area, counts.clusters, areas)[:, None]
+def _area_shares(shares: SharesLike | None, counts: AreaCounts, geography: Geography) -> Floats:
+    """Returns each area's share of births: as the user gives it, or else by the surveys."""
+    if shares is None:
+        return counts.area_shares(geography.area_count)
+    return read_area_shares(shares, geography)
+
+
+def _flags(counts: AreaCounts, area_count: int) -> NDArray[np.object_]:
+    """Returns the names of the flags of each area and period."""
+    pooled = counts.pooled(area_count)
+    has_deaths = pooled.deaths.sum(axis=-1) > 0
+    has_exposure = pooled.exposure.sum(axis=-1) > 0
+    cluster_count = np.bincount(counts.area, counts.cluster_count, minlength=area_count)
+    has_clusters = cluster_count[:, None] > 0
     return groups.flag_names(
         {
-            "no_clusters": (clusters == 0) & (exposure == 0),
-            "no_data": (clusters > 0) & (exposure == 0),
-            "no_deaths": (exposure > 0) & (deaths == 0),
+            "no_clusters": ~has_clusters & ~has_exposure,
+            "no_data": has_clusters & ~has_exposure,
+            "no_deaths": has_exposure & ~has_deaths,
         }
+    )
+
+
+def _benchmark_note(*, has_shares: bool) -> Note:
+    text = (
+        "The areas add up to the national figures in every draw, so the limits leave out those "
+        "figures' own error."
+    )
+    if not has_shares:
+        text += " Their shares are those of weighted births."
+    return Note("benchmarked", text)
+
+
+def _few_deaths_notes(counts: AreaCounts) -> list[Note]:
+    if counts.deaths.sum() >= FEW_DEATHS:
+        return []
+    text = (
+        f"The periods are worth fewer than {FEW_DEATHS} deaths, so differences between areas "
+        "come mostly from the prior."
+    )
+    return [Note("mostly_prior", text)]
+
+
+def _describe_data(geography: Geography, surveys: dict[str, Births], *, has_hiv: bool) -> str:
+    designs = [f"{name}, {births.design_description}" for name, births in surveys.items()]
+    line = f"{geography.describe()}, from {'; '.join(designs)}"
+    if has_hiv:
+        line += ", corrected for HIV"
+    return line
+
+
+def _describe_method(pattern: Pattern, periods: FitPeriods, draw_count: int) -> str:
+    time_scale = "years before the survey" if periods.is_relative else "calendar time"
+    return (
+        f"Poisson counts with the design effect; ages by {pattern.model.title}; "
+        f"periods in {time_scale}; 95% limits from {draw_count:,} draws"
     )

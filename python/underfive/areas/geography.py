@@ -1,217 +1,262 @@
-"""The areas of a fit and their neighbours, from a map, a list of pairs, or nothing."""
+"""Joins the areas that have data to a map, a list of pairs, or nothing, and numbers them.
 
-import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+An area's **index** is its position in `Geography.names`, and in every array of the models.
+A name's **key** is the form in which names are compared (see `names.name_key`).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from underfive._plumbing.arrays import Floats
-from underfive._plumbing.latent import Places
-from underfive.areas import shapes
-from underfive.areas.identity import Named, Spellings
-from underfive.areas.names import key, listed, mismatch, near, plain
+from underfive._plumbing.arrays import Indices
+from underfive._plumbing.notes import Note
+from underfive.areas.arguments import NeighboursLike, Renaming
+from underfive.areas.identity import AreaInData, Spellings
+from underfive.areas.maps import check_area_count, read_map
+from underfive.areas.names import (
+    AreaName,
+    closest_spelling,
+    list_names,
+    mismatch_error,
+    name_key,
+    tidy_code,
+)
+from underfive.areas.shapes import NO_AREA, AreaMap, Outline, find_borders, outlines_of
 from underfive.errors import InputError
-from underfive.files.boundaries import is_map, read_layers, read_pairs, read_points
-from underfive.files.columns import find_column
+from underfive.files.boundaries import is_map, read_pairs
+from underfive.typing import MapLike
 
-MOST_AREAS = 5000
-_NAME_LIKE = re.compile(r"name|nom|district|dhsregen|adm\d_(en|fr|pt|es)$", re.IGNORECASE)
-_GAP = "A thin gap in the map"
-_RENAME = "Give the right spellings as `rename` (--rename OLD=NEW)."
+_HOW_TO_RENAME = "Give the right spellings as `rename` (--rename OLD=NEW)."
+#: Looking for a close spelling is slow, so only so many names are tried.
+_MOST_NAMES_TRIED = 200
 
 
 class Geography(NamedTuple):
-    names: list[Any]
+    """The areas of a fit, in the order of its tables, and which of them are neighbours."""
+
+    names: list[AreaName]
     #: The survey's label of an area that goes by its code, or else its name again.
-    labels: list[Any]
-    #: Places in `names`, as (pairs, 2), each pair once.
-    pairs: Places
-    outlines: list[list[Floats]] | None
-    #: The place of each code and label in the data, exactly as they have them.
-    of_data: dict[tuple[str, str], int]
-    #: The place of each name that another table may use.
-    places: dict[str, int]
-    notes: list[str]
+    labels: list[AreaName]
+    #: The indices of neighbours, shaped (pairs, 2), with each pair once.
+    pairs: Indices
+    #: None if there is no map.
+    outlines: list[Outline] | None
+    #: The index of each area in the data, by its `exact_spelling`.
+    index_by_spelling: dict[tuple[str, str], int]
+    #: The index of each area, by the key of any name that another table may use for it.
+    index_by_key: dict[str, int]
+    notes: list[Note]
 
-    def place(self, code: Any, label: Any) -> int:
-        """-1 for what is no area."""
-        return self.of_data.get(Named(code, label).exact, -1)
+    @property
+    def area_count(self) -> int:
+        return len(self.names)
 
+    def index_in_data(self, area: AreaInData) -> int:
+        """Returns the index of an area in the data, or `NO_AREA`, as for the whole nation."""
+        return self.index_by_spelling.get(area.exact_spelling, NO_AREA)
 
-def check_count(count: int) -> None:
-    if not 2 <= count <= MOST_AREAS:
-        raise InputError(
-            f"There {'is 1 area' if count == 1 else f'are {count:,} areas'}, and a fit takes from "
-            f"2 to {MOST_AREAS:,}. Check the column of areas, or fit each province apart."
-        )
+    def index_of_name(self, name: AreaName) -> int | None:
+        """Returns the index of an area that another table names, or None if there is none."""
+        return self.index_by_key.get(name_key(name))
 
-
-def read_map(source: Any, field: str | None, known: Sequence[Sequence[Any]] = ()) -> shapes.Map:
-    """By `field`, or the one that has most of the `known` names, or the finest that names areas."""
-    wanted, choices = [{key(name) for name in own} for own in known], []
-    for layer in (layers := read_layers(source)):
-        for title in layer.fields if field is None else [find_column(layer.fields, field)]:
-            if title is not None and (keys := {key(x) for x in layer.fields[title]} - {""}):
-                # Numbers agree by chance, so a field that has the names prevails.
-                found = [(len(keys & own), not "".join(keys).isdigit()) for own in wanted]
-                matched, is_text = max(found, default=(0, False))
-                is_text = is_text and matched > 0
-                by_name = is_text and 2 * matched > max(map(len, wanted))
-                is_name = bool(_NAME_LIKE.search(str(title)))
-                fineness = -len(keys) if matched else len(keys)
-                rank = by_name, matched, is_name and not matched, fineness, is_name
-                choices.append((rank, layer, str(title), len(keys)))
-    if not choices:
-        titles = listed(dict.fromkeys(title for layer in layers for title in layer.fields))
-        raise InputError(f"The map has no field {field or 'of names'}. Its fields are: {titles}.")
-    _, layer, title, count = max(choices, key=lambda choice: choice[0])
-    check_count(count)
-    found_map = shapes.assemble(layer, title)
-    found_map.notes.insert(0, f"The areas of the map are named by its field {title!r}.")
-    return found_map
+    def describe(self) -> str:
+        """Returns the words with which a result's description starts."""
+        return f"{self.area_count:,} areas with {len(self.pairs):,} pairs of neighbours"
 
 
-def arrange(
-    areas: Sequence[Named],
-    source: Any,
+class _Layout(NamedTuple):
+    """What a map or a list of pairs says, in its own order, before it is joined to the data."""
+
+    names: list[AreaName]
+    #: Positions in `names`, shaped (pairs, 2).
+    pairs: Indices
+    outlines: list[Outline] | None
+    notes: list[Note]
+
+    @property
+    def name_keys(self) -> list[str]:
+        return [name_key(name) for name in self.names]
+
+
+def build_geography(
+    areas: Sequence[AreaInData],
+    *,
+    neighbours: NeighboursLike | None,
+    boundaries: MapLike | AreaMap | None,
     field: str | None,
-    rename: Mapping[Any, Any] | None,
-    boundaries: Any = None,
-    country: str | None = None,
+    rename: Renaming | None,
+    country: str | None,
 ) -> Geography:
-    """Joins the `areas` that have data to the map or pairs in `source`, which may add others.
+    """Joins the `areas` that have data to a map or pairs, which may add areas that have none.
 
-    With `boundaries` as well, they are the map, and `source` replaces its pairs.
+    The other arguments are those of `fit`. `neighbours` is a map or pairs. With `boundaries` as
+    well, those are the map, and `neighbours` replaces its pairs.
     """
-    if boundaries is not None and is_map(source):
+    if boundaries is not None and is_map(neighbours):
         raise InputError("With `boundaries`, the neighbours must be pairs, and not a second map.")
-    check_count(max(len({key(area.label) for area in areas}), 2))
-    spelt = Spellings(areas, rename)
-    given, source = (None, source) if boundaries is None else (source, boundaries)
-    theirs, pairs, drawn, notes = _read(source, field, [spelt.labels, spelt.codes], country)
-    keys = [key(name) for name in theirs]
-    if given is not None:
-        paired, pairs = _read(given, None, (), country)[:2]
-        if absent := [name for name in paired if key(name) not in keys]:
-            spare = [name for name in theirs if key(name) not in set(map(key, paired))]
-            raise mismatch(absent, spare, "the map", "Spell the neighbours as the map does.")
-        pairs = pd.Index(keys).get_indexer(pd.Index(map(key, paired)))[pairs]
-        notes = [note for note in notes if not note.startswith(_GAP)]
-    ours = spelt.choose(set(keys), notes)
-    names = {key(name): name for name in reversed(ours)}
-    check_count(len({*names, *keys}))
+    # Too many areas are refused before any slow work. One is not too few yet: a map may add more.
+    label_count = len({name_key(area.label) for area in areas})
+    check_area_count(max(label_count, 2))
+
+    spellings = Spellings(areas, rename)
+    source = neighbours if boundaries is None else boundaries
+    layout = _read_layout(source, field, spellings, country)
+    if boundaries is not None and neighbours is not None:
+        layout = _with_other_pairs(layout, _layout_of_pairs(neighbours, country))
+
+    chosen = spellings.choose(set(layout.name_keys))
+    check_area_count(len({*map(name_key, chosen.names), *layout.name_keys}))
     if source is not None:
-        known = set(keys)
-        absent = [name for own, name in reversed(names.items()) if own not in known]
-        spare = [name for name in theirs if key(name) not in names]
-        _check_absent(absent, spare, len(names), drawn is not None)
+        _check_join(chosen.names, layout)
 
-    order = list(dict.fromkeys([*map(key, ours), *keys]))
-    names = dict(zip(keys, theirs, strict=True)) | names
-    order.sort(key=lambda own: (0, int(own), "") if own.isdecimal() else (1, 0, own))
-    places = {own: place for place, own in enumerate(order)}
-    moved = np.array([places[own] for own in keys], dtype=np.intp)
-    labels = [names[own] for own in order]
-    of_data = {area.exact: places[key(name)] for area, name in zip(areas, ours, strict=True)}
-    for area, label in zip(areas, spelt.labels, strict=True):
-        labels[of_data[area.exact]] = label
-        places.setdefault(key(area.label), of_data[area.exact])
-    pairs = np.unique(np.sort(moved[pairs], axis=1), axis=0)
-    if source is not None and len(alone := np.setdiff1d(np.arange(len(order)), pairs)):
-        notes.append(
-            "These areas have no neighbour, so they borrow only from the whole country: "
-            f"{listed(labels[place] for place in alone)}."
-        )
-    outlines = drawn and [drawn[place] for place in np.argsort(moved)]
-    return Geography([names[own] for own in order], labels, pairs, outlines, of_data, places, notes)
+    geography = _join(areas, chosen.names, spellings.labels, layout)
+    notes = [*layout.notes, *chosen.notes]
+    if source is not None:
+        notes += _island_notes(geography)
+    return geography._replace(notes=notes)
 
 
-def _read(
-    source: Any, field: str | None, known: Sequence[Sequence[Any]], country: str | None
-) -> tuple[list[Any], Places, list[list[Floats]] | None, list[str]]:
-    if isinstance(source, shapes.Map) or is_map(source):
-        found = source if isinstance(source, shapes.Map) else read_map(source, field, known)
-        pairs, parted = shapes.touching(found.shapes)
-        notes = list(found.notes)
-        if len(parted):
-            notes.append(
-                f"{_GAP} parts these areas, so they are not neighbours: "
-                f"{listed(f'{found.names[a]} and {found.names[b]}' for a, b in parted)}. To join "
-                "them, give pairs (--neighbours) as well as the map."
-            )
-        return found.names, pairs, shapes.outlines(found.shapes), notes
+def _read_layout(
+    source: NeighboursLike | AreaMap | None,
+    field: str | None,
+    spellings: Spellings,
+    country: str | None,
+) -> _Layout:
+    """Reads a map or pairs. The data's `spellings` help to find a map's field of names."""
+    if isinstance(source, AreaMap):
+        return _layout_of_map(source)
+    if is_map(source):
+        return _layout_of_map(read_map(source, field, [spellings.labels, spellings.codes]))
     if field is not None:
         raise InputError("`field` (--map-field) names a field of a map, and no map was given.")
-    given = [] if source is None else read_pairs(source, country)
-    names = {key(name): plain(name) for pair in given for name in pair if name is not None}
-    places = {own: place for place, own in enumerate(names)}
-    joined = [(places[key(a)], places[key(b)]) for a, b in given if b is not None]
-    pairs = np.array([pair for pair in joined if pair[0] != pair[1]], np.intp).reshape(-1, 2)
-    notes = ["With no map or neighbours, each area borrows from all others alike."]
-    return list(names.values()), pairs, None, notes * (source is None)
+    if source is not None:
+        return _layout_of_pairs(source, country)
+    text = "With no map or neighbours, each area borrows from all others alike."
+    return _Layout([], np.zeros((0, 2), np.intp), None, [Note("no_neighbours", text)])
 
 
-def _check_absent(absent: list[Any], spare: list[Any], count: int, has_map: bool) -> None:
-    """A list of pairs leaves out islands, so there only a likely slip is refused."""
-    if has_map and absent:
-        raise mismatch(
-            absent, spare, "the map", f"{_RENAME} To use another field, give `field` (--map-field)."
+def _layout_of_map(area_map: AreaMap) -> _Layout:
+    names = area_map.names
+    borders = find_borders(area_map.shapes)
+    notes = list(area_map.notes)
+    if len(borders.parted_by_gap):
+        parted = [f"{names[first]} and {names[second]}" for first, second in borders.parted_by_gap]
+        text = (
+            "A thin gap in the map parts these areas, so they are not neighbours: "
+            f"{list_names(parted)}. To join them, give pairs (--neighbours) as well as the map."
         )
-    if spare and (
-        2 * len(absent) >= count or any(near(a, spare) is not None for a in absent[:200])
-    ):
-        remedy = f"{_RENAME} List an island in a row with no neighbour."
-        raise mismatch(absent, spare, "the neighbours", remedy)
+        notes.append(Note("gap_in_map", text))
+    return _Layout(names, borders.neighbours, outlines_of(area_map.shapes), notes)
 
 
-def neighbours(boundaries: Any, *, field: str | None = None) -> pd.DataFrame:
-    """The pairs of areas that share a border, to inspect, or to edit and give to `fit`.
+def _layout_of_pairs(source: NeighboursLike, country: str | None) -> _Layout:
+    named_pairs = read_pairs(source, country)
+    name_by_key = {}
+    for area, neighbour in named_pairs:
+        name_by_key[name_key(area)] = tidy_code(area)
+        if neighbour is not None:
+            name_by_key[name_key(neighbour)] = tidy_code(neighbour)
 
-    Thin gaps in drawing are closed if they would make false islands.
-    Areas that meet only at a corner are no pair.
+    position_by_key = {key: position for position, key in enumerate(name_by_key)}
+    pairs = [
+        (position_by_key[name_key(area)], position_by_key[name_key(neighbour)])
+        for area, neighbour in named_pairs
+        if neighbour is not None and name_key(neighbour) != name_key(area)
+    ]
+    return _Layout(list(name_by_key.values()), np.array(pairs, np.intp).reshape(-1, 2), None, [])
 
-    Args:
-        boundaries: A GeoJSON file, a shapefile or a zip of one; or GeoJSON in memory, such as a
-            GeoDataFrame.
-        field: The field that names the areas, if it is not found by itself.
 
-    Returns:
-        The columns area and neighbour, with each pair once.
+def _with_other_pairs(map_layout: _Layout, pair_layout: _Layout) -> _Layout:
+    """Returns the map's areas and outlines, with the user's pairs in place of its own."""
+    missing = _names_not_in(pair_layout.names, map_layout.names)
+    if missing:
+        unused = _names_not_in(map_layout.names, pair_layout.names)
+        raise mismatch_error(missing, unused, "the map", "Spell the neighbours as the map does.")
 
-    Examples:
-        >>> import underfive as u5
-        >>> len(u5.areas.neighbours(u5.simulate.districts(4).boundaries))
-        4
+    position_on_map = {key: position for position, key in enumerate(map_layout.name_keys)}
+    positions = np.array([position_on_map[key] for key in pair_layout.name_keys], dtype=np.intp)
+    notes = [note for note in map_layout.notes if note.code != "gap_in_map"]
+    return map_layout._replace(pairs=positions[pair_layout.pairs], notes=notes)
+
+
+def _check_join(data_names: list[AreaName], layout: _Layout) -> None:
+    """Refuses areas in the data that the map lacks.
+
+    A list of pairs may leave out islands, so there only a likely slip is refused.
     """
-    found = read_map(boundaries, field)
-    pairs = np.unique(shapes.touching(found.shapes)[0], axis=0)
-    return pd.DataFrame(np.array(found.names, dtype=object)[pairs], columns=["area", "neighbour"])
+    distinct_names = list(reversed(_first_spellings(data_names).values()))
+    missing = _names_not_in(distinct_names, layout.names)
+    unused = _names_not_in(layout.names, distinct_names)
+    if missing and layout.outlines is not None:
+        remedy = f"{_HOW_TO_RENAME} To use another field, give `field` (--map-field)."
+        raise mismatch_error(missing, unused, "the map", remedy)
+    if not unused:
+        return
+
+    is_half_missing = 2 * len(missing) >= len(distinct_names)
+    guesses = (closest_spelling(name, unused) for name in missing[:_MOST_NAMES_TRIED])
+    if is_half_missing or any(guess is not None for guess in guesses):
+        remedy = f"{_HOW_TO_RENAME} List an island in a row with no neighbour."
+        raise mismatch_error(missing, unused, "the neighbours", remedy)
 
 
-def locate(gps: Any, boundaries: Any, *, field: str | None = None) -> pd.DataFrame:
-    """The area of each cluster of a survey.
+def _join(
+    areas: Sequence[AreaInData],
+    data_names: list[AreaName],
+    data_labels: list[AreaName],
+    layout: _Layout,
+) -> Geography:
+    """Numbers all areas in the order of their keys. Each of `areas` has a data name and label."""
+    layout_keys = layout.name_keys
+    data_keys = [name_key(name) for name in data_names]
+    ordered_keys = sorted(dict.fromkeys([*data_keys, *layout_keys]), key=_numbers_then_text)
+    index_by_key = {key: index for index, key in enumerate(ordered_keys)}
 
-    DHS displaces its points, so one within about 10 km of the map goes to the nearest area.
+    # Where the data and the layout spell a name differently, the data's spelling is shown.
+    name_by_key = dict(zip(layout_keys, layout.names, strict=True)) | _first_spellings(data_names)
+    names = [name_by_key[key] for key in ordered_keys]
 
-    Args:
-        gps: The survey's GPS file as downloaded, or a table of cluster, longitude and latitude.
-        boundaries: A map in degrees, as for `neighbours`.
-        field: The field that names its areas, if it is not found by itself.
+    index_by_spelling = {
+        area.exact_spelling: index_by_key[key] for area, key in zip(areas, data_keys, strict=True)
+    }
+    labels = list(names)
+    for area, label in zip(areas, data_labels, strict=True):
+        index = index_by_spelling[area.exact_spelling]
+        labels[index] = label
+        # Other tables may use the data's label, even for an area that is renamed or goes by code.
+        index_by_key.setdefault(name_key(area.label), index)
 
-    Returns:
-        The columns cluster and area. The area is missing where the position is unknown or far off.
+    layout_indices = np.array([index_by_key[key] for key in layout_keys], dtype=np.intp)
+    pairs = np.unique(np.sort(layout_indices[layout.pairs], axis=1), axis=0)
+    outlines = None
+    if layout.outlines is not None:
+        outlines = [layout.outlines[position] for position in np.argsort(layout_indices)]
+    return Geography(names, labels, pairs, outlines, index_by_spelling, index_by_key, notes=[])
 
-    Examples:
-        >>> import pandas as pd, underfive as u5
-        >>> gps = pd.DataFrame({"cluster": [1], "longitude": [1.0], "latitude": [1.0]})
-        >>> u5.areas.locate(gps, u5.simulate.districts(4).boundaries)["area"].tolist()
-        ['District 1']
-    """
-    found = boundaries if isinstance(boundaries, shapes.Map) else read_map(boundaries, field)
-    points = read_points(gps)
-    names = np.array([*found.names, None], dtype=object)[shapes.holding(found.shapes, points)]
-    return pd.DataFrame(
-        {"cluster": map(plain, points.index), "area": pd.Series(names, dtype=object)}
-    )
+
+def _island_notes(geography: Geography) -> list[Note]:
+    """Returns a note if some areas are in no pair."""
+    islands = np.setdiff1d(np.arange(geography.area_count), geography.pairs)
+    if not len(islands):
+        return []
+    labels = list_names(geography.labels[index] for index in islands)
+    text = f"These areas have no neighbour, so they borrow only from the whole country: {labels}."
+    return [Note("islands", text)]
+
+
+def _first_spellings(names: list[AreaName]) -> dict[str, AreaName]:
+    """Returns the first of the names that have each key. The keys are in reverse order."""
+    return {name_key(name): name for name in reversed(names)}
+
+
+def _names_not_in(names: list[AreaName], others: list[AreaName]) -> list[AreaName]:
+    other_keys = {name_key(name) for name in others}
+    return [name for name in names if name_key(name) not in other_keys]
+
+
+def _numbers_then_text(key: str) -> tuple[int, int, str]:
+    """Sorts codes by their value, so that 2 comes before 10, and then names by the alphabet."""
+    if key.isdecimal():
+        return 0, int(key), ""
+    return 1, 0, key

@@ -1,6 +1,17 @@
-"""The latent Gaussian model of direct estimates: effects are yearly, and a period is their mean.
+"""The latent Gaussian model of direct estimates, which `smooth` uses.
 
-logit = a trend + a year's own effect + the area's level + the area's own course.
+Effects are yearly. In area a and year t, the logit of the rate is
+
+    logit[a, t] = centre + nation[t] + level[a] + course[a, t]
+
+    centre    fixed: the median of the estimates' logits
+    nation    (years,)          an intercept, a slope, a second-order walk, and yearly noise
+    level     (areas,)          a BYM field (see `fields`)
+    course    (areas, years)    an interaction of space and time
+
+An estimate's logit is normal about the mean of its period's years, with its known sampling
+variance. With the priors "pc" and several sources, each source adds a bias of its own, and a
+further one in each area.
 """
 
 from typing import Literal
@@ -8,106 +19,199 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from underfive._plumbing.arrays import Floats
-from underfive._plumbing.latent import Draws, LatentModel, Places, Scale, Terms
-from underfive.areas.fields import PC_MEAN, Graph, Interaction, walk_basis
+from underfive._plumbing.arrays import Floats, Indices
+from underfive._plumbing.latent import Draws, LatentModel, Scale, Term
+from underfive.areas.fields import Graph, Interaction, add_shrunken_interaction, walk_basis
 from underfive.periods import years_inside
 
 Priors = Literal["pc", "li2019"]
 
-#: Components of the national walk, and of each area's. The rest hold under 1% of a walk's variance.
-_NATIONAL, _LOCAL = 12, 6
-#: Li et al.'s gamma priors of precisions. Their code gave the main walk and space the second.
-_LI, _LI_MAIN = (0.5, 0.001488), (0.5, 0.5)
-_VAGUE = 30.0
-#: Prior means of the standard deviations of a year's own effect, and of the surveys' biases.
-_SMALL = 0.07
+#: The curves kept of the nation's walk, and of each area's. The rest hold under 1% of the variance.
+_NATIONAL_CURVES = 12
+_AREA_CURVES = 6
+#: The standard deviation of an intercept or slope that the data alone should decide.
+_VAGUE_SD = 30.0
+
+# The priors "pc".
+#: SUMMER's penalized-complexity prior: a standard deviation exceeds one with probability 0.01.
+_PC_MEAN = 1 / np.log(100)
+#: The spatial share of the variance is Beta(1, this), so under a half with probability 2/3.
+_SPATIAL_SHARE_BETA = np.log2(3)
+_PC_TREND_SCALE = Scale.exponential("trend", mean=_PC_MEAN)
+_PC_BYM2_SCALES = Scale.bym2_pair(
+    "space", "areas", mean_total_sd=_PC_MEAN, spatial_share_beta=_SPATIAL_SHARE_BETA, start=0.15
+)
+#: For areas that have no neighbours at all.
+_PC_AREAS_SCALE = Scale.exponential("areas", mean=_PC_MEAN)
+#: A year's own effect, and the surveys' biases, are small: about 7% of the rate.
+_PC_YEARS_SCALE = Scale.exponential("years", mean=0.07)
+_PC_BIAS_SCALE = Scale.exponential("bias", mean=0.07)
+_PC_LOCAL_BIAS_SCALE = Scale.exponential("local bias", mean=0.07)
+
+# The priors of Li et al. (2019).
+#: The rate of the gamma priors of precisions.
+_LI_RATE = 0.001488
+#: The code behind the paper gave the main walk and space this rate instead.
+_LI_MAIN_RATE = 0.5
+_LI_TREND_SCALE = Scale.gamma_precision("trend", shape=0.5, rate=_LI_MAIN_RATE, start=0.5)
+_LI_SPACE_SCALE = Scale.gamma_precision("space", shape=0.5, rate=_LI_MAIN_RATE, start=0.4)
+_LI_YEARS_SCALE = Scale.gamma_precision("years", shape=0.5, rate=_LI_RATE, start=0.05)
+_LI_AREAS_SCALE = Scale.gamma_precision("areas", shape=0.5, rate=_LI_RATE, start=0.05)
+_LI_INTERACTION_SCALE = Scale.gamma_precision("interaction", shape=0.5, rate=_LI_RATE, start=0.05)
+
+
+def logit_variances(estimates: pd.DataFrame) -> Floats:
+    """Returns the sampling variance of the logit of each `q`, from its `std_error`."""
+    q = estimates["q"].to_numpy()
+    return np.asarray((estimates["std_error"].to_numpy() / q / (1 - q)) ** 2)
 
 
 class LogitModel:
-    """`table` has place, source, start, end, q and error. With no `graph` it is of one area."""
+    """The model of a table of direct estimates, ready to sample.
+
+    Attributes:
+        latent: The model as the core takes it.
+    """
 
     def __init__(
-        self, table: pd.DataFrame, graph: Graph | None, years: Floats, priors: Priors
+        self, estimates: pd.DataFrame, graph: Graph | None, years: Floats, priors: Priors
     ) -> None:
-        self.latent, self.years, self.graph = LatentModel(), years, graph
-        q, error = table["q"].to_numpy(), table["error"].to_numpy()
-        logits = np.log(q / (1 - q))
-        self.centre = float(np.median(logits))
-        spans = table[["start", "end"]].to_numpy()
-        # From a single period there is no trend to learn.
-        self.is_timed = len(np.unique(spans, axis=0)) > 1
-        self.slope = (years - years.mean()) / max(np.ptp(years), 1)
-        self._add_nation(priors)
-        if graph is not None:
-            self._add_li(graph) if priors == "li2019" else self._add_areas(graph)
-        area = table["place"].to_numpy()
-        terms = [*self._terms(area, self._weights(spans))]
-        source = pd.factorize(table["source"])[0]
-        if priors == "pc" and source.any():
-            terms += self._add_sources(source, area)
-        self.latent.observe(terms, self.centre, logits, (error / q / (1 - q)) ** 2)
+        """Builds the model.
 
-    def rates(self, draws: Draws, spans: Floats) -> Floats:
-        """As (areas, periods, draws)."""
-        by_value, weights = np.ascontiguousarray(draws.latent.T), self._weights(spans)
-        logits = self.centre + (weights @ self.basis @ by_value[self.nation])[None]
-        if self.graph is not None:
-            own = weights @ self.course.basis @ by_value[self.course.values]
-            logits = logits + by_value[self.level, None] + own
+        Args:
+            estimates: The columns area_index, source, start, end, q and std_error.
+            graph: The areas, or None to model the nation alone.
+            years: The consecutive calendar years to model.
+            priors: Which of the two sets of priors to use.
+        """
+        q = estimates["q"].to_numpy()
+        logits = np.log(q / (1 - q))
+        period_dates = estimates[["start", "end"]].to_numpy()
+        self._graph = graph
+        self._years = years
+        self._centre = float(np.median(logits))
+        # From a single period there is no trend to learn.
+        self._has_trend = len(np.unique(period_dates, axis=0)) > 1
+        # A straight line that rises by one from the first year to the last.
+        self._line = (years - years.mean()) / max(np.ptp(years), 1)
+
+        self.latent = LatentModel()
+        self._add_nation(priors)
+        if graph is not None and priors == "li2019":
+            self._levels = self._add_li_levels(graph)
+            self._course = self._add_li_interaction(graph)
+        elif graph is not None:
+            self._levels = self._add_pc_levels(graph)
+            self._course = self._add_pc_interaction(graph)
+
+        area = estimates["area_index"].to_numpy()
+        terms = self._logit_terms(area, period_dates)
+        source, source_names = pd.factorize(estimates["source"])
+        if priors == "pc" and len(source_names) > 1:
+            terms += self._add_biases(source, area)
+        self.latent.observe(
+            terms, offsets=self._centre, observed=logits, variances=logit_variances(estimates)
+        )
+
+    def rates(self, draws: Draws, period_dates: Floats) -> Floats:
+        """Returns draws of the rate, shaped (areas, periods, draws), for dates as (periods, 2)."""
+        draws_by_value = np.ascontiguousarray(draws.latent.T)
+        year_weights = self._year_weights(period_dates)
+        nation = year_weights @ self._nation_basis @ draws_by_value[self._nation]
+        logits = self._centre + nation[None]
+        if self._graph is not None:
+            courses = year_weights @ self._course.basis @ draws_by_value[self._course.coefficients]
+            logits = logits + draws_by_value[self._levels, None] + courses
         return np.asarray(1 / (1 + np.exp(-logits)))
 
-    def _weights(self, spans: Floats) -> Floats:
-        return np.asarray(years_inside(spans, self.years) / np.diff(spans))
+    def _year_weights(self, period_dates: Floats) -> Floats:
+        """Returns the weight of each year in each period's mean, shaped (periods, years)."""
+        return np.asarray(years_inside(period_dates, self._years) / np.diff(period_dates))
 
-    def _terms(self, area: Places, weights: Floats) -> Terms:
-        terms = list(zip(self.nation, (weights @ self.basis).T, strict=True))
-        if self.graph is None:
-            return terms
-        course = self.course.terms(area, weights @ self.course.basis)
-        return [*terms, (self.level[area], 1.0), *course]
+    def _logit_terms(self, area: Indices, period_dates: Floats) -> list[Term]:
+        """Returns the terms of each estimate's true logit, less the centre."""
+        year_weights = self._year_weights(period_dates)
+        nation_rows = year_weights @ self._nation_basis
+        terms: list[Term] = list(zip(self._nation, nation_rows.T, strict=True))
+        if self._graph is not None:
+            terms.append((self._levels[area], 1.0))
+            terms += self._course.terms(area, year_weights @ self._course.basis)
+        return terms
 
     def _add_nation(self, priors: Priors) -> None:
-        latent, count = self.latent, len(self.years)
-        bases, values = [np.ones((count, 1))], [latent.independent(1, deviation=_VAGUE)]
-        if self.is_timed:
-            scales = Scale.exponential("trend", PC_MEAN), Scale.exponential("years", _SMALL)
-            if priors == "li2019":
-                scales = Scale("trend", "gamma", _LI_MAIN, 0.5), Scale("years", "gamma", _LI, 0.05)
-            bases.append(self.slope[:, None])
-            values.append(latent.independent(1, deviation=_VAGUE))
-            walk = walk_basis(self.years, 2, _NATIONAL)
-            for basis, scale in zip((walk, np.eye(count)), scales, strict=True):
-                bases.append(basis)
-                values.append(latent.independent(basis.shape[1], scale=latent.scale(scale)))
-        self.basis, self.nation = np.hstack(bases), np.concatenate(values)
+        """Adds the nation's trend, as latent values that multiply the columns of a yearly basis."""
+        year_count = len(self._years)
+        intercept = self.latent.new_independent_values(1, sd=_VAGUE_SD)
+        if not self._has_trend:
+            self._nation = intercept
+            self._nation_basis = np.ones((year_count, 1))
+            return
 
-    def _add_areas(self, graph: Graph) -> None:
-        self.level = graph.bym2(self.latent)
-        most = _LOCAL * self.is_timed
-        self.course = Interaction.shrunken(self.latent, graph, self.years, most)
+        slope = self.latent.new_independent_values(1, sd=_VAGUE_SD)
+        curves = walk_basis(self._years, order=2, most_curves=_NATIONAL_CURVES)
+        is_li = priors == "li2019"
+        walk = self._add_effects(curves.shape[1], _LI_TREND_SCALE if is_li else _PC_TREND_SCALE)
+        yearly = self._add_effects(year_count, _LI_YEARS_SCALE if is_li else _PC_YEARS_SCALE)
+        self._nation = np.concatenate([intercept, slope, walk, yearly])
+        self._nation_basis = np.hstack(
+            [np.ones((year_count, 1)), self._line[:, None], curves, np.eye(year_count)]
+        )
 
-    def _add_li(self, graph: Graph) -> None:
-        """A type IV interaction of second order, which leaves each area's slope free."""
-        latent = self.latent
-        own = latent.scale(Scale("areas", "gamma", _LI, 0.05))
-        space = latent.scale(Scale("space", "gamma", _LI_MAIN, 0.4)) if len(graph.pairs) else own
-        self.level = graph.mixed(latent, space, own)
-        basis = walk_basis(self.years, 2, _LOCAL)
-        values = []
-        if self.is_timed:
-            scale = latent.scale(Scale("interaction", "gamma", _LI, 0.05))
-            values = [graph.spatial(latent, scale) for _ in basis.T]
-            values.append(latent.independent(graph.count, deviation=_VAGUE))
-            latent.sum_to_zero(values[-1])
-        basis = np.column_stack([basis, self.slope])[:, : len(values)]
-        self.course = Interaction(np.reshape(values, (-1, graph.count)).T.astype(np.intp), basis)
+    def _add_effects(self, count: int, scale: Scale) -> Indices:
+        """Adds so many independent latent values, with a scale of their own."""
+        return self.latent.new_independent_values(count, scale=self.latent.add_scale(scale))
 
-    def _add_sources(self, source: Places, area: Places) -> Terms:
-        """A survey's bias everywhere, and in each area, whose clusters give all periods."""
-        terms = []
-        cells = {"bias": source, "local bias": pd.factorize(source * (area.max() + 1) + area)[0]}
-        for name, cell in list(cells.items())[: 1 + (self.graph is not None)]:
-            scale = self.latent.scale(Scale.exponential(name, _SMALL))
-            terms.append((self.latent.independent(cell.max() + 1, scale=scale)[cell], 1.0))
+    def _add_pc_levels(self, graph: Graph) -> Indices:
+        """Adds the areas' levels as BYM2, with SUMMER's priors."""
+        if graph.has_pairs:
+            spatial_prior, independent_prior = _PC_BYM2_SCALES
+            spatial_scale = self.latent.add_scale(spatial_prior)
+            independent_scale = self.latent.add_scale(independent_prior)
+        else:
+            independent_scale = self.latent.add_scale(_PC_AREAS_SCALE)
+            spatial_scale = independent_scale
+        return graph.add_bym_field(
+            self.latent, spatial_scale=spatial_scale, independent_scale=independent_scale
+        )
+
+    def _add_pc_interaction(self, graph: Graph) -> Interaction:
+        if not self._has_trend:
+            return Interaction.none(graph.area_count, len(self._years))
+        return add_shrunken_interaction(self.latent, graph, self._years, _AREA_CURVES)
+
+    def _add_li_levels(self, graph: Graph) -> Indices:
+        """Adds the areas' levels as BYM, with a gamma prior for each precision."""
+        independent_scale = self.latent.add_scale(_LI_AREAS_SCALE)
+        spatial_scale = independent_scale
+        if graph.has_pairs:
+            spatial_scale = self.latent.add_scale(_LI_SPACE_SCALE)
+        return graph.add_bym_field(
+            self.latent, spatial_scale=spatial_scale, independent_scale=independent_scale
+        )
+
+    def _add_li_interaction(self, graph: Graph) -> Interaction:
+        """Adds a type IV interaction of second order, which leaves each area's slope free.
+
+        In type IV, each curve of the walk has a spatial field of coefficients.
+        """
+        if not self._has_trend:
+            return Interaction.none(graph.area_count, len(self._years))
+        curves = walk_basis(self._years, order=2, most_curves=_AREA_CURVES)
+        scale = self.latent.add_scale(_LI_INTERACTION_SCALE)
+        fields = [graph.add_spatial_field(self.latent, scale) for _ in range(curves.shape[1])]
+        slopes = self.latent.new_independent_values(graph.area_count, sd=_VAGUE_SD)
+        self.latent.constrain_sum_to_zero(slopes)
+        return Interaction(np.array([*fields, slopes]).T, np.column_stack([curves, self._line]))
+
+    def _add_biases(self, source: Indices, area: Indices) -> list[Term]:
+        """Adds each source's bias everywhere and in each area, and returns the estimates' terms.
+
+        A survey has a bias in each area because the same clusters give all its periods there.
+        """
+        biases = self._add_effects(source.max() + 1, _PC_BIAS_SCALE)
+        terms: list[Term] = [(biases[source], 1.0)]
+        if self._graph is not None:
+            source_in_area, distinct = pd.factorize(source * (area.max() + 1) + area)
+            local_biases = self._add_effects(len(distinct), _PC_LOCAL_BIAS_SCALE)
+            terms.append((local_biases[source_in_area], 1.0))
         return terms

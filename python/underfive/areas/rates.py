@@ -1,4 +1,4 @@
-"""Draws of mortality by area and period: whole curves, or the one rate that was smoothed."""
+"""Draws of mortality by area and period: of every age, or of the one rate that was smoothed."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,43 +6,58 @@ from typing import NamedTuple
 import numpy as np
 
 from underfive._plumbing.arrays import Floats
-from underfive._spacetime.pattern import Pattern, Shares
+from underfive._spacetime.pattern import (
+    GroupEffects,
+    Pattern,
+    indicators_from_spans,
+    is_of_whole_spans,
+)
 from underfive.errors import InputError
 from underfive.files.official import RATES
 from underfive.indicators import Indicator
 
+_ALL_AREAS = slice(None)
 
-class Curves(NamedTuple):
-    pattern: Pattern
-    #: As (spans, areas, periods, draws).
+
+class HazardDraws(NamedTuple):
+    """What `fit` gives: hazards in the three spans, from which any indicator follows."""
+
+    #: Shaped (spans, areas, periods, draws).
     hazards: Floats
-    shares: Shares
+    pattern: Pattern
+    group_effects: GroupEffects
     seed: int
 
     @property
-    def names(self) -> Sequence[str]:
+    def default_names(self) -> Sequence[str]:
+        """The indicators to report if none is asked for. The last is the main one."""
         return RATES
 
-    def evaluate(self, wanted: Sequence[Indicator], areas: slice, periods: slice) -> Floats:
-        """As (indicators, areas, periods, draws)."""
-        own = self.hazards[:, areas, periods]
-        return self.pattern.evaluate(
-            own, wanted, lambda: self.shares.draws(own.shape[-1], self.seed)
-        )
+    def indicator_draws(self, indicators: Sequence[Indicator], areas: slice = _ALL_AREAS) -> Floats:
+        """Returns draws shaped (indicators, areas, periods, draws)."""
+        hazards = self.hazards[:, areas]
+        if is_of_whole_spans(indicators):
+            return indicators_from_spans(hazards, indicators)
+        effect_draws = self.group_effects.draws(hazards.shape[-1], self.seed)
+        return self.pattern.indicators_from_curves(hazards, indicators, effect_draws)
 
 
-class OneRate(NamedTuple):
+class SingleRateDraws(NamedTuple):
+    """What `smooth` gives: one probability of dying."""
+
     name: str
-    #: As (areas, periods, draws).
+    #: Shaped (areas, periods, draws).
     q: Floats
 
     @property
-    def names(self) -> Sequence[str]:
+    def default_names(self) -> Sequence[str]:
+        """The one indicator that there is."""
         return [self.name]
 
-    def evaluate(self, wanted: Sequence[Indicator], areas: slice, periods: slice) -> Floats:
-        if any(each != Indicator.parse(self.name) for each in wanted):
+    def indicator_draws(self, indicators: Sequence[Indicator], areas: slice = _ALL_AREAS) -> Floats:
+        """Returns draws shaped (indicators, areas, periods, draws), and refuses any other rate."""
+        if any(indicator != Indicator.parse(self.name) for indicator in indicators):
             raise InputError(
                 f"Only {self.name} was smoothed. Birth histories give every age, with `areas.fit`."
             )
-        return np.array([self.q[areas, periods]] * len(wanted))
+        return np.array([self.q[areas] for _ in indicators])

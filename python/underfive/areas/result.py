@@ -1,24 +1,33 @@
-"""The result of `areas.fit` and `areas.smooth`."""
+"""The result of `areas.fit` and `areas.smooth`: tables and plots, made from the draws."""
 
+import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
-from underfive._plumbing.latent import summarize
-from underfive._plumbing.limits import check_whole
+from underfive._plumbing.notes import Note
 from underfive._plumbing.results import Result
-from underfive.ages import DAYS_PER_MONTH, Age, end_days, label
-from underfive.areas.direct import FromSurveys, FromTable
+from underfive._spacetime.inputs import check_draws
+from underfive._spacetime.summaries import (
+    MOST_ROWS_SHOWN,
+    SDG_TARGETS,
+    Columns,
+    curve_columns,
+    indicator_title,
+    summarize,
+)
+from underfive.ages import Age, end_days
+from underfive.areas.direct import DirectFromSurveys, DirectFromTable
 from underfive.areas.geography import Geography
-from underfive.areas.rates import Curves, OneRate
+from underfive.areas.rates import HazardDraws, SingleRateDraws
 from underfive.errors import InputError
 from underfive.identities import cumulative_indicators
 from underfive.indicators import Indicator, under_five_list
-from underfive.targets import NMR_TARGET, U5MR_TARGET
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,31 +35,37 @@ if TYPE_CHECKING:
 Names = Sequence[str] | str | None
 Kind = Literal["map", "uncertainty", "ranked"]
 
-#: Areas times periods times draws, which is about 1.5 GB at its peak.
-MOST_VALUES = 15_000_000
-MOST_PERIODS = 100
-_ALL = slice(None)
-_CHUNK = 300_000
-_FLAGS = {
+#: Of areas times periods times draws. So many take about 1.5 GB at the peak.
+_MOST_VALUES = 15_000_000
+_MOST_PERIODS = 100
+#: To spare memory, the draws of about so many estimates are summarized at a time.
+_ESTIMATES_PER_CHUNK = 300
+_FLAG_MEANINGS = {
     "no_clusters": "No cluster lies in the area, so its estimate comes from the other areas.",
     "no_data": "The area has no data in the period, so its estimate comes from other times and "
     "areas.",
     "no_deaths": "No death was recorded in the area and period, so the estimate leans on others.",
 }
+_SHRINKAGE_NOTE = Note(
+    "shrinkage",
+    "Estimates are drawn towards their neighbours and the nation. Limits hold on average over "
+    "areas, and less often for an area that is truly exceptional.",
+)
 
 
-def check_size(areas: int, periods: int, draws: int) -> None:
-    check_whole("draws", draws, 100, 20_000)
-    if periods > MOST_PERIODS or areas * periods * draws > MOST_VALUES:
+def check_size(area_count: int, period_count: int, draws: int) -> None:
+    """Refuses a fit whose result would be too large to hold."""
+    check_draws(draws)
+    if period_count > _MOST_PERIODS or area_count * period_count * draws > _MOST_VALUES:
         raise InputError(
-            f"There are {areas:,} areas, {periods:,} periods and {draws:,} draws. The limits are "
-            f"{MOST_PERIODS} periods, and {MOST_VALUES:,} for the product of the three. Use longer "
-            "periods or fewer draws."
+            f"There are {area_count:,} areas, {period_count:,} periods and {draws:,} draws. The "
+            f"limits are {_MOST_PERIODS} periods, and {_MOST_VALUES:,} for the product of the "
+            "three. Use longer periods or fewer draws."
         )
 
 
 class Areas(Result):
-    """Mortality by area and period. Estimates are posterior medians, with 95% limits.
+    """Mortality by area and period. Estimates are posterior medians, with 95% credible intervals.
 
     Attributes:
         description: The data, the model and the method, in two lines.
@@ -59,23 +74,37 @@ class Areas(Result):
 
     description: str
     periods: tuple[str, ...]
-    _years: Floats
+    #: The middle of each period.
+    _reference_years: Floats
+    #: Whether the periods are years before the survey.
     _is_relative: bool = False
     _geography: Geography
-    _rates: Curves | OneRate
-    _direct: FromSurveys | FromTable
-    _flags: Any
+    _draws: HazardDraws | SingleRateDraws
+    _direct: DirectFromSurveys | DirectFromTable
+    #: The names of the flags, shaped (areas, periods).
+    _flags: NDArray[np.object_]
+    #: Each area's share of births, if it is known.
     _shares: Floats | None
+    #: The draws of each of the model's standard deviations, by its name.
     _scales: dict[str, Floats]
-    _notes: tuple[str, ...]
+    _notes: tuple[Note, ...]
 
     @property
     def has_map(self) -> bool:
         """Whether boundaries were given, so that maps can be drawn."""
         return self._geography.outlines is not None
 
+    @property
+    def latest(self) -> str:
+        """The latest period that has data."""
+        area_has_data = (self._flags == "") | (self._flags == "no_deaths")
+        period_has_data = area_has_data.any(axis=0)
+        # The last key sorts first, so periods with data come last, in order of time.
+        order = np.lexsort([self._reference_years, period_has_data])
+        return self.periods[int(order[-1])]
+
     def indicators(self, names: Names = None) -> pd.DataFrame:
-        """Estimates and limits, with the direct estimates beside them.
+        """Estimates and credible intervals, with the direct estimates beside them.
 
         Args:
             names: Any indicators under five, such as "enmr" or "q(28d,5y)". The default is NMR
@@ -85,16 +114,17 @@ class Areas(Result):
             The columns area, period, indicator, estimate, lower, upper, direct (the sources
                 pooled, and not adjusted), reference_year, definition and flags.
         """
-        titles, wanted = self._wanted(names)
-        pooled = {Indicator.parse(name): each for name, each in self._direct.pooled.items()}
-        direct = [pooled.get(each, np.full(self._flags.shape, np.nan)) for each in wanted]
+        indicator_names, indicators = self._parse_names(names)
+        pooled = {Indicator.parse(name): q for name, q in self._direct.pooled.items()}
+        no_estimate = np.full(self._flags.shape, np.nan)
+        direct = [pooled.get(indicator, no_estimate) for indicator in indicators]
         return self._tidy(
             {
-                "indicator": titles,
-                **self._summaries(wanted),
+                "indicator": indicator_names,
+                **self._summarize(indicators),
                 "direct": np.stack(direct, axis=-1),
-                "reference_year": self._years[:, None],
-                "definition": [str(each) for each in wanted],
+                "reference_year": self._reference_years[:, None],
+                "definition": [str(indicator) for indicator in indicators],
                 "flags": self._flags[..., None],
             }
         )
@@ -106,23 +136,21 @@ class Areas(Result):
             ages: By default the 22 standard ones.
         """
         days = end_days(ages)
-        found = self._summaries(cumulative_indicators(days))
-        keys = {"age": [label(day) for day in days], "age_months": days / DAYS_PER_MONTH}
-        return self._tidy({**keys, "q": found.pop("estimate"), **found})
+        return self._tidy(curve_columns(days, self._summarize(cumulative_indicators(days))))
 
     def draws(self, names: Names = None) -> pd.DataFrame:
         """A row for each area, period and `draw`, and a column for each indicator.
 
-        A draw is one map at all times and ages, so any function of them has its own limits.
+        A draw is one map at all times and ages, so any function of the draws has its own credible
+        interval.
 
         Args:
             names: As for `indicators`.
         """
-        titles, wanted = self._wanted(names)
-        found = self._rates.evaluate(wanted, _ALL, _ALL)
-        return self._tidy(
-            {"draw": np.arange(found.shape[-1]), **dict(zip(titles, found, strict=True))}
-        )
+        indicator_names, indicators = self._parse_names(names)
+        draws = self._draws.indicator_draws(indicators)
+        draws_by_name = dict(zip(indicator_names, draws, strict=True))
+        return self._tidy({"draw": np.arange(draws.shape[-1]), **draws_by_name})
 
     def ranks(self, indicator: str | None = None) -> pd.DataFrame:
         """Each area's rank within its period, where 1 is the highest mortality.
@@ -131,19 +159,27 @@ class Areas(Result):
             indicator: By default U5MR.
 
         Returns:
-            The median `rank` with its limits, and the probabilities of being the highest and of
-                being in the highest fifth.
+            The median `rank` with its credible interval, and the probabilities of being the highest
+                and of being in the highest fifth.
         """
-        name, q = self._one(indicator)
+        name = indicator or self._main_indicator
+        q = self._draws_of(name)
+        area_count = len(q)
+        highest_first = np.argsort(-q, axis=0)
         ranks = np.empty(q.shape)
-        np.put_along_axis(ranks, np.argsort(-q, axis=0), np.arange(len(q))[:, None, None] + 1, 0)
+        np.put_along_axis(ranks, highest_first, np.arange(1, area_count + 1)[:, None, None], axis=0)
+        # Shaped (areas, periods, one indicator, draws), as the table needs.
         ranks = ranks[:, :, None]
-        found = {part: each.round().astype(int) for part, each in summarize(ranks).items()}
-        chances = {
-            "probability_highest": (ranks == 1).mean(axis=-1),
-            "probability_highest_fifth": (ranks <= -(-len(q) // 5)).mean(axis=-1),
-        }
-        return self._tidy({"indicator": [name], "rank": found.pop("estimate"), **found, **chances})
+
+        summary = summarize(ranks, "rank")
+        return self._tidy(
+            {
+                "indicator": [name],
+                **{column: values.round().astype(int) for column, values in summary.items()},
+                "probability_highest": (ranks == 1).mean(axis=-1),
+                "probability_highest_fifth": (ranks <= math.ceil(area_count / 5)).mean(axis=-1),
+            }
+        )
 
     def exceedance(self, target: float | None = None, indicator: str | None = None) -> pd.DataFrame:
         """The probability that each area's rate is above a target.
@@ -152,52 +188,52 @@ class Areas(Result):
             target: A probability. For NMR and U5MR the default is the SDG's 0.012 or 0.025.
             indicator: By default U5MR.
         """
-        name, q = self._one(indicator)
-        target = {"nmr": NMR_TARGET, "u5mr": U5MR_TARGET}.get(name) if target is None else target
+        name = indicator or self._main_indicator
+        q = self._draws_of(name)
+        if target is None:
+            target = SDG_TARGETS.get(name)
         if target is None or not 0 < target < 1:
             raise InputError(f"Give the target for {name} as a probability: 0.025 is 25 per 1,000.")
-        chance = (q > target).mean(axis=-1)[..., None]
-        return self._tidy({"indicator": [name], "target": target, "probability": chance})
+        probability = (q > target).mean(axis=-1)[..., None]
+        return self._tidy({"indicator": [name], "target": target, "probability": probability})
 
     def national(self, names: Names = None) -> pd.DataFrame:
-        """The mean of the areas, weighted by their shares of births, with limits.
+        """The mean of the areas, weighted by their shares of births, with its credible interval.
 
         Args:
             names: As for `indicators`.
         """
         if self._shares is None:
             raise InputError("A national figure needs each area's share: give `shares` (--shares).")
-        titles, wanted = self._wanted(names)
-        found = np.einsum("iapd,a->pid", self._rates.evaluate(wanted, _ALL, _ALL), self._shares)
-        columns = {"indicator": titles, **summarize(found)}
-        return groups.period_table(pd.DataFrame(index=[0]), list(self.periods), columns)
+        indicator_names, indicators = self._parse_names(names)
+        # From (indicators, areas, periods, draws) to (periods, indicators, draws).
+        draws = np.einsum("iapd,a->pid", self._draws.indicator_draws(indicators), self._shares)
+        columns = {"indicator": indicator_names, **summarize(draws)}
+        no_keys = pd.DataFrame(index=[0])
+        return groups.period_table(no_keys, list(self.periods), columns)
 
     def direct(self) -> pd.DataFrame:
-        """Each source's own estimates, with design-based limits."""
+        """Each source's own estimates, with design-based confidence intervals."""
+        rows = self._direct.by_source().sort_values("area_index", kind="stable", ignore_index=True)
+        areas = self._area_keys().take(rows["area_index"].to_numpy()).reset_index(drop=True)
         columns = ["source", "period", "indicator", "estimate", "std_error", "lower", "upper"]
-        table = self._direct.table().sort_values("place", kind="stable").reset_index(drop=True)
-        return (
-            self._keys().take(table["place"].to_numpy()).reset_index(drop=True).join(table[columns])
-        )
+        return areas.join(rows[columns])
 
     def neighbours(self) -> pd.DataFrame:
         """The pairs that were used, as the columns area and neighbour."""
-        names = np.array(self._geography.names, dtype=object)[self._geography.pairs]
-        return pd.DataFrame(names, columns=["area", "neighbour"]).infer_objects()
+        names = np.array(self._geography.names, dtype=object)
+        pairs = pd.DataFrame(names[self._geography.pairs], columns=["area", "neighbour"])
+        return pairs.infer_objects()
 
     def variation(self) -> pd.DataFrame:
-        """The standard deviation of each part of the model, in logs, with its limits."""
-        found = summarize(np.array(list(self._scales.values())))
-        return pd.DataFrame({"part": list(self._scales), **found})
+        """The standard deviation of each part of the model, in logs, with its credible interval."""
+        summary = summarize(np.array(list(self._scales.values())))
+        return pd.DataFrame({"part": list(self._scales), **summary})
 
-    def notes(self) -> list[str]:
-        """What was assumed, what the flags mean, and what the limits do not include."""
-        shrunk = (
-            "Estimates are drawn towards their neighbours and the nation. Limits hold on average "
-            "over areas, and less often for an area that is truly exceptional."
-        )
-        flags = groups.flag_notes(pd.DataFrame({"flags": self._flags.ravel()}), _FLAGS)
-        return [*self._notes, *flags, shrunk]
+    def notes(self) -> list[Note]:
+        """What was assumed, what the flags mean, and what the credible intervals do not include."""
+        flags = pd.DataFrame({"flags": self._flags.ravel()})
+        return [*self._notes, *groups.flag_notes(flags, _FLAG_MEANINGS), _SHRINKAGE_NOTE]
 
     def plot(
         self,
@@ -217,54 +253,74 @@ class Areas(Result):
         """
         from underfive import plots
 
-        chosen = plots.check_kind(kind or ("map" if self.has_map else "ranked"), *get_args(Kind))
-        if (period := self.latest if period is None else period) not in self.periods:
+        default_kind = "map" if self.has_map else "ranked"
+        chosen_kind = plots.check_kind(kind or default_kind, *get_args(Kind))
+        if period is None:
+            period = self.latest
+        if period not in self.periods:
             raise InputError(
                 f"The period must be one of {', '.join(self.periods)}, not {period!r}."
             )
-        name = self._rates.names[-1] if indicator is None else indicator
-        table = self.indicators(name).query("period == @period").assign(name=self._geography.labels)
-        when = period + " years before the survey" * self._is_relative
-        title = f"{name.upper() if name.isalnum() else name}, {when}"
-        if chosen == "ranked":
+        if indicator is None:
+            indicator = self._main_indicator
+
+        table = self._rows_of_period(indicator, period).assign(name=self._geography.labels)
+        title = f"{indicator_title(indicator)}, {period}"
+        if self._is_relative:
+            title += " years before the survey"
+        if chosen_kind == "ranked":
             return plots.ranked_areas(ax, title, table)
         if self._geography.outlines is None:
             raise InputError("A map needs boundaries: give them as `neighbours` (--map).")
-        return plots.area_map(ax, title, table, self._geography.outlines, chosen == "uncertainty")
+        shows_uncertainty = chosen_kind == "uncertainty"
+        return plots.area_map(ax, title, table, self._geography.outlines, shows_uncertainty)
 
     @property
-    def latest(self) -> str:
-        """The latest period that has data."""
-        has_data = np.isin(self._flags, ["", "no_deaths"]).any(axis=0)
-        return self.periods[int(np.lexsort([self._years, has_data])[-1])]
+    def _main_indicator(self) -> str:
+        """U5MR, or the one rate that was smoothed."""
+        return self._draws.default_names[-1]
 
-    def _wanted(self, names: Names) -> tuple[list[str], list[Indicator]]:
-        return under_five_list(self._rates.names if names is None else names)
+    def _parse_names(self, names: Names) -> tuple[list[str], list[Indicator]]:
+        """Returns the names as a list, by default this result's own, and what each means."""
+        return under_five_list(self._draws.default_names if names is None else names)
 
-    def _one(self, indicator: str | None) -> tuple[str, Floats]:
-        (name,), wanted = under_five_list([indicator or self._rates.names[-1]])
-        return name, self._rates.evaluate(wanted, _ALL, _ALL)[0]
+    def _draws_of(self, name: str) -> Floats:
+        """Returns the draws of one indicator, shaped (areas, periods, draws)."""
+        _, indicators = under_five_list([name])
+        return np.asarray(self._draws.indicator_draws(indicators)[0])
 
-    def _summaries(self, wanted: Sequence[Indicator]) -> dict[str, Floats]:
-        """As (areas, periods, indicators), a few areas at a time to spare memory."""
-        step = max(_CHUNK // (1000 * len(self.periods) * len(wanted)), 1)
-        chunks = (slice(first, first + step) for first in range(0, len(self._flags), step))
-        parts = [summarize(self._rates.evaluate(wanted, chunk, _ALL)) for chunk in chunks]
-        joined = {name: np.concatenate([each[name] for each in parts], 1) for name in parts[0]}
-        return {name: np.moveaxis(values, 0, -1) for name, values in joined.items()}
+    def _summarize(self, indicators: Sequence[Indicator]) -> dict[str, Floats]:
+        """Returns estimate, lower and upper, each shaped (areas, periods, indicators)."""
+        estimates_per_area = len(self.periods) * len(indicators)
+        areas_per_chunk = max(_ESTIMATES_PER_CHUNK // estimates_per_area, 1)
+        chunks = []
+        for first_area in range(0, self._geography.area_count, areas_per_chunk):
+            areas = slice(first_area, first_area + areas_per_chunk)
+            chunks.append(summarize(self._draws.indicator_draws(indicators, areas)))
 
-    def _keys(self) -> pd.DataFrame:
+        summary = {}
+        for column in chunks[0]:
+            indicators_first = np.concatenate([chunk[column] for chunk in chunks], axis=1)
+            summary[column] = np.moveaxis(indicators_first, 0, -1)
+        return summary
+
+    def _rows_of_period(self, indicator: str, period: str) -> pd.DataFrame:
+        table = self.indicators(indicator)
+        return table[table["period"] == period]
+
+    def _area_keys(self) -> pd.DataFrame:
         return pd.DataFrame({"area": self._geography.names})
 
-    def _tidy(self, columns: dict[str, Any]) -> pd.DataFrame:
-        table = groups.period_table(self._keys(), list(self.periods), columns)
-        if (labels := self._geography.labels) != self._geography.names:
-            table["area_label"] = np.repeat(
-                np.array(labels, dtype=object), len(table) // len(labels)
-            )
+    def _tidy(self, columns: Columns) -> pd.DataFrame:
+        """Returns a frame from columns that broadcast to (areas, periods, rows for each)."""
+        table = groups.period_table(self._area_keys(), list(self.periods), columns)
+        labels = self._geography.labels
+        if labels != self._geography.names:
+            rows_per_area = len(table) // len(labels)
+            table["area_label"] = np.repeat(np.array(labels, dtype=object), rows_per_area)
         return table
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
-        table = self.indicators(self._rates.names[-1]).query("period == @self.latest")
-        shown = table.drop(columns=["reference_year", "definition"]).head(60)
+        table = self._rows_of_period(self._main_indicator, self.latest)
+        shown = table.drop(columns=["reference_year", "definition"]).head(MOST_ROWS_SHOWN)
         return [*self.description.splitlines(), *self.notes()], shown

@@ -1,51 +1,60 @@
-"""`smooth`: from a table of direct estimates to smoothed ones."""
+"""`smooth`: from a table of direct estimates to smoothed ones.
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+`estimates` prepares the table, `logits` states the model, and `result` makes the tables.
+"""
+
+from collections.abc import Iterable
+from typing import get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.limits import check_seed
+from underfive._plumbing.notes import Note, without_repeats
 from underfive._plumbing.runtime import Progress
-from underfive.areas import benchmarking
-from underfive.areas.direct import FromTable
+from underfive._spacetime.inputs import EstimatesLike, round_up_to_even
+from underfive.areas.arguments import NeighboursLike, Renaming, SharesLike
+from underfive.areas.benchmarking import read_area_shares, read_national_rates
+from underfive.areas.direct import direct_from_table
+from underfive.areas.estimates import (
+    areas_in_table,
+    choose_output_periods,
+    read_area_estimates,
+    with_area_indices,
+)
 from underfive.areas.fields import Graph
-from underfive.areas.geography import Geography, arrange
-from underfive.areas.identity import Named
-from underfive.areas.logits import LogitModel, Priors
-from underfive.areas.names import key
-from underfive.areas.rates import OneRate
+from underfive.areas.geography import Geography, build_geography
+from underfive.areas.logits import LogitModel, Priors, logit_variances
+from underfive.areas.rates import SingleRateDraws
 from underfive.areas.result import Areas, check_size
-from underfive.design import logit_limits
+from underfive.areas.shapes import NO_AREA
 from underfive.errors import InputError
 from underfive.files.adjustments import hiv_ratios, read_area_hiv
-from underfive.files.columns import as_text, find_column
-from underfive.files.estimates import read_estimates
 from underfive.files.official import RATES
-from underfive.files.selecting import area_rows, of_one_country, of_one_sex
-from underfive.periods import Periods, date_of, span_label
+from underfive.typing import MapLike, TableLike
 
-_MOST_YEARS = 150
 #: With a larger variance of the logit, an estimate rests on about ten deaths or fewer.
-_THIN = 0.1
+_VARIANCE_OF_FEW_DEATHS = 0.1
+#: The number of draws behind the smoothed national estimates that are compared with a benchmark.
+_NATIONAL_DRAWS = 4000
 
 
 def smooth(
-    estimates: Any,
-    neighbours: Any = None,
+    estimates: EstimatesLike,
+    neighbours: NeighboursLike | None = None,
     *,
     indicator: str | None = None,
     area: str | None = None,
     periods: Iterable[int] | None = None,
-    boundaries: Any = None,
+    boundaries: MapLike | None = None,
     field: str | None = None,
-    rename: Mapping[Any, Any] | None = None,
-    benchmark: Any = None,
-    shares: Any = None,
-    hiv: Any = None,
+    rename: Renaming | None = None,
+    benchmark: TableLike | None = None,
+    shares: SharesLike | None = None,
+    hiv: TableLike | None = None,
     country: str | None = None,
     priors: Priors = "pc",
     draws: int = 1000,
@@ -59,7 +68,7 @@ def smooth(
     Args:
         estimates: A file, a frame of probabilities, or a result of `direct.rates`: a rate and its
             error by area and period, and perhaps by `source`. The error can be a standard error,
-            limits, or `logit` and its `variance`.
+            the bounds of a confidence interval, or `logit` and its `variance`.
         neighbours: A map, pairs or None, as for `fit`.
         indicator: "nmr", "imr" or "u5mr". The default is the last of these that the table has.
         area: The column of areas, if it is not area, region or district.
@@ -75,12 +84,12 @@ def smooth(
         country: Picks the rows of one country.
         priors: "pc" shrinks every area's slope, and allows for surveys' biases. "li2019" is the
             model of Li et al. (2019), which does neither.
-        draws: The number of draws behind the limits.
+        draws: The number of draws behind the credible intervals.
         seed: The same seed gives the same draws.
         progress: Called with the steps done and their total.
 
     Returns:
-        Estimates and limits of that one indicator.
+        Estimates and 95% credible intervals of that one indicator.
 
     Examples:
         >>> import underfive as u5
@@ -90,138 +99,141 @@ def smooth(
         18
     """
     check_seed(seed)
-    if priors not in ("pc", "li2019"):
+    if priors not in get_args(Priors):
         raise InputError(f"priors must be 'pc' or 'li2019', not {priors!r}.")
-    table = read_estimates(estimates)
-    notes = list(table.attrs["notes"])
-    table, country = of_one_country(table, country, "The estimates")
-    table = area_rows(of_one_sex(table, "total"), area)
-    given = [name for name in RATES if table[name].notna().any()]
-    if (name := indicator or (given or RATES)[-1]) not in given:
-        raise InputError(f"The estimates have no {name} with an error above zero.")
-    notes = [n for n in notes if not any(f"of {r} are" in n for r in RATES if r != name)]
-    if zeros := (table[name] == 0).sum():
-        notes.append(
-            f"{zeros:,} of the values of {name} are zero, have no logit, and are left out."
-        )
-    table = table.assign(q=table[name].where(table[name] > 0), error=table[f"{name}_std_error"])
-    local = table[table["area_name"] != ""]
-    named = local[["area_code", "area_name", "source"]].drop_duplicates().to_numpy()
-    geography = arrange(
-        [Named(*pair) for pair in named], neighbours, field, rename, boundaries, country
-    )
-    table["place"] = list(map(geography.place, table["area_code"], table["area_name"]))
 
-    own_spans = np.unique(table[["start", "nominal_end"]].to_numpy(), axis=0)
-    table["label"] = _labels(table)
-    labels = table.drop_duplicates("label").sort_values(["start", "nominal_end"])["label"].tolist()
-    spans = own_spans
-    if periods is not None:
-        windows = Periods.of(None, periods)
-        labels, spans = windows.labels, date_of(np.array(windows.spans))
-    if len(own_spans) == 1 and not np.array_equal(spans, own_spans):
-        raise InputError(
-            "The estimates are of one period, so they give no other. Omit the periods."
-        )
-    years = np.arange(
-        min(spans.min(), own_spans.min()) // 1, np.ceil(max(spans.max(), own_spans.max()))
+    # Read the estimates, and find their areas and periods.
+    table, indicator, country, table_notes = read_area_estimates(
+        estimates, indicator, area, country
     )
-    if len(years) > _MOST_YEARS:
-        raise InputError(f"The periods span {len(years)} years, and the limit is {_MOST_YEARS}.")
-    check_size(len(geography.names), len(spans), draws)
-    table = table.dropna(subset="q")
-    direct = _direct(table, name, len(geography.names), labels)
+    geography = build_geography(
+        areas_in_table(table),
+        neighbours=neighbours,
+        boundaries=boundaries,
+        field=field,
+        rename=rename,
+        country=country,
+    )
+    period_labels, period_dates, years = choose_output_periods(table, periods)
+    check_size(geography.area_count, len(period_dates), draws)
+    table = with_area_indices(table, geography).dropna(subset="q")
+    direct = direct_from_table(table, indicator, geography.area_count, period_labels)
+
+    # Adjust them.
     if hiv is not None:
-        table = _divided(table, _hiv(hiv, table, geography))
+        table = _divide_rates(table, _hiv_ratios_of_rows(hiv, table, geography))
     if benchmark is not None:
-        table = _divided(table, _excess(table, benchmark, country, name, years, priors, seed))
-    if (table := table[table["place"] >= 0]).empty:
-        raise InputError(f"No area has an estimate of {name} with an error above zero.")
+        ratios = _benchmark_ratios(table, benchmark, country, indicator, years, priors, seed)
+        table = _divide_rates(table, ratios)
+    table = table[table["area_index"] != NO_AREA]
+    if table.empty:
+        raise InputError(f"No area has an estimate of {indicator} with an error above zero.")
 
-    stated = LogitModel(table, Graph(len(geography.names), geography.pairs), years, priors)
-    sampled = stated.latent.sample(draws + draws % 2, seed, progress)
-    if ((table["error"] / table["q"] / (1 - table["q"])) ** 2).median() > _THIN:
-        notes.append(
-            "Most estimates rest on few deaths. Smoothed logits are then too high, and their "
-            "limits cover too seldom: prefer `areas.fit` on the birth histories."
-        )
-    seen = np.zeros((len(geography.names), len(spans)), dtype=bool)
-    overlap = (table[["start"]].to_numpy() < spans[:, 1]) & (
-        table[["end"]].to_numpy() > spans[:, 0]
+    # Fit the model.
+    logit_model = LogitModel(table, Graph(geography.area_count, geography.pairs), years, priors)
+    posterior = logit_model.latent.sample(round_up_to_even(draws), seed, progress)
+
+    notes = [*table_notes, *_few_deaths_notes(table), *geography.notes, *posterior.notes()]
+    data_line = _describe_data(
+        geography, len(table), has_hiv=hiv is not None, has_benchmark=benchmark is not None
     )
-    np.logical_or.at(seen, table["place"].to_numpy(), overlap)
-    adjusted = ", corrected for HIV" * (hiv is not None) + ", benchmarked" * (benchmark is not None)
+    method_line = (
+        f"Smoothed logits with the priors {priors}; 95% limits from {len(posterior.latent):,} draws"
+    )
     return Areas(
-        description=(
-            f"{len(geography.names):,} areas with {len(geography.pairs):,} pairs of neighbours, "
-            f"from {len(table):,} direct estimates{adjusted}\n"
-            f"Smoothed logits with the priors {priors}; "
-            f"95% limits from {len(sampled.latent):,} draws"
-        ),
-        periods=tuple(labels),
-        _years=spans.mean(axis=1),
+        description=f"{data_line}\n{method_line}",
+        periods=tuple(period_labels),
+        _reference_years=period_dates.mean(axis=1),
         _geography=geography,
-        _rates=OneRate(name, stated.rates(sampled, spans)),
+        _draws=SingleRateDraws(indicator, logit_model.rates(posterior, period_dates)),
         _direct=direct,
-        _flags=groups.flag_names({"no_data": ~seen}),
-        _shares=None if shares is None else benchmarking.area_shares(shares, geography),
-        _scales=sampled.scales,
-        _notes=tuple(dict.fromkeys([*notes, *geography.notes, *sampled.notes()])),
+        _flags=_flags(table, geography.area_count, period_dates),
+        _shares=None if shares is None else read_area_shares(shares, geography),
+        _scales=posterior.scales,
+        _notes=tuple(without_repeats(notes)),
     )
 
 
-def _labels(table: pd.DataFrame) -> Any:
-    """The table's own names of periods, if each names just one."""
-    spans = table[["start", "nominal_end"]]
-    if column := find_column(table, "period", "years"):
-        named = spans.assign(label=as_text(table[column]))
-        if len(named.drop_duplicates()) == len(spans.drop_duplicates()) == named["label"].nunique():
-            return named["label"]
-    return [span_label(*span) for span in spans.to_numpy()]
-
-
-def _direct(table: pd.DataFrame, name: str, areas: int, periods: list[str]) -> FromTable:
-    lower, upper = logit_limits(table["q"].to_numpy(), table["error"].to_numpy())
-    rows = table[["place", "source"]].assign(
-        period=table["label"], indicator=name, lower=lower, upper=upper
-    )
-    rows = rows.assign(estimate=table["q"], std_error=table["error"]).query("place >= 0")
-    means = rows.groupby(["place", "period"])["estimate"].mean()
-    pooled = means.reindex(pd.MultiIndex.from_product([range(areas), periods])).to_numpy()
-    return FromTable({name: pooled.reshape(areas, -1)}, rows)
-
-
-def _divided(table: pd.DataFrame, ratios: Floats) -> pd.DataFrame:
-    if (table["q"] / ratios >= 1).any():
+def _divide_rates(table: pd.DataFrame, ratios: Floats) -> pd.DataFrame:
+    """Returns the table with each row's estimate and standard error divided by its ratio."""
+    q = table["q"] / ratios
+    if (q >= 1).any():
         raise InputError("The adjustment takes a rate to 1 or more. Check the scale of the rates.")
-    return table.assign(q=table["q"] / ratios, error=table["error"] / ratios)
+    return table.assign(q=q, std_error=table["std_error"] / ratios)
 
 
-def _hiv(hiv: Any, table: pd.DataFrame, geography: Geography) -> Floats:
-    ratios = read_area_hiv(hiv, set(table["source"]), lambda name: geography.places.get(key(name)))
-    found, middles = np.empty(len(table)), table[["start", "end"]].to_numpy().mean(axis=1)
-    for (source, place), rows in table.groupby(["source", "place"]).indices.items():  # type: ignore[misc]
-        found[rows] = hiv_ratios(ratios, source, middles[rows], str(place))  # type: ignore[has-type]
-    return found
+def _hiv_ratios_of_rows(hiv: TableLike, table: pd.DataFrame, geography: Geography) -> Floats:
+    """Returns reported over true mortality, in the middle of each row's period."""
+    hiv_table = read_area_hiv(hiv, set(table["source"]), geography.index_of_name)
+    middles = table[["start", "end"]].to_numpy().mean(axis=1)
+    sources = table["source"].to_numpy()
+    area_indices = table["area_index"].to_numpy()
+    ratios = np.empty(len(table))
+    for positions in table.groupby(["source", "area_index"]).indices.values():
+        rows = np.asarray(positions)
+        area = str(area_indices[rows[0]])
+        ratios[rows] = hiv_ratios(hiv_table, sources[rows[0]], middles[rows], area)
+    return ratios
 
 
-def _excess(
+def _benchmark_ratios(
     table: pd.DataFrame,
-    benchmark: Any,
+    benchmark: TableLike,
     country: str | None,
-    name: str,
+    indicator: str,
     years: Floats,
     priors: Priors,
     seed: int,
 ) -> Floats:
-    """For each row's period, the smoothed national estimate over the official figure."""
-    if (nation := table[table["place"] < 0]).empty:
+    """Returns, for each row's period, the smoothed national estimate over the official figure."""
+    national_rows = table[table["area_index"] == NO_AREA]
+    if national_rows.empty:
         raise InputError("To benchmark, the estimates need national rows, for the area All.")
-    spans, row = np.unique(table[["start", "nominal_end"]].to_numpy(), axis=0, return_inverse=True)
-    labels = table.groupby(row.ravel())["label"].first().tolist()
-    official = benchmarking.national_rates(benchmark, country, labels, spans)[RATES.index(name)]
-    for place in np.flatnonzero(np.isnan(official)):
-        raise InputError(f"The national figures have no {name} for {labels[place]}.")
-    stated = LogitModel(nation.assign(place=0), None, years, priors)
-    fitted = np.median(stated.rates(stated.latent.sample(4000, seed), spans)[0], axis=-1)
-    return np.asarray((fitted / official)[row.ravel()])
+
+    row_dates = table[["start", "nominal_end"]].to_numpy()
+    period_dates, period_of_row = np.unique(row_dates, axis=0, return_inverse=True)
+    period_of_row = period_of_row.ravel()
+    period_labels = table.groupby(period_of_row)["period_label"].first().tolist()
+    national_rates = read_national_rates(benchmark, country, period_labels, period_dates)
+    official = national_rates[RATES.index(indicator)]
+    uncovered = np.flatnonzero(np.isnan(official))
+    if len(uncovered):
+        label = period_labels[uncovered[0]]
+        raise InputError(f"The national figures have no {indicator} for {label}.")
+
+    national_model = LogitModel(national_rows, None, years, priors)
+    posterior = national_model.latent.sample(_NATIONAL_DRAWS, seed)
+    (national_draws,) = national_model.rates(posterior, period_dates)
+    smoothed = np.median(national_draws, axis=-1)
+    return np.asarray((smoothed / official)[period_of_row])
+
+
+def _flags(table: pd.DataFrame, area_count: int, period_dates: Floats) -> NDArray[np.object_]:
+    """Returns "no_data" for each area and period that none of the area's estimates overlaps."""
+    period_starts, period_ends = period_dates.T
+    starts_before_end = table[["start"]].to_numpy() < period_ends
+    ends_after_start = table[["end"]].to_numpy() > period_starts
+    has_data = np.zeros((area_count, len(period_dates)), dtype=bool)
+    np.logical_or.at(has_data, table["area_index"].to_numpy(), starts_before_end & ends_after_start)
+    return groups.flag_names({"no_data": ~has_data})
+
+
+def _few_deaths_notes(table: pd.DataFrame) -> list[Note]:
+    if np.median(logit_variances(table)) <= _VARIANCE_OF_FEW_DEATHS:
+        return []
+    text = (
+        "Most estimates rest on few deaths. Smoothed logits are then too high, and their "
+        "limits cover too seldom: prefer `areas.fit` on the birth histories."
+    )
+    return [Note("logits_too_high", text)]
+
+
+def _describe_data(
+    geography: Geography, estimate_count: int, *, has_hiv: bool, has_benchmark: bool
+) -> str:
+    line = f"{geography.describe()}, from {estimate_count:,} direct estimates"
+    if has_hiv:
+        line += ", corrected for HIV"
+    if has_benchmark:
+        line += ", benchmarked"
+    return line

@@ -1,133 +1,99 @@
-"""What the sources themselves say, and where the trend deserves doubt."""
+"""What each source itself says, as points to set beside the trend."""
 
 import numpy as np
 import pandas as pd
 
-from underfive._plumbing.arrays import Floats
-from underfive._plumbing.latent import summarize
-from underfive._spacetime.pattern import SPAN_OF_GROUP
+from underfive._plumbing.arrays import Floats, Indices
+from underfive._spacetime.spans import GROUP_IN_SPAN, q_from_hazard
 from underfive.design import logit_limits
 from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
-from underfive.indicators import under_five_list
 from underfive.trends.model import TrendModel
-from underfive.trends.paths import Paths
-from underfive.trends.sources import Survey
+from underfive.trends.sources import OfficialSeries, SurveyCounts
 
-_FEW_DEATHS = 100
-_LARGE_BIAS = 1.25
-#: A source's point is far from the trend if this ratio parts their limits.
-_FAR = 1.15
-#: A survey's points are of two years, or of five if they would have fewer deaths than this.
+#: A survey's points are of two years, or of five if two would have fewer deaths than this.
 _DEATHS_PER_POINT = 150
 
 
 def source_points(model: TrendModel) -> pd.DataFrame:
-    """The columns source, start, end, indicator, estimate, lower and upper."""
+    """Returns each source's rates, corrected for HIV, with 95% confidence intervals.
+
+    The columns are source, start, end, indicator, estimate, lower and upper.
+    """
     sources = model.sources
-    parts = [_survey_points(model, each) for each in sources.surveys]
+    tables = [_survey_points(survey, model) for survey in sources.surveys]
     if sources.estimates is not None:
-        for name, rows in sources.estimates.groupby("source", sort=False):
-            start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
-            ratio = hiv_ratios(sources.hiv, str(name), (start + end) / 2)[:, None]
-            q = 1 - (1 - rows[list(RATES)].to_numpy()) ** (1 / ratio)
-            parts.append(_points(str(name), start, end, q, rows[list(ERRORS)].to_numpy() / ratio))
-    if (official := sources.official) is not None:
-        q = -np.expm1(-official.cumulative.T)
-        parts.append(_points("official", official.years, official.years + 1, q, q * np.nan))
-    return pd.concat(parts, ignore_index=True).dropna(subset="estimate")
-
-
-def _points(name: str, start: Floats, end: Floats, q: Floats, errors: Floats) -> pd.DataFrame:
-    lower, upper = logit_limits(q.ravel(), errors.ravel())
-    when = {"start": start.repeat(3), "end": end.repeat(3), "indicator": RATES * len(start)}
-    return pd.DataFrame(
-        {"source": name, **when, "estimate": q.ravel(), "lower": lower, "upper": upper}
-    )
-
-
-def _survey_points(model: TrendModel, survey: Survey) -> pd.DataFrame:
-    count = len(survey.years)
-    width = 2 if 2 * survey.deaths.sum() / count >= _DEATHS_PER_POINT else 5
-    # The year of the interviews is short, so it joins those before it.
-    starts = np.append(0, np.arange(count - 1 - width, width // 2, -width)[::-1])
-    ratios = hiv_ratios(model.sources.hiv, survey.name, survey.years + 0.5)[:, None]
-    deaths = np.add.reduceat(survey.deaths @ np.eye(3)[SPAN_OF_GROUP], starts)
-    children = np.add.reduceat(survey.exposure @ model.children * ratios, starts)
-    children[children <= 0] = np.nan
-    hazard = (deaths / children).cumsum(axis=1)
-    variance = (deaths / children**2).cumsum(axis=1) + (hazard * survey.shared_error) ** 2
-    end = np.append(survey.years[starts[1:]], survey.years[-1] + 0.5)
-    errors = np.sqrt(variance) * np.exp(-hazard)
-    return _points(survey.name, survey.years[starts], end, -np.expm1(-hazard), errors)
-
-
-def _misfits(paths: Paths) -> list[str]:
-    """A smooth trend cannot follow a shock in a table, however precise the table is."""
-    sources = paths.model.sources
-    if sources.estimates is None or sources.official is not None:
-        return []
-    points = source_points(paths.model)
-    years = np.clip((points["start"] + points["end"]).to_numpy() // 2, *paths.years[[0, -1]])
-    dates, place = np.unique(years, return_inverse=True)
-    trend = summarize(paths.evaluate(dates, under_five_list(RATES)[1]))
-    cell = place, pd.Index(RATES).get_indexer(pd.Index(points["indicator"]))
-    apart = np.fmax(points["lower"] / trend["upper"][cell], trend["lower"][cell] / points["upper"])
-    far = points.assign(year=years, apart=apart).query("apart > @_FAR").nlargest(3, "apart")
-    return [
-        f"The trend is far from the {row['indicator']} of {row['source']} around "
-        f"{row['year']:.0f}. Check that value; if it is a disaster, give it as `crises` (--crises)."
-        for row in far.to_dict("records")
-    ]
-
-
-def doubts(paths: Paths) -> list[str]:
-    model, sources = paths.model, paths.model.sources
-    notes = paths.draws.notes() if sources.names else []
-    if sources.pattern.model.name == "A":
-        notes.append(
-            "Ages that the sources do not give, and the future age pattern, follow model A of "
-            "high-income countries. For Africa and south Asia, name the country."
-        )
+        for source_name, rows in sources.estimates.groupby("source", sort=False):
+            tables.append(_estimate_points(str(source_name), rows, sources.hiv))
     if sources.official is not None:
-        notes.append(
-            "The official series is matched exactly, so in its years the limits leave out its own "
-            "uncertainty. Forecasts' limits are for what that series will come to say."
-        )
-    elif len(sources.names) == 1:
-        notes.append(
-            "With one source its bias cannot be seen, so the limits leave out errors such as "
-            "omitted deaths."
-        )
-    deaths = sum(each.deaths.sum() for each in sources.surveys)
-    if sources.official is None and sources.estimates is None and deaths < _FEW_DEATHS:
-        notes.append(
-            f"The surveys are worth fewer than {_FEW_DEATHS} deaths, so the trend is mostly the "
-            "world's pace and not this population's own."
-        )
-    for name, places in model.biases.items():
-        ratio = np.exp(np.median(paths.draws.latent[:, places[0]]))
-        if not 1 / _LARGE_BIAS < ratio < _LARGE_BIAS:
-            notes.append(
-                f"Mortality in {name} is {ratio:.2f} times the trend's. Check that the sources are "
-                "of one population and scale."
-                + " If one is complete, name it as `reference`."
-                * (sources.official is None)
-            )
-    if len(model.shocks):
-        notes.append(
-            f"The official series leaps in {', '.join(f'{year:.0f}' for year in model.shocks)}. "
-            "That is matched, but taken for a crisis, which the forecast does not carry on."
-        )
-    notes += _misfits(paths)
-    if sources.hiv is not None:
-        first, last = sources.hiv["start"].min(), sources.hiv["end"].max()
-        if paths.years[0] < first or paths.years[-1] >= last:
-            notes.append(
-                f"The HIV ratios cover {first:.0f} to {last - 1:.0f}; other years take the nearest."
-            )
-    crises = set() if sources.crises is None else set(sources.crises.index)
-    if outside := sorted(crises - set(paths.years.astype(int))):
-        notes.append(f"Crises outside the data's years are not added: {str(outside)[1:-1]}.")
-    return notes
+        tables.append(_official_points(sources.official))
+    return pd.concat(tables, ignore_index=True).dropna(subset="estimate")
+
+
+def _survey_points(survey: SurveyCounts, model: TrendModel) -> pd.DataFrame:
+    """Returns a survey's rates in periods of a few years, by deaths over children at risk."""
+    first_rows = _first_rows_of_periods(survey)
+    hiv_ratio = hiv_ratios(model.sources.hiv, survey.name, survey.years + 0.5)
+    yearly_at_risk = survey.exposure @ model.exposure_weights * hiv_ratio[:, None]
+    deaths = np.add.reduceat(survey.deaths @ GROUP_IN_SPAN, first_rows)
+    at_risk = np.add.reduceat(yearly_at_risk, first_rows)
+    at_risk[at_risk <= 0] = np.nan
+
+    cumulative = (deaths / at_risk).cumsum(axis=1)
+    poisson_variance = (deaths / at_risk**2).cumsum(axis=1)
+    variance = poisson_variance + (cumulative * survey.shared_error) ** 2
+    std_errors = np.sqrt(variance) * np.exp(-cumulative)
+
+    start = survey.years[first_rows]
+    # The interviews are taken to be in the middle of the last year.
+    end = np.append(start[1:], survey.years[-1] + 0.5)
+    return _points_table(survey.name, start, end, q_from_hazard(cumulative), std_errors)
+
+
+def _first_rows_of_periods(survey: SurveyCounts) -> Indices:
+    """Returns where each period starts among the survey's years, counting back from the last."""
+    year_count = len(survey.years)
+    deaths_in_two_years = 2 * survey.deaths.sum() / year_count
+    period_years = 2 if deaths_in_two_years >= _DEATHS_PER_POINT else 5
+    # The year of the interviews is short, so it joins the period before it. So do the earliest
+    # years join the period after them, if they are no more than half a period.
+    latest_first = np.arange(year_count - 1 - period_years, period_years // 2, -period_years)
+    return np.append(0, latest_first[::-1])
+
+
+def _estimate_points(
+    source_name: str, rows: pd.DataFrame, hiv: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Returns one source's estimates, with their hazards divided by the HIV ratios."""
+    start = rows["start"].to_numpy()
+    end = rows["end"].to_numpy()
+    hiv_ratio = hiv_ratios(hiv, source_name, (start + end) / 2)[:, None]
+    q = 1 - (1 - rows[list(RATES)].to_numpy()) ** (1 / hiv_ratio)
+    std_errors = rows[list(ERRORS)].to_numpy() / hiv_ratio
+    return _points_table(source_name, start, end, q, std_errors)
+
+
+def _official_points(official: OfficialSeries) -> pd.DataFrame:
+    """Returns the official rates, which have no intervals."""
+    q = q_from_hazard(official.cumulative.T)
+    no_errors = np.full_like(q, np.nan)
+    return _points_table("official", official.years, official.years + 1, q, no_errors)
+
+
+def _points_table(
+    source_name: str, start: Floats, end: Floats, q: Floats, std_errors: Floats
+) -> pd.DataFrame:
+    """Returns a row for each period and rate, from `q` and its errors shaped (periods, rates)."""
+    lower, upper = logit_limits(q.ravel(), std_errors.ravel())
+    return pd.DataFrame(
+        {
+            "source": source_name,
+            "start": start.repeat(len(RATES)),
+            "end": end.repeat(len(RATES)),
+            "indicator": RATES * len(start),
+            "estimate": q.ravel(),
+            "lower": lower,
+            "upper": upper,
+        }
+    )

@@ -1,48 +1,44 @@
-"""`fit`: from a country's sources to its trend."""
+"""`fit`: from a country's sources to its trend.
+
+`populations` reads the sources, `model` states the model, `paths` draws from it for any year, and
+`result` makes the tables.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from underfive._plumbing.limits import check_seed, check_whole
+from underfive._plumbing.notes import without_repeats
 from underfive._plumbing.runtime import Progress
-from underfive._spacetime.pattern import GROUPS
+from underfive._spacetime.inputs import EstimatesLike, check_draws, round_up_to_even
 from underfive._spacetime.world import World, shipped
-from underfive.births import Births, BirthsLike
-from underfive.births.several import country_of_surveys, notes_of_surveys, read_surveys
-from underfive.countries import find_country
-from underfive.direct import cluster_counts
+from underfive.births.several import SurveysLike
 from underfive.errors import InputError
-from underfive.files import official as official_files
-from underfive.files.adjustments import read_crises, read_hiv
-from underfive.files.estimates import read_estimates
-from underfive.files.official import RATES, read_official
-from underfive.files.selecting import of_one_country, of_one_sex, split_rows
-from underfive.logquad import ModelLike, choose_one_model
-from underfive.periods import year_of
-from underfive.sexes import parse_sex
+from underfive.logquad import ModelLike
 from underfive.trends.model import TrendModel
 from underfive.trends.paths import Paths
+from underfive.trends.populations import (
+    Populations,
+    TrendInputs,
+    divide_into_populations,
+    parse_grouping,
+    read_inputs,
+)
 from underfive.trends.result import Trend
-from underfive.trends.sources import Official, Sources, effective_survey, pattern_for
+from underfive.typing import TableLike
 
-MOST_RECALL, MOST_DRAWS, MOST_POPULATIONS = 50, 20_000, 1000
-Key = tuple[object, ...]
+_MOST_RECALL_YEARS = 50
 
 
 def fit(
-    surveys: BirthsLike | Sequence[BirthsLike] | None = None,
+    surveys: SurveysLike | None = None,
     *,
-    estimates: Any = None,
-    official: official_files.Official | None = None,
+    estimates: EstimatesLike | Sequence[EstimatesLike] | None = None,
+    official: TableLike | None = None,
     country: str | None = None,
     by: str | Sequence[str] | None = None,
     sex: str = "total",
-    hiv: Any = None,
-    crises: Any = None,
+    hiv: TableLike | None = None,
+    crises: TableLike | None = None,
     reference: str | None = None,
     model: ModelLike = None,
     recall: int = 20,
@@ -70,12 +66,12 @@ def fit(
         model: The age pattern for the ages that the sources do not give, if not the country's.
         recall: The years taken from each survey.
         world: The behaviour of forecasts, from `calibrate`, if not the shipped one.
-        draws: The number of draws behind the limits.
+        draws: The number of draws behind the credible intervals.
         seed: The same seed gives the same draws.
         progress: Called with the steps done and their total.
 
     Returns:
-        The trend, with estimates and limits for any year.
+        The trend, with estimates and 95% credible intervals for any year.
 
     Examples:
         >>> import underfive as u5
@@ -85,157 +81,72 @@ def fit(
     """
     if surveys is None and estimates is None and official is None:
         raise InputError("A trend needs surveys, a table of estimates, or an official series.")
-    check_whole("recall, in years,", recall, 1, MOST_RECALL)
-    check_whole("draws", draws, 100, MOST_DRAWS)
+    check_whole("recall, in years,", recall, 1, _MOST_RECALL_YEARS)
+    check_draws(draws)
     check_seed(seed)
-    columns = [] if by is None else [by] if isinstance(by, str) else list(by)
-    sexes = [parse_sex(sex)]
-    if by_sex := "sex" in columns:
-        if sexes != ["total"]:
-            raise InputError("Give either one sex, or by='sex' for both.")
-        columns, sexes = [name for name in columns if name != "sex"], ["female", "male"]
-    if columns and official is not None:
-        raise InputError(
-            f"An official series is national, so it cannot be matched by {columns[0]}: omit one."
-        )
-    named = {} if surveys is None else read_surveys(surveys)
-    notes = notes_of_surveys(named)
-    if country is not None and official is None:
-        choose_one_model(model, country, "total")
-    table, place = _read_tables(estimates, country_of_surveys(named, country), notes)
-    adjustments = {
-        "hiv": None if hiv is None else read_hiv(hiv),
-        "crises": None if crises is None else read_crises(crises),
-    }
+    grouping = parse_grouping(by, sex, has_official=official is not None)
 
-    populations: dict[Key, Sources] = {}
-    for each in sexes:
-        found = _national(official, place, each, model, bool(named) or table is not None, notes)
-        if len(found) > 1 or (official is not None and not named and table is None):
-            populations |= {(n,) * (len(found) > 1) + (each,) * by_sex: s for n, s in found.items()}
-        else:
-            (national,) = found.values()
-            groups = _by_group(national, named, table, columns, each, recall)
-            populations |= {(each,) * by_sex + key: sources for key, sources in groups.items()}
-    names = ["country"] * (len(found) > 1) + ["sex"] * by_sex + columns
-    if len(populations) > MOST_POPULATIONS:
-        raise InputError(
-            f"There are {len(populations):,} subgroups, and the limit is {MOST_POPULATIONS:,}. "
-            "For districts, use `areas`."
-        )
-    fitted = [replace(sources, **adjustments) for sources in populations.values()]  # type: ignore[arg-type]
-    _check_names(fitted, reference, adjustments["hiv"], official is not None)
+    inputs = read_inputs(
+        surveys=surveys,
+        estimates=estimates,
+        official=official,
+        hiv=hiv,
+        crises=crises,
+        country=country,
+        model=model,
+    )
+    populations = divide_into_populations(inputs, grouping, model, recall)
+    _check_hiv_and_reference(inputs, populations, reference)
 
-    paths, behaviour = [], world or shipped()
-    for number, sources in enumerate(fitted):
-        stated = TrendModel(sources, behaviour, reference)
-        inner = progress if len(fitted) == 1 else None
-        paths.append(Paths(stated, behaviour, draws + draws % 2, seed, number, inner))
-        if progress and not inner:
-            progress(number + 1, len(fitted))
-    keys = pd.DataFrame(list(populations), range(len(populations)), names)
-    return Trend(_keys=keys, _paths=tuple(paths), _notes=tuple(dict.fromkeys(notes)))
+    paths = _fit_populations(populations, world or shipped(), reference, draws, seed, progress)
+    notes = without_repeats([*inputs.notes, *populations.notes])
+    return Trend(_keys=populations.keys, _paths=tuple(paths), _notes=tuple(notes))
 
 
-def _read_tables(
-    estimates: Any, country: str | None, notes: list[str]
-) -> tuple[pd.DataFrame | None, str | None]:
-    if estimates is None:
-        return None, country
-    listed = list(estimates) if isinstance(estimates, list | tuple) else [estimates]
-    if not listed:
-        raise InputError("The list of estimates is empty.")
-    tables = []
-    for number, source in enumerate(listed, 1):
-        table = read_estimates(source)
-        notes += table.attrs["notes"]
-        table, country = of_one_country(table, country, "The estimates")
-        unnamed = f"estimates {number}" if len(listed) > 1 else "estimates"
-        table = table.assign(source=table["source"].replace("", unnamed))
-        tables.append(table.dropna(subset=list(RATES), how="all"))
-    return pd.concat(tables, ignore_index=True), country
-
-
-def _national(
-    official: official_files.Official | None,
-    country: str | None,
-    sex: str,
-    model: ModelLike,
-    has_others: bool,
-    notes: list[str],
-) -> dict[str, Sources]:
-    """By country: the official series, if any, and the age pattern."""
-    if official is None:
-        return {"": Sources(pattern_for(model, country, sex))}
-    table = read_official(official, country, sex)
-    notes += table.attrs["notes"]
-    cumulative, years = -np.log1p(-table[list(RATES)].to_numpy().T), table["year"].to_numpy()
-    known = ~np.isnan(cumulative).all(axis=0)
-    places, codes = np.unique(table["place"].to_numpy(dtype=str)[known], return_inverse=True)
-    if not len(places):
-        raise InputError("The official series holds no value.")
-    if len(places) > 1 and (has_others or country):
-        raise InputError(
-            f"The official series holds {len(places)} countries: name one as `country`."
-        )
-    if not (years.min() >= 1500 and years.max() <= 2200):
-        raise InputError("The years of the official series must be from 1500 to 2200.")
-    found = {}
-    for code, place in enumerate(places.tolist()):
-        rows = np.flatnonzero(known)[codes == code]
-        series = Official(years[rows], cumulative[:, rows])
-        if country and not place:
-            choose_one_model(model, country, sex)
-        name = country if country and find_country(country) else place
-        found[place] = Sources(pattern_for(model, name, sex), official=series)
-    return found
-
-
-def _by_group(
-    national: Sources,
-    surveys: dict[str, Births],
-    table: pd.DataFrame | None,
-    by: list[str],
-    sex: str,
-    recall: int,
-) -> dict[Key, Sources]:
-    groups: dict[Key, Sources] = {}
-    spelt: dict[Key, Key] = {}
-
-    def group(key: Key) -> Sources:
-        """Sources may spell one subgroup in different letter cases, or its code as text."""
-        own = spelt.setdefault(tuple(str(each).strip().casefold() for each in key), tuple(key))
-        return groups.setdefault(own, replace(national, surveys=[]))
-
-    for name, births in surveys.items():
-        first, last = (year_of(int(d)) for d in (births.interview.min(), births.interview.max()))
-        edges = range(first - recall + 1, last + 2)
-        columns = [*by, "sex"] if sex != "total" else by
-        for counts in cluster_counts(name, births, columns, GROUPS, periods=edges)[0]:
-            if sex == "total" or str(counts.group[-1]).lower() == sex:
-                survey = effective_survey(counts, np.array(edges[:-1], dtype=float), recall)
-                if survey is not None:
-                    group(counts.group[: len(by)]).surveys.append(survey)
-    if table is not None:
-        for key, rows in split_rows(of_one_sex(table, sex), by).items():
-            group(key).estimates = pd.concat([group(key).estimates, rows])
-    if not groups:
-        raise InputError(
-            f"No child{f' of sex {sex}' * (sex != 'total')} is observed in these years."
-        )
-    return groups
-
-
-def _check_names(
-    fitted: list[Sources], reference: str | None, hiv: pd.DataFrame | None, has_official: bool
+def _check_hiv_and_reference(
+    inputs: TrendInputs, populations: Populations, reference: str | None
 ) -> None:
-    names = list(dict.fromkeys(name for sources in fitted for name in sources.names))
-    wanted = [reference, *([] if hiv is None else hiv["source"])]
-    for name in (name for name in wanted if name and name not in names):
-        raise InputError(f"No source is named {name!r}. They are: {', '.join(names) or 'none'}.")
-    if hiv is not None and not names:
+    """Refuses HIV ratios or a reference that do not apply to these sources."""
+    all_names = [name for sources in populations.sources for name in sources.names]
+    source_names = list(dict.fromkeys(all_names))
+    requested_names = [reference]
+    if inputs.hiv is not None:
+        requested_names.extend(inputs.hiv["source"])
+    unknown_names = [name for name in requested_names if name and name not in source_names]
+    if unknown_names:
+        choices = ", ".join(source_names) or "none"
+        raise InputError(f"No source is named {unknown_names[0]!r}. They are: {choices}.")
+
+    if inputs.hiv is not None and not source_names:
         raise InputError("HIV ratios correct surveys and estimates. An official series has them.")
-    if hiv is not None and (hiv["area"] != "").all():
+    if inputs.hiv is not None and (inputs.hiv["area"] != "").all():
         raise InputError("The HIV ratios are all for areas: add rows for the area All.")
-    if reference and has_official:
+    if reference and inputs.official is not None:
         raise InputError("An official series is itself the reference: omit `reference`.")
+
+
+def _fit_populations(
+    populations: Populations,
+    world: World,
+    reference: str | None,
+    draws: int,
+    seed: int,
+    progress: Progress | None,
+) -> list[Paths]:
+    """Fits each population apart. Progress counts populations, or for one, the sampler's steps."""
+    population_count = len(populations.sources)
+    sampler_progress = progress if population_count == 1 else None
+    fitted = []
+    for number, sources in enumerate(populations.sources):
+        paths = Paths(
+            TrendModel(sources, world, reference),
+            world,
+            draw_count=round_up_to_even(draws),
+            seed=seed,
+            population_number=number,
+            progress=sampler_progress,
+        )
+        fitted.append(paths)
+        if progress and population_count > 1:
+            progress(number + 1, population_count)
+    return fitted

@@ -1,287 +1,376 @@
-"""The latent Gaussian model of one population's trend, and its draws.
+"""The latent Gaussian model of one population's trend.
 
-Each year's state (see `pattern`) follows a second-order random walk whose pace tends to the
-world's. The log hazards are linear in the state about a first guess at each year's level.
+The words span, level, contrast, state, component, loading and pace are defined in
+`_spacetime.spans`, `_spacetime.pattern` and `_spacetime.world`.
+
+**Hazards.** The latent values x[c, t] are component c of the state in year t, with the level
+measured from a first guess at it. The smooth trend's hazard H[s, t] in span s is linear in them:
+
+    ln H[s, t] = base[s, t] + Σ_c loadings[c, s, t] x[c, t]
+
+    x           (components, years)
+    base        (spans, years)               the pattern's log hazards at the first guess
+    loadings    (components, spans, years)   their derivatives there
+
+What crises and shocks add to H is taken out of the data here, and `paths` puts it back.
+
+**Prior.** Each component is a second-order random walk whose pace tends to the world's. With p[t]
+the yearly change in the component, less the world's pace, and rho the persistence:
+
+    p[t + 1] ~ Normal(rho p[t], step²)
+
+The steps are unknown: the scale "level" sets the level's, and "shape" the two contrasts'.
+
+**Data.** With two sources or more, source k reports the hazard
+
+    R[k, s, t] = H[s, t] * HIV ratio[k, t] * exp(bias[k] + newborn bias[k] if s is the first span)
+
+- A survey's effective deaths in a year and span are Poisson, with the mean R times the children at
+  risk, times the exponential of one sampling error that all its years share.
+- An estimate's log hazard in a segment (see `segments`) is normal about the logarithm of R, summed
+  over the segment's spans and averaged over the period's years, plus a little noise of its own.
+  Registered deaths are Poisson instead.
+- An official series' log hazard in a segment is normal about that of H, with a small error.
+  `paths` then scales every draw to match it exactly.
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from underfive._plumbing.arrays import Floats
-from underfive._plumbing.latent import LatentModel, Places, Scale, Terms
-from underfive._spacetime.pattern import SPAN_OF_GROUP, Shares
+from underfive._plumbing.arrays import Floats, Indices, Mask
+from underfive._plumbing.latent import LatentModel, Scale, Term
+from underfive._spacetime.pattern import COMPONENT_COUNT, CONTRASTS, LEVEL, GroupEffects
+from underfive._spacetime.spans import GROUP_IN_SPAN, hazard_from_q
 from underfive._spacetime.world import World
 from underfive.files.adjustments import hiv_ratios
 from underfive.files.estimates import ERRORS
 from underfive.files.official import RATES
 from underfive.periods import years_inside
-from underfive.trends.shocks import without_shocks
-from underfive.trends.sources import Official, Sources, Survey
+from underfive.trends.crises import find_excess
+from underfive.trends.first_guess import guess_levels
+from underfive.trends.segments import Segments, find_segments
+from underfive.trends.sources import OfficialSeries, Sources, SurveyCounts
 
-#: How far a country's first pace may be from the world's, for the level and the contrasts.
-_FIRST_PACE = np.array([0.04, 0.015, 0.015])
-_VAGUE_LEVEL = 3.0
+#: How far a country's first pace may be from the world's, for the level and the two contrasts.
+_FIRST_PACE_SD = np.array([0.04, 0.015, 0.015])
+#: How far the last year's level may be from the first guess. It is vague: the data decide.
+_LEVEL_SD = 3.0
 #: A country's departures from its model's age pattern are taken as new after so many years.
 _ANCHOR_YEARS = 25
-#: Official series are smoothed, and their age patterns partly modelled. A survey's own can move
-#: more, so the prior's median is so many times theirs, within this spread of logarithms.
-_LIVELIER, _SHAPE_SPREAD = 1.5, 0.7
-#: The prior means of the standard deviations of sources' biases, and of a table's own noise.
-_BIAS, _BIAS_FROM_OFFICIAL, _TABLE_NOISE = 0.07, 0.15, 0.02
-_LEAST_OFFICIAL_ERROR = 0.002
+#: The world's steps come from official series, which are smoothed and have partly modelled age
+#: patterns. What a survey sees can move more, so the steps here are so many times the world's.
+_STEP_MULTIPLE = 1.5
+#: The contrasts' steps are a further unknown multiple of that, which is about one.
+_SHAPE_SCALE = Scale.lognormal("shape", median=1, log_sd=0.7)
+#: Sources differ from their own average by about 7%.
+_BIAS_SCALE = Scale.exponential("bias", mean=0.07)
+#: They can be further from an official series or a reference, since they may all err one way.
+_BIAS_FROM_REFERENCE_SCALE = Scale.exponential("bias", mean=0.15)
+#: Estimates scatter about a smooth trend by a little more than their stated errors.
+_NOISE_SCALE = Scale.exponential("noise", mean=0.02)
+
+#: The error of an official log hazard is at least this.
+_LEAST_OFFICIAL_SD = 0.002
+#: The rounding of an official series is measured in so many of its last years.
+_ROUNDING_YEARS = 20
+#: The median size of white noise's second differences, in standard deviations of the noise.
+_MEDIAN_SECOND_DIFFERENCE = 1.65
 
 
 class TrendModel:
-    """The model of `sources`, ready to sample. A `reference` source has no bias."""
+    """The model of one population's sources, ready to sample. A `reference` source has no bias.
+
+    Attributes:
+        years: The consecutive calendar years that the model covers.
+        latent: The model as the core takes it.
+        base: The log hazards at the first guess, shaped (spans, years).
+        excess: What crises and shocks add to the trend.
+        biases: By source, the indices of two latent values: its log bias at all ages, and its
+            further log bias for newborns.
+    """
 
     def __init__(self, sources: Sources, world: World, reference: str | None = None) -> None:
-        self.sources, self.pattern, self.years = sources, sources.pattern, sources.years()
+        self.sources = sources
+        self.pattern = sources.pattern
+        self.years = sources.model_years()
+        self._guessed_levels = guess_levels(sources, self.years, world)
+        self.base = np.log(self.pattern.expected_hazards(self._guessed_levels))
+        self._loadings = self.pattern.loadings(self._guessed_levels)
+        self.excess = find_excess(sources, self.years, np.exp(self.base))
+
         self.latent = LatentModel()
-        self.guess = self._first_guess(world)
-        self.base = np.log(self.pattern.typical(self.guess))
-        self.loadings = self.pattern.loadings(self.guess)
-        self.crisis = self._crisis_hazards()
-        self.states = self.latent.values(3, len(self.years))
+        self._states = self.latent.new_values(COMPONENT_COUNT, len(self.years))
         self.biases = self._add_biases(reference)
         self._add_walks(world)
+        self._anchor_walks(world)
+
         for survey in sources.surveys:
-            self._add_survey(survey)
+            self._observe_survey(survey)
         if sources.estimates is not None:
-            self._add_estimates(sources.estimates)
+            noise_scale = self.latent.add_scale(_NOISE_SCALE)
+            for source_name, rows in sources.estimates.groupby("source", sort=False):
+                self._observe_estimates(str(source_name), rows, noise_scale)
         if sources.official is not None:
-            self._add_official(sources.official)
+            self._observe_official(sources.official)
 
     @cached_property
-    def shares(self) -> Shares:
-        """How each span's hazard is shared among its ages, as the surveys together say."""
-        counts = [
-            [each.deaths.sum(axis=0), each.exposure.sum(axis=0)] for each in self.sources.surveys
-        ]
-        return self.pattern.shares(self.guess.mean(), *np.sum(counts, axis=0) if counts else ())
+    def group_effects(self) -> GroupEffects:
+        """How each span's hazard is shared among its age groups, as the surveys together say."""
+        mean_level = self._guessed_levels.mean()
+        surveys = self.sources.surveys
+        if not surveys:
+            return self.pattern.prior_group_effects(mean_level)
+        deaths = np.sum([survey.deaths.sum(axis=0) for survey in surveys], axis=0)
+        exposure = np.sum([survey.exposure.sum(axis=0) for survey in surveys], axis=0)
+        return self.pattern.fit_group_effects(mean_level, deaths, exposure)
 
     @cached_property
-    def children(self) -> Floats:
-        return self.pattern.children(self.guess.mean(), self.shares)
+    def exposure_weights(self) -> Floats:
+        """The matrix that turns months of exposure by age group into children at risk by span."""
+        return self.pattern.exposure_weights(self._guessed_levels.mean(), self.group_effects)
 
-    def terms(self, span: Any, year: Any) -> Terms:
-        """Log hazards less `base`, at places among the spans and years."""
-        return [(self.states[part, year], self.loadings[part, span, year]) for part in range(3)]
-
-    def places(self, years: Floats) -> Places:
+    def year_indices(self, years: Floats) -> Indices:
+        """Returns the positions of calendar years among the model's."""
         return np.asarray((years - self.years[0]).astype(np.intp))
 
-    def net_official(self, official: Official) -> Floats:
-        """Without what crises added, which is put back afterwards."""
-        added = self.crisis[:, self.places(official.years)].cumsum(axis=0)
-        return np.asarray(official.cumulative - added)
+    def log_hazard_terms(self, span: Indices, year_index: Indices) -> list[Term]:
+        """Returns the terms of ln H - base, for arrays of spans and years that broadcast."""
+        return [
+            (self._states[component, year_index], self._loadings[component, span, year_index])
+            for component in range(COMPONENT_COUNT)
+        ]
 
-    def _first_guess(self, world: World) -> Floats:
-        sources, pattern = self.sources, self.pattern
-        if (official := sources.official) is not None:
-            levels = self._levels(official.cumulative)
-            beyond = self.years - np.clip(self.years, *official.years[[0, -1]])
-            return np.asarray(np.interp(self.years, official.years, levels) + world.pace * beyond)
-        dates, found = [], []
-        for survey in sources.surveys:
-            dates.append(survey.years.mean())
-            found.append(
-                pattern.rough_level(survey.deaths.sum(axis=0), survey.exposure.sum(axis=0))
-            )
-        if (table := sources.estimates) is not None:
-            dates += ((table["start"] + table["end"] - 1) / 2).tolist()
-            found += self._levels(self._rough_hazards(table)).tolist()
-        apart, levels = np.array(dates) - np.mean(dates), np.array(found)
-        # With sources close in time, the slope is the world's.
-        slope = (apart @ levels + 50 * world.pace) / (apart @ apart + 50)
-        return np.asarray(levels.mean() + slope * (self.years - np.mean(dates)))
+    def without_excess(self, official: OfficialSeries) -> OfficialSeries:
+        """Returns the official series less what crises and shocks added to it."""
+        excess = self.excess.hazards[:, self.year_indices(official.years)]
+        return OfficialSeries(official.years, official.cumulative - excess.cumsum(axis=0))
 
-    @staticmethod
-    def _rough_hazards(table: pd.DataFrame) -> Floats:
-        """With half a death where registration has none."""
-        q = table[list(RATES)].to_numpy().T
-        return np.asarray(-np.log1p(-np.where(q == 0, 0.5 / table["at_risk"].to_numpy(), q)))
+    def _add_biases(self, reference: str | None) -> dict[str, Indices]:
+        """Adds two biases for each source. A lone source has none, since they cannot be seen."""
+        names = self.sources.names
+        has_official = self.sources.official is not None
+        source_count = len(names) + 1 if has_official else len(names)
+        if source_count < 2:
+            return {}
+        prior = _BIAS_FROM_REFERENCE_SCALE if has_official or reference else _BIAS_SCALE
+        scale = self.latent.add_scale(prior)
+        return {
+            name: self.latent.new_independent_values(2, scale=scale)
+            for name in names
+            if name != reference
+        }
 
-    def _levels(self, cumulative: Floats) -> Floats:
-        """By the oldest rate that each column has."""
-        levels = np.log(cumulative[2])
-        for span in (1, 0):
-            if (unknown := np.isnan(levels)).any():
-                levels[unknown] = self.pattern.level_of(cumulative[span, unknown], span)
-        return np.asarray(levels)
-
-    def _crisis_hazards(self) -> Floats:
-        """As (spans, years): the crises that were given, and the official series' own shocks.
-
-        A crisis that gives no younger rate has the pattern of that year's shock, or the usual one.
-        """
-        added, usual = np.zeros_like(self.base), np.exp(self.base)
-        if (official := self.sources.official) is not None:
-            given = np.full_like(usual, np.nan)
-            given[:, self.places(official.years)] = official.cumulative
-            calm = without_shocks(given)
-            if self.sources.crises is not None or calm is not given:
-                usual, lower = (matched(usual[..., None], each)[..., 0] for each in (given, calm))
-                added = np.maximum(usual - lower, 0)
-        self.shocks = self.years[added.any(axis=0)]
-        if (crises := self.sources.crises) is not None:
-            given = -np.log1p(-crises.reindex(self.years).to_numpy().T)
-            during, self.shocks = given[2] > 0, np.setdiff1d(self.shocks, crises.index)
-            shape = np.where(added.any(axis=0), added + 0.01 * usual, usual)
-            added[:, given[2] == 0] = 0
-            added[:, during] = matched(shape[:, during, None], given[:, during])[..., 0]
-        return added
+    def _bias_terms(self, source_name: str, span: Indices) -> list[Term]:
+        """Returns the terms of a source's log bias in these spans."""
+        if source_name not in self.biases:
+            return []
+        all_ages_bias, newborn_bias = self.biases[source_name]
+        return [(all_ages_bias, 1.0), (newborn_bias, np.where(span == 0, 1.0, 0.0))]
 
     def _add_walks(self, world: World) -> None:
-        latent, level = self.latent, self.guess
-        scales: list[int | None] = [None] * 3
-        steps = np.array(world.step) * _LIVELIER
-        if self.sources.names:
-            median, steps[0] = world.typical_step * _LIVELIER, 1.0
-            scales[0] = latent.scale(
-                Scale("level", "lognormal", (median, world.step_spread), median)
-            )
-            scales[1:] = [latent.scale(Scale("shape", "lognormal", (1, _SHAPE_SPREAD), 1))] * 2
-        for part, (own, rho) in enumerate(zip(self.states, world.persistence, strict=True)):
-            # The latent level is measured from the first guess.
-            paces = (world.pace - np.diff(level)) * (part == 0)
-            means = paces[1:] - rho * paces[:-1]
-            # An official series is smoothed, so it must not set how lively the other years are.
-            is_free = ~self._is_official(part)[2:] & (scales[part] is not None)
-            usual = world.step[part] * _LIVELIER
-            for rows, step, scale in (
-                (is_free, steps[part], scales[part]),
-                (~is_free, usual, None),
-            ):
-                if rows.any():
-                    walk = [
-                        (own[2:][rows], 1.0),
-                        (own[1:-1][rows], -1 - rho),
-                        (own[:-2][rows], rho),
-                    ]
-                    latent.normal(walk, mean=means[rows], deviation=step, scale=scale)
-        first = [(self.states[:, 1], 1.0), (self.states[:, 0], -1.0)]
-        latent.normal(first, mean=[world.pace - level[1] + level[0], 0, 0], deviation=_FIRST_PACE)
-        latent.normal([(self.states[0, -1], 1.0)], deviation=_VAGUE_LEVEL)
+        """Adds the prior of each year's change in pace, for each component."""
+        fixed_steps = np.array(world.step) * _STEP_MULTIPLE
+        if not self.sources.names:
+            # An official series alone is too smooth to say how large the steps are.
+            all_years = np.ones(len(self.years), dtype=bool)
+            for component, step in enumerate(fixed_steps):
+                self._add_steps(world, component, all_years, sd=step)
+            return
+
+        median_step = world.typical_step * _STEP_MULTIPLE
+        level_scale = self.latent.add_scale(
+            Scale.lognormal("level", median=median_step, log_sd=world.step_spread)
+        )
+        shape_scale = self.latent.add_scale(_SHAPE_SCALE)
+        for component, step in enumerate(fixed_steps):
+            is_official = self._is_official(component)
+            if component == LEVEL:
+                self._add_steps(world, component, ~is_official, scale=level_scale)
+            else:
+                self._add_steps(world, component, ~is_official, sd=step, scale=shape_scale)
+            # The official years are smoothed, so they must not set the other years' steps.
+            self._add_steps(world, component, is_official, sd=step)
+
+    def _add_steps(
+        self,
+        world: World,
+        component: int,
+        is_included: Mask,
+        *,
+        sd: float = 1.0,
+        scale: int | None = None,
+    ) -> None:
+        """Adds p[t] - rho p[t - 1] ~ Normal(0, step²), for the years t that `is_included` marks.
+
+        In terms of x, that row is x[t] - (1 + rho) x[t - 1] + rho x[t - 2]. The step is `sd`, times
+        the `scale` if there is one.
+        """
+        # The first two years have no earlier pace to follow.
+        t = np.flatnonzero(is_included[2:]) + 2
+        if not len(t):
+            return
+        x = self._states[component]
+        rho = world.persistence[component]
+
+        mean: ArrayLike = 0.0
+        if component == LEVEL:
+            # The latent level is measured from the first guess, so the world's pace must be too.
+            world_paces = world.pace - np.diff(self._guessed_levels)
+            mean = world_paces[t - 1] - rho * world_paces[t - 2]
+        terms = [(x[t], 1.0), (x[t - 1], -1 - rho), (x[t - 2], rho)]
+        self.latent.add_normal_prior(terms, mean=mean, sd=sd, scale=scale)
+
+    def _anchor_walks(self, world: World) -> None:
+        """Adds the priors that the steps leave open: of the first pace, and of the state itself."""
+        guess = self._guessed_levels
+        first_pace = [(self._states[:, 1], 1.0), (self._states[:, 0], -1.0)]
+        world_first_pace = [world.pace - guess[1] + guess[0], 0, 0]
+        self.latent.add_normal_prior(first_pace, mean=world_first_pace, sd=_FIRST_PACE_SD)
+
+        self.latent.add_normal_prior([(self._states[LEVEL, -1], 1.0)], sd=_LEVEL_SD)
+
         # Ages that no source gives stay near the model's throughout, and do not wander off.
-        spread = self.pattern.contrast_deviations(level[-1])[:, None]
-        latent.normal([(self.states[1:, ::-_ANCHOR_YEARS], 1.0)], deviation=spread)
+        anchored_contrasts = self._states[CONTRASTS, ::-_ANCHOR_YEARS]
+        contrast_sds = self.pattern.contrast_sds(guess[-1])
+        self.latent.add_normal_prior([(anchored_contrasts, 1.0)], sd=contrast_sds[:, None])
 
-    def _is_official(self, part: int) -> NDArray[np.bool_]:
-        """The years in which the series gives the level, or for the contrasts, all three rates."""
-        found = np.zeros(len(self.years), dtype=bool)
-        if (official := self.sources.official) is not None:
-            known = ~np.isnan(official.cumulative)
-            found[self.places(official.years)] = known.all(axis=0) if part else known[2]
-        return found
+    def _is_official(self, component: int) -> Mask:
+        """Returns whether the official series gives this component, in each year.
 
-    def _add_biases(self, reference: str | None) -> dict[str, Places]:
-        """For each source: at all ages, and further for newborns. A lone source has none."""
-        names, has_official = self.sources.names, self.sources.official is not None
-        if len(names) + has_official < 2:
-            return {}
-        size = _BIAS_FROM_OFFICIAL if has_official or reference else _BIAS
-        scale = self.latent.scale(Scale.exponential("bias", size))
-        return {n: self.latent.independent(2, scale=scale) for n in names if n != reference}
+        U5MR gives the level, and the contrasts need all three rates.
+        """
+        if self.sources.official is None:
+            return np.zeros(len(self.years), dtype=bool)
+        is_known = ~np.isnan(self.sources.official.in_years(self.years))
+        return np.asarray(is_known[-1] if component == LEVEL else is_known.all(axis=0))
 
-    def _bias_terms(self, name: str, span: Any) -> Terms:
-        if (own := self.biases.get(name)) is None:
-            return []
-        return [(own[0], 1.0), (own[1], 1.0 * (span == 0))]
+    def _observe_survey(self, survey: SurveyCounts) -> None:
+        """Adds a Poisson count for each of the survey's years and spans."""
+        deaths = survey.deaths @ GROUP_IN_SPAN
+        at_risk = survey.exposure @ self.exposure_weights
+        hiv_ratio = hiv_ratios(self.sources.hiv, survey.name, survey.years + 0.5)
+        year_indices = self.year_indices(survey.years)
 
-    def _add_survey(self, survey: Survey) -> None:
-        deaths, children = survey.deaths @ np.eye(3)[SPAN_OF_GROUP], survey.exposure @ self.children
-        ratios = hiv_ratios(self.sources.hiv, survey.name, survey.years + 0.5)
-        places = self.places(survey.years)
         # As UN IGME does, a survey's years of crisis are left out of the underlying trend.
-        row, span = np.nonzero((children > 0) & (self.crisis[:, places].sum(axis=0) == 0)[:, None])
-        terms = [*self.terms(span, places[row]), *self._bias_terms(survey.name, span)]
-        terms.append((self.latent.independent(), survey.shared_error))
-        offsets = self.base[span, places[row]] + np.log(children[row, span] * ratios[row])
-        self.latent.observe(terms, offsets, deaths[row, span])
+        is_ordinary_year = self.excess.hazards[:, year_indices].sum(axis=0) == 0
+        row, span = np.nonzero((at_risk > 0) & is_ordinary_year[:, None])
+        year_index = year_indices[row]
 
-    def _add_estimates(self, table: pd.DataFrame) -> None:
-        """Rates of one period share their deaths, so what is observed is their differences."""
-        noise = self.latent.scale(Scale.exponential("noise", _TABLE_NOISE))
-        for name, rows in table.groupby("source", sort=False):
-            spans = rows[["start", "end"]].to_numpy()
-            share = years_inside(spans, self.years) / np.diff(spans)
-            ratios = hiv_ratios(self.sources.hiv, str(name), self.years + 0.5)
-            q = rows[list(RATES)].to_numpy().T
-            reported = -np.log1p(-q)
-            variances = (rows[list(ERRORS)].to_numpy().T / (1 - q)) ** 2
-            net = reported - self.crisis.cumsum(axis=0) @ (share * ratios).T
-            births = rows["at_risk"].to_numpy()
-            row, first, last, hazard = _pieces(net, ~np.isnan(births))
-            variance = variances[last, row] - np.where(first > 0, variances[first - 1, row], 0)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                least = 0.5 * variances[last, row] * hazard / reported[last, row]
-                logs, variance = np.log(hazard), np.maximum(variance, least) / hazard**2
-            # Registered deaths are counts: a year with few, or none, is as good as any other.
-            is_count = ~np.isnan(size := births[row])
-            inside = (np.arange(3) >= first[:, None]) & (np.arange(3) <= last[:, None])
-            piece, span, year = np.nonzero(inside[:, :, None] & (share[row] > 0)[:, None])
-            own = self.latent.independent(len(row), scale=noise)
-            self.latent.observe(
-                [*self.terms(span, year), *self._bias_terms(str(name), span), (own[piece], 1.0)],
-                self.base[span, year]
-                + np.log(
-                    share[row[piece], year] * ratios[year] * np.where(is_count, size, 1)[piece]
-                ),
-                np.where(is_count, hazard * size, logs),
-                np.where(is_count, np.nan, variance),
-                np.bincount(piece, minlength=len(row)),
-            )
-
-    def _add_official(self, official: Official) -> None:
-        """The walk follows the series less its rounding and shocks, which come back later."""
-        row, first, last, hazard = _pieces(self.net_official(official))
-        logs, errors = np.log(hazard), np.empty(len(row))
-        for kind in np.unique(kinds := 3 * first + last):
-            own = kinds == kind
-            errors[own] = _roughness(logs[own], official.years[row[own]])
-        piece, span = np.nonzero((np.arange(3) >= first[:, None]) & (np.arange(3) <= last[:, None]))
-        year = self.places(official.years)[row[piece]]
+        standard_normal = self.latent.new_independent_values()
         self.latent.observe(
-            self.terms(span, year), self.base[span, year], logs, errors**2, last - first + 1
+            [
+                *self.log_hazard_terms(span, year_index),
+                *self._bias_terms(survey.name, span),
+                (standard_normal, survey.shared_error),
+            ],
+            offsets=self.base[span, year_index] + np.log(at_risk[row, span] * hiv_ratio[row]),
+            observed=deaths[row, span],
+        )
+
+    def _observe_estimates(self, source_name: str, rows: pd.DataFrame, noise_scale: int) -> None:
+        """Adds an observation for each segment of each row of one source's estimates.
+
+        The rates of one period share their deaths, so what is observed is their differences.
+        """
+        period_dates = rows[["start", "end"]].to_numpy()
+        # The weight of each year in each period's mean, shaped (rows, years).
+        year_weights = years_inside(period_dates, self.years) / np.diff(period_dates)
+        hiv_ratio = hiv_ratios(self.sources.hiv, source_name, self.years + 0.5)
+
+        q = rows[list(RATES)].to_numpy().T
+        reported = hazard_from_q(q)
+        reported_variances = (rows[list(ERRORS)].to_numpy().T / (1 - q)) ** 2
+        reported_excess = self.excess.hazards.cumsum(axis=0) @ (year_weights * hiv_ratio).T
+
+        # Registered deaths are counts: a year with few, or none, is as good as any other.
+        births = rows["at_risk"].to_numpy()
+        is_registration = ~np.isnan(births)
+        segments = find_segments(reported - reported_excess, keep_zeros=is_registration)
+        is_count = is_registration[segments.record]
+        at_risk = np.where(is_count, births[segments.record], 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_hazards = np.log(segments.hazard)
+            log_variances = _log_hazard_variances(segments, reported, reported_variances)
+
+        # A segment has a cell for each of its spans in each year of its period.
+        is_in_period = year_weights[segments.record] > 0
+        is_cell = segments.covers_span()[:, :, None] & is_in_period[:, None]
+        segment, span, year_index = np.nonzero(is_cell)
+        row = segments.record[segment]
+        multiplier = year_weights[row, year_index] * hiv_ratio[year_index] * at_risk[segment]
+
+        noise = self.latent.new_independent_values(len(segments.record), scale=noise_scale)
+        self.latent.observe(
+            [
+                *self.log_hazard_terms(span, year_index),
+                *self._bias_terms(source_name, span),
+                (noise[segment], 1.0),
+            ],
+            offsets=self.base[span, year_index] + np.log(multiplier),
+            observed=np.where(is_count, segments.hazard * at_risk, log_hazards),
+            variances=np.where(is_count, np.nan, log_variances),
+            cells_per_observation=np.bincount(segment, minlength=len(segments.record)),
+        )
+
+    def _observe_official(self, official: OfficialSeries) -> None:
+        """Adds an observation for each segment of each year of the official series.
+
+        The walks need follow the series only up to its rounding and its shocks, which come back
+        when the draws are matched to it.
+        """
+        segments = find_segments(self.without_excess(official).cumulative)
+        segment_years = official.years[segments.record]
+        log_hazards = np.log(segments.hazard)
+        sds = np.empty(len(log_hazards))
+        for _, is_selected in segments.by_ages():
+            sds[is_selected] = _official_sds(log_hazards[is_selected], segment_years[is_selected])
+
+        segment, span = np.nonzero(segments.covers_span())
+        year_index = self.year_indices(segment_years)[segment]
+        self.latent.observe(
+            self.log_hazard_terms(span, year_index),
+            offsets=self.base[span, year_index],
+            observed=log_hazards,
+            variances=sds**2,
+            cells_per_observation=segments.last_span - segments.first_span + 1,
         )
 
 
-def _pieces(cumulative: Floats, with_zeros: Any = False) -> tuple[Places, Places, Places, Floats]:
-    """Between the rates that each column has: the column, first and last span, and the hazard."""
-    found, count = [], cumulative.shape[1]
-    first, before = np.zeros(count, np.intp), np.zeros(count)
-    for last, reached in enumerate(cumulative):
-        row = np.flatnonzero((reached > before) | (with_zeros & (reached == before)))
-        found.append((row, first[row], np.full(len(row), last), reached[row] - before[row]))
-        first[row], before[row] = last + 1, reached[row]
-    row, start, end, hazard = map(np.concatenate, zip(*found, strict=True))
-    return row, start, end, hazard
+def _log_hazard_variances(segments: Segments, cumulative: Floats, variances: Floats) -> Floats:
+    """Returns the variance of each segment's log hazard.
+
+    `cumulative` and its `variances` are shaped (spans, rows). Deaths at different ages are
+    independent, so a segment's variance is the difference of those at its two ends. Stated errors
+    need not rise with age, so it is kept to at least half the segment's share of the later one.
+    """
+    variance_at_end = variances[segments.last_span, segments.record]
+    variance_of_earlier_rate = variances[segments.first_span - 1, segments.record]
+    variance_at_start = np.where(segments.first_span > 0, variance_of_earlier_rate, 0)
+    hazard_at_end = cumulative[segments.last_span, segments.record]
+    least_variance = 0.5 * variance_at_end * segments.hazard / hazard_at_end
+    variance = np.maximum(variance_at_end - variance_at_start, least_variance)
+    return np.asarray(variance / segments.hazard**2)
 
 
-def _roughness(logs: Floats, years: Floats) -> Floats:
-    """The noise of rounding, and each year's distance from the median of the five around it."""
-    if len(logs) < 5 or np.median(np.diff(years)) > 1:
-        return np.full(len(logs), _LEAST_OFFICIAL_ERROR)
-    # The median size of white noise's second differences is 1.65 of its deviation.
-    rounding = np.sort(np.abs(np.diff(logs[-20:], 2)))[min(len(logs), 20) // 2 - 1] / 1.65
-    around = np.sort([logs[shift : len(logs) - 4 + shift] for shift in range(5)], axis=0)[2]
-    shocks = np.zeros(len(logs))
-    shocks[2:-2] = logs[2:-2] - around
-    return np.asarray(np.sqrt(_LEAST_OFFICIAL_ERROR**2 + rounding**2 + (2 * shocks) ** 2))
+def _official_sds(log_hazards: Floats, years: Floats) -> Floats:
+    """Returns how far each year of one official series may be from the smooth trend.
 
+    That is the noise of rounding, and twice the year's distance from the median of the five years
+    around it. A series that is short, or not annual, shows neither.
+    """
+    year_count = len(log_hazards)
+    if year_count < 5 or np.median(np.diff(years)) > 1:
+        return np.full(year_count, _LEAST_OFFICIAL_SD)
 
-def matched(hazards: Floats, cumulative: Floats) -> Floats:
-    """Hazards as (spans, years, draws), scaled between the cumulative ones that are known."""
-    result = hazards.copy()
-    row, first, last, hazard = _pieces(cumulative)
-    for kind in np.unique(kinds := 3 * first + last):
-        spans, own = slice(kind // 3, kind % 3 + 1), kinds == kind
-        part = hazards[spans, row[own]]
-        result[spans, row[own]] = part * (hazard[own, None] / part.sum(axis=0))
-    # A crisis can add nothing to a span.
-    result[np.diff(cumulative, axis=0, prepend=0) == 0] = 0
-    return result
+    second_differences = np.sort(np.abs(np.diff(log_hazards[-_ROUNDING_YEARS:], 2)))
+    median_size = second_differences[len(second_differences) // 2]
+    rounding_sd = median_size / _MEDIAN_SECOND_DIFFERENCE
+
+    windows = [log_hazards[shift : year_count - 4 + shift] for shift in range(5)]
+    running_median = np.sort(windows, axis=0)[2]
+    departures = np.zeros(year_count)
+    departures[2:-2] = log_hazards[2:-2] - running_median
+    return np.asarray(np.sqrt(_LEAST_OFFICIAL_SD**2 + rounding_sd**2 + (2 * departures) ** 2))

@@ -1,131 +1,208 @@
-"""One population's draws of mortality in any year, past or future."""
+"""One population's draws of mortality in any year, past or future.
+
+Within the model's years, a draw is the smooth trend, scaled to match any official rates, plus what
+crises added. Beyond them, it is carried on from the edge of the data as `_spacetime.world` says.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from underfive._plumbing.arrays import Floats
-from underfive._plumbing.latent import Draws, Places
+from underfive._plumbing.arrays import Floats, Indices, Mask
+from underfive._plumbing.latent import Draws
 from underfive._plumbing.runtime import Progress
+from underfive._spacetime.pattern import indicators_from_spans, is_of_whole_spans
+from underfive._spacetime.spans import SPAN_COUNT, span_hazards
 from underfive._spacetime.world import (
     MOST_YEARS_AHEAD,
     RECENT_YEARS,
     World,
     expected_change,
-    steps,
-    unit_errors,
+    forecast_steps,
+    unit_error_paths,
 )
 from underfive.errors import InputError
 from underfive.indicators import Indicator
-from underfive.trends.model import TrendModel, matched
+from underfive.trends.model import TrendModel
+from underfive.trends.segments import scale_to_match
 
 #: Before the data the trend is carried back as a forecast is carried on, but not far.
-MOST_YEARS_BACK = 30
+_MOST_YEARS_BACK = 30
+#: Directions in time.
+_FORWARDS = 1
+_BACKWARDS = -1
+#: Far in the future a few draws run away. These bounds on the state keep their hazards finite.
+_LOWEST_STATE = -12
+_HIGHEST_STATE = np.array([1, 12, 12])[:, None, None]
+#: Exceeds the number of populations, so that each seed and population has its own stream.
+_SEED_STRIDE = 1_000_003
 
 
 class Paths:
-    """Draws are on the last axis. Each is one coherent path through all years."""
+    """Draws of one population's mortality. Each draw is one coherent path through all years.
+
+    Attributes:
+        years: The model's years. The last is the last year of the data.
+        first_year: The first year of the data, which is later than the model's if they are few.
+        official: The official cumulative hazards less what crises and shocks added, shaped
+            (spans, years), with NaN for gaps.
+    """
 
     def __init__(
         self,
         model: TrendModel,
         world: World,
-        count: int,
+        *,
+        draw_count: int,
         seed: int,
-        number: int = 0,
-        progress: Progress | None = None,
+        population_number: int,
+        progress: Progress | None,
     ) -> None:
-        """`number` tells apart the populations that share a seed."""
-        self.model, self.world, self.count, self.seed = model, world, count, seed
-        self.number, self.years = number, model.years
-        self.first_year = model.sources.span()[0]
-        self._sums = model.sources.sums()
-        self._draws = self._sample(count, progress) if model.sources.names else None
-        self.official = np.full((3, len(self.years)), np.nan)
-        if (official := model.sources.official) is not None:
-            self.official[:, model.places(official.years)] = net = model.net_official(official)
-            if (np.diff(net, axis=0, prepend=0) <= 0).any() or (net <= 0).any():
-                raise InputError("A crisis adds more than the official series holds in its year.")
+        """Samples the model. `population_number` tells apart the populations that share a seed."""
+        self.model = model
+        self.world = world
+        self.draw_count = draw_count
+        self.years = model.years
+        self.first_year = model.sources.first_year()
+        self._seed = seed
+        self._population_number = population_number
+        self._undivided_spans = model.sources.undivided_spans()
+        self._posterior = self._sample(draw_count, progress) if model.sources.names else None
+        self.official = _official_without_excess(model)
 
     @property
-    def draws(self) -> Draws:
-        """An official series alone seldom needs them, so they are then made on demand."""
-        if self._draws is None:
-            self._draws = self._sample(self.count)
-        return self._draws
+    def posterior(self) -> Draws:
+        """The draws of the latent model.
 
-    def hazards(self, years: Floats) -> Floats:
-        """As (spans, years, draws)."""
-        first, last = self.years[[0, -1]]
-        if years.min() < first - MOST_YEARS_BACK or years.max() > last + MOST_YEARS_AHEAD:
+        An official series alone seldom needs them, so they are then made on demand.
+        """
+        if self._posterior is None:
+            self._posterior = self._sample(self.draw_count)
+        return self._posterior
+
+    def indicator_draws(self, years: Floats, indicators: Sequence[Indicator]) -> Floats:
+        """Returns draws of the indicators, shaped (years, indicators, draws)."""
+        hazards = self._hazards(years)
+        if is_of_whole_spans(indicators):
+            draws = indicators_from_spans(hazards, indicators)
+        else:
+            effect_draws = self.model.group_effects.draws(self.draw_count, self._seed)
+            draws = self.model.pattern.indicators_from_curves(hazards, indicators, effect_draws)
+        return draws.swapaxes(0, 1)
+
+    def _sample(self, draw_count: int, progress: Progress | None = None) -> Draws:
+        seed = self._seed * _SEED_STRIDE + self._population_number
+        return self.model.latent.sample(draw_count, seed, progress)
+
+    def _hazards(self, years: Floats) -> Floats:
+        """Returns draws of the hazards in any calendar years, shaped (spans, years, draws)."""
+        first = self.years[0]
+        last = self.years[-1]
+        if years.min() < first - _MOST_YEARS_BACK or years.max() > last + MOST_YEARS_AHEAD:
             raise InputError(
                 f"The data cover {first:.0f} to {last:.0f}, so the years must be from "
-                f"{first - MOST_YEARS_BACK:.0f} to {last + MOST_YEARS_AHEAD:.0f}."
+                f"{first - _MOST_YEARS_BACK:.0f} to {last + MOST_YEARS_AHEAD:.0f}."
             )
-        found = np.empty((3, len(years), self.count))
-        if (inside := (years >= first) & (years <= last)).any():
-            places = self.model.places(years[inside])
-            found[:, inside] = self._matched(places) + self.model.crisis[:, places, None]
-        for sign, ahead in ((1, years - last), (-1, first - years)):
-            if (ahead > 0).any():
-                found[:, ahead > 0] = self._beyond(sign, ahead[ahead > 0])
-        return found
 
-    def evaluate(self, years: Floats, wanted: Sequence[Indicator]) -> Floats:
-        """As (years, indicators, draws)."""
-        return self.model.pattern.evaluate(self.hazards(years), wanted, self._shares).swapaxes(0, 1)
+        hazards = np.empty((SPAN_COUNT, len(years), self.draw_count))
+        is_later = years > last
+        is_earlier = years < first
+        is_inside = ~is_later & ~is_earlier
+        if is_inside.any():
+            year_indices = self.model.year_indices(years[is_inside])
+            excess = self.model.excess.hazards[:, year_indices, None]
+            hazards[:, is_inside] = self._matched_hazards(year_indices) + excess
+        if is_later.any():
+            hazards[:, is_later] = self._extrapolate(_FORWARDS, years[is_later] - last)
+        if is_earlier.any():
+            hazards[:, is_earlier] = self._extrapolate(_BACKWARDS, first - years[is_earlier])
+        return hazards
 
-    def _sample(self, count: int, progress: Progress | None = None) -> Draws:
-        return self.model.latent.sample(count, self.seed * 1_000_003 + self.number, progress)
-
-    def _smooth(self, places: Places, draws: Draws) -> Floats:
-        terms = self.model.terms(np.arange(3)[:, None], places)
-        logs = self.model.base[:, places, None] + draws.combine(terms)
-        hazards = np.exp(logs)
-        # Where the data give only a sum of spans, the draws are normal in its logarithm. Without
-        # this, doubt about how it is shared would raise the sum.
-        for spans in self._sums:
-            typical = np.exp(middle := logs[spans].mean(axis=-1, keepdims=True))
-            total = typical.sum(axis=0)
-            moved = total * np.exp((typical * (logs[spans] - middle)).sum(axis=0) / total)
-            hazards[spans] *= moved / hazards[spans].sum(axis=0)
+    def _smooth_hazards(self, year_indices: Indices, posterior: Draws) -> Floats:
+        """Returns the smooth trend's hazards, shaped (spans, years, draws)."""
+        terms = self.model.log_hazard_terms(np.arange(SPAN_COUNT)[:, None], year_indices)
+        log_hazards = self.model.base[:, year_indices, None] + posterior.evaluate(terms)
+        hazards = np.exp(log_hazards)
+        for spans in self._undivided_spans:
+            hazards[spans] *= _lognormal_total(log_hazards[spans]) / hazards[spans].sum(axis=0)
         return np.asarray(hazards)
 
-    def _matched(self, places: Places) -> Floats:
-        given = self.official[:, places]
-        if np.isnan(given).any():
-            return matched(self._smooth(places, self.draws), given)
-        return np.diff(given, axis=0, prepend=0)[..., None]
+    def _matched_hazards(self, year_indices: Indices) -> Floats:
+        """Returns the trend's hazards, scaled to any official rates, as (spans, years, draws).
 
-    def _recent_pace(self, places: Places, is_given: NDArray[np.bool_]) -> Floats:
-        """Forecasts' errors were measured from official paces, and so hold those paces' noise.
+        If the official series gives every rate, all draws are alike, and only one is returned.
+        """
+        official = self.official[:, year_indices]
+        if np.isnan(official).any():
+            return scale_to_match(self._smooth_hazards(year_indices, self.posterior), official)
+        return span_hazards(official)[..., None]
 
-        Where the series gives a part of the state, its mean pace therefore serves every draw.
+    def _extrapolate(self, direction: int, years_ahead: Floats) -> Floats:
+        """Returns hazards so many years beyond one edge of the data, as (spans, years, draws)."""
+        pattern = self.model.pattern
+        edge_index = len(self.years) - 1 if direction == _FORWARDS else 0
+        # Ordered so that the edge comes last.
+        official_states = pattern.states_from_cumulative(self.official[:, ::direction])
+        is_official_at_edge = ~np.isnan(official_states[:, -1:])
+
+        recent_pace = self._recent_pace(edge_index, direction, is_official_at_edge)
+        edge_states = pattern.states(self._matched_hazards(np.array([edge_index])))
+        change = expected_change(self.world, recent_pace, years_ahead, direction)
+        steps = forecast_steps(self.world, official_states)
+        errors = self._unit_errors(direction, years_ahead) * steps[:, None, None]
+        states = edge_states + change + errors
+        return pattern.hazards(np.clip(states, _LOWEST_STATE, _HIGHEST_STATE))
+
+    def _recent_pace(self, edge_index: int, direction: int, is_official: Mask) -> Floats:
+        """Returns the smooth trend's pace towards an edge of the data, as (components, draws).
+
+        Forecasts' errors were measured from official paces, and so already hold those paces' noise.
+        For a component that `is_official`, the mean pace therefore serves every draw.
         """
         # Without other sources the posterior is normal, and one mirrored pair gives its mean.
-        few = is_given.all() and not self.model.sources.names
-        smooth = self._smooth(places, self._sample(2) if few else self.draws)
-        states = self.model.pattern.states(smooth)
+        needs_only_mean = is_official.all() and not self.model.sources.names
+        posterior = self._sample(2) if needs_only_mean else self.posterior
+
+        year_indices = np.array([edge_index, edge_index - direction * RECENT_YEARS])
+        states = self.model.pattern.states(self._smooth_hazards(year_indices, posterior))
         paces = (states[:, 0] - states[:, 1]) / RECENT_YEARS
-        mean = paces.mean(axis=1, keepdims=True)
-        return np.asarray(mean if few else np.where(is_given, mean, paces))
+        mean_pace: Floats = paces.mean(axis=1, keepdims=True)
+        if needs_only_mean:
+            return mean_pace
+        return np.where(is_official, mean_pace, paces)
 
-    def _beyond(self, sign: int, ahead: Floats) -> Floats:
-        pattern, places = self.model.pattern, np.array([0, RECENT_YEARS])
-        places = places if sign < 0 else len(self.years) - 1 - places
-        given = pattern.known_states(self.official[:, ::sign])
-        recent = self._recent_pace(places, ~np.isnan(given[:, -1:]))
-        start = pattern.states(self._matched(places[:1]))
-        errors = unit_errors(self.world.persistence, self.count, self.seed)
-        # Each population, and each direction in time, takes the errors in another order.
-        pairs = np.random.default_rng([self.seed, self.number, sign + 1]).permutation(
-            self.count // 2
-        )
-        order = (2 * pairs[:, None] + np.arange(2)).ravel()
-        own = errors[:, ahead.astype(np.intp)][..., order] * steps(self.world, given)[:, None, None]
-        states = start + expected_change(self.world, recent, ahead, sign) + own
-        return pattern.hazards(np.clip(states, -12, np.array([1, 12, 12])[:, None, None]))
+    def _unit_errors(self, direction: int, years_ahead: Floats) -> Floats:
+        """Returns forecast errors for steps of one, shaped (components, years, draws).
 
-    def _shares(self) -> Floats:
-        return self.model.shares.draws(self.count, self.seed)
+        All populations share one set of paths. Each population, and each direction in time, takes
+        its mirrored pairs in another order, so that their errors are independent.
+        """
+        error_paths = unit_error_paths(self.world.persistence, self.draw_count, self._seed)
+        random = np.random.default_rng([self._seed, self._population_number, direction + 1])
+        pair_order = random.permutation(self.draw_count // 2)
+        draw_order = (2 * pair_order[:, None] + np.arange(2)).ravel()
+        return np.asarray(error_paths[:, years_ahead.astype(np.intp)][..., draw_order])
+
+
+def _official_without_excess(model: TrendModel) -> Floats:
+    """Returns the cumulative hazards that the trend must match, as (spans, years); NaN for none."""
+    if model.sources.official is None:
+        return np.full((SPAN_COUNT, len(model.years)), np.nan)
+    calm = model.without_excess(model.sources.official)
+    if (span_hazards(calm.cumulative) <= 0).any() or (calm.cumulative <= 0).any():
+        raise InputError("A crisis adds more than the official series holds in its year.")
+    return calm.in_years(model.years)
+
+
+def _lognormal_total(log_hazards: Floats) -> Floats:
+    """Returns the sum of the spans' hazards, with its logarithm made linear in theirs.
+
+    Where the data give only a sum of spans, its logarithm is what is normal. With the plain sum,
+    doubt about how it is shared among the spans would raise it. `log_hazards` is shaped
+    (spans, years, draws), and the result (years, draws).
+    """
+    mean_logs = log_hazards.mean(axis=-1, keepdims=True)
+    typical_hazards = np.exp(mean_logs)
+    typical_total = typical_hazards.sum(axis=0)
+    log_departure = (typical_hazards * (log_hazards - mean_logs)).sum(axis=0) / typical_total
+    return np.asarray(typical_total * np.exp(log_departure))

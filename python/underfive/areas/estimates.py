@@ -1,0 +1,125 @@
+"""Prepares a table of direct estimates for `smooth`: its one indicator, areas and periods."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from underfive._plumbing.arrays import Floats
+from underfive._plumbing.notes import Note
+from underfive._spacetime.inputs import EstimatesLike
+from underfive.areas.geography import Geography
+from underfive.areas.identity import AreaInData
+from underfive.errors import InputError
+from underfive.files.columns import as_text, find_column
+from underfive.files.estimates import read_estimates
+from underfive.files.official import RATES
+from underfive.files.selecting import area_rows, of_one_country, of_one_sex
+from underfive.periods import Periods, date_of, span_label
+
+_MOST_YEARS = 150
+
+
+class AreaEstimates(NamedTuple):
+    """The estimates of one indicator, for both sexes of one country."""
+
+    #: The columns of `read_estimates` and `area_rows`, and period_label, q and std_error. The
+    #: indicator is in q, which is NaN where a row has no estimate that can be used.
+    table: pd.DataFrame
+    indicator: str
+    #: The country that the user named, or else the one that the table names, if any.
+    country: str | None
+    notes: list[Note]
+
+
+class OutputPeriods(NamedTuple):
+    """The periods for which smoothed estimates are given."""
+
+    labels: list[str]
+    #: Each one's start and end in years, shaped (periods, 2).
+    dates: Floats
+    #: The consecutive calendar years that cover both these periods and those of the data.
+    years: Floats
+
+
+def read_area_estimates(
+    source: EstimatesLike, indicator: str | None, area: str | None, country: str | None
+) -> AreaEstimates:
+    """Reads the estimates. The other arguments are those of `smooth`."""
+    table = read_estimates(source)
+    reading_notes = table.attrs["notes"]
+    table, country = of_one_country(table, country, "The estimates")
+    table = area_rows(of_one_sex(table, "total"), area)
+
+    available = [rate for rate in RATES if table[rate].notna().any()]
+    if not indicator:
+        indicator = available[-1] if available else RATES[-1]
+    if indicator not in available:
+        raise InputError(f"The estimates have no {indicator} with an error above zero.")
+
+    codes_of_other_rates = [f"{rate}_without_error" for rate in RATES if rate != indicator]
+    notes = [note for note in reading_notes if note.code not in codes_of_other_rates]
+    q = table[indicator]
+    zero_count = (q == 0).sum()
+    if zero_count:
+        text = (
+            f"{zero_count:,} of the values of {indicator} are zero, have no logit, and are left "
+            "out."
+        )
+        notes.append(Note("zero_has_no_logit", text))
+    table = table.assign(
+        period_label=_period_labels(table),
+        q=q.where(q > 0),
+        std_error=table[f"{indicator}_std_error"],
+    )
+    return AreaEstimates(table, indicator, country, notes)
+
+
+def _period_labels(table: pd.DataFrame) -> "pd.Series[str] | list[str]":
+    """Returns each row's period as the table names it, if names and periods match one to one."""
+    dates = table[["start", "nominal_end"]]
+    column = find_column(table, "period", "years")
+    if column:
+        labels = as_text(table[column])
+        period_count = len(dates.drop_duplicates())
+        labelled_period_count = len(dates.assign(label=labels).drop_duplicates())
+        if labelled_period_count == period_count == labels.nunique():
+            return labels
+    return [span_label(start, end) for start, end in dates.to_numpy()]
+
+
+def areas_in_table(table: pd.DataFrame) -> list[AreaInData]:
+    """Returns each source's areas. The nation, whose name is blank, is not one."""
+    area_rows_only = table[table["area_name"] != ""]
+    distinct = area_rows_only[["area_code", "area_name", "source"]].drop_duplicates()
+    return [AreaInData(code, label, source) for code, label, source in distinct.to_numpy()]
+
+
+def with_area_indices(table: pd.DataFrame, geography: Geography) -> pd.DataFrame:
+    """Returns the table with a column area_index, which is `NO_AREA` in the nation's rows."""
+    areas = map(AreaInData, table["area_code"], table["area_name"])
+    return table.assign(area_index=[geography.index_in_data(area) for area in areas])
+
+
+def choose_output_periods(table: pd.DataFrame, edges: Iterable[int] | None) -> OutputPeriods:
+    """Returns the periods between these edges, or by default the table's own."""
+    data_dates = np.unique(table[["start", "nominal_end"]].to_numpy(), axis=0)
+    if edges is None:
+        in_order = table.drop_duplicates("period_label").sort_values(["start", "nominal_end"])
+        labels = in_order["period_label"].tolist()
+        dates = data_dates
+    else:
+        periods = Periods.of(None, edges)
+        labels = periods.labels
+        dates = date_of(np.array(periods.spans))
+    if len(data_dates) == 1 and not np.array_equal(dates, data_dates):
+        raise InputError(
+            "The estimates are of one period, so they give no other. Omit the periods."
+        )
+
+    all_dates = np.concatenate([dates, data_dates])
+    years = np.arange(np.floor(all_dates.min()), np.ceil(all_dates.max()))
+    if len(years) > _MOST_YEARS:
+        raise InputError(f"The periods span {len(years)} years, and the limit is {_MOST_YEARS}.")
+    return OutputPeriods(labels, dates, years)
