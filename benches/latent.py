@@ -1,29 +1,39 @@
-"""Trends and small areas, from births already read to their table of indicators."""
+"""Times trends and small areas, from births already read to their table of indicators."""
 
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from dense import in_numpy
 from harness import OURS, Contender, Contenders, Job, shared_file
 
 import underfive as u5
 
+BIRTHS_PER_DISTRICT = 800
+#: How far the dense sampler's estimates may be from the core's. Their random draws differ.
+TREND_TOLERANCE = 0.03
+AREA_TOLERANCE = 0.1
 
-def estimates(table: object) -> object:
+
+def estimate_column(table: pd.DataFrame) -> pd.Series:
     return table["estimate"]
 
 
-def trend(size: int) -> Contenders:
-    births = u5.read_births(u5.simulate.survey(size, country="Niger"))
+def trend_of_survey(birth_count: int) -> Contenders:
+    """Returns the contenders for the trend of one survey."""
+    births = u5.read_births(u5.simulate.survey(birth_count, country="Niger"))
 
-    def run() -> object:
+    def fit() -> pd.DataFrame:
         return u5.trends.fit(births).indicators(range(2001, 2021))
 
-    peer = Contender(partial(in_numpy, run), estimates, 0.03)
-    return {OURS: Contender(run, estimates), "NumPy, dense": peer}
+    return {
+        OURS: Contender(fit, estimate_column),
+        "NumPy, dense": Contender(partial(in_numpy, fit), estimate_column, TREND_TOLERANCE),
+    }
 
 
-def official(_: int) -> Contenders:
+def trends_of_official_series(_size: int) -> Contenders:
+    """Returns the contenders for the trends of all of UN IGME's countries."""
     series = u5.read_rates(shared_file("data/igme_2017_medians.csv"))
     return {
         OURS: Contender(lambda: u5.trends.fit(official=series), None),
@@ -33,28 +43,38 @@ def official(_: int) -> Contenders:
     }
 
 
-def districts(periods: int, with_peer: bool, count: int) -> Contenders:
-    land, edges = u5.simulate.districts(count), range(2020 - 5 * periods, 2021, 5)
-    levels = np.linspace(0.14, 0.08, periods)
-    births = u5.read_births(
-        u5.simulate.survey(
-            800 * count, periods=edges, u5mr=levels, areas=land.risks, country="Niger"
-        )
+def small_areas(district_count: int, *, period_count: int, with_peer: bool = False) -> Contenders:
+    """Returns the contenders for districts in periods of five years. The dense peer is slow."""
+    land = u5.simulate.districts(district_count)
+    edges = range(2020 - 5 * period_count, 2021, 5)
+    survey = u5.simulate.survey(
+        BIRTHS_PER_DISTRICT * district_count,
+        periods=edges,
+        u5mr=np.linspace(0.14, 0.08, period_count),
+        areas=land.risks,
+        country="Niger",
     )
+    births = u5.read_births(survey)
     pairs = u5.areas.neighbours(land.boundaries)
 
-    def run() -> object:
+    def fit() -> pd.DataFrame:
         return u5.areas.fit(births, "district", pairs, periods=edges).indicators()
 
-    peer = {"NumPy, dense": Contender(partial(in_numpy, run), estimates, 0.1)}
-    return {OURS: Contender(run, estimates), **(peer if with_peer else {})}
+    contenders = {OURS: Contender(fit, estimate_column)}
+    if with_peer:
+        peer = Contender(partial(in_numpy, fit), estimate_column, AREA_TOLERANCE)
+        contenders["NumPy, dense"] = peer
+    return contenders
 
+
+in_seven_periods = partial(small_areas, period_count=7)
+in_three_periods = partial(small_areas, period_count=3)
 
 JOBS = [
-    Job("trend of one survey, births", 25_000, trend, scales=False),
-    Job("trends of 195 official series", 1, official),
-    Job("small areas in 7 periods", 50, partial(districts, 7, False), scales=False),
-    Job("small areas in 3 periods", 150, partial(districts, 3, True), scales=False),
-    Job("small areas in 3 periods", 700, partial(districts, 3, False), scales=False),
-    Job("small areas in 3 periods", 2800, partial(districts, 3, False), scales=False),
+    Job("trend of one survey, births", 25_000, trend_of_survey, scales=False),
+    Job("trends of 195 official series", 1, trends_of_official_series),
+    Job("small areas in 7 periods", 50, in_seven_periods, scales=False),
+    Job("small areas in 3 periods", 150, partial(in_three_periods, with_peer=True), scales=False),
+    Job("small areas in 3 periods", 700, in_three_periods, scales=False),
+    Job("small areas in 3 periods", 2800, in_three_periods, scales=False),
 ]

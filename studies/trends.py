@@ -9,59 +9,93 @@ import underfive as u5
 
 OFFICIAL = SHARED / "data/igme_2017_medians.csv"
 RATES = ["nmr", "imr", "u5mr"]
-#: Each country and the year of its last survey. The first five paths turn within the data.
-PATHS = [
-    *[("ZWE", 2015), ("KEN", 2009), ("ZAF", 2010), ("SWZ", 2012), ("COG", 2011), ("NER", 2012)],
-    *[("NGA", 2013), ("MWI", 2015), ("SEN", 2011), ("IND", 2015), ("BGD", 2014), ("EGY", 2014)],
-]
+#: The year of each country's last survey. In the first five, mortality turns within the data.
+LAST_SURVEY_YEARS = {
+    "ZWE": 2015,
+    "KEN": 2009,
+    "ZAF": 2010,
+    "SWZ": 2012,
+    "COG": 2011,
+    "NER": 2012,
+    "NGA": 2013,
+    "MWI": 2015,
+    "SEN": 2011,
+    "IND": 2015,
+    "BGD": 2014,
+    "EGY": 2014,
+}
+#: The births in each survey, and the number of surveys, which are five years apart.
+SURVEY_PLANS = [(5000, 1), (5000, 4), (30_000, 1), (30_000, 4)]
 
 
-def series() -> pd.DataFrame:
+def read_official_series() -> pd.DataFrame:
+    """Returns UN IGME's rates as probabilities, by year and `country`, which is the ISO code."""
     table = pd.read_csv(OFFICIAL).rename(columns=str.lower).drop(columns="country")
     table[RATES] /= 1000
     return table.rename(columns={"iso3": "country"})
 
 
-def truth_of(path: pd.DataFrame) -> pd.DataFrame:
-    return path.melt("year", RATES, "indicator", "truth").dropna()
+def with_truth(estimates: pd.DataFrame, path: pd.DataFrame) -> pd.DataFrame:
+    """Returns the estimates with a column `truth`, from one country's path of yearly rates."""
+    truth = path.melt("year", RATES, var_name="indicator", value_name="truth").dropna()
+    return estimates.merge(truth)
 
 
-def drawn(path: pd.DataFrame, births: int, years: list[int], seed: int) -> list[u5.Births]:
-    """Clustered surveys with weights that are related to risk, and a pattern in no family."""
-    settings = {"country": path["country"].iloc[0], "weaning": 1, "informative_weights": 0.2}
-    return [
-        u5.read_births(
-            u5.simulate.survey(
-                births, periods=[year - 19, year], path=path, seed=10 * seed + number, **settings
-            )
+def simulate_surveys(
+    path: pd.DataFrame, birth_count: int, survey_years: list[int], seed: int
+) -> list[u5.Births]:
+    """Returns clustered surveys with weights that go with risk, and an age pattern in no family."""
+    surveys = []
+    for number, year in enumerate(survey_years):
+        table = u5.simulate.survey(
+            birth_count,
+            periods=[year - 19, year],
+            path=path,
+            country=path["country"].iloc[0],
+            weaning=1,
+            informative_weights=0.2,
+            seed=10 * seed + number,
         )
-        for number, year in enumerate(years)
-    ]
+        surveys.append(u5.read_births(table))
+    return surveys
+
+
+def estimate_past(birth_count: int, survey_count: int, runs: int) -> list[pd.DataFrame]:
+    """Returns both methods' estimates beside the truth, for each country and run of one plan."""
+    series = read_official_series()
+    tables = []
+    for number, (country, last_year) in enumerate(LAST_SURVEY_YEARS.items()):
+        path = series[series["country"] == country]
+        survey_years = [last_year - 5 * earlier for earlier in range(survey_count)]
+        for run in range(runs):
+            surveys = simulate_surveys(path, birth_count, survey_years, seed=1000 * run + number)
+            fits = {"trend": u5.trends.fit(surveys), "forecast": u5.forecast.run(surveys)}
+            for method, fit in fits.items():
+                table = with_truth(fit.indicators(range(last_year - 15, last_year)), path)
+                table["is_last_year"] = table["year"] == last_year - 1
+                tables.append(table.assign(births=birth_count, surveys=survey_count, method=method))
+    return tables
 
 
 def past(runs: int) -> pd.DataFrame:
     """The 15 years before the last survey, on 12 real paths, beside `forecast.run`. In percent."""
-    table, parts = series(), []
-    for births, count in [(5000, 1), (5000, 4), (30_000, 1), (30_000, 4)]:
-        for number, (country, last) in enumerate(PATHS):
-            path, years = table[table["country"] == country], range(last - 15, last)
-            for run in range(runs):
-                dates = [last - 5 * back for back in range(count)]
-                surveys = drawn(path, births, dates, 1000 * run + number)
-                fits = {"trend": u5.trends.fit(surveys), "forecast": u5.forecast.run(surveys)}
-                for method, fit in fits.items():
-                    found = fit.indicators(years).merge(truth_of(path))
-                    keys = {"births": births, "surveys": count, "method": method}
-                    parts.append(found.assign(**keys, last=found["year"] == last - 1))
-    found, keys = pd.concat(parts), ["births", "surveys", "indicator"]
-    ours, theirs = (found[found["method"] == name] for name in ("trend", "forecast"))
+    tables = []
+    for birth_count, survey_count in SURVEY_PLANS:
+        tables += estimate_past(birth_count, survey_count, runs)
+    estimates = pd.concat(tables)
+
+    keys = ["births", "surveys", "indicator"]
+    by_trend = estimates[estimates["method"] == "trend"]
+    trend_scores = scores(by_trend, keys)
+    last_year_scores = scores(by_trend[by_trend["is_last_year"]], keys)
+    forecast_scores = scores(estimates[estimates["method"] == "forecast"], keys)
     columns = {
-        "bias": scores(ours, keys)["bias"],
-        "coverage": scores(ours, keys)["coverage"],
-        "in the last year": scores(ours[ours["last"]], keys)["coverage"],
-        "RMSE": scores(ours, keys)["RMSE"],
-        "RMSE of forecast": scores(theirs, keys)["RMSE"],
-        "coverage of forecast": scores(theirs, keys)["coverage"],
+        "bias": trend_scores["bias"],
+        "coverage": trend_scores["coverage"],
+        "in the last year": last_year_scores["coverage"],
+        "RMSE": trend_scores["RMSE"],
+        "RMSE of forecast": forecast_scores["RMSE"],
+        "coverage of forecast": forecast_scores["coverage"],
     }
     return pd.DataFrame(columns).reset_index()
 
@@ -70,70 +104,79 @@ def backtests(runs: int) -> pd.DataFrame:
     """Every country's official series, forecast to 2016. Errors and coverage are in percent."""
     rows = []
     for origin in (2000, 2005, 2010):
-        ours = u5.trends.backtest(OFFICIAL, origin, 2016).set_index("indicator")
-        theirs = _lee_carter(origin)
-        for name in RATES:
-            own = ours.loc[name]
+        trend_scores = u5.trends.backtest(OFFICIAL, origin, 2016).set_index("indicator")
+        forecast_scores = score_lee_carter(origin)
+        for indicator in RATES:
+            trend = trend_scores.loc[indicator]
+            forecast = forecast_scores.loc[indicator]
             rows.append(
                 {
                     "origin": origin,
-                    "indicator": name,
-                    "countries": int(own["countries"]),
-                    "median error": 100 * own["median_absolute_error"],
-                    "coverage": 100 * own["coverage"],
-                    "in 2016": 100 * own["last_coverage"],
-                    "median error of forecast": theirs.loc[name, "median error"],
-                    "width over forecast's": 100 * own["width"] / theirs.loc[name, "width"],
+                    "indicator": indicator,
+                    "countries": int(trend["countries"]),
+                    "median error": 100 * trend["median_absolute_error"],
+                    "coverage": 100 * trend["coverage"],
+                    "in 2016": 100 * trend["last_coverage"],
+                    "median error of forecast": forecast["median error"],
+                    "width over forecast's": 100 * trend["width"] / forecast["width"],
                 }
             )
     return pd.DataFrame(rows)
 
 
-def _lee_carter(origin: int) -> pd.DataFrame:
-    parts = []
-    for _, path in series().groupby("country"):
+def score_lee_carter(origin: int) -> pd.DataFrame:
+    """Returns the scores and median width of `forecast.run` from `origin` to 2016."""
+    tables = []
+    for _, path in read_official_series().groupby("country"):
         known = path[path["year"] <= origin]
         if len(known.dropna()) >= 3:
-            parts.append(u5.forecast.run(official=known).indicators([2016]).merge(truth_of(path)))
-    found = pd.concat(parts)
-    width = np.log(found["upper"] / found["lower"]).groupby(found["indicator"]).median()
-    return scores(found, ["indicator"]).assign(width=width)
+            tables.append(with_truth(u5.forecast.run(official=known).indicators([2016]), path))
+    forecasts = pd.concat(tables)
+    widths = np.log(forecasts["upper"] / forecasts["lower"])
+    median_widths = widths.groupby(forecasts["indicator"]).median()
+    return scores(forecasts, ["indicator"]).assign(width=median_widths)
 
 
 def through_surveys(runs: int) -> pd.DataFrame:
     """From one survey of 30,000 births in 2006, in each country with U5MR over 25. In percent."""
-    table, parts = series(), []
-    world = u5.trends.calibrate(table, to=2005)
-    high = table.query("year == 2005 and u5mr > 0.025")["country"]
-    for number, (_, path) in enumerate(table[table["country"].isin(high)].groupby("country")):
-        surveys = drawn(path, 30_000, [2006], number)
+    series = read_official_series()
+    world = u5.trends.calibrate(series, to=2005)
+    countries = series.query("year == 2005 and u5mr > 0.025")["country"]
+    paths = series[series["country"].isin(countries)].groupby("country")
+
+    tables = []
+    for number, (_, path) in enumerate(paths):
+        surveys = simulate_surveys(path, 30_000, [2006], seed=number)
         fits = {"trend": u5.trends.fit(surveys, world=world), "forecast": u5.forecast.run(surveys)}
         for method, fit in fits.items():
-            found = fit.indicators([2007, 2011, 2016]).merge(truth_of(path))
-            parts.append(found.assign(method=method))
-    found = pd.concat(parts).query("indicator != 'imr'")
-    wide = scores(found, ["year", "indicator", "method"])[["median error", "coverage"]].unstack()
-    wide.columns = [f"{score} of {method}" for score, method in wide.columns]
-    return wide.reset_index()
+            table = with_truth(fit.indicators([2007, 2011, 2016]), path)
+            tables.append(table.assign(method=method))
+    forecasts = pd.concat(tables).query("indicator != 'imr'")
+
+    all_scores = scores(forecasts, ["year", "indicator", "method"])
+    by_method = all_scores[["median error", "coverage"]].unstack()
+    by_method.columns = [f"{score} of {method}" for score, method in by_method.columns]
+    return by_method.reset_index()
 
 
 def last_survey(runs: int) -> pd.DataFrame:
     """Each country's last survey, from its earlier ones. Limits include its sampling error."""
-    parts = []
+    rows = []
     for country, earlier, last in held_out():
-        earlier, last = (each[each["area"] == "All"] for each in (earlier, last))
-        trend = u5.trends.fit(estimates=earlier, country=country)
-        for row in last.to_dict("records"):
-            start = int(row["period"][:4])
+        trend = u5.trends.fit(estimates=earlier[earlier["area"] == "All"], country=country)
+        for estimate in last[last["area"] == "All"].to_dict("records"):
+            start = int(estimate["period"][:4])
             # The last period is seen only up to the survey.
-            years = range(start, min(start + 5, max(row["survey_date"], start) + 1))
-            draws = trend.draws(years, "u5mr").groupby("draw")["u5mr"].mean().to_numpy()
+            last_year_seen = max(estimate["survey_date"], start)
+            years = range(start, min(start + 5, last_year_seen + 1))
+            q = trend.draws(years, "u5mr").groupby("draw")["u5mr"].mean().to_numpy()
             when = "within the earlier data" if start < trend.last_year else "after them"
-            parts.append({"periods": when, **predicted(np.log(draws / (1 - draws)), row)})
-    found = pd.DataFrame(parts)
-    found = pd.concat([found, found.assign(periods="all")])
-    table = scores(found, ["periods"]).assign(estimates=found.groupby("periods").size())
-    return table.reset_index()
+            rows.append({"periods": when, **predicted(np.log(q / (1 - q)), estimate)})
+
+    predictions = pd.DataFrame(rows)
+    predictions = pd.concat([predictions, predictions.assign(periods="all")])
+    counts = predictions.groupby("periods").size()
+    return scores(predictions, ["periods"]).assign(estimates=counts).reset_index()
 
 
 if __name__ == "__main__":
