@@ -3,9 +3,11 @@
 from underfive.causes.calibration import Form, calibrate
 from underfive.causes.model import DEFAULT_AGES, SHIPPED, Model, Zeros, shipped_model
 from underfive.causes.reconciliation import Reconciled, reconcile
-from underfive.causes.solving import Schedule, solve
+from underfive.causes.schedule import Schedule
+from underfive.causes.simulation import simulation_study
+from underfive.causes.solving import solve
 from underfive.causes.tables import Populations, solve_table
-from underfive.causes.validation import simulation_study, validate
+from underfive.causes.validation import validate
 from underfive.files.cause_schedules import read_schedules
 
 __all__ = [

@@ -1,7 +1,7 @@
-"""Several causes and a remainder, raked to an all-cause schedule."""
+"""`reconcile`: several causes and a remainder, made to add up to an all-cause schedule."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,22 +9,22 @@ from numpy.typing import ArrayLike
 
 from underfive import logquad
 from underfive._plumbing import batches
-from underfive._plumbing.arrays import Floats, as_floats, positive
+from underfive._plumbing.arrays import Floats, Mask, as_floats, positive
+from underfive._plumbing.notes import Note, without_repeats
 from underfive._plumbing.results import Result
-from underfive.ages import DAYS_PER_MONTH, label
-from underfive.causes.solving import Schedule
-from underfive.errors import InputError, NoSolutionError
+from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, age_columns, group_starts, label
+from underfive.causes import raking
+from underfive.causes.schedule import Schedule
+from underfive.errors import InputError, RowError
 from underfive.identities import check_schedules
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The name of the deaths that belong to none of the named causes.
 REMAINDER = "other"
 
-_MOST_ROUNDS = 20_000
-_TOLERANCE = 1e-11
-#: Before raking, no cause has less than this share of what it would at the all-cause pattern.
-_LEAST_CAUSE, _LEAST_REMAINDER = 1e-6, 0.05
+_ROWS_PRINTED = 120
 
 
 class Reconciled(Result):
@@ -39,6 +39,7 @@ class Reconciled(Result):
     causes: tuple[str, ...]
     age_days: Floats
     deaths: Floats
+    _notes: tuple[Note, ...] = ()
 
     @property
     def q(self) -> Floats:
@@ -51,24 +52,25 @@ class Reconciled(Result):
         return self.deaths / positive(self.deaths.sum(axis=-2, keepdims=True))
 
     def table(self) -> pd.DataFrame:
-        """The causes by age.
+        """Tabulates the causes by age.
 
         Returns:
             By `cause` and `age`, the deaths per birth up to it (`q`), and the `deaths` and the
             cause's `fraction` in the group that ends there.
         """
-        columns: dict[str, Any] = {
-            "cause": np.array(self.causes, dtype=object)[:, None],
-            "age": [label(day) for day in self.age_days],
-            "age_months": self.age_days / DAYS_PER_MONTH,
-            "q": self.q,
-            "deaths": self.deaths,
-            "fraction": self.fractions,
-        }
-        return batches.tidy(columns, self.deaths.shape, single=self.deaths.ndim == 2)
+        return batches.tidy_frame(self._columns(), self.deaths.shape, is_single=self._is_single)
+
+    def notes(self) -> list[Note]:
+        """Says what is doubtful about the schedules that were reconciled.
+
+        Returns:
+            The notes of the all-cause schedule, if it came from `logquad`. Then, for each cause,
+            the data that its model rests on and what its flags mean.
+        """
+        return list(self._notes)
 
     def plot(self, ax: "Axes | None" = None, *, row: int = 0) -> "Axes":
-        """The causes' shares of each age group, stacked.
+        """Draws the causes' shares of each age group, stacked.
 
         Args:
             ax: Where to draw. By default, a new figure.
@@ -79,15 +81,32 @@ class Reconciled(Result):
         """
         from underfive import plots
 
-        ends = [label(day) for day in self.age_days]
-        groups = [f"{start}-{end}" for start, end in zip(["0", *ends], ends, strict=False)]
-        if self.deaths.ndim == 3 and row not in range(len(self.deaths)):
+        if self._is_single:
+            shares = self.fractions
+        elif row in range(len(self.deaths)):
+            shares = self.fractions[row]
+        else:
             raise InputError(f"row must be from 0 to {len(self.deaths) - 1}, not {row}.")
-        shares = self.fractions if self.deaths.ndim == 2 else self.fractions[row]
-        return plots.stacked(ax, groups, self.causes, shares)
+        age_groups = zip(group_starts(self.age_days), self.age_days, strict=True)
+        group_labels = [f"{label(start)}-{label(end)}" for start, end in age_groups]
+        return plots.stacked(ax, group_labels, self.causes, shares)
+
+    @property
+    def _is_single(self) -> bool:
+        return self.deaths.ndim == 2
+
+    def _columns(self) -> dict[str, ArrayLike]:
+        """Returns the columns of `table`, each of which broadcasts to the shape of `deaths`."""
+        return {
+            "cause": np.array(self.causes, dtype=object)[:, None],
+            **age_columns(self.age_days),
+            "q": self.q,
+            "deaths": self.deaths,
+            "fraction": self.fractions,
+        }
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
-        return ["Causes of death, reconciled with all causes"], self.table().head(120)
+        return ["Causes of death, reconciled with all causes"], self.table().head(_ROWS_PRINTED)
 
 
 def reconcile(
@@ -96,7 +115,7 @@ def reconcile(
     *,
     keep_neonatal: bool = True,
 ) -> Reconciled:
-    """Adjust the causes' age patterns, by proportional fitting, to fit within all causes.
+    """Adjusts the causes' age patterns, by proportional fitting, to fit within all causes.
 
     Args:
         all_causes: A schedule from `logquad`, or probabilities of dying by each of the causes'
@@ -115,89 +134,91 @@ def reconcile(
         >>> found.causes, found.q[:, -1].round(6).tolist()
         (('injury', 'other'), [0.003, 0.037])
     """
-    if not causes or not all(isinstance(each, Schedule) for each in causes.values()):
+    _check_causes(causes)
+    age_days = shared_ages(causes)
+    all_cause_q = _all_cause_q(all_causes, age_days)
+    deaths = _raked_deaths(all_cause_q, causes, keep_neonatal)
+
+    notes = all_causes.notes() if isinstance(all_causes, logquad.Schedule) else []
+    for schedule in causes.values():
+        notes += schedule._notes_with_source()
+    return Reconciled(
+        causes=(*causes, REMAINDER),
+        age_days=age_days,
+        deaths=deaths,
+        _notes=tuple(without_repeats(notes)),
+    )
+
+
+def shared_ages(causes: Mapping[str, Schedule]) -> Floats:
+    """Returns the ages of the first cause, in days. `reconcile` needs the others to share them."""
+    first_schedule = next(iter(causes.values()))
+    return first_schedule.age_days
+
+
+def _check_causes(causes: Mapping[str, Schedule]) -> None:
+    """Refuses anything but schedules that are on the same ages, and solved in every row."""
+    if not causes or not all(isinstance(schedule, Schedule) for schedule in causes.values()):
         raise InputError("causes must map each name to a schedule from causes.solve.")
     if REMAINDER in causes:
         raise InputError(f"{REMAINDER!r} is the name of the remainder. Leave that cause out.")
-    days = next(iter(causes.values())).age_days
-    for name, each in causes.items():
-        if not np.array_equal(each.age_days, days):
+    age_days = shared_ages(causes)
+    for name, schedule in causes.items():
+        if not np.array_equal(schedule.age_days, age_days):
             raise InputError(f"The model of {name} has other ages than the first cause's.")
-        for row in np.flatnonzero(~np.atleast_1d(each.ok))[:1]:
-            raise InputError(f"row {row}: {name} has no schedule; leave the row out.")
+        unsolved_rows = np.flatnonzero(~np.atleast_1d(schedule.ok))
+        if len(unsolved_rows):
+            raise RowError(int(unsolved_rows[0]), f"{name} has no schedule; leave the row out.")
+
+
+def _all_cause_q(all_causes: logquad.Schedule | ArrayLike, age_days: Floats) -> Floats:
+    """Returns the checked probabilities of dying by these ages, as (ages,) or (rows, ages)."""
     if isinstance(all_causes, logquad.Schedule):
-        all_causes = all_causes.q_at(days / DAYS_PER_MONTH)
-    whole = as_floats(all_causes, "all_causes")
-    if whole.ndim not in (1, 2) or whole.shape[-1] != len(days):
+        all_causes = all_causes.q_at(age_days / DAYS_PER_MONTH)
+    q = as_floats(all_causes, "all_causes")
+    if q.ndim not in (1, 2) or q.shape[-1] != len(age_days):
         raise InputError(
-            f"all_causes has shape {whole.shape}, but the causes have {len(days)} ages."
+            f"all_causes has shape {q.shape}, but the causes have {len(age_days)} ages."
         )
-    check_schedules(days, np.atleast_2d(whole), zeros=True)
-    totals = [whole[..., -1], *(np.asarray(each.q5) for each in causes.values())]
-    rows = batches.row_count(["all_causes", *causes], totals)
-    shape = (1 if rows is None else rows, len(days))
-    room = np.broadcast_to(np.diff(whole, prepend=0.0), shape)
-
-    # A cause with a neonatal rate is two parts, each with a total of its own.
-    owners, spans, parts = [], [], []
-    for number, each in enumerate(causes.values()):
-        early = np.arange(len(days)) <= (each._anchor or 0)
-        is_split = keep_neonatal and each._anchor is not None
-        for span in (early, ~early) if is_split else (np.ones(len(days), dtype=bool),):
-            owners.append(number)
-            spans.append(span)
-            parts.append(np.broadcast_to(np.diff(each._q, prepend=0.0) * span, shape))
-    names, seeds = [list(causes)[n] for n in owners], np.stack(parts, axis=1)
-    _check_room(room, seeds, np.array(spans), names, days)
-    raked = _rake(room, seeds, np.array(spans), names)
-    deaths = np.add.reduceat(raked, np.searchsorted(owners, range(len(causes) + 1)), axis=1)
-    return Reconciled(
-        causes=(*causes, REMAINDER), age_days=days, deaths=deaths[0] if rows is None else deaths
-    )
+    check_schedules(age_days, np.atleast_2d(q), zeros=True)
+    return q
 
 
-def _check_room(room: Floats, seeds: Floats, spans: Any, names: list[str], days: Floats) -> None:
-    """The parts confined to a span of ages cannot have more deaths than all causes have there."""
-    for span in sorted({*map(tuple, spans), (True,) * len(days)}, key=sum, reverse=True):
-        inside = ~(spans & ~np.array(span)).any(axis=1)
-        needed, available = seeds[:, inside].sum(axis=2), room[:, list(span)].sum(axis=1)
-        for row in np.flatnonzero(needed.sum(axis=1) > available * (1 + 1e-12))[:1]:
-            first, last = np.append(0, days)[np.flatnonzero(span)[[0, -1]] + np.arange(2)]
-            each = pd.Series(needed[row]).groupby(np.array(names)[inside]).sum()
-            listed = ", ".join(f"{n} {1000 * x:.4g}" for n, x in each.nlargest(len(each)).items())
-            raise NoSolutionError(
-                f"{f'row {row}: ' * (len(room) > 1)}from {label(first)} to {label(last)} the "
-                f"causes have more deaths per 1,000 ({listed}) than all causes together "
-                f"({1000 * available[row]:.4g}). Check {each.idxmax()} first."
-            )
+def _raked_deaths(
+    all_cause_q: Floats, causes: Mapping[str, Schedule], keep_neonatal: bool
+) -> Floats:
+    """Returns deaths per birth as (causes + 1, ages), with a first axis of rows for a batch."""
+    age_days = shared_ages(causes)
+    under_five_rates = [all_cause_q[..., -1]]
+    under_five_rates += [np.asarray(schedule.q5) for schedule in causes.values()]
+    batch_length = batches.row_count(["all_causes", *causes], under_five_rates)
+    shape = (1 if batch_length is None else batch_length, len(age_days))
+
+    all_cause_deaths = np.broadcast_to(np.diff(all_cause_q, prepend=0.0), shape)
+    blocks = _split_into_blocks(causes, shape, keep_neonatal)
+    raking.check_room(all_cause_deaths, blocks, age_days)
+    deaths_by_block = raking.rake(all_cause_deaths, blocks)
+
+    first_block_of_cause = [blocks.causes.index(name) for name in causes]
+    remainder_block = len(blocks.causes)
+    deaths = np.add.reduceat(deaths_by_block, [*first_block_of_cause, remainder_block], axis=1)
+    return deaths[0] if batch_length is None else deaths
 
 
-def _rake(room: Floats, seeds: Floats, spans: Any, names: list[str]) -> Floats:
-    """Scale parts to their totals and age groups to all causes, in turn. Adds the remainder."""
-    totals = seeds.sum(axis=2)
-    totals = np.column_stack([totals, np.maximum(room.sum(axis=1) - totals.sum(axis=1), 0)])
-    neutral = _ratio(totals, room.sum(axis=1, keepdims=True))[..., None] * room[:, None]
-    remainder = np.maximum(room - seeds.sum(axis=1), _LEAST_REMAINDER * neutral[:, -1])
-    floored = np.maximum(seeds, _LEAST_CAUSE * neutral[:, :-1] * spans)
-    deaths = np.concatenate([floored, remainder[:, None]], axis=1)
-    open_rows = np.arange(len(room))
-    for _ in range(_MOST_ROUNDS):
-        own = deaths[open_rows]
-        own *= _ratio(room[open_rows], own.sum(axis=1))[:, None]
-        own *= _ratio(totals[open_rows], own.sum(axis=2))[..., None]
-        deaths[open_rows] = own
-        gaps = np.abs(own.sum(axis=1) - room[open_rows])
-        open_rows = open_rows[(gaps > _TOLERANCE * room[open_rows]).any(axis=1)]
-        if not len(open_rows):
-            return deaths
-    row = open_rows[0]
-    crowded = np.argmax(deaths[row].sum(axis=0) - room[row])
-    raise NoSolutionError(
-        f"{f'row {row}: ' * (len(room) > 1)}the causes leave no room for one another in some age "
-        f"group. Check {names[deaths[row, :-1, crowded].argmax()]}, or set keep_neonatal=False."
-    )
-
-
-def _ratio(wanted: Floats, found: Floats) -> Floats:
-    ratio: Floats = wanted / np.where(found > 0, found, np.inf)
-    return ratio
+def _split_into_blocks(
+    causes: Mapping[str, Schedule], shape: tuple[int, int], keep_neonatal: bool
+) -> raking.Blocks:
+    """Returns the causes' deaths, broadcast to (rows, ages), in blocks whose totals are kept."""
+    is_neonatal = shared_ages(causes) <= NEONATAL_DAYS
+    every_age = np.ones(len(is_neonatal), dtype=bool)
+    block_causes = []
+    block_spans: list[Mask] = []
+    block_deaths = []
+    for name, schedule in causes.items():
+        deaths = schedule._deaths_by_age_group()
+        spans = [is_neonatal, ~is_neonatal] if keep_neonatal and schedule._has_nmr else [every_age]
+        for span in spans:
+            block_causes.append(name)
+            block_spans.append(span)
+            block_deaths.append(np.broadcast_to(deaths * span, shape))
+    return raking.Blocks(block_causes, np.array(block_spans), np.stack(block_deaths, axis=1))

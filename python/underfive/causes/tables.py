@@ -1,68 +1,74 @@
-"""The causes of death of a table of populations, alone or within all causes."""
+"""`solve_table`: the causes of death of a table of populations, alone or within all causes."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from underfive import logquad
-from underfive._plumbing import groups
-from underfive._plumbing.arrays import Floats, as_frame, positive
+from underfive._plumbing import batches, groups
+from underfive._plumbing.arrays import Floats, Indices, Mask, as_frame
+from underfive._plumbing.notes import Note, without_repeats
 from underfive._plumbing.results import Result
 from underfive._plumbing.warnings import quietly
-from underfive.ages import DAYS_PER_MONTH, label
+from underfive.ages import DAYS_PER_MONTH
 from underfive.causes.model import ModelLike
-from underfive.causes.reconciliation import REMAINDER, reconcile
-from underfive.causes.solving import Schedule, solve
+from underfive.causes.reconciliation import REMAINDER, Reconciled, reconcile, shared_ages
+from underfive.causes.schedule import Schedule
+from underfive.causes.solving import solve
 from underfive.errors import InputError, NoSolutionError
 from underfive.files.causes import cause_columns
 from underfive.files.columns import numbers
 from underfive.indicators import is_indicator
-from underfive.typing import CountryLike
+from underfive.typing import CountryLike, FrameLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NO_ROOM = "no_room"
+_ROWS_PRINTED = 36
 
 
 class Populations(Result):
     """Each population's causes by age. The frame starts with the table's other columns."""
 
-    _carried: pd.DataFrame
-    #: With a `row` of `_carried`, and in its order.
+    #: A row per population, with the columns of the input that are not rates.
+    _keys: pd.DataFrame
+    #: A row per population, cause and age. It is sorted by its column `row`, the row of `_keys`.
     _table: pd.DataFrame
-    _notes: tuple[str, ...]
+    _notes: tuple[Note, ...]
 
     def __len__(self) -> int:
-        return len(self._carried)
+        return len(self._keys)
 
     @property
-    def ok(self) -> Any:
+    def ok(self) -> Mask:
         """Whether each population has a schedule of some cause."""
-        return self._table["q"].notna().groupby(self._table["row"]).any().to_numpy()
+        has_value = self._table["q"].notna()
+        return has_value.groupby(self._table["row"]).any().to_numpy()
 
     def table(self) -> pd.DataFrame:
-        """Every population's causes.
+        """Tabulates every population's causes.
 
         Returns:
             A row per population, `cause` and age, as in `Schedule.table`; or, with all causes, as
             in `Reconciled.table`.
         """
-        ours = {str(name): each.to_numpy() for name, each in self._table.items() if name != "row"}
-        return groups.subgroup_table(self._carried.take(self._table["row"].to_numpy()), ours, 1)
+        keys = self._keys.take(self._table["row"].to_numpy())
+        columns = {name: self._table[name].to_numpy() for name in self._table.columns.drop("row")}
+        return groups.subgroup_table(keys, columns, 1)
 
-    def notes(self) -> list[str]:
-        """Which columns were used, and what is doubtful.
+    def notes(self) -> list[Note]:
+        """Says which columns were used, and what is doubtful.
 
         Returns:
-            Sentences.
+            Sentences, each with a `code`.
         """
         return list(self._notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """q(x) of the first cause, a line per population.
+        """Draws q(x) of the first cause, with a line per population.
 
         Args:
             ax: Where to draw. By default, a new figure.
@@ -72,22 +78,49 @@ class Populations(Result):
         """
         from underfive import plots
 
-        own = self._table[self._table["cause"] == self._table["cause"].iloc[0]]
-        names = groups.titles(self._carried.loc[:, self._carried.nunique() > 1])
-        curves = [
-            (name, rows["age_months"].to_numpy() * DAYS_PER_MONTH, rows["q"].to_numpy())
-            for name, (_, rows) in zip(names, own.groupby("row"), strict=True)
-        ]
+        first_cause = self._table[self._table["cause"] == self._table["cause"].iloc[0]]
+        keys_that_differ = self._keys.loc[:, self._keys.nunique() > 1]
+        names = groups.titles(keys_that_differ)
+        curves = []
+        for name, (_, by_age) in zip(names, first_cause.groupby("row"), strict=True):
+            age_days = by_age["age_months"].to_numpy() * DAYS_PER_MONTH
+            curves.append((name, age_days, by_age["q"].to_numpy()))
         return plots.many(ax, "q", curves)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
-        return [f"Causes of death in {len(self):,} populations", *self._notes], self.table().head(
-            36
-        )
+        lines = [f"Causes of death in {len(self):,} populations", *self._notes]
+        return lines, self.table().head(_ROWS_PRINTED)
+
+
+class _CauseRates(NamedTuple):
+    """One cause's deaths per birth, with a value for each population."""
+
+    u5mr: Floats
+    #: `None` if the table has no such column.
+    nmr: Floats | None
+
+    def inputs_for(self, rows: Indices) -> dict[str, Floats]:
+        """Returns the inputs of `solve`, for rows that all have a neonatal rate or all lack it."""
+        if self.nmr is None or np.isnan(self.nmr[rows[0]]):
+            return {"u5mr": self.u5mr[rows]}
+        return {"u5mr": self.u5mr[rows], "nmr": self.nmr[rows]}
+
+
+class _SolvedRows(NamedTuple):
+    #: A row per population, cause and age. Its column `row` names the population.
+    table: pd.DataFrame
+    notes: list[Note]
+
+
+class _RakedRows(NamedTuple):
+    #: Per birth, as (rows, causes + 1, ages). A row that could not be reconciled is NaN.
+    deaths: Floats
+    #: For each row whose causes do not fit within all causes, why not.
+    fault_of_row: dict[int, str]
 
 
 def solve_table(
-    frame: pd.DataFrame,
+    frame: FrameLike,
     *,
     causes: Mapping[str, str] | None = None,
     neonatal: Mapping[str, str] | None = None,
@@ -96,7 +129,7 @@ def solve_table(
     country: CountryLike | None = None,
     model: logquad.Model | logquad.ModelSet | str | None = None,
 ) -> Populations:
-    """`solve` for each row of a table of probabilities, and `reconcile` if it has all causes.
+    """Solves each row of a table of probabilities, and reconciles it if the table has all causes.
 
     Args:
         frame: A row per population. Columns named as indicators, such as `u5mr`, are all causes
@@ -120,95 +153,165 @@ def solve_table(
         >>> table.set_index("cause")["q"].round(6).to_dict()
         {'pneumonia': 0.005, 'other': 0.035}
     """
-    frame, models = as_frame(frame, "frame"), models or {}
+    frame = as_frame(frame, "frame")
     if frame.empty:
         raise InputError("The table has no rows.")
-    totals, early = cause_columns(frame, causes, neonatal, models)
-    used = [*totals.values(), *early.values()]
-    rates = {
-        name: (numbers(frame, column), numbers(frame, early[name]) if name in early else None)
-        for name, column in totals.items()
-    }
-    notes = [
-        f"Read {name} from {column!r}" + (f", and {early[name]!r}." if name in early else ".")
-        for name, column in totals.items()
-    ]
-    carried, whole = frame.drop(columns=used), None
+    models = models or {}
+    u5mr_columns, nmr_columns = cause_columns(frame, causes, neonatal, models)
+    rates = _read_rates(frame, u5mr_columns, nmr_columns)
+    notes = _notes_on_columns(u5mr_columns, nmr_columns)
+    keys = frame.drop(columns=[*u5mr_columns.values(), *nmr_columns.values()])
+
+    # The result's flags and notes say all that the warnings would.
     with quietly():
-        if any(is_indicator(name) for name in carried.columns):
-            how: dict[str, Any] = {"sex": sex, "country": country, "model": model}
-            whole = logquad.solve_table(carried, method="conditional", **how)
-            carried, notes = whole._carried, notes + whole.notes()
+        all_causes = None
+        if any(is_indicator(name) for name in keys.columns):
+            all_causes = logquad.solve_table(
+                keys, method="conditional", sex=sex, country=country, model=model
+            )
+            keys = all_causes._carried
+            notes += all_causes.notes()
         elif sex or model or country is not None:
             raise InputError("sex, country and model are for all causes, which need a column u5mr.")
-        # Rows that lack a neonatal rate are solved without it.
-        known = [~np.isnan(own) for _, own in rates.values() if own is not None]
-        patterns = pd.DataFrame(np.array([np.ones(len(frame), dtype=bool), *known]).T)
-        parts = []
-        for rows in map(np.asarray, patterns.groupby(list(patterns.columns)).indices.values()):
-            inputs = {name: _inputs(*own, rows) for name, own in rates.items()}
-            found = {name: solve(own, models.get(name, name)) for name, own in inputs.items()}
-            notes += [
-                text for each in found.values() for text in (each.model.source, *each.notes())
-            ]
-            if whole is None:
-                own = [each.table().assign(cause=name) for name, each in found.items()]
-                table = pd.concat(own).set_index("cause").reset_index()
-            else:
-                table = _reconciled(whole, rows, found, notes)
-            parts.append(table.assign(row=rows[table["row"]]))
-    carried.attrs = {}
-    return Populations(
-        _carried=carried.reset_index(drop=True),
-        _table=pd.concat(parts).sort_values("row", kind="stable", ignore_index=True),
-        _notes=tuple(filter(None, dict.fromkeys(notes))),
-    )
+
+        tables = []
+        for rows in _rows_with_same_inputs(rates, len(frame)):
+            solved = _solve_rows(rows, rates, models, all_causes)
+            tables.append(solved.table)
+            notes += solved.notes
+
+    keys = keys.reset_index(drop=True)
+    keys.attrs = {}
+    table = pd.concat(tables).sort_values("row", kind="stable", ignore_index=True)
+    return Populations(_keys=keys, _table=table, _notes=tuple(without_repeats(notes)))
 
 
-def _inputs(total: Floats, early: Floats | None, rows: Any) -> dict[str, Floats]:
-    if early is None or np.isnan(early[rows[0]]):
-        return {"u5mr": total[rows]}
-    return {"u5mr": total[rows], "nmr": early[rows]}
+def _read_rates(
+    frame: pd.DataFrame, u5mr_columns: Mapping[str, str], nmr_columns: Mapping[str, str]
+) -> dict[str, _CauseRates]:
+    """Returns each cause's rates. The mappings give the titles of each cause's columns."""
+    rates = {}
+    for cause, u5mr_column in u5mr_columns.items():
+        u5mr = numbers(frame, u5mr_column)
+        nmr = numbers(frame, nmr_columns[cause]) if cause in nmr_columns else None
+        rates[cause] = _CauseRates(u5mr, nmr)
+    return rates
 
 
-def _reconciled(
-    whole: logquad.Populations, rows: Any, causes: dict[str, Schedule], notes: list[str]
-) -> pd.DataFrame:
-    days = next(iter(causes.values())).age_days
-    every = whole.table(days / DAYS_PER_MONTH)
-    q = every["q"].to_numpy().reshape(len(whole), len(days))[rows]
-    status = every[["model", "flags"]].to_numpy()[:: len(days)][rows]
-    deaths = np.full((len(rows), len(causes) + 1, len(days)), np.nan)
-    flags = [
-        [*own] for own in zip(status[:, 1], *(each.flags for each in causes.values()), strict=True)
-    ]
-    waiting = [np.flatnonzero(np.all([np.isfinite(q[:, -1]), *(c.ok for c in causes.values())], 0))]
-    failures = []
+def _notes_on_columns(
+    u5mr_columns: Mapping[str, str], nmr_columns: Mapping[str, str]
+) -> list[Note]:
+    notes = []
+    for cause, u5mr_column in u5mr_columns.items():
+        titles = repr(u5mr_column)
+        if cause in nmr_columns:
+            titles += f", and {nmr_columns[cause]!r}"
+        notes.append(Note("columns_read", f"Read {cause} from {titles}."))
+    return notes
+
+
+def _rows_with_same_inputs(rates: Mapping[str, _CauseRates], row_count: int) -> list[Indices]:
+    """Returns the rows in sets that know the same neonatal rates, and so can be one batch.
+
+    A row that lacks a neonatal rate is solved without it.
+    """
+    has_nmr = {}
+    for cause, cause_rates in rates.items():
+        if cause_rates.nmr is not None:
+            has_nmr[cause] = ~np.isnan(cause_rates.nmr)
+    if not has_nmr:
+        return [np.arange(row_count)]
+    rows_by_pattern = pd.DataFrame(has_nmr).groupby(list(has_nmr)).indices
+    return [np.asarray(rows) for rows in rows_by_pattern.values()]
+
+
+def _solve_rows(
+    rows: Indices,
+    rates: Mapping[str, _CauseRates],
+    models: Mapping[str, ModelLike],
+    all_causes: logquad.Populations | None,
+) -> _SolvedRows:
+    """Solves every cause for rows that have the same inputs, and reconciles them if it can."""
+    schedules = {}
+    notes = []
+    for cause, cause_rates in rates.items():
+        schedules[cause] = solve(cause_rates.inputs_for(rows), models.get(cause, cause))
+        notes += schedules[cause]._notes_with_source()
+
+    if all_causes is None:
+        table = _stack_causes(schedules)
+    else:
+        table, notes_on_room = _reconcile_rows(rows, schedules, all_causes)
+        notes += notes_on_room
+    # So far `row` counts within this batch.
+    return _SolvedRows(table.assign(row=rows[table["row"]]), notes)
+
+
+def _stack_causes(schedules: Mapping[str, Schedule]) -> pd.DataFrame:
+    """Returns the causes' tables one below the other, with `cause` as the first column."""
+    tables = [schedule.table().assign(cause=cause) for cause, schedule in schedules.items()]
+    return pd.concat(tables).set_index("cause").reset_index()
+
+
+def _reconcile_rows(
+    rows: Indices, schedules: Mapping[str, Schedule], all_causes: logquad.Populations
+) -> _SolvedRows:
+    """Reconciles the causes' schedules with these rows of the all-cause ones."""
+    age_days = shared_ages(schedules)
+    all_cause_table = all_causes.table(age_days / DAYS_PER_MONTH)
+
+    def by_row_and_age(column: str) -> NDArray[Any]:
+        return all_cause_table[column].to_numpy().reshape(len(all_causes), len(age_days))[rows]
+
+    deaths, fault_of_row = _rake_each_row(by_row_and_age("q"), schedules)
+
+    no_room = np.full(len(rows), "", dtype=object)
+    no_room[list(fault_of_row)] = "no_room"
+    flag_columns = [by_row_and_age("flags")[:, 0]]
+    flag_columns += [schedule.flags for schedule in schedules.values()]
+    flag_columns.append(no_room)
+    flags = np.array([_merge_flags(row_flags) for row_flags in zip(*flag_columns, strict=True)])
+
+    reconciled = Reconciled(causes=(*schedules, REMAINDER), age_days=age_days, deaths=deaths)
+    columns = reconciled._columns()
+    columns["model"] = by_row_and_age("model")[:, :1, None]
+    columns["flags"] = flags[:, None, None]
+    table = batches.tidy_frame(columns, deaths.shape, is_single=False)
+
+    notes = []
+    if fault_of_row:
+        first_fault = fault_of_row[min(fault_of_row)]
+        text = f"no_room, {len(fault_of_row):,} rows. In the first, {first_fault}."
+        notes.append(Note("no_room", text))
+    return _SolvedRows(table, notes)
+
+
+def _rake_each_row(all_cause_q: Floats, schedules: Mapping[str, Schedule]) -> _RakedRows:
+    """Reconciles every row that has all its schedules, carrying on past those that do not fit."""
+    row_count, age_count = all_cause_q.shape
+    deaths = np.full((row_count, len(schedules) + 1, age_count), np.nan)
+    fault_of_row = {}
+    has_schedules = np.isfinite(all_cause_q[:, -1])
+    for schedule in schedules.values():
+        has_schedules &= schedule.ok
+
     # One row that cannot be reconciled stops a batch, so batches are halved until it is alone.
-    while waiting:
-        own = waiting.pop()
+    batches_to_try = [np.flatnonzero(has_schedules)] if has_schedules.any() else []
+    while batches_to_try:
+        rows = batches_to_try.pop()
+        causes = {cause: schedule._take_rows(rows) for cause, schedule in schedules.items()}
         try:
-            if len(own):
-                deaths[own] = reconcile(q[own], {n: c._take(own) for n, c in causes.items()}).deaths
+            deaths[rows] = reconcile(all_cause_q[rows], causes).deaths
         except NoSolutionError as error:
-            if len(own) > 1:
-                waiting += np.array_split(own, 2)[::-1]
+            if len(rows) == 1:
+                fault_of_row[int(rows[0])] = str(error)
             else:
-                flags[own[0]].append(_NO_ROOM)
-                failures.append(str(error))
-    if failures:
-        notes.append(f"{_NO_ROOM}, {len(failures):,} rows. In the first, {failures[0]}.")
-    columns = {
-        "row": np.arange(len(rows))[:, None, None],
-        "cause": np.array([*causes, REMAINDER], dtype=object)[:, None],
-        "age": [label(day) for day in days],
-        "age_months": days / DAYS_PER_MONTH,
-        "q": deaths.cumsum(axis=-1),
-        "deaths": deaths,
-        "fraction": deaths / positive(deaths.sum(axis=1, keepdims=True)),
-        "model": status[:, :1, None],
-        "flags": np.array([" ".join(dict.fromkeys(" ".join(f).split())) for f in flags])[
-            :, None, None
-        ],
-    }
-    return pd.DataFrame({n: np.broadcast_to(c, deaths.shape).ravel() for n, c in columns.items()})
+                first_half, second_half = np.array_split(rows, 2)
+                batches_to_try += [second_half, first_half]
+    return _RakedRows(deaths, fault_of_row)
+
+
+def _merge_flags(flags_by_schedule: tuple[str, ...]) -> str:
+    """Returns the flags of several schedules as one string, in their order and each once."""
+    names = " ".join(flags_by_schedule).split()
+    return " ".join(dict.fromkeys(names))

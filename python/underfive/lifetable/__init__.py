@@ -1,10 +1,11 @@
 """Model life tables for all ages (Wilmoth et al. 2012)."""
 
 from underfive.lifetable.calibration import Method, calibrate
+from underfive.lifetable.inputs import INPUTS, input_name
 from underfive.lifetable.model import FORMS, Form, Model, save_models, shipped_model
 from underfive.lifetable.observed import Observed, read_tables
 from underfive.lifetable.result import Ages, LifeTable
-from underfive.lifetable.solving import INPUTS, input_name, solve
+from underfive.lifetable.solving import solve
 
 __all__ = [
     "FORMS",

@@ -1,79 +1,161 @@
 """Bringing any life table to the abridged ages up to 110+."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from underfive import _core
-from underfive._plumbing.arrays import Floats
+from underfive._plumbing.arrays import Floats, Indices
 from underfive.errors import InputError
 from underfive.lifetable import columns
-from underfive.lifetable.columns import AGES
+from underfive.lifetable.columns import AGES, OPEN_GROUP, Rates
 from underfive.sexes import SEXES
 
+#: A table's open group may not start before this age.
+_EARLIEST_OPEN_AGE = 60
+#: How many of the last closed groups Kannisto's model is fitted to.
 _KANNISTO_GROUPS = 4
-_EARLIEST_CLOSE = 60
-#: From this age the last closed groups are old enough to give the slope.
-_FREE_FROM = 80
+#: If the open group starts at this age or later, those groups are old enough to give the slope.
+_AGE_THAT_GIVES_SLOPE = 80
+#: Otherwise the slope of logit m, per year of age, is sought among these.
+_PLAUSIBLE_SLOPES = np.linspace(0.01, 0.3, 300)
+#: Roughly how much mortality rises from one five-year group to the next in old age.
+_RISE_PER_GROUP = 1.5
+#: The middle of each five-year group.
+_MIDDLE_AGES = AGES + 2.5
 
 
-def abridge(
-    starts: NDArray[np.intp], m: Floats, q: Floats, alive: Floats
-) -> tuple[Floats, Floats, float, int]:
-    """One table's m and q with gaps as NaN, its 5q0 by l, and the place of its open group."""
-    edges = AGES[: np.searchsorted(AGES, starts[-1], "right")]
-    if absent := sorted(set(edges) - set(starts)):
-        raise InputError(f"has no row for age {absent[0]:.0f}; only other columns may name tables")
-    if edges[-1] < _EARLIEST_CLOSE:
-        raise InputError(f"ends at age {starts[-1]}, and must reach {_EARLIEST_CLOSE} at least")
-    first = np.searchsorted(starts, edges)
+class AbridgedTable(NamedTuple):
+    """One life table on the abridged ages."""
+
+    #: For each of `AGES`, with NaN where the table does not give them.
+    m: Floats
+    q: Floats
+    #: 5q0 from the table's l, or NaN if it has none.
+    q5: float
+    #: The position in `AGES` of the table's own open group.
+    open_group: int
+
+
+def abridge(ages: Indices, m: Floats, q: Floats, alive: Floats) -> AbridgedTable:
+    """Returns one table on the abridged ages.
+
+    The message of an error continues the words "this life table".
+
+    Args:
+        ages: The start of each of its rows, in years and increasing.
+        m: The death rate of each row, or NaN.
+        q: Its probability of dying, or NaN.
+        alive: Its l, or NaN.
+    """
+    abridged_ages = _abridged_ages_within(ages)
+    first_row_of_group = np.searchsorted(ages, abridged_ages)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Where m is given too, it is more exact than a rounded l.
-        by_l = np.append(1 - alive[1:] / alive[:-1], 1.0)
-        q = np.where(np.isnan(q) & np.isnan(m), by_l, q)
-        q5 = 1 - alive[first[2]] / alive[0]
+        q_from_alive = np.append(1 - alive[1:] / alive[:-1], 1.0)
+        q = np.where(np.isnan(q) & np.isnan(m), q_from_alive, q)
         if (q < 0).any():
             raise InputError("has an lx that rises with age")
-        if len(edges) < len(starts):
-            widths, kept = np.diff(starts, append=starts[-1] + 1), q[0]
-            q = np.append(np.where(np.isnan(q), -np.expm1(-widths * m), q)[:-1], 1.0)
-            share = np.maximum(columns.survivors(q), 1e-300)
-            years = share * np.where(m == 0, widths, q / m)
-            m = np.add.reduceat(share * q, first) / np.add.reduceat(years, first)
-            q = np.append(kept, 1 - np.multiply.reduceat(1 - q, first)[1:])
+        row_of_age_five = first_row_of_group[2]
+        q5 = 1 - alive[row_of_age_five] / alive[0]
+        if len(abridged_ages) < len(ages):
+            m, q = _merge_rows(ages, m, q, first_row_of_group)
     if (np.isnan(m) & np.isnan(q))[:-1].any():
         raise InputError("has an age with neither mx nor qx")
-    closes, gaps = len(edges) - 1, (0, len(AGES) - len(edges))
-    m, q = (np.pad(each, gaps, constant_values=np.nan) for each in (m, q))
-    if closes < len(AGES) - 1:
+
+    open_group = len(abridged_ages) - 1
+    absent_groups = len(AGES) - len(abridged_ages)
+    m = np.pad(m, (0, absent_groups), constant_values=np.nan)
+    q = np.pad(q, (0, absent_groups), constant_values=np.nan)
+    if open_group < OPEN_GROUP:
         # Until it is extended, the open group stands in as a neighbour of the last closed one.
-        q[closes] = 1 - (1 - q[closes - 1]) ** 1.5
-        m[closes] = 1.5 * m[closes - 1]
-    return m, q, q5, closes
+        q[open_group] = 1 - (1 - q[open_group - 1]) ** _RISE_PER_GROUP
+        m[open_group] = _RISE_PER_GROUP * m[open_group - 1]
+    return AbridgedTable(m, q, q5, open_group)
+
+
+def _abridged_ages_within(ages: Indices) -> Floats:
+    """Returns the abridged ages up to the table's last, each of which must start a row."""
+    abridged_ages = AGES[: np.searchsorted(AGES, ages[-1], "right")]
+    absent = set(abridged_ages) - set(ages)
+    if absent:
+        raise InputError(
+            f"has no row for age {min(absent):.0f}; only other columns may name tables"
+        )
+    if abridged_ages[-1] < _EARLIEST_OPEN_AGE:
+        raise InputError(f"ends at age {ages[-1]}, and must reach {_EARLIEST_OPEN_AGE} at least")
+    return abridged_ages
+
+
+def _merge_rows(ages: Indices, m: Floats, q: Floats, first_row_of_group: Indices) -> Rates:
+    """Returns one table's m and q by abridged group, from narrower rows such as single years."""
+    # A constant hazard suits a narrow row, but not the first year. `fill_gaps` finds that q.
+    infant_q = q[0]
+    widths = np.diff(ages, append=ages[-1] + 1)
+    q = np.where(np.isnan(q), -np.expm1(-widths * m), q)
+    q[-1] = 1.0
+
+    # The floor leaves a rate to the groups that nobody reaches.
+    alive = np.maximum(columns.survivors(q), 1e-300)
+    person_years = alive * np.where(m == 0, widths, q / m)
+    group_deaths = np.add.reduceat(alive * q, first_row_of_group)
+    group_m = group_deaths / np.add.reduceat(person_years, first_row_of_group)
+    group_q = 1 - np.multiply.reduceat(1 - q, first_row_of_group)
+    group_q[0] = infant_q
+    return Rates(group_m, group_q)
 
 
 def fill_gaps(m: Floats, q: Floats, sexes: NDArray[np.object_]) -> None:
-    """Missing values of m from q, and of q from m, in place."""
+    """Fills missing values of m from q, and of q from m, in place. Each row is a table."""
     for sex in SEXES:
-        own = m[sexes == sex], q[sexes == sex]
-        _core.complete_tables(*own, sex)
-        m[sexes == sex], q[sexes == sex] = own
+        is_of_sex = sexes == sex
+        m_of_sex = m[is_of_sex]
+        q_of_sex = q[is_of_sex]
+        _core.complete_tables(m_of_sex, q_of_sex, sex)
+        m[is_of_sex] = m_of_sex
+        q[is_of_sex] = q_of_sex
 
 
-def extend(m: Floats, q: Floats, closes: int, open_rate: float) -> None:
-    """Kannisto's model: logit m is straight in age, fitted to the last four closed groups."""
-    middles, last = AGES + 2.5, slice(closes - _KANNISTO_GROUPS, closes)
-    if not ((m[last] > 0) & (m[last] < 1)).all():
+def extend_to_old_age(m: Floats, q: Floats, open_group: int, open_rate: float) -> None:
+    """Extends one table's m to 110+ in place, and leaves NaN in q for `fill_gaps` to fill.
+
+    This is Kannisto's model: logit m is a straight line in age, fitted to the last closed groups.
+
+    Args:
+        m: The death rate of each abridged group.
+        q: The probability of dying in each.
+        open_group: The position of the table's own open group, which is the first to be replaced.
+        open_rate: That group's death rate as the table gives it, or NaN.
+    """
+    last_closed = slice(open_group - _KANNISTO_GROUPS, open_group)
+    last_rates = m[last_closed]
+    if not ((last_rates > 0) & (last_rates < 1)).all():
         raise InputError("a table that closes early needs rates between 0 and 1 in its last groups")
-    logits = np.log(m[last] / (1 - m[last]))
-    line = np.polyfit(middles[last], logits, 1)
-    if AGES[closes] < _FREE_FROM:
+    logits = np.log(last_rates / (1 - last_rates))
+
+    if AGES[open_group] >= _AGE_THAT_GIVES_SLOPE:
+        slope, intercept = np.polyfit(_MIDDLE_AGES[last_closed], logits, 1)
+    else:
         # Middle age says too little of old age, so the slope must give the open group's own rate.
-        slopes = np.linspace(0.01, 0.3, 300)
-        rates = 1 / (1 + np.exp(-logits[-1] - np.outer(slopes, AGES[closes:] - AGES[closes - 1])))
-        dying = np.column_stack([-np.expm1(-5 * rates[:, :-1]), np.ones(len(slopes))])
-        overall = 1 / columns.complete(AGES[closes:], rates, dying)["e"][:, 0]
-        if not overall[0] < open_rate < overall[-1]:
-            raise InputError(f"a table that closes before {_FREE_FROM} needs a plausible open mx")
-        slope = np.interp(open_rate, overall, slopes)
-        line = np.array([slope, logits[-1] - slope * middles[closes - 1]])
-    m[closes:], q[closes:] = 1 / (1 + np.exp(-np.polyval(line, middles[closes:]))), np.nan
+        slope = _slope_for_open_rate(logits[-1], open_group, open_rate)
+        intercept = logits[-1] - slope * _MIDDLE_AGES[open_group - 1]
+    older_logits = slope * _MIDDLE_AGES[open_group:] + intercept
+    m[open_group:] = 1 / (1 + np.exp(-older_logits))
+    q[open_group:] = np.nan
+
+
+def _slope_for_open_rate(last_logit: float, open_group: int, open_rate: float) -> float:
+    """Returns the slope of logit m, on from the last closed group, that gives `open_rate`."""
+    older_ages = AGES[open_group:]
+    years_after_last_closed = older_ages - AGES[open_group - 1]
+    # Each row is the old age of a life table, for one of the slopes.
+    m = 1 / (1 + np.exp(-last_logit - np.outer(_PLAUSIBLE_SLOPES, years_after_last_closed)))
+    q = np.column_stack([-np.expm1(-5 * m[:, :-1]), np.ones(len(m))])
+    # The death rate of an open group is one over the life expectancy at its start.
+    open_rates = 1 / columns.all_columns(older_ages, m, q)["e"][:, 0]
+    if not open_rates[0] < open_rate < open_rates[-1]:
+        raise InputError(
+            f"a table that closes before {_AGE_THAT_GIVES_SLOPE} needs a plausible open mx"
+        )
+    return float(np.interp(open_rate, open_rates, _PLAUSIBLE_SLOPES))

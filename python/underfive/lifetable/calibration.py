@@ -1,33 +1,30 @@
-"""Fitting the three models to observed life tables."""
+"""`calibrate`: fitting a model to observed life tables."""
 
 from os import PathLike
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive._plumbing import regression
 from underfive._plumbing.arrays import Floats, as_floats, positive
 from underfive.errors import InputError
-from underfive.lifetable import columns
-from underfive.lifetable.columns import AGES
 from underfive.lifetable.model import Form, Model, check_form
+from underfive.lifetable.modified_logit import fit_modified_logit
 from underfive.lifetable.observed import Observed, read_tables
 from underfive.sexes import parse_sex
-from underfive.typing import StrPath
+from underfive.typing import TableLike
 
 Method = Literal["biweight", "ols", "wls"]
 
 LEAST_TABLES = 6
-#: Places among the ages 1, 5, 10, ...
-_FIVE, _SIXTY = 1, 12
-#: Places among the ages 0, 5, 10, ...
-_ADULT, _NINETY = slice(3, 12), 18
+#: Positions among the ages that have coefficients, which are 0, 5, 10, ...
+_AGES_15_TO_59 = slice(3, 12)
+_AGE_90 = 18
 
 
 def calibrate(
-    tables: Observed | pd.DataFrame | StrPath,
+    tables: Observed | TableLike,
     sex: str | None = None,
     form: Form = "logquad",
     *,
@@ -37,7 +34,7 @@ def calibrate(
     keep_sign_changes: bool = False,
     source: str = "",
 ) -> Model:
-    """Fit a model to the observed life tables of one sex.
+    """Fits a model to the observed life tables of one sex.
 
     Args:
         tables: Six or more, from `read_tables`; or a path, or a frame for `Observed.from_frame`.
@@ -66,41 +63,71 @@ def calibrate(
         tables = read_tables(tables, sex=sex)
     elif not isinstance(tables, Observed):
         tables = Observed.from_frame(tables, sex=sex)
+    sex = _sex_to_fit(tables, sex)
+    tables = tables.select(tables.sex == sex)
+    _check_tables(tables, sex)
+    check_form(form)
+
+    if form == "modified_logit":
+        if method not in (None, "ols") or weights is not None:
+            raise InputError("The modified logit is fitted by ordinary least squares only.")
+        coefficients, side_model = fit_modified_logit(tables)
+    else:
+        if not method:
+            method = "biweight" if weights is None else "wls"
+        coefficients = _fit_log_rates(tables, form, method, weights, tuning, keep_sign_changes)
+        side_model = None
+    q5_range = (tables.q5.min(), tables.q5.max())
+    return Model(form, coefficients, sex=sex, side=side_model, source=source, q5_range=q5_range)
+
+
+def _sex_to_fit(tables: Observed, sex: str | None) -> str:
+    """Returns the sex that was asked for, or else the only one that the tables have."""
     sexes = sorted(set(tables.sex))
     if sex is None and len(sexes) > 1:
         raise InputError(f"The tables are for {', '.join(sexes)}. Name the sex to fit.")
-    sex = parse_sex(sex or (sexes or ["total"])[0])
-    tables = tables.select(tables.sex == sex)
+    if sex:
+        return parse_sex(sex)
+    return parse_sex(sexes[0]) if sexes else "total"
+
+
+def _check_tables(tables: Observed, sex: str) -> None:
+    """Refuses too few tables, and any whose 5q0 is 0 or 1."""
     if len(tables) < LEAST_TABLES:
         raise InputError(f"A model needs {LEAST_TABLES} tables for {sex}; there are {len(tables)}.")
-    for row in np.flatnonzero(~((tables.q5 > 0) & (tables.q5 < 1)))[:1]:
-        name = " ".join(map(str, tables.keys.iloc[row]))
+    is_usable = (tables.q5 > 0) & (tables.q5 < 1)
+    if not is_usable.all():
+        row = int(np.flatnonzero(~is_usable)[0])
         raise InputError(
-            f"5q0 of the table {name} is {tables.q5[row]:g}. Pool years or leave it out."
+            f"5q0 of the table {tables._name_of(row)} is {tables.q5[row]:g}. "
+            "Pool years or leave it out."
         )
-    side = None
-    if check_form(form) == "modified_logit":
-        if method not in (None, "ols") or weights is not None:
-            raise InputError("The modified logit is fitted by ordinary least squares only.")
-        coefficients, side = _modified_logit(tables)
-    else:
-        method = method or ("biweight" if weights is None else "wls")
-        if method not in ("biweight", "ols", "wls") or not tuning > 1:
-            raise InputError("method must be biweight, ols or wls, and tuning above 1.")
-        logs = np.delete(np.log(positive(tables.m)), 1, axis=1)
-        curves, residuals = regression.fit_curves(
-            np.log(tables.q5),
-            logs,
-            2 if form == "logquad" else 1,
-            _weights(tables, method, weights),
-            tuning if method == "biweight" else None,
-        )
-        coefficients = np.column_stack([curves, _shape(residuals, keep_sign_changes)])
-    q5_range = tables.q5.min(), tables.q5.max()
-    return Model(form, coefficients, sex=sex, side=side, source=source, q5_range=q5_range)
 
 
-def _weights(tables: Observed, method: Method, weights: ArrayLike | None) -> Floats | None:
+def _fit_log_rates(
+    tables: Observed,
+    form: Form,
+    method: Method,
+    weights: ArrayLike | None,
+    tuning: float,
+    keep_sign_changes: bool,
+) -> Floats:
+    """Returns a, b, c and v by age, in ln m = a + b h + c h² + v k, where h is ln 5q0."""
+    if method not in ("biweight", "ols", "wls") or not tuning > 1:
+        raise InputError("method must be biweight, ols or wls, and tuning above 1.")
+    # Ages 1-4 have no coefficients: their mortality is what age 0 leaves of 5q0.
+    log_rates = np.delete(np.log(positive(tables.m)), 1, axis=1)
+    degree = 2 if form == "logquad" else 1
+    table_weights = _table_weights(tables, method, weights)
+    biweight_tuning = tuning if method == "biweight" else None
+    curves, residuals = regression.fit_curves(
+        np.log(tables.q5), log_rates, degree, table_weights, biweight_tuning
+    )
+    return np.column_stack([curves, _fit_v(residuals, keep_sign_changes)])
+
+
+def _table_weights(tables: Observed, method: Method, weights: ArrayLike | None) -> Floats | None:
+    """Returns each table's weight in the regression, or `None` if the method has no weights."""
     if method != "wls":
         if weights is not None:
             raise InputError("Weights are used only with method='wls'. Choose it, or omit them.")
@@ -114,61 +141,20 @@ def _weights(tables: Observed, method: Method, weights: ArrayLike | None) -> Flo
     return values
 
 
-def _shape(residuals: Floats, keep_sign_changes: bool) -> Floats:
-    """v, which is zero for infants and from age 90. Positive k raises adult mortality."""
+def _fit_v(residuals: Floats, keep_sign_changes: bool) -> Floats:
+    """Returns v by age: the main way in which the tables depart from the fitted curves.
+
+    It is zero for infants and from age 90. Its sign makes a positive k raise adult mortality.
+    """
     v: Floats = np.append(0.0, regression.leading_direction(residuals[:, 1:]))
-    v *= np.sign(v[_ADULT].sum()) or 1
-    v[_NINETY:] = 0
+    if v[_AGES_15_TO_59].sum() < 0:
+        v = -v
+    v[_AGE_90:] = 0
     if not keep_sign_changes:
-        peak = _ADULT.start + v[_ADULT].argmax()
-        v[peak:] *= np.cumprod(v[peak:] > 0)
+        # After its adult peak, v ends at the first age where it is not positive.
+        peak = _AGES_15_TO_59.start + v[_AGES_15_TO_59].argmax()
+        has_changed_sign = np.logical_or.accumulate(v[peak:] <= 0)
+        v[peak:][has_changed_sign] = 0
         v[v < 0] = 0
+    # Adding zero turns -0.0 into 0.0, which prints and saves plainly.
     return v + 0.0
-
-
-def _logit(alive: Floats) -> Floats:
-    return 0.5 * np.log(alive / (1 - alive))
-
-
-def _modified_logit(tables: Observed) -> tuple[Floats, Floats]:
-    """The supplement's Eq. 3 to 10, on l(x) rebuilt from q, since a printed l is rounded."""
-    alive = columns.survivors(tables.q)[:, 1:]
-    for row, age in np.argwhere((alive <= 0) | (alive >= 1))[:1]:
-        name = " ".join(map(str, tables.keys.iloc[row]))
-        raise InputError(
-            f"l({AGES[age + 1]:.0f}) of the table {name} is 0 or 1, and has no logit. Leave it out."
-        )
-    logits = _logit(alive)
-    standard, anchors = logits.mean(axis=0), logits[:, [_FIVE, _SIXTY]]
-    beta = np.diff(anchors) / (standard[_SIXTY] - standard[_FIVE])
-    rest = logits - anchors[:, :1] - beta * (standard - standard[_FIVE])
-    gamma, theta = np.linalg.lstsq(1 - anchors / standard[[_FIVE, _SIXTY]], rest, rcond=None)[0]
-    coefficients = np.column_stack([standard, gamma, theta])
-    coefficients[[_FIVE, _SIXTY], 1:] = 0
-    return coefficients, _side_model(alive[:, _FIVE], alive[:, _SIXTY])
-
-
-def _side_model(l5: Floats, l60: Floats) -> Floats:
-    """Eq. 11 and 12, meeting at the cut, in hundredths, that leaves the least squared error."""
-    best = None
-    for cut in np.arange(51, 100) / 100:
-        low = l5 < cut
-        if min(len(np.unique(l5[low])), len(np.unique(l5[~low]))) < 3:
-            continue
-        beta_1, alpha_1 = np.polyfit(l5[low], l60[low], 1)
-        if not 0 < alpha_1 + beta_1 * cut < 1:
-            continue
-        x, height = np.log(_logit(l5[~low]) / _logit(cut)), _logit(alpha_1 + beta_1 * cut)
-        beta_2 = x @ (_logit(l60[~low]) - height) / (x @ x)
-        errors = np.append(
-            alpha_1 + beta_1 * l5[low] - l60[low],
-            1 / (1 + np.exp(-2 * (height + beta_2 * x))) - l60[~low],
-        )
-        found = errors @ errors, cut, alpha_1, beta_1, height - beta_2 * np.log(_logit(cut)), beta_2
-        best = min(best or found, found)
-    if best is None:
-        raise InputError(
-            "The tables are too alike to fit the modified logit's relation of adult to child "
-            "mortality, which needs three on each side of some whole percent of l(5). Add tables."
-        )
-    return np.array(best[1:])

@@ -1,92 +1,94 @@
-"""The columns of a life table, on the abridged ages or by single years."""
+"""The columns of a life table, from its death rates and its probabilities of dying.
 
-from functools import cache
+The symbols are the usual ones, each for an age group of n years:
+
+    m  deaths per person-year               d  deaths, per birth
+    q  the probability of dying within it   L  person-years lived in it, per birth
+    a  years lived in it by those who die   T  person-years lived from its start on, per birth
+    l  survivors at its start, per birth    e  life expectancy at its start
+"""
+
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from underfive._plumbing.arrays import Floats, frozen
 
-#: The first age of each abridged group; the last is open.
+#: The first age of each abridged group, in years: 0, 1, 5, 10, ..., 110. The last group is open.
 AGES: Floats = frozen(np.array([0.0, 1, *range(5, 111, 5)]))
-_ROUNDS = 12
+#: The position of the group 110+.
+OPEN_GROUP = len(AGES) - 1
+
+#: The columns that are per birth, and so grow with the radix.
+_PER_BIRTH = ("l", "d", "L", "T")
+
+
+class Rates(NamedTuple):
+    """The two columns that fix a life table, each shaped (tables, age groups)."""
+
+    m: Floats
+    q: Floats
+
+
+def group_at(age: int) -> int:
+    """Returns the position of the abridged group that starts at this age in years."""
+    return int(np.searchsorted(AGES, age))
 
 
 def survivors(q: Floats) -> Floats:
-    """l at the start of each group, from 1."""
-    alive = np.cumprod(1 - q[..., :-1], axis=-1)
-    return np.concatenate([np.where(np.isnan(q[..., :1]), np.nan, 1.0), alive], axis=-1)
+    """Returns l, from a radix of 1. Age groups are the last axis. A table of NaN stays NaN."""
+    at_birth = np.where(np.isnan(q[..., :1]), np.nan, 1.0)
+    at_later_ages = np.cumprod(1 - q[..., :-1], axis=-1)
+    return np.concatenate([at_birth, at_later_ages], axis=-1)
 
 
-def complete(ages: Floats, m: Floats, q: Floats) -> dict[str, Floats]:
-    """m, q, a, l, d, L, T and e. `ages` start the groups, in years."""
-    widths, alive = np.diff(ages, append=ages[-1]), survivors(q)
+def all_columns(ages: Floats, m: Floats, q: Floats) -> dict[str, Floats]:
+    """Returns m, q, a, l, d, L, T and e by their symbols, each shaped like `m`.
+
+    Args:
+        ages: The start of each age group, in years. The last group is open.
+        m: Death rates, with the age groups as the last axis.
+        q: Probabilities of dying, likewise.
+    """
+    widths = np.diff(ages, append=ages[-1])
+    alive = survivors(q)
     with np.errstate(divide="ignore", invalid="ignore"):
-        # Years lived in each group for every person who enters it.
-        each = np.where(m == 0, widths, q / m)
-        years = np.where(m == 0, widths / 2, (each - widths * (1 - q)) / q)
-    expectancy = each.copy()
-    for group in range(len(ages) - 2, -1, -1):
+        # Years lived in each group for every person who enters it, which is L / l.
+        years_per_entrant = np.where(m == 0, widths, q / m)
+        years_per_death = np.where(m == 0, widths / 2, (years_per_entrant - widths * (1 - q)) / q)
+
+    # Working back from the open group avoids T / l, which fails where nobody survives.
+    expectancy = years_per_entrant.copy()
+    for group in reversed(range(len(ages) - 1)):
         expectancy[..., group] += (1 - q[..., group]) * expectancy[..., group + 1]
     return {
         "m": m,
         "q": q,
-        "a": years,
+        "a": years_per_death,
         "l": alive,
         "d": alive * q,
-        "L": alive * each,
+        "L": alive * years_per_entrant,
         "T": alive * expectancy,
         "e": expectancy,
     }
 
 
-@cache
-def _spline() -> Floats:
-    """From values at the middles of the closed groups to ages 1 to 109, cubic in log age."""
-    knots, at = np.log((AGES[:-1] + AGES[1:]) / 2 + 0.5), np.log(np.arange(1, 110) + 1.0)
-
-    def basis(x: Floats) -> Floats:
-        return np.column_stack([np.abs(x[:, None] - knots) ** 3, np.ones(len(x)), x])
-
-    natural = np.column_stack([basis(knots)[:, -2:].T, np.zeros((2, 2))])
-    weights: Floats = basis(at) @ np.linalg.inv(np.vstack([basis(knots), natural]))[:, :-2]
-    return weights
+def scaled_to_radix(columns: dict[str, Floats], radix: float) -> dict[str, Floats]:
+    """Returns copies of the columns, with l, d, L and T for `radix` births."""
+    scaled = {}
+    for symbol, values in columns.items():
+        scaled[symbol] = values * radix if symbol in _PER_BIRTH else values.copy()
+    return scaled
 
 
-def single_years(m: Floats, q: Floats) -> tuple[Floats, Floats]:
-    """m and q for ages 0 to 110+, smooth, and with the deaths and person-years of each group."""
-    starts, widths = AGES[1:-1].astype(int) - 1, np.diff(AGES)[1:].astype(int)
-
-    def total(values: Floats) -> Floats:
-        return np.add.reduceat(values, starts, axis=1)
-
-    def spread(values: Floats) -> Floats:
-        return np.repeat(values, widths, axis=1)
-
-    grouped = -np.log1p(-np.minimum(q[:, :-1], 1 - 1e-16))
-    heights = np.log(grouped / np.diff(AGES))
-    # The spline is moved until each group has its own hazard.
-    for _ in range(_ROUNDS):
-        hazard = np.exp(heights @ _spline().T)
-        shortfall = grouped[:, 1:] / total(hazard)
-        heights[:, 1:] += np.log(shortfall)
-    hazard *= spread(shortfall)
-    dying, before = -np.expm1(-hazard), np.cumsum(hazard, axis=1) - hazard
-    alive = np.exp(spread(before[:, starts]) - before)
-    tilt = np.gradient(np.log(hazard), axis=1) / 12 * np.exp(-hazard / 4)
-    lived = dying / hazard + dying * tilt
-    # What is left of each group's person-years is shared among its deaths.
-    lived += dying * spread((q[:, 1:-1] / m[:, 1:-1] - total(alive * lived)) / q[:, 1:-1])
-    return (
-        np.column_stack([m[:, 0], dying / lived, m[:, -1]]),
-        np.column_stack([q[:, 0], dying, q[:, -1]]),
-    )
-
-
-def labels(ages: Floats) -> list[str]:
-    """As in the Human Mortality Database: 0, 1-4, 5-9, ..., 110+."""
-    closed = [
-        f"{start:.0f}" if end - start == 1 else f"{start:.0f}-{end - 1:.0f}"
-        for start, end in pairwise(ages)
-    ]
-    return [*closed, f"{ages[-1]:.0f}+"]
+def group_labels(ages: Floats) -> list[str]:
+    """Returns the groups' names as in the Human Mortality Database: 0, 1-4, 5-9, ..., 110+."""
+    labels = []
+    for start, end in pairwise(ages):
+        if end - start == 1:
+            labels.append(f"{start:.0f}")
+        else:
+            labels.append(f"{start:.0f}-{end - 1:.0f}")
+    labels.append(f"{ages[-1]:.0f}+")
+    return labels

@@ -2,26 +2,32 @@
 
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._plumbing import groups
-from underfive._plumbing.arrays import Floats, Mask, as_frame
+from underfive._plumbing.arrays import Floats, Indices, Mask, as_frame
+from underfive._plumbing.notes import Note, Notes, without_repeats
 from underfive._plumbing.results import Result
 from underfive.errors import InputError
 from underfive.files import read_table
 from underfive.files.columns import where
-from underfive.files.life_tables import life_table_rows
+from underfive.files.life_tables import LifeTableRows, life_table_rows
 from underfive.lifetable import abridging, columns
-from underfive.lifetable.columns import AGES
+from underfive.lifetable.abridging import AbridgedTable
+from underfive.lifetable.columns import AGES, OPEN_GROUP, Rates, group_at
 from underfive.sexes import parse_sex
-from underfive.typing import StrPath
+from underfive.typing import FrameLike, StrPath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: The attributes of `Observed` that are arrays with a first axis of tables.
+_ARRAYS = ("sex", "m", "q", "q5", "e0", "exposure", "extended")
+_TABLES_PRINTED = 10
 
 
 class Observed(Result):
@@ -36,7 +42,7 @@ class Observed(Result):
         e0: Life expectancy at birth in years, which is the table's own where it gives one.
         exposure: The sum of an `exposure` column, else NaN.
         extended: Whether the table closed early, and was extended by Kannisto's model.
-        notes: What was assumed.
+        notes: What was assumed. It can also be called, as `notes()` is on other results.
     """
 
     keys: pd.DataFrame
@@ -47,16 +53,16 @@ class Observed(Result):
     e0: Floats
     exposure: Floats
     extended: Mask
-    notes: tuple[str, ...]
+    notes: Notes
 
     def __len__(self) -> int:
         return len(self.m)
 
     @classmethod
     def from_frame(
-        cls, frame: pd.DataFrame, *, sex: str | None = None, indicator: str | None = None
+        cls, frame: FrameLike, *, sex: str | None = None, indicator: str | None = None
     ) -> "Observed":
-        """Life tables from a frame.
+        """Reads life tables from a frame.
 
         Args:
             frame: A row per table and age, with `age` and at least one of `mx`, `qx` and `lx`; or a
@@ -69,54 +75,34 @@ class Observed(Result):
         Returns:
             The tables, abridged, and extended if they close before 110.
         """
-        read = life_table_rows(as_frame(frame, "life tables"), indicator)
-        frame, keys, own_sexes, table, starts, values, notes = read
-        order = np.lexsort([starts, table])
-        last = order[np.cumsum(np.bincount(table)) - 1]
-        parts = []
-        for rows in np.split(order, np.cumsum(np.bincount(table))[:-1]):
-            try:
-                parts.append(
-                    abridging.abridge(starts[rows], *(values[name][rows] for name in "mql"))
-                )
-            except InputError as fault:
-                raise InputError(
-                    f"{where(frame, int(rows[0]))}: this life table {fault}."
-                ) from None
-        m, q, q5, closes = (np.array(each) for each in zip(*parts, strict=True))
-        sexes = np.array([parse_sex(sex or "total")] * len(keys), dtype=object)
-        if own_sexes is not None:
-            sexes = own_sexes
-            if sex is not None and parse_sex(sex) not in sexes:
-                raise InputError(f"The tables are for {', '.join(sorted(set(sexes)))}, not {sex}.")
-        abridging.fill_gaps(m, q, sexes)
-        extended = closes < len(AGES) - 1
-        for row in np.flatnonzero(extended):
-            open_rate = values["m"][last[row]] if starts[last[row]] % 5 == 0 else np.nan
-            abridging.extend(m[row], q[row], closes[row], open_rate)
-        abridging.fill_gaps(m, q, sexes)
-        own_e0 = values["e"][order][starts[order] == 0]
-        if own_sexes is None and sex is None:
-            notes.append("No sex is given, so the tables are taken to be for both together.")
-        if extended.any():
-            notes.append(
-                f"{extended.sum():,} of the tables close before age 110, and were extended with "
-                "Kannisto's model of old-age mortality."
-            )
+        rows = life_table_rows(as_frame(frame, "life tables"), indicator)
+        rows_of_tables = _rows_of_tables(rows)
+        tables = [_abridge(rows, positions) for positions in rows_of_tables]
+        sexes = _sexes_of_tables(rows, sex)
+        open_rates = [_open_rate(rows, positions[-1]) for positions in rows_of_tables]
+        m, q = _complete_rates(tables, sexes, open_rates)
+        extended = np.array([table.open_group < OPEN_GROUP for table in tables])
+
+        # What a table itself gives prevails over what follows from its m and q.
+        reported_q5 = np.array([table.q5 for table in tables])
+        computed_q5 = 1 - (1 - q[:, 0]) * (1 - q[:, 1])
+        rows_of_age_zero = [positions[0] for positions in rows_of_tables]
+        reported_e0 = rows.values["e"][rows_of_age_zero]
+        computed_e0 = columns.all_columns(AGES, m, q)["e"][:, 0]
         return cls(
-            keys=keys,
+            keys=rows.keys,
             sex=sexes,
             m=m,
             q=q,
-            q5=np.where(np.isnan(q5), 1 - (1 - q[:, 0]) * (1 - q[:, 1]), q5),
-            e0=np.where(np.isnan(own_e0), columns.complete(AGES, m, q)["e"][:, 0], own_e0),
-            exposure=np.bincount(table, values["exposure"]),
+            q5=np.where(np.isnan(reported_q5), computed_q5, reported_q5),
+            e0=np.where(np.isnan(reported_e0), computed_e0, reported_e0),
+            exposure=np.bincount(rows.table, rows.values["exposure"]),
             extended=extended,
-            notes=tuple(notes),
+            notes=_notes_on_reading(rows, sex, extended),
         )
 
     def select(self, rows: Mask) -> "Observed":
-        """Some of the tables.
+        """Picks some of the tables.
 
         Args:
             rows: Whether to keep each, such as `tables.sex == "female"`.
@@ -125,21 +111,27 @@ class Observed(Result):
             Those tables.
         """
         rows = np.asarray(rows)
-        arrays = {n: each[rows] for n, each in vars(self).items() if isinstance(each, np.ndarray)}
+        arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
         return Observed(**arrays, keys=self.keys[rows].reset_index(drop=True), notes=self.notes)
 
     def summary(self) -> pd.DataFrame:
-        """The indicators that a model can take.
+        """Tabulates the indicators that a model can take.
 
         Returns:
             A row per table, with its keys, e0, 1q0, 5q0, 35q15 and 45q15.
         """
         alive = columns.survivors(self.q)
-        adult = {f"{end - 15}q15": 1 - alive[:, end // 5 + 1] / alive[:, 4] for end in (50, 60)}
-        return self.keys.assign(e0=self.e0, **{"1q0": self.q[:, 0], "5q0": self.q5}, **adult)
+        indicators = {
+            "e0": self.e0,
+            "1q0": self.q[:, 0],
+            "5q0": self.q5,
+            "35q15": 1 - alive[:, group_at(50)] / alive[:, group_at(15)],
+            "45q15": 1 - alive[:, group_at(60)] / alive[:, group_at(15)],
+        }
+        return self.keys.assign(**indicators)
 
     def table(self, *, radix: float = 1.0) -> pd.DataFrame:
-        """Each table completed by abridged group.
+        """Tabulates each life table in full, by abridged group.
 
         Args:
             radix: The births that l, d, L and T are for.
@@ -147,18 +139,18 @@ class Observed(Result):
         Returns:
             The keys, then the columns of `LifeTable.table` without flags.
         """
-        values = columns.complete(AGES, self.m, self.q)
-        ages: dict[str, Any] = {
-            "group": columns.labels(AGES),
-            "age": AGES,
-            "n": np.diff(AGES, append=np.nan),
+        flat_columns = {
+            "group": np.tile(columns.group_labels(AGES), len(self)),
+            "age": np.tile(AGES, len(self)),
+            "n": np.tile(np.diff(AGES, append=np.nan), len(self)),
         }
-        ours = {name: np.tile(each, len(self)) for name, each in ages.items()}
-        ours |= {n: each.ravel() * (radix if n in "ldLT" else 1) for n, each in values.items()}
-        return groups.subgroup_table(self.keys, ours, len(AGES))
+        per_birth = columns.all_columns(AGES, self.m, self.q)
+        for symbol, values in columns.scaled_to_radix(per_birth, radix).items():
+            flat_columns[symbol] = values.ravel()
+        return groups.subgroup_table(self.keys, flat_columns, len(AGES))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Death rates by age.
+        """Draws the death rates by age.
 
         Args:
             ax: Where to draw. By default, a new figure.
@@ -168,13 +160,85 @@ class Observed(Result):
         """
         from underfive import plots
 
+        # The open group is drawn one year wide.
         widths = np.diff(AGES, append=AGES[-1] + 1).astype(int)
-        return plots.death_rates(
-            ax, np.repeat(self.m, widths, axis=1), self.e0, "Observed life tables"
-        )
+        m_by_single_year = np.repeat(self.m, widths, axis=1)
+        return plots.death_rates(ax, m_by_single_year, self.e0, "Observed life tables")
+
+    def _name_of(self, row: int) -> str:
+        """Returns a table's keys as text, such as "Sweden 1950"."""
+        return " ".join(map(str, self.keys.iloc[row]))
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
-        return [f"{len(self):,} life tables", *self.notes], self.summary().head(10)
+        return [f"{len(self):,} life tables", *self.notes], self.summary().head(_TABLES_PRINTED)
+
+
+def _rows_of_tables(rows: LifeTableRows) -> list[Indices]:
+    """Returns, for each table, the positions of its rows in order of age."""
+    by_table_then_age = np.lexsort([rows.starts, rows.table])
+    table_ends = np.cumsum(np.bincount(rows.table))
+    return np.split(by_table_then_age, table_ends[:-1])
+
+
+def _abridge(rows: LifeTableRows, positions: Indices) -> AbridgedTable:
+    """Abridges the table in these rows. An error says where in the file the table starts."""
+    try:
+        return abridging.abridge(
+            ages=rows.starts[positions],
+            m=rows.values["m"][positions],
+            q=rows.values["q"][positions],
+            alive=rows.values["l"][positions],
+        )
+    except InputError as fault:
+        first_row = where(rows.frame, int(positions[0]))
+        raise InputError(f"{first_row}: this life table {fault}.") from None
+
+
+def _sexes_of_tables(rows: LifeTableRows, sex: str | None) -> NDArray[np.object_]:
+    """Returns each table's sex: the file's if it says, else `sex`, else both together."""
+    default_sex = parse_sex(sex or "total")
+    if rows.sexes is None:
+        return np.full(len(rows.keys), default_sex, dtype=object)
+    if sex is not None and parse_sex(sex) not in rows.sexes:
+        raise InputError(f"The tables are for {', '.join(sorted(set(rows.sexes)))}, not {sex}.")
+    return rows.sexes
+
+
+def _open_rate(rows: LifeTableRows, last_row: int) -> float:
+    """Returns the m of a table's last row, or NaN if that row does not start an abridged group."""
+    if rows.starts[last_row] % 5 != 0:
+        return np.nan
+    return float(rows.values["m"][last_row])
+
+
+def _complete_rates(
+    tables: list[AbridgedTable], sexes: NDArray[np.object_], open_rates: list[float]
+) -> Rates:
+    """Returns the m and q of all the tables, with no gaps and up to 110+."""
+    m = np.array([table.m for table in tables])
+    q = np.array([table.q for table in tables])
+    # The extension needs m, and gives only m, so the gaps are filled before it and after.
+    abridging.fill_gaps(m, q, sexes)
+    for row, table in enumerate(tables):
+        if table.open_group < OPEN_GROUP:
+            abridging.extend_to_old_age(m[row], q[row], table.open_group, open_rates[row])
+    abridging.fill_gaps(m, q, sexes)
+    return Rates(m, q)
+
+
+def _notes_on_reading(rows: LifeTableRows, sex: str | None, extended: Mask) -> Notes:
+    """Returns the reader's notes, followed by what was assumed here."""
+    notes = list(rows.notes)
+    if rows.sexes is None and sex is None:
+        text = "No sex is given, so the tables are taken to be for both together."
+        notes.append(Note("both_sexes_assumed", text))
+    if extended.any():
+        text = (
+            f"{extended.sum():,} of the tables close before age 110, and were extended with "
+            "Kannisto's model of old-age mortality."
+        )
+        notes.append(Note("tables_extended", text))
+    return Notes(notes)
 
 
 def read_tables(
@@ -186,7 +250,7 @@ def read_tables(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Observed:
-    """Read observed life tables.
+    """Reads observed life tables from files.
 
     Args:
         paths: One or more text files of the Human Mortality Database, or tables as in
@@ -209,14 +273,20 @@ def read_tables(
         ...     u5.lifetable.read_tables(f"{folder}/table.csv").e0.round(1).tolist()
         [70.0]
     """
-    files = [paths] if isinstance(paths, str | PathLike) else list(paths)
-    if not files:
+    paths = [paths] if isinstance(paths, str | PathLike) else list(paths)
+    if not paths:
         raise InputError("No file of life tables was named.")
-    tables = (read_table(p, sheet=sheet, encoding=encoding, decimal=decimal) for p in files)
-    parts = [Observed.from_frame(each, sex=sex, indicator=indicator) for each in tables]
-    arrays = [name for name, each in vars(parts[0]).items() if isinstance(each, np.ndarray)]
-    return Observed(
-        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays},
-        keys=pd.concat([part.keys for part in parts], ignore_index=True),
-        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-    )
+    tables_by_file = []
+    for path in paths:
+        frame = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
+        tables_by_file.append(Observed.from_frame(frame, sex=sex, indicator=indicator))
+    return _concatenate(tables_by_file)
+
+
+def _concatenate(tables_by_file: list[Observed]) -> Observed:
+    arrays = {}
+    for name in _ARRAYS:
+        arrays[name] = np.concatenate([getattr(tables, name) for tables in tables_by_file])
+    keys = pd.concat([tables.keys for tables in tables_by_file], ignore_index=True)
+    notes = without_repeats(note for tables in tables_by_file for note in tables.notes)
+    return Observed(**arrays, keys=keys, notes=Notes(notes))

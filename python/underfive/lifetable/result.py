@@ -1,22 +1,26 @@
-"""The result of `solve`."""
+"""`LifeTable`, the result of `solve`. The symbols m, q, l and e are explained in `columns`."""
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from underfive import identities, logquad
 from underfive._plumbing.arrays import Floats, frozen
 from underfive._plumbing.batches import Batch
+from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_YEAR, group_starts, label
 from underfive.errors import InputError
 from underfive.indicators import Indicator
 from underfive.lifetable import columns
-from underfive.lifetable.columns import AGES
+from underfive.lifetable.columns import AGES, Rates
 from underfive.lifetable.model import Model
-from underfive.logquad import was_chosen_by_country
+from underfive.lifetable.single_years import SINGLE_AGES, to_single_years
+from underfive.logquad import advice_on_models, was_chosen_by_country
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +28,21 @@ if TYPE_CHECKING:
 Ages = Literal["abridged", "single", "detailed"]
 
 MOST_FRAME_ROWS = 30_000_000
+#: A detailed table has 22 age groups under five, and 22 from five on.
+_DETAILED_GROUPS = 44
 _MOST_LINES = 500
+_TABLES_PRINTED = 10
+#: The first five birthdays, in days.
+_BIRTHDAYS = np.arange(1, 6, dtype=np.float64) * DAYS_PER_YEAR
+
+
+class _ByAge(NamedTuple):
+    """The life tables on one set of age groups."""
+
+    #: The start of each group, in years.
+    starts: Floats
+    #: By symbol, each shaped (tables, groups).
+    columns: dict[str, Floats]
 
 
 class LifeTable(Batch):
@@ -39,9 +57,12 @@ class LifeTable(Batch):
 
     model: Model
     ax: str
+    #: The two parameters of each table, from which its columns are computed when first needed.
+    #: For the modified logit, `_k` is the core's second parameter, which users do not see.
     _q5: Floats
     _k: Floats
-    _children: logquad.Schedule | None
+    #: The first five years in detail, if they come from the under-five model.
+    _under_five: logquad.Schedule | None
 
     @property
     def ages(self) -> Floats:
@@ -56,7 +77,9 @@ class LifeTable(Batch):
     @property
     def k(self) -> Any:
         """Positive for more adult mortality than is usual; NaN for the modified logit."""
-        return self._per_row(self._k if self.model.side is None else self._k * np.nan)
+        if not self.model._has_k:
+            return self._per_row(np.full(len(self._k), np.nan))
+        return self._per_row(self._k)
 
     @property
     def e0(self) -> Any:
@@ -66,12 +89,12 @@ class LifeTable(Batch):
     @property
     def m(self) -> Any:
         """Deaths per person-year in each group."""
-        return self._per_row(self._rates[0])
+        return self._per_row(self._rates.m)
 
     @property
     def q(self) -> Any:
         """The probability of dying within each group, for those who reach it."""
-        return self._per_row(self._rates[1])
+        return self._per_row(self._rates.q)
 
     @property
     def l(self) -> Any:  # noqa: E743 (life-table notation)
@@ -79,7 +102,7 @@ class LifeTable(Batch):
         return self._per_row(self._columns["l"])
 
     def indicator(self, name: str) -> Any:
-        """A life expectancy or a probability of dying.
+        """Computes a life expectancy or a probability of dying.
 
         Args:
             name: Such as "e65", or "45q15" between whole years. With `under_five`, also any
@@ -89,42 +112,31 @@ class LifeTable(Batch):
             A number, or one per row. Life expectancy is in years.
         """
         text = name.strip().lower()
-        if text[:1] == "e" and text[1:].isdigit():
-            ends = [float(text[1:])]
-        else:
-            kind, first, last = Indicator.parse(name)
-            ends = [first / DAYS_PER_YEAR, last / DAYS_PER_YEAR]
-            if self._children is not None and ends[-1] <= 5:
-                return self._per_row(self._children.indicator(name) + 0 * self._q5)
-            if kind != "q":
-                raise InputError(
-                    f"{name}: a life table gives q and e here, and the rest in table()."
-                )
-        if any(age % 1 or age > AGES[-1] for age in ends):
-            raise InputError(f"{name}: ages must be whole years up to 110, or use under_five=True.")
-        ages, values = self._table("abridged" if set(ends) <= set(AGES) else "single")
-        at = np.searchsorted(ages, ends)
-        if len(ends) == 1:
-            return self._per_row(values["e"][:, at[0]])
-        return self._per_row(1 - np.prod(1 - values["q"][:, at[0] : at[1]], axis=1))
+        if text.startswith("e") and text[1:].isdigit():
+            return self._per_row(self._life_expectancy(name, age=float(text[1:])))
+
+        kind, start_days, end_days = Indicator.parse(name)
+        start = start_days / DAYS_PER_YEAR
+        end = end_days / DAYS_PER_YEAR
+        if self._under_five is not None and end <= 5:
+            return self._per_row(self._nan_where_unsolved(self._under_five.indicator(name)))
+        if kind != "q":
+            raise InputError(f"{name}: a life table gives q and e here, and the rest in table().")
+        return self._per_row(self._probability_of_dying(name, start, end))
 
     def summary(self) -> pd.DataFrame:
-        """Every indicator that can be an input.
+        """Tabulates every indicator that can be an input.
 
         Returns:
             A row for each table, with e0, 1q0, 5q0, 35q15, 45q15, k and flags.
         """
-        names = ("e0", "1q0", "5q0", "35q15", "45q15")
-        values = {**{name: self.indicator(name) for name in names}, "k": self.k}
-        return self._tidy({name: np.reshape(each, (-1, 1)) for name, each in values.items()}, 1)
-
-    def _tidy(self, columns: Mapping[str, Any], count: int) -> pd.DataFrame:
-        if self._children is not None and was_chosen_by_country(self._children):
-            columns = {**columns, "under_five_model": self._children.model_name[:, None]}
-        return super()._tidy(columns, count)
+        indicators = {name: self.indicator(name) for name in ("e0", "1q0", "5q0", "35q15", "45q15")}
+        indicators["k"] = self.k
+        as_columns = {name: np.reshape(values, (-1, 1)) for name, values in indicators.items()}
+        return self._frame(as_columns, rows_each=1)
 
     def table(self, ages: Ages | None = None, *, radix: float = 1.0) -> pd.DataFrame:
-        """The whole life table.
+        """Tabulates the whole life table.
 
         Args:
             ages: "abridged", "single", or "detailed", which has the under-five model's groups and
@@ -134,33 +146,39 @@ class LifeTable(Batch):
         Returns:
             A row per age `group`, with age, n, m, q, a, l, d, L, T, e and flags. Times are years.
         """
-        ages = ages or ("abridged" if self._children is None else "detailed")
+        if not ages:
+            ages = "abridged" if self._under_five is None else "detailed"
         if not 0 < radix < np.inf:
             raise InputError(f"radix must be a positive number, not {radix}.")
-        if len(self._q5) * (111 if ages == "single" else 44) > MOST_FRAME_ROWS:
+        most_groups = len(SINGLE_AGES) if ages == "single" else _DETAILED_GROUPS
+        if len(self._q5) * most_groups > MOST_FRAME_ROWS:
             raise InputError(
                 f"The table would have over {MOST_FRAME_ROWS:,} rows. Use the arrays, or "
                 "smaller batches."
             )
-        starts, values = self._table(ages)
-        names = columns.labels(starts)
-        if ages == "detailed":
-            early = [label(day) for day in starts[starts <= 5] * DAYS_PER_YEAR]
-            names[: len(early) - 1] = map("[{},{})".format, early, early[1:])
-        scaled = {name: each * (radix if name in "ldLT" else 1) for name, each in values.items()}
-        widths = np.diff(starts, append=np.nan)
-        return self._tidy({"group": names, "age": starts, "n": widths, **scaled}, len(starts))
+        starts, per_birth = self._by_age(ages)
+        labels = _detailed_labels(starts) if ages == "detailed" else columns.group_labels(starts)
+        frame_columns: dict[str, ArrayLike] = {
+            "group": labels,
+            "age": starts,
+            "n": np.diff(starts, append=np.nan),
+            **columns.scaled_to_radix(per_birth, radix),
+        }
+        return self._frame(frame_columns, rows_each=len(starts))
 
-    def notes(self) -> list[str]:
-        """What is doubtful, also in the model of the first five years.
+    def notes(self) -> list[Note]:
+        """Says what is doubtful, also in the model of the first five years.
 
         Returns:
-            Sentences.
+            Sentences, each with a `code`.
         """
-        return [*super().notes(), *(self._children._advice() if self._children else ())]
+        notes = super().notes()
+        if self._under_five is not None:
+            notes += advice_on_models(self._under_five)
+        return notes
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Death rates by single year of age, for up to 500 tables.
+        """Draws the death rates by single year of age, for up to 500 tables.
 
         Args:
             ax: Where to draw. By default, a new figure.
@@ -171,57 +189,118 @@ class LifeTable(Batch):
         from underfive import plots
 
         step = len(self._q5) // _MOST_LINES + 1
-        m, _ = columns.single_years(*(each[::step] for each in self._rates))
-        return plots.death_rates(
-            ax, m, self._columns["e"][::step, 0], f"Life table {self.model.title}"
-        )
+        rates = to_single_years(self._rates.m[::step], self._rates.q[::step])
+        e0 = self._columns["e"][::step, 0]
+        return plots.death_rates(ax, rates.m, e0, f"Life table {self.model.title}")
 
     @cached_property
-    def _rates(self) -> tuple[Floats, Floats]:
+    def _rates(self) -> Rates:
+        """m and q by abridged group."""
         m, q = self.model._kernels[self.ax].tables(self._q5, self._k)
-        if np.isnan(self._q5).any():
-            m[np.isnan(self._q5)] = q[np.isnan(self._q5)] = np.nan
-        if self._children is not None:
-            for group, span in enumerate(("1{}0", "4{}1")):
-                for kind, values in (("m", m), ("q", q)):
-                    values[:, group] = self._children.indicator(span.format(kind)) + 0 * self._q5
-        return frozen(m), frozen(q)
+        is_unsolved = np.isnan(self._q5)
+        if is_unsolved.any():
+            m[is_unsolved] = np.nan
+            q[is_unsolved] = np.nan
+        if self._under_five is not None:
+            m[:, 0] = self._nan_where_unsolved(self._under_five.indicator("1m0"))
+            q[:, 0] = self._nan_where_unsolved(self._under_five.indicator("1q0"))
+            m[:, 1] = self._nan_where_unsolved(self._under_five.indicator("4m1"))
+            q[:, 1] = self._nan_where_unsolved(self._under_five.indicator("4q1"))
+        return Rates(frozen(m), frozen(q))
 
     @cached_property
     def _columns(self) -> dict[str, Floats]:
-        return {name: frozen(each) for name, each in columns.complete(AGES, *self._rates).items()}
+        """Every column by abridged group."""
+        all_columns = columns.all_columns(AGES, self._rates.m, self._rates.q)
+        return {symbol: frozen(values) for symbol, values in all_columns.items()}
 
-    def _table(self, ages: Ages) -> tuple[Floats, dict[str, Floats]]:
+    def _nan_where_unsolved(self, values: Floats) -> Floats:
+        """Returns the values with NaN for the tables that have no solution, in the last axis."""
+        # The 5q0 of such a table is NaN, and zero times NaN is NaN.
+        return values + 0 * self._q5
+
+    def _life_expectancy(self, name: str, age: float) -> Floats:
+        by_age = self._by_groups_starting_at([age], name)
+        return by_age.columns["e"][:, np.searchsorted(by_age.starts, age)]
+
+    def _probability_of_dying(self, name: str, start: float, end: float) -> Floats:
+        """Returns each table's probability of dying between two ages in years."""
+        by_age = self._by_groups_starting_at([start, end], name)
+        first, stop = np.searchsorted(by_age.starts, [start, end])
+        surviving: Floats = np.prod(1 - by_age.columns["q"][:, first:stop], axis=1)
+        return 1 - surviving
+
+    def _by_groups_starting_at(self, ages: list[float], name: str) -> _ByAge:
+        """Returns the abridged tables if these ages start their groups, and else single years.
+
+        `name` is the indicator that needs the ages, for the error.
+        """
+        if any(age % 1 != 0 or age > AGES[-1] for age in ages):
+            raise InputError(f"{name}: ages must be whole years up to 110, or use under_five=True.")
+        return self._by_age("abridged" if set(ages) <= set(AGES) else "single")
+
+    def _by_age(self, ages: Ages) -> _ByAge:
+        """Returns the tables on the age groups of that name."""
         if ages == "abridged":
-            return AGES, self._columns
-        if ages not in ("single", "detailed"):
-            raise InputError(f"ages must be abridged, single or detailed, not {ages!r}.")
-        if ages == "detailed" and self._children is None:
-            raise InputError("Detailed ages need the under-five model. Solve with under_five=True.")
-        starts, (m, q) = AGES, self._rates
+            return _ByAge(AGES, self._columns)
         if ages == "single":
-            starts, (m, q) = np.arange(111.0), columns.single_years(m, q)
-        if self._children is not None:
-            days = self._children.age_days
-            ends = days if ages == "detailed" else np.arange(1, 6, dtype=np.float64) * DAYS_PER_YEAR
-            spans = list(zip(group_starts(ends).tolist(), ends.tolist(), strict=True))
-            early = [
-                identities.evaluate(days, self._children.q, [Indicator(kind, *s) for s in spans])
-                + 0 * self._q5[:, None]
-                for kind in "mq"
-            ]
-            m, q = (
-                np.hstack([own, late[:, starts >= 5]])
-                for own, late in zip(early, (m, q), strict=True)
-            )
-            starts = np.append(group_starts(ends) / DAYS_PER_YEAR, starts[starts >= 5])
-        return starts, columns.complete(starts, m, q)
+            rates = to_single_years(self._rates.m, self._rates.q)
+            if self._under_five is None:
+                return _ByAge(SINGLE_AGES, columns.all_columns(SINGLE_AGES, rates.m, rates.q))
+            return self._join_at_five(self._under_five, _BIRTHDAYS, SINGLE_AGES, rates)
+        if ages != "detailed":
+            raise InputError(f"ages must be abridged, single or detailed, not {ages!r}.")
+        if self._under_five is None:
+            raise InputError("Detailed ages need the under-five model. Solve with under_five=True.")
+        return self._join_at_five(self._under_five, self._under_five.age_days, AGES, self._rates)
+
+    def _join_at_five(
+        self, schedule: logquad.Schedule, end_days: Floats, starts: Floats, rates: Rates
+    ) -> _ByAge:
+        """Returns tables that follow the under-five schedule up to five, and `rates` after.
+
+        Args:
+            schedule: A row for each table.
+            end_days: The ends of the groups wanted under five, in days.
+            starts: The starts of the groups of `rates`, in years.
+            rates: The all-age model's m and q.
+        """
+        start_days = group_starts(end_days)
+        young_groups = list(zip(start_days.tolist(), end_days.tolist(), strict=True))
+        is_older = starts >= 5
+
+        def joined(kind: str, all_ages: Floats) -> Floats:
+            indicators = [Indicator(kind, start, end) for start, end in young_groups]
+            young = identities.evaluate(schedule.age_days, schedule.q, indicators)
+            young = self._nan_where_unsolved(young.T).T
+            return np.hstack([young, all_ages[:, is_older]])
+
+        all_starts = np.append(start_days / DAYS_PER_YEAR, starts[is_older])
+        m = joined("m", rates.m)
+        q = joined("q", rates.q)
+        return _ByAge(all_starts, columns.all_columns(all_starts, m, q))
+
+    def _frame(self, frame_columns: Mapping[str, ArrayLike], rows_each: int) -> pd.DataFrame:
+        """Returns a tidy frame with flags, and with the under-five model if a country chose it."""
+        if self._under_five is not None and was_chosen_by_country(self._under_five):
+            model_names = self._under_five.model_name[:, None]
+            frame_columns = {**frame_columns, "under_five_model": model_names}
+        return self._frame_with_flags(frame_columns, rows_each)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         lines = [f"Life table {self.model.title}", *self.notes()]
-        if not self._single:
-            return [*lines, f"{len(self._q5):,} tables; the first are"], self.summary().head(10)
-        lines.append(
-            f"e0 = {self.e0:.2f}" + (f", k = {self.k:.3f}" if self.model.side is None else "")
-        )
+        if not self._is_single:
+            lines.append(f"{len(self._q5):,} tables; the first are")
+            return lines, self.summary().head(_TABLES_PRINTED)
+        if self.model._has_k:
+            lines.append(f"e0 = {self.e0:.2f}, k = {self.k:.3f}")
+        else:
+            lines.append(f"e0 = {self.e0:.2f}")
         return lines, self.table().drop(columns=["age", "n", "flags"])
+
+
+def _detailed_labels(starts: Floats) -> list[str]:
+    """Returns the groups' names: like "[7d,14d)" under five, and like "5-9" from five on."""
+    young_edges = [label(days) for days in starts[starts <= 5] * DAYS_PER_YEAR]
+    young_labels = [f"[{start},{end})" for start, end in pairwise(young_edges)]
+    return young_labels + columns.group_labels(starts[starts >= 5])

@@ -1,40 +1,61 @@
 """`solve`: the model life table that has one or two given indicators."""
 
-from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from underfive import _core, logquad
 from underfive._plumbing import batches
-from underfive._plumbing.arrays import Floats, as_columns, as_floats, frozen
+from underfive._plumbing.arrays import Floats, Mask, frozen
+from underfive._plumbing.batches import Doubt
 from underfive.errors import InputError
-from underfive.indicators import Indicator
-from underfive.lifetable.children import Children
-from underfive.lifetable.model import Model, ModelLike, resolve
+from underfive.lifetable import children
+from underfive.lifetable.inputs import LARGEST_E0, read_inputs
+from underfive.lifetable.model import Model, ModelLike, resolve_model
 from underfive.lifetable.result import LifeTable
-from underfive.logquad import choose_models
-from underfive.typing import CountryLike
+from underfive.logquad import ModelChoice, choose_models
+from underfive.typing import CountryLike, InputsLike
 
-#: Beyond this the supplement finds the age pattern unrealistic.
+#: Beyond this the supplement to Wilmoth et al. (2012) finds the age pattern unrealistic.
 LARGEST_K = 4.0
-INPUTS = ("5q0", "1q0", "k", "45q15", "35q15", "e0")
 
-_PROBABILITIES = {Indicator.parse(name): name for name in INPUTS if "q" in name}
-_IMPOSSIBLE = {
-    frozenset({"5q0", "1q0"}): "child mortality, and say nothing of k: keep one, and add e0, "
-    "45q15, 35q15 or k. To match both under five, use the log-quadratic schedule",
-    frozenset({"45q15", "35q15"}): "adult mortality, and cannot tell the level from k: keep one, "
-    "and add 5q0, 1q0, e0 or k",
-}
-_MOST_ROUNDS = 12
-_NO_DOUBTS = dict.fromkeys((*batches.FAILURES, "k_outside"), (frozen(np.zeros(1, dtype=bool)), ""))
+#: With the under-five model, e0 is matched to within so many years, in at most so many rounds.
+_E0_TOLERANCE = 1e-10
+_MOST_E0_ROUNDS = 12
+#: The relative margin that keeps rounding from flagging a 5q0 at the edge of the model's data.
+_RANGE_MARGIN = 1e-9
+#: The core's status for a row that it solved.
+_SOLVED = 0
+
+#: The doubts of one table that has none. `Batch` needs both failures, and one other flag.
+_NOT_FLAGGED = Doubt(rows=frozen(np.zeros(1, dtype=bool)), meaning="")
+_NO_DOUBTS = dict.fromkeys((*batches.FAILURES, "k_outside"), _NOT_FLAGGED)
+
+
+class _Problem(NamedTuple):
+    """All that `solve` was asked for, apart from the values of the inputs."""
+
+    model: Model
+    ax: str
+    #: The models of the first five years, or `None` to keep those of the all-age model.
+    under_five: ModelChoice | None
+    row_count: int
+    is_single: bool
+
+
+class _Parameters(NamedTuple):
+    """What the core found, with a value for each row."""
+
+    q5: Floats
+    k: Floats
+    #: `_SOLVED`, `_core.BAD_INPUT` or `_core.NO_SOLUTION`.
+    status: NDArray[np.uint8]
 
 
 def solve(
-    inputs: Mapping[str, ArrayLike],
+    inputs: InputsLike,
     sex: str | None = None,
     model: ModelLike = "logquad",
     *,
@@ -43,7 +64,7 @@ def solve(
     under_five: bool | logquad.Model | logquad.ModelSet | str = False,
     country: CountryLike | None = None,
 ) -> LifeTable:
-    """The model life table that has one or two given indicators.
+    """Finds the model life table that has one or two given indicators.
 
     Args:
         inputs: One or two of 5q0, 1q0, 45q15 and 35q15 (probabilities), e0 (years) and k. One alone
@@ -68,153 +89,177 @@ def solve(
         >>> round(table.indicator("45q15"), 3), round(table.e0, 1)
         (0.18, 68.6)
     """
-    fitted = resolve(model, sex)
+    model = resolve_model(model, sex)
     if ax not in ("greville", "constant"):
         raise InputError(f"ax must be 'greville' or 'constant', not {ax!r}.")
-    is_plain = type(inputs) is dict and k is None and under_five is False and country is None
-    if is_plain and (one := _solve_one(inputs, fitted, ax)) is not None:
-        return one
-    given = _read_inputs(inputs, k, fitted)
-    children, lengths = None, dict[str, Any](given)
-    if under_five or country is not None:
-        own = None if isinstance(under_five, bool | np.bool_) else under_five
-        children = Children(choose_models(own, country, fitted.sex or "total"))
-        if children.choice.model_of_row is not None:
-            lengths["country"] = children.choice.model_of_row
-    rows = batches.row_count(list(lengths), list(lengths.values()))
-    values = {name: array.reshape(-1) for name, array in given.items()}
-    result = _solve(fitted, ax, values, rows, children)
-    if children is not None and "e0" in values:
-        # The under-five model has its own 1a0 and 4a1, which move e0 a little.
-        wanted = values["e0"]
-        for _ in range(_MOST_ROUNDS):
-            excess = np.nan_to_num(result._columns["e"][:, 0] - wanted)
-            if not (np.abs(excess) > 1e-10).any():
-                break
-            values["e0"] = values["e0"] - excess
-            result = _solve(fitted, ax, values, rows, children)
-    result._complain()
-    return result
+    if type(inputs) is dict and k is None and under_five is False and country is None:
+        table = _solve_plain_numbers(inputs, model, ax)
+        if table is not None:
+            return table
+
+    checked_inputs = read_inputs(inputs, k, model)
+    choice = _choose_under_five(under_five, country, model.sex)
+    batch_length = _batch_length(checked_inputs, choice)
+    row_count = 1 if batch_length is None else batch_length
+    problem = _Problem(model, ax, choice, row_count, is_single=batch_length is None)
+
+    flat_inputs = {name: values.reshape(-1) for name, values in checked_inputs.items()}
+    if choice is not None and "e0" in flat_inputs:
+        tables = _solve_matching_e0(problem, flat_inputs)
+    else:
+        tables = _solve_rows(problem, flat_inputs)
+    tables._raise_or_warn()
+    return tables
 
 
-def _solve_one(inputs: Mapping[str, Any], model: Model, ax: str) -> LifeTable | None:
-    """Plain numbers that raise no doubt. Anything else takes the general way, for its messages."""
+def _solve_plain_numbers(inputs: dict[str, Any], model: Model, ax: str) -> LifeTable | None:
+    """Solves one table in microseconds, if the inputs are plain numbers that raise no doubt.
+
+    Returns `None` for anything else, which then takes the general way and gets its messages.
+    """
+    # An input that is alone is paired with k = 0. `_usual_names` refuses more than two.
     values = [*inputs.values(), 0.0][:2]
-    if not all(type(value) in (float, int) and abs(value) <= 120 for value in values):
-        return None
+    for value in values:
+        is_plain = type(value) in (float, int) and abs(value) <= LARGEST_E0
+        if not is_plain:
+            return None
     names = _usual_names(tuple(inputs), model)
-    q5, k, bits = model._kernels[ax].solve_one(names, values)
-    least, most = model.q5_range or (0, 1)
-    if bits or not (abs(k) <= LARGEST_K and least <= q5 <= most):
+    q5, k, status = model._kernels[ax].solve_one(names, values)
+    least_q5, most_q5 = model.q5_range or (0, 1)
+    if not (status == _SOLVED and abs(k) <= LARGEST_K and least_q5 <= q5 <= most_q5):
         return None
     return LifeTable(
         model=model,
         ax=ax,
         _q5=np.array([q5]),
         _k=np.array([k]),
-        _children=None,
-        _single=True,
+        _under_five=None,
+        _is_single=True,
         _doubts=_NO_DOUBTS,
     )
 
 
 @lru_cache(maxsize=64)
-def _usual_names(written: tuple[str, ...], model: Model) -> list[str]:
-    return list(_read_inputs(dict.fromkeys(written, 0.5), None, model))
+def _usual_names(spellings: tuple[str, ...], model: Model) -> list[str]:
+    """Returns the usual names of the two inputs, after checking that they can be combined."""
+    # Only the names matter here, and 0.5 is a valid value of every input.
+    return list(read_inputs(dict.fromkeys(spellings, 0.5), None, model))
 
 
-def input_name(name: str) -> str | None:
-    """The usual spelling of an input of `solve`.
-
-    Args:
-        name: Any text, such as the title of a column.
-
-    Returns:
-        One of `INPUTS`, or `None`.
-
-    Examples:
-        >>> import underfive as u5
-        >>> [u5.lifetable.input_name(name) for name in ("U5MR", "q(15y,60y)", "nmr")]
-        ['5q0', '45q15', None]
-    """
-    text = str(name).strip().lower()
-    if text in ("k", "e0", "e(0)"):
-        return "k" if text == "k" else "e0"
-    try:
-        return _PROBABILITIES.get(Indicator.parse(text))
-    except InputError:
+def _choose_under_five(
+    under_five: bool | logquad.Model | logquad.ModelSet | str, country: CountryLike | None, sex: str
+) -> ModelChoice | None:
+    """Returns the models of the first five years, or `None` if none was asked for."""
+    if not under_five and country is None:
         return None
+    model = None if isinstance(under_five, bool | np.bool_) else under_five
+    return choose_models(model, country, sex)
 
 
-def _read_inputs(inputs: Mapping[str, Any], k: Any, model: Model) -> dict[str, Floats]:
-    pairs = [*as_columns(inputs, "{'e0': 70}").items(), *([] if k is None else [("k", k)])]
-    batches.check_aligned([value for _, value in pairs])
-    given: dict[str, Floats] = {}
-    for written, value in pairs:
-        name, values = input_name(written), as_floats(value, written)
-        if name is None:
-            raise InputError(
-                f"{written!r} is not an input of a life table. Use {', '.join(INPUTS)}."
-            )
-        if name in given:
-            raise InputError(f"{name} is given twice.")
-        if name == "e0":
-            batches.refuse(written, values, (values <= 0) | (values > 120), "is not years of life")
-        elif name == "k":
-            batches.refuse(written, values, np.isinf(values), "must be finite")
-        else:
-            batches.check_probabilities(written, values)
-        given[name] = values
-    if not 1 <= len(given) <= 2 or list(given) == ["k"]:
-        raise InputError("Give one or two inputs, at least one of them a measure of mortality.")
-    if reason := _IMPOSSIBLE.get(frozenset(given)):
-        raise InputError(f"{' and '.join(given)} are an impossible pair. Both measure {reason}.")
-    if "k" in given and model.side is not None:
-        raise InputError("The modified logit model has no k. Give 45q15, 35q15 or e0.")
-    return given if len(given) == 2 else {**given, "k": np.zeros(())}
+def _batch_length(inputs: dict[str, Floats], choice: ModelChoice | None) -> int | None:
+    """Returns the number of rows, or `None` for one table. A list of countries makes a batch."""
+    arrays: dict[str, NDArray[Any]] = dict(inputs)
+    if choice is not None and choice.model_of_row is not None:
+        arrays["country"] = choice.model_of_row
+    return batches.row_count(list(arrays), list(arrays.values()))
 
 
-def _solve(
-    model: Model,
-    ax: str,
-    values: dict[str, Floats],
-    rows: int | None,
-    children: Children | None,
-) -> LifeTable:
-    kernel = model._kernels[ax]
-    count = 1 if rows is None else rows
-    levels, k, bits = kernel.solve(list(values), list(values.values()), count)
-    if children is not None and "1q0" in values and children.choice.is_regional(count).any():
-        others = {name: each for name, each in values.items() if name != "1q0"}
-        level = children.level(np.broadcast_to(values["1q0"], count))
-        again = kernel.solve(["5q0", *others], [level, *others.values()], count)
-        own = children.choice.is_regional(count)
-        levels[own], k[own], bits[own] = (each[own] for each in again)
-    q5, failed, schedule = levels[:, 0], bits == _core.NO_SOLUTION, None
-    if children is not None:
-        schedule = children.schedule(q5, kernel.tables(q5, k)[1][:, 0])
-        failed |= (bits == 0) & ~schedule.ok
-        q5[failed] = k[failed] = np.nan
-    least, most = model.q5_range or (0, 1)
-    names = " and ".join(name for name in values if name != "k" or values["k"].any())
+def _solve_matching_e0(problem: _Problem, inputs: dict[str, Floats]) -> LifeTable:
+    """Solves tables that take their first years from the under-five model, and have a given e0.
+
+    That model has its own 1a0 and 4a1, which move e0 a little. So the e0 that the all-age model
+    is asked for is corrected until the finished tables have the right one.
+    """
+    e0_to_ask = inputs["e0"]
+    tables = _solve_rows(problem, inputs)
+    for _ in range(_MOST_E0_ROUNDS):
+        excess = np.nan_to_num(tables._columns["e"][:, 0] - inputs["e0"])
+        if (np.abs(excess) <= _E0_TOLERANCE).all():
+            break
+        e0_to_ask = e0_to_ask - excess
+        tables = _solve_rows(problem, {**inputs, "e0": e0_to_ask})
+    return tables
+
+
+def _solve_rows(problem: _Problem, inputs: dict[str, Floats]) -> LifeTable:
+    """Solves every row from two flat inputs. Doubtful rows are flagged, and nothing is raised."""
+    q5, k, status = _find_parameters(problem, inputs)
+    has_no_solution = status == _core.NO_SOLUTION
+
+    schedule = None
+    if problem.under_five is not None:
+        _, q = problem.model._kernels[problem.ax].tables(q5, k)
+        schedule = children.under_five_schedule(problem.under_five, q5, infant_q=q[:, 0])
+        has_no_solution |= (status == _SOLVED) & ~schedule.ok
+        q5[has_no_solution] = np.nan
+        k[has_no_solution] = np.nan
+
     doubts = {
-        "missing_input": (bits == _core.BAD_INPUT, "an input is missing, or is zero"),
-        "no_solution": (failed, f"no life table of this model has this {names}"),
-        "k_outside": (
-            np.abs(k) > LARGEST_K,
-            f"the size of k is above {LARGEST_K:g}, where the age pattern is unrealistic"
-            if model.side is None
-            else "adult mortality is far from what goes with this child mortality",
-        ),
-        "q5_outside": (
-            (q5 < least * (1 - 1e-9)) | (q5 > most * (1 + 1e-9)),
-            "the level 5q0 is outside the model's data "
-            f"({1000 * least:.1f} to {1000 * most:.1f} per 1,000)",
-        ),
+        "missing_input": Doubt(status == _core.BAD_INPUT, "an input is missing, or is zero"),
+        "no_solution": _doubt_about_solution(inputs, has_no_solution),
+        "k_outside": _doubt_about_k(problem.model, k),
+        "q5_outside": _doubt_about_q5(problem.model, q5),
     }
     if schedule is not None:
-        outside = schedule.extrapolated & ~failed
-        doubts["under_five_outside"] = outside, "the first years lie outside their model's data"
+        doubts["under_five_outside"] = Doubt(
+            schedule.extrapolated & ~has_no_solution,
+            "the first years lie outside their model's data",
+        )
     return LifeTable(
-        model=model, ax=ax, _q5=q5, _k=k, _children=schedule, _single=rows is None, _doubts=doubts
+        model=problem.model,
+        ax=problem.ax,
+        _q5=q5,
+        _k=k,
+        _under_five=schedule,
+        _is_single=problem.is_single,
+        _doubts=doubts,
     )
+
+
+def _find_parameters(problem: _Problem, inputs: dict[str, Floats]) -> _Parameters:
+    """Returns each row's 5q0 and k. A regional under-five model decides what 5q0 a 1q0 means."""
+    parameters = _solve_in_core(problem, inputs)
+    if problem.under_five is None or "1q0" not in inputs:
+        return parameters
+    is_regional = problem.under_five.is_regional(problem.row_count)
+    if not is_regional.any():
+        return parameters
+
+    infant_q = np.broadcast_to(inputs["1q0"], problem.row_count)
+    regional_q5 = children.q5_from_infant_q(problem.under_five, infant_q)
+    other_input = {name: values for name, values in inputs.items() if name != "1q0"}
+    regional = _solve_in_core(problem, {"5q0": regional_q5, **other_input})
+    parameters.q5[is_regional] = regional.q5[is_regional]
+    parameters.k[is_regional] = regional.k[is_regional]
+    parameters.status[is_regional] = regional.status[is_regional]
+    return parameters
+
+
+def _solve_in_core(problem: _Problem, inputs: dict[str, Floats]) -> _Parameters:
+    kernel = problem.model._kernels[problem.ax]
+    q5_as_column, k, status = kernel.solve(list(inputs), list(inputs.values()), problem.row_count)
+    return _Parameters(q5_as_column[:, 0], k, status)
+
+
+def _doubt_about_solution(inputs: dict[str, Floats], has_no_solution: Mask) -> Doubt:
+    # A k of zero is the default, and is not worth naming as an input.
+    names = [name for name, values in inputs.items() if name != "k" or values.any()]
+    return Doubt(has_no_solution, f"no life table of this model has this {' and '.join(names)}")
+
+
+def _doubt_about_k(model: Model, k: Floats) -> Doubt:
+    if model._has_k:
+        meaning = f"the size of k is above {LARGEST_K:g}, where the age pattern is unrealistic"
+    else:
+        meaning = "adult mortality is far from what goes with this child mortality"
+    return Doubt(np.abs(k) > LARGEST_K, meaning)
+
+
+def _doubt_about_q5(model: Model, q5: Floats) -> Doubt:
+    least, most = model.q5_range or (0, 1)
+    is_outside = (q5 < least * (1 - _RANGE_MARGIN)) | (q5 > most * (1 + _RANGE_MARGIN))
+    meaning = (
+        "the level 5q0 is outside the model's data "
+        f"({1000 * least:.1f} to {1000 * most:.1f} per 1,000)"
+    )
+    return Doubt(is_outside, meaning)

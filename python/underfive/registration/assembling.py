@@ -1,170 +1,327 @@
-"""From the cells of a table to each population's age groups and denominator."""
+"""From the cells of a table to each population's age groups and denominator.
+
+A table may hold subtotals, overlapping groups and blanks. For each population, this picks the
+narrowest groups that lead from birth to five years, or to one, without a gap. Ages are in days.
+"""
 
 import math
 from collections import defaultdict
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_YEAR, FIVE_YEARS, label
 from underfive.errors import InputError
 from underfive.files.deaths import Counts
 
-Span = tuple[float, float]
-Tally = dict[str, float]
-Cells = dict[Span, float]
+#: An age group, as its start and its end.
+Span: TypeAlias = tuple[float, float]
+#: One population's deaths or person-years by age group. A blank cell is NaN.
+Cells: TypeAlias = dict[Span, float]
 
+_FIRST_YEAR: Span = (0.0, DAYS_PER_YEAR)
 #: Person-years at one age are never so many times those at another, under five.
 _LARGEST_RATIO = 4.0
-_PROBLEMS = {
-    "unknown": "Deaths of unknown age are left out, which lowers the rates: {:,.0f}.",
-    "older": "Deaths after the last age used are left out: {:,.0f}.",
-    "subtotal": "Subtotals that differ from the sum of their age groups are not used: {:,.0f}.",
-    "repeated": "One population stands beside each age group of the first year, and is taken as "
-    "that of the whole year, in {:,.0f} populations.",
-}
+#: A subtotal may differ from the sum of its groups by so many deaths, through rounding.
+_SUBTOTAL_TOLERANCE = 1
+#: An error lists at most so many age groups, and writes the end of an open one as so many days.
+_GROUPS_LISTED = 12
+_OPEN_END_DAYS = 1e6
 
 
 class Population(NamedTuple):
-    """Ages are days. `births` serve up to `counted_to`, which is NaN with no denominator."""
+    """One population's deaths in groups that follow one another from birth, and its denominator."""
 
+    #: The end of each age group, and its deaths.
     ends: tuple[float, ...]
     deaths: tuple[float, ...]
-    counted_to: float = math.nan
+    #: Births are the denominator up to this age, and exposure from it on. NaN if there is neither.
+    births_until: float = math.nan
     births: float = math.nan
+    #: The end of each group of exposure, and its person-years.
     exposure_ends: tuple[float, ...] = ()
     exposure: tuple[float, ...] = ()
     #: Whether some age group had no row, and was taken to have no deaths.
-    has_gaps: bool = False
+    has_absent_ages: bool = False
 
 
-def assemble(counts: Counts) -> tuple[list[Population], list[str]]:
-    """Each population, and notes on what was left out or assumed."""
-    deaths, exposure = (_by_population(counts.cells, role) for role in ("deaths", "exposure"))
-    births = (
-        counts.cells.query("role == 'births'").groupby("population")["value"].agg(["min", "max"])
-    )
-    for row in births.index[births["min"] < births["max"]][:1]:
-        raise InputError(
-            f"{describe(counts, row)}: the births differ from row to row. Give a population's "
-            "live births once, or the same number beside each of its ages."
-        )
-    unknown = counts.cells.query("role == 'deaths' and start.isna()")["value"].sum()
-    tally: Tally = defaultdict(float, unknown=unknown)
-    every = {span: 0.0 for own in deaths.values() for span in own}
-    found = []
+class Assembled(NamedTuple):
+    #: One for each row of the table's keys.
+    populations: list[Population]
+    #: What was left out or assumed.
+    notes: list[Note]
+
+
+class _AgeGroups(NamedTuple):
+    """Groups that follow one another from birth, and the deaths of each."""
+
+    spans: list[Span]
+    deaths: list[float]
+
+
+@dataclass
+class _Tally:
+    """What was left out or assumed, added up over all the populations."""
+
+    deaths_of_unknown_age: float = 0
+    older_deaths: float = 0
+    wrong_subtotals: int = 0
+    repeated_exposures: int = 0
+
+    def notes(self) -> list[Note]:
+        notes = []
+        if self.deaths_of_unknown_age:
+            text = (
+                "Deaths of unknown age are left out, which lowers the rates: "
+                f"{self.deaths_of_unknown_age:,.0f}."
+            )
+            notes.append(Note("deaths_of_unknown_age", text))
+        if self.older_deaths:
+            text = f"Deaths after the last age used are left out: {self.older_deaths:,.0f}."
+            notes.append(Note("older_deaths_left_out", text))
+        if self.wrong_subtotals:
+            text = (
+                "Subtotals that differ from the sum of their age groups are not used: "
+                f"{self.wrong_subtotals:,}."
+            )
+            notes.append(Note("subtotals_differ", text))
+        if self.repeated_exposures:
+            text = (
+                "One population stands beside each age group of the first year, and is taken as "
+                f"that of the whole year, in {self.repeated_exposures:,} populations."
+            )
+            notes.append(Note("infant_exposure_repeated", text))
+        return notes
+
+
+def assemble(counts: Counts) -> Assembled:
+    """Returns each population of the table. An error names the population that is at fault."""
+    deaths = _cells_by_population(counts.cells, "deaths")
+    exposure = _cells_by_population(counts.cells, "exposure")
+    births = _births_by_population(counts)
+    ageless_deaths = counts.cells.query("role == 'deaths' and start.isna()")
+    tally = _Tally(deaths_of_unknown_age=ageless_deaths["value"].sum())
+
+    # A group that another population has, and this one lacks, may simply have had no deaths.
+    zero_in_every_group: Cells = {}
+    for cells in deaths.values():
+        zero_in_every_group.update(dict.fromkeys(cells, 0.0))
+
+    populations = []
     for row in range(len(counts.keys)):
         try:
-            own = _groups(deaths[row], every, tally)
-            born = births["max"].get(row, math.nan)
-            found.append(_with_denominator(own, exposure[row], born, tally))
+            population = _with_deaths(deaths[row], zero_in_every_group, tally)
+            live_births = births.get(row, math.nan)
+            populations.append(_with_denominator(population, exposure[row], live_births, tally))
         except InputError as error:
-            raise InputError(f"{describe(counts, row)}: {error}") from None
-    return found, [text.format(tally[name]) for name, text in _PROBLEMS.items() if tally[name]]
+            raise InputError(f"{_describe_population(counts, row)}: {error}") from None
+    return Assembled(populations, tally.notes())
 
 
-def describe(counts: Counts, row: int) -> str:
+def _describe_population(counts: Counts, row: int) -> str:
+    """Returns the file's name and the population's keys, such as "deaths.csv, Jordan, 2015"."""
     return ", ".join([counts.source, *map(str, counts.keys.iloc[row])])
 
 
-def _by_population(cells: pd.DataFrame, role: str) -> dict[int, Cells]:
-    found: dict[int, Cells] = defaultdict(dict)
-    own = cells[(cells["role"] == role) & cells["start"].notna()]
-    for row, start, end, value in own[["population", "start", "end", "value"]].to_numpy().tolist():
-        if not math.isnan(value) or (start, end) not in found[int(row)]:
-            found[int(row)][start, end] = value
-    return found
+def _cells_by_population(cells: pd.DataFrame, role: str) -> defaultdict[int, Cells]:
+    """Returns the cells of one role, "deaths" or "exposure", that have an age."""
+    with_age = cells[(cells["role"] == role) & cells["start"].notna()]
+    records = with_age[["population", "start", "end", "value"]].to_numpy().tolist()
+    by_population: defaultdict[int, Cells] = defaultdict(dict)
+    for row, start, end, value in records:
+        population_cells = by_population[int(row)]
+        # A blank never replaces a number.
+        if not math.isnan(value) or (start, end) not in population_cells:
+            population_cells[start, end] = value
+    return by_population
 
 
-def _finest(cells: Cells, start: float, last: float) -> list[Span] | None:
-    """The most groups that lead from one age to another without a gap."""
-    paths: dict[float, list[Span]] = {start: []}
-    for first, end in sorted(cells):
-        if first in paths and len(paths[first]) >= len(paths.get(end, [])):
-            paths[end] = [*paths[first], (first, end)]
-    return paths.get(last)
+def _births_by_population(counts: Counts) -> dict[Any, float]:
+    """Returns the live births by row of the keys. They may be repeated, but may not differ."""
+    births = counts.cells.query("role == 'births'").groupby("population")["value"]
+    most = births.max()
+    rows_that_differ = most.index[births.min() < most]
+    if len(rows_that_differ):
+        raise InputError(
+            f"{_describe_population(counts, rows_that_differ[0])}: the births differ from row to "
+            "row. Give a population's live births once, or the same number beside each of its ages."
+        )
+    return most.to_dict()
 
 
-def _groups(cells: Cells, every: Cells, tally: Tally) -> Population:
+def _finest_chain(cells: Cells, from_age: float, to_age: float) -> list[Span] | None:
+    """Returns the most groups that lead from one age to another without a gap, or `None`."""
+    longest_chain_to: dict[float, list[Span]] = {from_age: []}
+    for start, end in sorted(cells):
+        if start not in longest_chain_to:
+            continue
+        chain = [*longest_chain_to[start], (start, end)]
+        if len(chain) > len(longest_chain_to.get(end, [])):
+            longest_chain_to[end] = chain
+    return longest_chain_to.get(to_age)
+
+
+def _with_deaths(cells: Cells, zero_in_every_group: Cells, tally: _Tally) -> Population:
+    """Returns the population that has these cells of deaths, as yet with no denominator."""
     if not cells:
         raise InputError("No row has an age. Give each its age group, or remove it.")
-    known = _with_remainders({span: n for span, n in cells.items() if not math.isnan(n)})
-    # Failing that, a blank makes the population incomplete, and a row that is absent is zero.
-    attempts = [
-        (own, last)
-        for last in (FIVE_YEARS, DAYS_PER_YEAR)
-        for own in (known, cells | known, every | cells | known)
-        if last == DAYS_PER_YEAR or any(DAYS_PER_YEAR < end <= last for _, end in known)
-    ]
-    for own, last in attempts:
-        if spans := _finest(own, 0.0, last):
+    not_blank = {span: deaths for span, deaths in cells.items() if not math.isnan(deaths)}
+    known = _with_differences(not_blank)
+    groups = _choose_age_groups(cells, known, zero_in_every_group)
+    ends = tuple(end for _, end in groups.spans)
+
+    tally.older_deaths += _count_older_deaths(known, last_age=ends[-1])
+    tally.wrong_subtotals += _count_wrong_subtotals(known, groups)
+    has_absent_ages = any(span not in cells and span not in known for span in groups.spans)
+    return Population(ends, tuple(groups.deaths), has_absent_ages=has_absent_ages)
+
+
+def _with_differences(cells: Cells) -> Cells:
+    """Returns the cells, and the groups that follow by subtraction where none covers their ages.
+
+    For example, deaths under 28 days and under one year give those between.
+    """
+    from_birth = sorted((start, end) for start, end in cells if start == 0 and end <= FIVE_YEARS)
+    completed = dict(cells)
+    for (_, younger), (_, older) in pairwise(from_birth):
+        if _finest_chain(cells, younger, older):
+            continue
+        if cells[0, older] < cells[0, younger]:
+            raise InputError(
+                f"There are more deaths under {label(younger)} than under {label(older)}."
+            )
+        completed[younger, older] = cells[0, older] - cells[0, younger]
+    return completed
+
+
+def _choose_age_groups(cells: Cells, known: Cells, zero_in_every_group: Cells) -> _AgeGroups:
+    """Returns the narrowest groups that lead from birth to five years, or else to one year.
+
+    Args:
+        cells: The population's deaths as they were read, with blanks.
+        known: Those that are not blank, and those that follow by subtraction.
+        zero_in_every_group: No deaths, in every age group that the table has.
+    """
+    has_older_children = any(DAYS_PER_YEAR < end <= FIVE_YEARS for _, end in known)
+    last_ages = (FIVE_YEARS, DAYS_PER_YEAR) if has_older_children else (DAYS_PER_YEAR,)
+    # Known counts are tried first. Failing that, a blank makes the population incomplete, and a
+    # row that is absent is zero.
+    with_blanks = cells | known
+    with_absent_rows = zero_in_every_group | with_blanks
+    for last_age in last_ages:
+        for candidates in (known, with_blanks, with_absent_rows):
+            spans = _finest_chain(candidates, 0.0, last_age)
+            if spans:
+                return _AgeGroups(spans, [candidates[span] for span in spans])
+
+    listed = ", ".join(
+        f"[{label(start)}, {label(min(end, _OPEN_END_DAYS))})"
+        for start, end in sorted(cells)[:_GROUPS_LISTED]
+    )
+    raise InputError(
+        f"The age groups do not run from birth to 1 or 5 years without a gap: {listed}. "
+        "Add the missing group, with 0 if it has no deaths."
+    )
+
+
+def _is_within(inner: Span, outer: Span) -> bool:
+    inner_start, inner_end = inner
+    outer_start, outer_end = outer
+    return outer_start <= inner_start and inner_end <= outer_end
+
+
+def _count_older_deaths(cells: Cells, last_age: float) -> float:
+    """Returns the deaths from `last_age` on, without counting subtotals again."""
+    older_spans = [(start, end) for start, end in cells if start >= last_age]
+    total = 0.0
+    for span in older_spans:
+        is_subtotal = any(other != span and _is_within(other, span) for other in older_spans)
+        if not is_subtotal:
+            total += cells[span]
+    return total
+
+
+def _count_wrong_subtotals(cells: Cells, groups: _AgeGroups) -> int:
+    """Returns how many cells cover several of the chosen groups, and differ from their sum."""
+    deaths_by_group = dict(zip(groups.spans, groups.deaths, strict=True))
+    _, last_age = groups.spans[-1]
+    wrong_count = 0
+    for (start, end), subtotal in cells.items():
+        if (start, end) in deaths_by_group or end > last_age:
+            continue
+        covered = [
+            deaths for span, deaths in deaths_by_group.items() if _is_within(span, (start, end))
+        ]
+        if len(covered) > 1 and abs(sum(covered) - subtotal) > _SUBTOTAL_TOLERANCE:
+            wrong_count += 1
+    return wrong_count
+
+
+def _with_denominator(
+    population: Population, exposure: Cells, births: float, tally: _Tally
+) -> Population:
+    """Returns the population with person-years where they reach, and births for the ages before.
+
+    It is returned unchanged if the two do not cover all its ages.
+    """
+    exposure = _usable_exposure(exposure, tally)
+    # The earliest age from which person-years run to the end. Without births, that must be 0.
+    possible_starts = (0.0, *population.ends) if births > 0 else (0.0,)
+    for start in possible_starts:
+        spans = _finest_chain(exposure, start, population.ends[-1])
+        if spans is not None:
             break
     else:
-        listed = ", ".join(f"[{label(a)}, {label(min(b, 1e6))})" for a, b in sorted(cells)[:12])
+        return population
+
+    if not _is_even({span: exposure[span] for span in spans}):
         raise InputError(
-            f"The age groups do not run from birth to 1 or 5 years without a gap: {listed}. "
-            "Add the missing group, with 0 if it has no deaths."
+            "The person-years are far from proportional to the lengths of their age groups. "
+            "Give the years lived within each group, or give live births instead."
         )
-    has_gaps = any(span not in cells and span not in known for span in spans)
-    older = {span: n for span, n in known.items() if span[0] >= last}
-    tally["older"] += sum(n for (a, b), n in older.items() if not _is_split(older, a, b))
-    for (start, end), count in known.items():
-        parts = [own[a, b] for a, b in spans if start <= a and b <= end]
-        tally["subtotal"] += end <= last and len(parts) > 1 and abs(sum(parts) - count) > 1
-    ends, deaths = tuple(end for _, end in spans), tuple(own[span] for span in spans)
-    return Population(ends, deaths, has_gaps=has_gaps)
+    uses_births = start > 0
+    if uses_births:
+        _check_enough_births(population, births, until=start)
+    return population._replace(
+        births_until=start,
+        births=births if uses_births else 1.0,
+        exposure_ends=tuple(end for _, end in spans),
+        exposure=tuple(exposure[span] for span in spans),
+    )
 
 
-def _is_split(cells: Cells, start: float, end: float) -> bool:
-    return any(start <= a and b <= end and (a, b) != (start, end) for a, b in cells)
+def _usable_exposure(exposure: Cells, tally: _Tally) -> Cells:
+    """Returns the person-years that are above zero, with the first year's given only once.
+
+    Some tables write the population under one year beside each age group of that year.
+    """
+    usable = {span: years for span, years in exposure.items() if years > 0}
+    infant = {span: years for span, years in usable.items() if _is_within(span, _FIRST_YEAR)}
+    distinct_values = set(infant.values())
+    is_repeated = len(infant) > 1 and len(distinct_values) == 1 and not _is_even(infant)
+    if not is_repeated:
+        return usable
+
+    tally.repeated_exposures += 1
+    usable = {span: years for span, years in usable.items() if span not in infant}
+    usable[_FIRST_YEAR] = distinct_values.pop()
+    return usable
 
 
-def _with_remainders(cells: Cells) -> Cells:
-    """Neonatal, infant and under-five deaths give the groups between them by subtraction."""
-    nested = sorted(span for span in cells if span[0] == 0 and span[1] <= FIVE_YEARS)
-    found = dict(cells)
-    for inner, outer in pairwise(nested):
-        if not _finest(cells, inner[1], outer[1]):
-            if cells[outer] < cells[inner]:
-                raise InputError(
-                    f"There are more deaths under {label(inner[1])} than under {label(outer[1])}."
-                )
-            found[inner[1], outer[1]] = cells[outer] - cells[inner]
-    return found
+def _is_even(exposure: Cells) -> bool:
+    """Returns whether the person-years are roughly proportional to the lengths of their groups."""
+    if not exposure:
+        return True
+    per_day = np.array([years / (end - start) for (start, end), years in exposure.items()])
+    return bool(per_day.max() <= _LARGEST_RATIO * per_day.min())
 
 
-def _with_denominator(own: Population, exposure: Cells, births: float, tally: Tally) -> Population:
-    """Person-years where they reach, and births for the ages before."""
-    last = own.ends[-1]
-    cells = {span: value for span, value in exposure.items() if value > 0}
-    infant = {span: value for span, value in cells.items() if span[1] <= DAYS_PER_YEAR}
-    if len(infant) > 1 and len(set(infant.values())) == 1 and not _is_even(infant):
-        cells = {span: value for span, value in cells.items() if span not in infant}
-        cells[0.0, DAYS_PER_YEAR] = infant.popitem()[1]
-        tally["repeated"] += 1
-    for start in (0.0, *own.ends) if births > 0 else (0.0,):
-        spans = _finest(cells, start, last)
-        if spans is None:
-            continue
-        if not _is_even({span: cells[span] for span in spans}):
-            raise InputError(
-                "The person-years are far from proportional to the lengths of their age groups. "
-                "Give the years lived within each group, or give live births instead."
-            )
-        counted = sum(n for end, n in zip(own.ends, own.deaths, strict=True) if end <= start)
-        if start and counted >= births:
-            raise InputError(f"There are {counted:,.0f} deaths but only {births:,.0f} births.")
-        return own._replace(
-            counted_to=start,
-            births=births if start else 1.0,
-            exposure_ends=tuple(end for _, end in spans),
-            exposure=tuple(cells[span] for span in spans),
-        )
-    return own
-
-
-def _is_even(cells: Cells) -> bool:
-    density = np.array([value / (end - start) for (start, end), value in cells.items()])
-    return not len(density) or bool(density.max() <= _LARGEST_RATIO * density.min())
+def _check_enough_births(population: Population, births: float, until: float) -> None:
+    age_groups = zip(population.ends, population.deaths, strict=True)
+    early_deaths = sum(deaths for end, deaths in age_groups if end <= until)
+    if early_deaths >= births:
+        raise InputError(f"There are {early_deaths:,.0f} deaths but only {births:,.0f} births.")

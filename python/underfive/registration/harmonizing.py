@@ -1,90 +1,26 @@
-"""Deaths in uneven age groups, put on one grid."""
+"""`harmonize`: checking deaths in uneven age groups, and putting them on one grid of ages."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive._plumbing import batches
 from underfive._plumbing.arrays import Floats, as_floats
-from underfive._plumbing.results import Result
+from underfive._plumbing.notes import Note
 from underfive._plumbing.warnings import warn
 from underfive.ages import DAYS_PER_MONTH, DAYS_PER_YEAR, FIVE_YEARS, Age, end_days, label
 from underfive.errors import FitWarning, InputError
 from underfive.logquad import ModelChoice, ModelLike, choose_models
-from underfive.registration import spreading
+from underfive.registration.registered import Registered
+from underfive.registration.regrouping import CountedDeaths, regroup
+from underfive.registration.spreading import Method
 from underfive.typing import CountryLike
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Method = Literal["model", "spline"]
-METHODS = {"model": "the log-quadratic model", "spline": "Steffen's spline"}
+#: In days. Some registers end the neonatal period at a month of 30 or 31 days, and not at 28.
+LATEST_NEONATAL_END = DAYS_PER_MONTH + 1
 
 _SINGLE_YEARS = ("1y", "2y", "3y", "4y", "5y")
-
-
-class Registered(Result):
-    """Registered mortality on one grid of ages, as (ages,) or (populations, ages).
-
-    Attributes:
-        age_days: The end of each age group, in days.
-        deaths: The number in each group, which need not be whole.
-        exposure: Person-years in each group.
-        m: Deaths per person-year.
-        q: The probability of dying between birth and the end of each group.
-        method: How deaths were spread, "model" or "spline".
-    """
-
-    age_days: Floats
-    deaths: Floats
-    exposure: Floats
-    m: Floats
-    q: Floats
-    method: Method = "spline"
-
-    def table(self) -> pd.DataFrame:
-        """The harmonized counts and rates.
-
-        Returns:
-            A row per group, named by the `age` at its end, with deaths, exposure, m and q.
-        """
-        ages = {"age": [label(day) for day in self.age_days], "age_days": self.age_days}
-        values = {name: getattr(self, name) for name in ("deaths", "exposure", "m", "q")}
-        return batches.tidy(ages | values, self.q.shape, single=self.q.ndim == 1)
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The death rates by age, on a log scale.
-
-        Args:
-            ax: Where to draw. By default, a new figure.
-
-        Returns:
-            The axes.
-        """
-        from underfive import plots
-
-        return plots.observed_rates(ax, self.age_days, np.atleast_2d(self.m))
-
-    def _display(self) -> tuple[list[str], pd.DataFrame]:
-        count = len(np.atleast_2d(self.q))
-        which = f", first of {count:,} populations" if count > 1 else ""
-        title = f"Registered deaths, harmonized by {METHODS[self.method]}{which}"
-        return [title], self.table().head(len(self.age_days))
-
-
-class Observed(NamedTuple):
-    """Populations that share their age groups. Ages are days; counts are (populations, groups)."""
-
-    ends: Floats
-    deaths: Floats
-    #: `births` serve up to the age `counted_to`, and `exposure` from there.
-    counted_to: float
-    births: Floats
-    exposure_ends: Floats
-    exposure: Floats
 
 
 def harmonize(
@@ -100,7 +36,7 @@ def harmonize(
     model: ModelLike = None,
     country: CountryLike | None = None,
 ) -> Registered:
-    """Put deaths in uneven age groups on the 22 standard groups, or on `to_ages`.
+    """Puts deaths in uneven age groups on the 22 standard groups, or on `to_ages`.
 
     Each group keeps its deaths. Give one denominator, `exposure` or `births`.
 
@@ -130,155 +66,146 @@ def harmonize(
         >>> found.table().set_index("age")["q"][["28d", "12m", "5y"]].round(6).tolist()
         [0.02, 0.03, 0.036]
     """
-    ends, days, choice = end_days(ages), end_days(to_ages), choose_models(model, country, sex)
+    ends = end_days(ages)
+    new_ends = end_days(to_ages)
+    choice = choose_models(model, country, sex)
+    if to_ages is None:
+        new_ends = new_ends[new_ends <= ends[-1]]
+    _check_last_ages(ends, new_ends)
+    if (exposure is None) == (births is None):
+        raise InputError("Give the denominator as either exposure (person-years) or births.")
+    death_counts = _as_counts(deaths, "deaths", ends)
+    _check_countries(choice, population_count=len(np.atleast_2d(death_counts)))
+    if exposure is None:
+        counted = _with_births(ends, death_counts, as_floats(births, "births"))
+    else:
+        counted = _with_exposure(ends, death_counts, exposure, exposure_ages)
+
+    notes = []
+    if new_ends[0] < ends[0]:
+        _check_first_group_can_be_split(ends[0], method, choice)
+        note = _note_on_first_group(ends[0], new_ends[0], method)
+        warn(FitWarning(str(note)))
+        notes.append(note)
+
+    regrouped = regroup(counted, new_ends, method, choice)
+    # One population that came as a flat array goes back as one.
+    shape = (*death_counts.shape[:-1], len(new_ends))
+    return Registered(
+        age_days=new_ends,
+        method=method,
+        deaths=regrouped.deaths.reshape(shape),
+        exposure=regrouped.exposure.reshape(shape),
+        m=regrouped.m.reshape(shape),
+        q=regrouped.q.reshape(shape),
+        _notes=tuple(notes),
+    )
+
+
+def _check_last_ages(ends: Floats, new_ends: Floats) -> None:
     if ends[-1] not in (DAYS_PER_YEAR, FIVE_YEARS):
         raise InputError(
             f"The age groups of deaths end at {label(ends[-1])}, not at 5y or 1y; "
             "give the age at the end of each group."
         )
-    days = days[days <= ends[-1]] if to_ages is None else days
-    if days[-1] > ends[-1]:
+    if new_ends[-1] > ends[-1]:
         raise InputError(f"to_ages run past {label(ends[-1])}, where the deaths end.")
-    if (exposure is None) == (births is None):
-        raise InputError("Give the denominator as either exposure (person-years) or births.")
-    counts = _counts(deaths, "deaths", ends)
-    rows = np.atleast_2d(counts)
-    if choice.model_of_row is not None and len(choice.model_of_row) not in (1, len(rows)):
+
+
+def _check_countries(choice: ModelChoice, population_count: int) -> None:
+    if choice.model_of_row is None:
+        return
+    country_count = len(choice.model_of_row)
+    if country_count not in (1, population_count):
         raise InputError(
-            f"country has {len(choice.model_of_row):,} values for {len(rows):,} populations."
+            f"country has {country_count:,} values for {population_count:,} populations."
         )
-    if exposure is None:
-        born = _births(as_floats(births, "births"), rows)
-        observed = Observed(ends, rows, ends[-1], born, ends[:0], rows[:, :0])
-    else:
-        edges = end_days(exposure_ages)
-        edges = edges[edges <= ends[-1]] if exposure_ages is _SINGLE_YEARS else edges
-        lived = _exposure(exposure, edges, counts, ends[-1])
-        observed = Observed(ends, rows, 0.0, np.ones(len(rows)), edges, lived)
-    if days[0] < ends[0]:
-        _check_first_group(ends[0], days[0], method, is_named=bool(choice.chosen_by))
-    found = on_grid(observed, days, method, choice)
-    shape = (*counts.shape[:-1], len(days))
-    named = {name: getattr(found, name).reshape(shape) for name in ("deaths", "exposure", "m", "q")}
-    return Registered(age_days=days, method=method, **named)
 
 
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"method must be 'model' or 'spline', not {method!r}.")
-
-
-def on_grid(observed: Observed, days: Floats, method: Method, choice: ModelChoice) -> Registered:
-    """`harmonize` for counts that are known to be sound."""
-    check_method(method)
-    ends, deaths = observed.ends, observed.deaths
-    # Pieces of age that no group cuts.
-    edges = np.union1d(np.union1d(ends, days), observed.exposure_ends)
-    edges = edges[edges <= ends[-1]]
-    years, group = _years(edges), np.searchsorted(ends, edges)
-
-    def spread(weights: Floats) -> Floats:
-        shared: Floats = deaths[:, group] * (weights / _add_up(weights, edges, ends)[:, group])
-        return shared
-
-    if method == "spline":
-        curve = spreading.steffen(np.append(0.0, ends), _accumulate(deaths), np.append(0.0, edges))
-        # The spline is monotone; the maximum removes only rounding noise in groups without deaths.
-        pieces = np.maximum(np.diff(curve), 0.0)
-    else:
-        pieces = spread(np.broadcast_to(years, (len(deaths), len(years))))
-        lived = _person_years(observed, edges, pieces)
-        hazards = _add_up(pieces / lived * years, edges, ends)
-        rates = spreading.model_hazards(choice, ends, hazards, edges) / years
-        # The years that births live depend on when the deaths fall.
-        for _ in range(4 if observed.counted_to else 1):
-            pieces = spread(rates * _person_years(observed, edges, pieces))
-    lived = _person_years(observed, edges, pieces)
-    counts, exposure = _add_up(pieces, edges, days), _add_up(lived, edges, days)
-    m = counts / exposure
-    # With births, the pieces' hazards give back deaths over births exactly.
-    exact = _add_up(pieces / lived * years, edges, days)
-    hazards = np.where(days <= observed.counted_to, exact, m * _years(days))
-    q = -np.expm1(-np.cumsum(hazards, axis=1))
-    return Registered(age_days=days, deaths=counts, exposure=exposure, m=m, q=q, method=method)
-
-
-def _years(ends: Floats, start: float = 0.0) -> Floats:
-    return np.diff(ends, prepend=start) / DAYS_PER_YEAR
-
-
-def _person_years(observed: Observed, edges: Floats, deaths: Floats) -> Floats:
-    """In the piece that ends at each edge: from the births who survive, or shared by length."""
-    years, lived, counted = _years(edges), np.empty_like(deaths), edges <= observed.counted_to
-    own = deaths[:, counted]
-    alive = observed.births[:, None] - (np.cumsum(own, axis=1) - own)
-    with np.errstate(invalid="ignore"):
-        survivors = np.where(own > 0, own / -np.log1p(-own / alive), alive)
-    lived[:, counted] = survivors * years[counted]
-    yearly = observed.exposure / _years(observed.exposure_ends, observed.counted_to)
-    group = np.searchsorted(observed.exposure_ends, edges[~counted])
-    lived[:, ~counted] = yearly[:, group] * years[~counted]
-    return lived
-
-
-def _add_up(values: Floats, edges: Floats, ends: Floats) -> Floats:
-    """From pieces that end at `edges` to groups that end at `ends`, which are among them."""
-    stops = np.searchsorted(edges, ends) + 1
-    return np.add.reduceat(values[:, : stops[-1]], np.append(0, stops[:-1]), axis=1)
-
-
-def _counts(values: ArrayLike, name: str, days: Floats) -> Floats:
+def _as_counts(values: ArrayLike, name: str, ends: Floats) -> Floats:
+    """Returns checked deaths or person-years, as (groups,) or (populations, groups)."""
     counts = np.atleast_1d(as_floats(values, name))
-    if counts.ndim not in (1, 2) or counts.shape[-1] != len(days) or not counts.size:
-        raise InputError(f"{name} has shape {counts.shape}, but there are {len(days)} age groups.")
-    for index in np.argwhere(~(np.isfinite(counts) & (counts >= 0)))[:1]:
-        row = f", row {index[0]}" if counts.ndim == 2 else ""
+    if counts.ndim not in (1, 2) or counts.shape[-1] != len(ends) or not counts.size:
+        raise InputError(f"{name} has shape {counts.shape}, but there are {len(ends)} age groups.")
+    by_population = np.atleast_2d(counts)
+    is_count = np.isfinite(by_population) & (by_population >= 0)
+    if not is_count.all():
+        row, group = np.argwhere(~is_count)[0]
+        place = f"{name}, row {row}" if counts.ndim == 2 else name
         raise InputError(
-            f"{name}{row}, group ending at {label(days[index[-1]])}: {counts[tuple(index)]} "
+            f"{place}, group ending at {label(ends[group])}: {by_population[row, group]} "
             "is not a count of zero or more."
         )
     return counts
 
 
-def _exposure(values: ArrayLike, edges: Floats, deaths: Floats, last: float) -> Floats:
-    if edges[-1] < last:
+def _with_births(ends: Floats, death_counts: Floats, births: Floats) -> CountedDeaths:
+    """Returns the deaths with checked births as their denominator at every age."""
+    deaths = np.atleast_2d(death_counts)
+    population_count = len(deaths)
+    if births.shape not in ((), (population_count,)):
         raise InputError(
-            f"The age groups of exposure end at {label(edges[-1])}, not at {label(last)}; "
-            "give the age at the end of each group."
+            f"births needs one number for each of the {population_count:,} populations."
         )
-    lived = _counts(values, "exposure", edges)
-    if (lived == 0).any():
-        raise InputError("exposure is zero in some age group, so it has no death rate.")
-    if lived.shape[:-1] != deaths.shape[:-1]:
+    births = np.broadcast_to(births, population_count)
+    are_enough = np.isfinite(births) & (births > deaths.sum(axis=1))
+    batches.refuse("births", births, ~are_enough, "must be a number above that of the deaths")
+    return CountedDeaths(
+        ends=ends,
+        deaths=deaths,
+        births_until=ends[-1],
+        births=births,
+        exposure_ends=np.empty(0),
+        exposure=np.empty((population_count, 0)),
+    )
+
+
+def _with_exposure(
+    ends: Floats, death_counts: Floats, exposure: ArrayLike, exposure_ages: Iterable[Age]
+) -> CountedDeaths:
+    """Returns the deaths with checked person-years as their denominator at every age."""
+    exposure_ends = end_days(exposure_ages)
+    if exposure_ages is _SINGLE_YEARS:
+        # By default, infants' deaths need only the first year's exposure.
+        exposure_ends = exposure_ends[exposure_ends <= ends[-1]]
+    if exposure_ends[-1] < ends[-1]:
         raise InputError(
-            f"deaths have shape {deaths.shape} and exposure {lived.shape}: "
+            f"The age groups of exposure end at {label(exposure_ends[-1])}, not at "
+            f"{label(ends[-1])}; give the age at the end of each group."
+        )
+    person_years = _as_counts(exposure, "exposure", exposure_ends)
+    if (person_years == 0).any():
+        raise InputError("exposure is zero in some age group, so it has no death rate.")
+    if person_years.shape[:-1] != death_counts.shape[:-1]:
+        raise InputError(
+            f"deaths have shape {death_counts.shape} and exposure {person_years.shape}: "
             "give one row of each per population."
         )
-    return np.atleast_2d(lived)
+    deaths = np.atleast_2d(death_counts)
+    return CountedDeaths(
+        ends=ends,
+        deaths=deaths,
+        births_until=0.0,
+        births=np.ones(len(deaths)),  # never used
+        exposure_ends=exposure_ends,
+        exposure=np.atleast_2d(person_years),
+    )
 
 
-def _births(births: Floats, deaths: Floats) -> Floats:
-    if births.shape not in ((), (len(deaths),)):
-        raise InputError(f"births needs one number for each of the {len(deaths):,} populations.")
-    each = np.broadcast_to(births, len(deaths))
-    enough = np.isfinite(each) & (each > deaths.sum(axis=1))
-    batches.refuse("births", each, ~enough, "must be a number above that of the deaths")
-    return each
-
-
-def _check_first_group(end: float, wanted: float, method: Method, *, is_named: bool) -> None:
-    if end > DAYS_PER_MONTH + 1 and not (is_named and method == "model"):
+def _check_first_group_can_be_split(first_end: float, method: Method, choice: ModelChoice) -> None:
+    """Refuses to invent the neonatal deaths, unless the user named the model that is to do so."""
+    has_named_model = method == "model" and bool(choice.chosen_by)
+    if first_end > LATEST_NEONATAL_END and not has_named_model:
         raise InputError(
-            f"The first age group runs to {label(end)}; neonatal deaths must be given apart. "
+            f"The first age group runs to {label(first_end)}; neonatal deaths must be given apart. "
             "To take them from a model instead, name the country or the model, with method='model'."
         )
-    fault = "spline alone and will be too low" if method == "spline" else "model alone"
-    message = (
-        f"the first age group runs to {label(end)}, so q({label(wanted)}) comes from the {fault}: "
-        "rely only on ages from the end of that group"
+
+
+def _note_on_first_group(first_end: float, first_new_end: float, method: Method) -> Note:
+    source = "spline alone and will be too low" if method == "spline" else "model alone"
+    text = (
+        f"the first age group runs to {label(first_end)}, so q({label(first_new_end)}) comes from "
+        f"the {source}: rely only on ages from the end of that group"
     )
-    warn(FitWarning(message), depth=2)
-
-
-def _accumulate(counts: Floats) -> Floats:
-    return np.concatenate([np.zeros_like(counts[..., :1]), np.cumsum(counts, axis=-1)], axis=-1)
+    return Note("wide_first_group", text)

@@ -1,7 +1,7 @@
-"""The result of `review`."""
+"""`Review`, the result of `review`, with its columns and flags."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,38 +9,63 @@ from numpy.typing import NDArray
 
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats, Mask, positive
+from underfive._plumbing.notes import Note
 from underfive._plumbing.results import Result
-from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, end_days, label, to_days
+from underfive.ages import DAYS_PER_YEAR, FIVE_YEARS, NEONATAL_DAYS, age_columns, end_days, label
 from underfive.errors import InputError
 from underfive.registration.assembling import Population
-from underfive.registration.harmonizing import METHODS, Method
+from underfive.registration.spreading import METHOD_TITLES, Method
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The ends of the 22 standard age groups, and the positions among them of 28d, 12m and 5y.
+STANDARD_DAYS = end_days()
+NEONATAL = int(np.searchsorted(STANDARD_DAYS, NEONATAL_DAYS))
+_INFANT = int(np.searchsorted(STANDARD_DAYS, DAYS_PER_YEAR))
+_UNDER_FIVE = int(np.searchsorted(STANDARD_DAYS, FIVE_YEARS))
+
+#: What is known for each population and standard age.
 COLUMNS = (
-    *("deaths", "exposure", "m", "q", "m_smoothed", "q_smoothed"),
-    *("m_corrected", "q_corrected", "q_corrected_lower", "q_corrected_upper"),
+    "deaths",
+    "exposure",
+    "m",
+    "q",
+    "m_smoothed",
+    "q_smoothed",
+    "m_corrected",
+    "q_corrected",
+    "q_corrected_lower",
+    "q_corrected_upper",
 )
+#: A population with fewer deaths than this is flagged.
+FEW_DEATHS = 20
+#: The meaning of each flag.
 FLAGS = {
     "incomplete": "a count of deaths is blank, so there are no rates",
-    "no_denominator": "there are no live births, and no person-years for every age, so there are "
-    "no rates; give them with --births or --exposure (in Python, births= or exposure=)",
+    "no_denominator": (
+        "there are no live births, and no person-years for every age, so there are no rates; "
+        "give them with --births or --exposure (in Python, births= or exposure=)"
+    ),
     "absent_ages": "an age group has no row, and is taken to have no deaths",
     "infants_only": "the deaths end at one year, and so do the results",
     "no_deaths": "there are no deaths, so nothing is smoothed or corrected",
-    "few_deaths": "there are fewer than 20 deaths, so the rates are mostly chance; pool years",
+    "few_deaths": (
+        f"there are fewer than {FEW_DEATHS} deaths, so the rates are mostly chance; pool years"
+    ),
     "neonatal_modelled": "no age group ends at 28 days, so NMR is the model's and is not checked",
     "not_smoothed": "no schedule of the model fits, so there is no smoothed one",
     "outside_model": "the level or the shape lies outside the model's data",
-    "newborns_missing": "NMR is below what the later ages imply, by more than chance and the "
-    "model's limits allow, so newborn deaths are probably missed; see the corrected rates",
-    "before_peak": "first-week mortality later rises to a peak while that after 28 days does not, "
-    "so newborn deaths were probably missed in this year; look at the series",
+    "newborns_missing": (
+        "NMR is below what the later ages imply, by more than chance and the model's limits "
+        "allow, so newborn deaths are probably missed; see the corrected rates"
+    ),
+    "before_peak": (
+        "first-week mortality later rises to a peak while that after 28 days does not, so newborn "
+        "deaths were probably missed in this year; look at the series"
+    ),
 }
-_DAYS = end_days()
-NEONATAL = int(np.searchsorted(_DAYS, NEONATAL_DAYS))
-_RATES = {"nmr": "28d", "imr": "12m", "u5mr": "5y"}
+_ROWS_PRINTED = 10
 
 
 class Review(Result):
@@ -54,14 +79,18 @@ class Review(Result):
     """
 
     method: Method
+    #: A row for each population, with the columns that name it.
     _keys: pd.DataFrame
+    #: The deaths and denominators as they were read.
     _populations: list[Population]
     #: Each of `COLUMNS` as (populations, standard ages).
     _values: Mapping[str, Floats]
+    #: For each population, the k of its smoothed schedule, and the name of its model.
     _k: Floats
-    _models: NDArray[Any]
+    _models: NDArray[np.object_]
+    #: For each of `FLAGS`, whether each population has it.
     _flags: Mapping[str, Mask]
-    _notes: tuple[str, ...]
+    _notes: tuple[Note, ...]
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -75,89 +104,100 @@ class Review(Result):
     def description(self) -> str:
         """How many populations there are, and how they were harmonized."""
         count = f"{len(self):,} populations" if len(self) > 1 else "one population"
-        return f"Registered deaths of {count}, harmonized by {METHODS[self.method]}"
+        return f"Registered deaths of {count}, harmonized by {METHOD_TITLES[self.method]}"
 
     def counts(self) -> pd.DataFrame:
-        """The deaths as they were read.
+        """Tabulates the deaths as they were read.
 
         Returns:
             A row for each age group [`age_from`, `age_to`), with `deaths` and `death_share`.
         """
-        sizes = [len(own.ends) for own in self._populations]
-        starts = [label(day) for own in self._populations for day in (0.0, *own.ends[:-1])]
-        deaths = np.concatenate([own.deaths for own in self._populations])
-        totals = np.repeat([sum(own.deaths) for own in self._populations], sizes)
+        start_labels = []
+        end_labels = []
+        for population in self._populations:
+            edges = [label(day) for day in (0.0, *population.ends)]
+            start_labels += edges[:-1]
+            end_labels += edges[1:]
+        group_counts = [len(population.ends) for population in self._populations]
+        population_of_row = np.repeat(np.arange(len(self)), group_counts)
+        deaths = np.concatenate([population.deaths for population in self._populations])
         columns = {
-            "age_from": starts,
-            "age_to": [label(day) for own in self._populations for day in own.ends],
+            "age_from": start_labels,
+            "age_to": end_labels,
             "deaths": deaths,
-            "death_share": deaths / positive(totals),
+            "death_share": deaths / positive(self._total_deaths()[population_of_row]),
         }
-        return groups.subgroup_table(
-            self._keys.take(np.repeat(np.arange(len(self)), sizes)), columns, 1
-        )
+        return groups.subgroup_table(self._keys.take(population_of_row), columns, 1)
 
     def table(self) -> pd.DataFrame:
-        """Mortality by standard age.
+        """Tabulates mortality by standard age.
 
         Returns:
             For the group that ends at each `age`, the harmonized deaths, exposure, m (per
-            person-year) and q (from birth); m and q smoothed and corrected; the 95% limits of the
-            corrected q; `model` and `flags`.
+            person-year) and q (from birth); m and q smoothed and corrected; the bounds of the
+            corrected q's 95% interval; `model` and `flags`.
         """
-        columns = {
-            "age": np.tile([label(day) for day in _DAYS], len(self)),
-            "age_months": np.tile(_DAYS / DAYS_PER_MONTH, len(self)),
-            **{name: values.ravel() for name, values in self._values.items()},
-            **{name: np.repeat(values, len(_DAYS)) for name, values in self._status().items()},
-        }
-        last = np.array([own.ends[-1] for own in self._populations])
-        table = groups.subgroup_table(self._keys, columns, len(_DAYS))
-        return table[(last[:, None] >= _DAYS).ravel()].reset_index(drop=True)
+        age_count = len(STANDARD_DAYS)
+        columns = {}
+        for name, by_age in age_columns(STANDARD_DAYS).items():
+            columns[name] = np.tile(by_age, len(self))
+        for name, by_population_and_age in self._values.items():
+            columns[name] = by_population_and_age.ravel()
+        columns["model"] = np.repeat(self._models, age_count)
+        columns["flags"] = np.repeat(groups.flag_names(self._flags), age_count)
+        table = groups.subgroup_table(self._keys, columns, age_count)
+
+        # A population of infants alone has no rows after one year.
+        last_ages = np.array([population.ends[-1] for population in self._populations])
+        is_covered = last_ages[:, None] >= STANDARD_DAYS
+        return table[is_covered.ravel()].reset_index(drop=True)
 
     def summary(self) -> pd.DataFrame:
-        """NMR, IMR and U5MR as registered, smoothed and corrected.
+        """Tabulates NMR, IMR and U5MR as registered, smoothed and corrected.
 
         Returns:
-            A row per population, with those probabilities, the 95% limits of the corrected NMR,
-            `deaths`, `k`, `model` and `flags`. Smoothing keeps the registered U5MR.
+            A row per population, with those probabilities, the bounds of the corrected NMR's 95%
+            interval, `deaths`, `k`, `model` and `flags`. Smoothing keeps the registered U5MR.
         """
-
-        def rates(kind: str, *names: str) -> dict[str, Floats]:
-            places = {name: np.searchsorted(_DAYS, to_days(_RATES[name])) for name in names}
-            return {name + kind: self._values[f"q{kind}"][:, at] for name, at in places.items()}
-
+        values = self._values
         columns = {
-            "deaths": [sum(own.deaths) for own in self._populations],
-            **rates("", *_RATES),
-            **rates("_smoothed", "nmr", "imr"),
+            "deaths": self._total_deaths(),
+            "nmr": values["q"][:, NEONATAL],
+            "imr": values["q"][:, _INFANT],
+            "u5mr": values["q"][:, _UNDER_FIVE],
+            "nmr_smoothed": values["q_smoothed"][:, NEONATAL],
+            "imr_smoothed": values["q_smoothed"][:, _INFANT],
             "k": self._k,
-            **rates("_corrected", "nmr"),
-            **rates("_corrected_lower", "nmr"),
-            **rates("_corrected_upper", "nmr"),
-            **rates("_corrected", "imr", "u5mr"),
+            "nmr_corrected": values["q_corrected"][:, NEONATAL],
+            "nmr_corrected_lower": values["q_corrected_lower"][:, NEONATAL],
+            "nmr_corrected_upper": values["q_corrected_upper"][:, NEONATAL],
+            "imr_corrected": values["q_corrected"][:, _INFANT],
+            "u5mr_corrected": values["q_corrected"][:, _UNDER_FIVE],
+            "model": self._models,
+            "flags": groups.flag_names(self._flags),
         }
-        return groups.subgroup_table(self._keys, {**columns, **self._status()}, 1)
+        return groups.subgroup_table(self._keys, columns, 1)
 
-    def notes(self) -> list[str]:
-        """What was read and assumed, and the meaning of the flags present.
+    def notes(self) -> list[Note]:
+        """Says what was read and assumed, and what the flags that are present mean.
 
         Returns:
-            Sentences.
+            Sentences, each with a `code`. That of a flag's note is the flag's name.
         """
-        share = "{:,} of {:,} populations" if len(self) > 1 else ""
-        meanings = [
-            ", ".join(filter(None, [name, share.format(rows.sum(), len(self))]))
-            + f": {FLAGS[name]}."
-            for name, rows in self._flags.items()
-            if rows.any()
-        ]
-        return [*self._notes, *meanings]
+        notes = list(self._notes)
+        for flag, has_flag in self._flags.items():
+            if not has_flag.any():
+                continue
+            heading = flag
+            if len(self) > 1:
+                heading += f", {has_flag.sum():,} of {len(self):,} populations"
+            notes.append(Note(flag, f"{heading}: {FLAGS[flag]}."))
+        return notes
 
     def plot(
         self, ax: "Axes | None" = None, *, kind: Literal["m", "q"] = "m", row: int | None = None
     ) -> "Axes":
-        """One population's m or q against the model; of many, registered NMR against corrected.
+        """Draws one population against the model, or for many, registered NMR against corrected.
 
         Args:
             ax: Where to draw. By default, a new figure.
@@ -174,17 +214,23 @@ class Review(Result):
         if not self.ok.any():
             raise InputError(f"There are no rates to plot: {FLAGS['no_denominator']}.")
         if row is None and len(self) > 1:
-            found, expected = (self._values[name][:, NEONATAL] for name in ("q", "q_corrected"))
-            return plots.expected_newborns(ax, found, expected, self._flags["newborns_missing"])
-        if (row or 0) not in range(len(self)):
-            raise InputError(f"There is no row {row} among {len(self)}")
-        own = {name: values[row or 0] for name, values in self._values.items()}
-        title = f"{', '.join(map(str, self._keys.iloc[row or 0]))}; model {self._models[row or 0]}"
-        return plots.registered(ax, kind, np.array(self._populations[row or 0].ends), own, title)
+            registered_nmr = self._values["q"][:, NEONATAL]
+            corrected_nmr = self._values["q_corrected"][:, NEONATAL]
+            is_flagged = self._flags["newborns_missing"]
+            return plots.expected_newborns(ax, registered_nmr, corrected_nmr, is_flagged)
 
-    def _status(self) -> dict[str, Any]:
-        return {"model": self._models, "flags": groups.flag_names(self._flags)}
+        row = row or 0
+        if row not in range(len(self)):
+            raise InputError(f"There is no row {row} among {len(self)}")
+        counted_ends = np.array(self._populations[row].ends)
+        values_by_age = {name: values[row] for name, values in self._values.items()}
+        population_name = ", ".join(map(str, self._keys.iloc[row]))
+        title = f"{population_name}; model {self._models[row]}"
+        return plots.registered(ax, kind, counted_ends, values_by_age, title)
+
+    def _total_deaths(self) -> Floats:
+        return np.array([sum(population.deaths) for population in self._populations])
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
-        shown = self.summary() if self.ok.any() else self.counts()
-        return [self.description, *self.notes()], shown.head(10)
+        frame = self.summary() if self.ok.any() else self.counts()
+        return [self.description, *self.notes()], frame.head(_ROWS_PRINTED)

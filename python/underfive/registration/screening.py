@@ -1,4 +1,4 @@
-"""The plausibility screen of Guillot et al. (2022)."""
+"""The plausibility screen of Guillot et al. (2022), for years whose newborn deaths were missed."""
 
 from collections.abc import Iterable
 
@@ -12,12 +12,16 @@ from underfive.ages import FIVE_YEARS, NEONATAL_DAYS, Age, end_days
 from underfive.errors import InputError
 from underfive.indicators import Indicator
 
-#: A peak counts when "more than 12" values before it are lower.
+FIRST_WEEK_DAYS = 7.0
+
+#: In the paper, a peak counts when "more than 12" values before it are lower.
 _YEARS_BEFORE_PEAK = 13
+_FIRST_WEEK_RATE = Indicator("m", 0.0, FIRST_WEEK_DAYS)
+_AFTER_28_DAYS = Indicator("q", NEONATAL_DAYS, FIVE_YEARS)
 
 
 def screen(years: ArrayLike, q: ArrayLike, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-    """The plausibility screen of Guillot et al. (2022), for one country's series.
+    """Applies the plausibility screen of Guillot et al. (2022) to one country's series.
 
     First-week mortality that rises to a peak while q(28d,5y) does not suggests that newborn deaths
     were being missed. A peak is a local maximum above the 13 values before it, or above all of them
@@ -38,33 +42,50 @@ def screen(years: ArrayLike, q: ArrayLike, ages: Iterable[Age] | None = None) ->
         >>> u5.registration.screen([1950, 1951, 1952], q, ["7d", "28d", "5y"])["excluded"].tolist()
         [True, False, False]
     """
-    days, times, schedules = end_days(ages), as_floats(years, "years"), as_floats(q, "q")
-    if times.ndim != 1 or schedules.shape != (len(times), len(days)):
-        raise InputError(f"q has shape {schedules.shape}, not a row per year and a column per age.")
-    if not np.isfinite(times).all() or len(np.unique(times)) < len(times):
-        raise InputError("years must all be present and differ: screen one country at a time.")
-    if days[0] > 7:
-        raise InputError("The screen needs q(7d), but the first age is later.")
-    identities.check_schedules(days, schedules, zeros=True)
-    order = np.argsort(times)
-    wanted = [Indicator("m", 0.0, 7.0), Indicator("q", NEONATAL_DAYS, FIVE_YEARS)]
-    first_week, later = identities.evaluate(days, schedules[order], wanted).T
+    age_days = end_days(ages)
+    year_numbers = as_floats(years, "years")
+    schedules = as_floats(q, "q")
+    _check_series(year_numbers, schedules, age_days)
+
+    by_year = np.argsort(year_numbers)
+    indicators = [_FIRST_WEEK_RATE, _AFTER_28_DAYS]
+    first_week, after_28_days = identities.evaluate(age_days, schedules[by_year], indicators).T
     return pd.DataFrame(
         {
-            "year": np.asarray(years)[order],
+            "year": np.asarray(years)[by_year],
             "m_first_week": first_week,
-            "q_28d_5y": later,
-            "excluded": before_peak(first_week, later),
+            "q_28d_5y": after_28_days,
+            "excluded": is_before_peak(first_week, after_28_days),
         }
     )
 
 
-def before_peak(first_week: Floats, later: Floats) -> Mask:
-    """For two series in order of year, the years that the screen excludes."""
-    peaks = [t for t in range(len(later)) if _is_peak(first_week, t) and not _is_peak(later, t)]
-    return np.arange(len(later)) < max(peaks, default=0)
+def _check_series(years: Floats, schedules: Floats, age_days: Floats) -> None:
+    if years.ndim != 1 or schedules.shape != (len(years), len(age_days)):
+        raise InputError(f"q has shape {schedules.shape}, not a row per year and a column per age.")
+    if not np.isfinite(years).all() or len(np.unique(years)) < len(years):
+        raise InputError("years must all be present and differ: screen one country at a time.")
+    if age_days[0] > FIRST_WEEK_DAYS:
+        raise InputError("The screen needs q(7d), but the first age is later.")
+    identities.check_schedules(age_days, schedules, zeros=True)
 
 
-def _is_peak(series: Floats, t: int) -> bool:
-    before = series[max(t - _YEARS_BEFORE_PEAK, 0) : t]
-    return 0 < t < len(series) - 1 and bool(before.max() < series[t] >= series[t + 1])
+def is_before_peak(first_week: Floats, after_28_days: Floats) -> Mask:
+    """Returns whether each year is before the last peak that first-week mortality alone has.
+
+    Both series of mortality are in order of year.
+    """
+    year_count = len(first_week)
+    last_peak = 0
+    # The first and last years lack a neighbour, and so cannot be peaks.
+    for position in range(1, year_count - 1):
+        if _is_peak(first_week, position) and not _is_peak(after_28_days, position):
+            last_peak = position
+    return np.arange(year_count) < last_peak
+
+
+def _is_peak(series: Floats, position: int) -> bool:
+    """Returns whether this value is above the 13 before it, and no lower than the next."""
+    earlier = series[max(position - _YEARS_BEFORE_PEAK, 0) : position]
+    value = series[position]
+    return bool(value > earlier.max() and value >= series[position + 1])
