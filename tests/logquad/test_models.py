@@ -132,3 +132,27 @@ def test_the_crate_ships_the_same_models():
     for name, sex, field, *values in map(str.split, lines):
         expected = np.ravel(getattr(shipped[name][sex], field))
         np.testing.assert_array_equal(np.array(values, dtype=float), expected, f"{name} {field}")
+
+
+def test_a_models_table_has_its_coefficients_by_age():
+    table = logquad.Model([28, 182.625, 730.5, 1826.25], TRUTH).table()
+    assert list(table) == ["age", "age_days", "age_months", "a", "b", "c", "v"]
+    assert table["age"].tolist() == ["28d", "6m", "2y", "5y"]
+    assert_allclose(table["age_months"], [28 / 30.4375, 6, 24, 60])
+    assert_array_equal(table[["a", "b", "c", "v"]], TRUTH)
+
+
+def test_a_models_notes_are_its_caveats(q):
+    def codes(model):
+        return [note.code for note in model.notes()]
+
+    regional = logquad.regional_models()
+    assert codes(logquad.model_a()["female"]) == ["model_a_scope"]
+    assert codes(regional.for_country("Niger")["total"]) == []
+    assert codes(regional["south_asia"]["male"]) == [
+        "borrowed_sex_contrast",
+        "borrowed_age_pattern",
+    ]
+    calibrated = logquad.calibrate(q, AGES, name="A")
+    assert codes(calibrated) == []
+    assert codes(calibrated.replace(k_range=None)) == ["no_data_range"]

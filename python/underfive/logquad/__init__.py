@@ -1,6 +1,17 @@
 """The log-quadratic model of mortality under five (Guillot et al. 2022).
 
-ln q(x) = a(x) + b(x) ln q(5y) + c(x) ln q(5y)² + v(x) k
+    ln q(x) = a(x) + b(x) ln q(5y) + c(x) (ln q(5y))² + v(x) k
+
+q(x) is the probability of dying between birth and age x. A model is the coefficients a, b, c and v
+at each age. A population's schedule then has two parameters: its level q(5y) and its shape k.
+Equations, tables and figures that are cited by number in this package are those of the paper.
+
+A call of `solve` passes through these modules in turn:
+
+- `choice` picks the model of each row;
+- `problem` works out how each input is used;
+- `solver` calls the Rust kernel;
+- `schedule` holds the result, with its `bands` and its `doubts`.
 """
 
 from underfive.logquad.calibration import calibrate
@@ -9,11 +20,12 @@ from underfive.logquad.corrections import correct_heaping, correct_neonatal, smo
 from underfive.logquad.model import Model, ModelSet, model_a
 from underfive.logquad.places import Places
 from underfive.logquad.populations import Populations
+from underfive.logquad.prediction import predict
 from underfive.logquad.regional.family import RegionalModels, regional_models
 from underfive.logquad.regional.recipe import calibrate_regions
 from underfive.logquad.regional.scores import validate_regions
 from underfive.logquad.schedule import Schedule
-from underfive.logquad.solving import Method, predict, solve
+from underfive.logquad.solving import Method, solve
 from underfive.logquad.tables import solve_table
 from underfive.logquad.uncertainty import Correlation
 from underfive.logquad.validation import validate

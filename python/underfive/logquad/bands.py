@@ -1,88 +1,160 @@
-"""95% bands around any indicator of a schedule."""
+"""Computing the 95% band around any indicator of a schedule."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from underfive import _core
-from underfive._plumbing.arrays import Floats
+from underfive._plumbing.arrays import Floats, Indices
 from underfive.identities import evaluate
 from underfive.indicators import U5MR, Indicator
 from underfive.logquad.flags import CONDITIONAL_OPTION
-from underfive.logquad.problem import Problem
+from underfive.logquad.model import V_COLUMN
+from underfive.logquad.problem import Mixture, Problem
 from underfive.logquad.uncertainty import InputErrors
 
-Kind = Literal["k_percentiles", "k_variance", "prediction"]
+BandKind = Literal["k_percentiles", "k_variance", "prediction"]
 
-DESCRIPTIONS: dict[Kind | None, str] = {
+DESCRIPTIONS: dict[BandKind | None, str] = {
     "k_percentiles": "95% band: the central 95% of k in the model's data, and no other error",
     "k_variance": "95% band: the variance of the fitted k, with q(5y) taken as known",
     "prediction": "95% band: prediction interval, with the inputs taken as known",
-    None: "No band: one needs a single input at the prior k of a model that has a k_band, "
-    f"a whole observed schedule, or {CONDITIONAL_OPTION}",
+    None: (
+        "No band: one needs a single input at the prior k of a model that has a k_band, "
+        f"a whole observed schedule, or {CONDITIONAL_OPTION}"
+    ),
 }
 
 #: The paper's rounding of the normal quantile, kept so that its bands are reproduced.
-_Z = 1.96
+_NORMAL_QUANTILE = 1.96
 #: Eq. 5 estimates a variance from the errors at each age, which takes more than a few.
 _LEAST_AGES = 5
 
 
-def kind_of(problem: Problem, at_prior: bool) -> Kind | None:
-    used = [problem.indicators[index] for index in problem.used]
+class Band(NamedTuple):
+    """Estimates and their 95% bounds, each shaped (rows, indicators)."""
+
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Solutions(NamedTuple):
+    """Solved schedules, with what they were solved from."""
+
+    #: Shaped (rows, ages).
+    q: Floats
+    #: Shaped (rows,).
+    k: Floats
+    #: Shaped (rows, inputs).
+    inputs: Floats
+    errors: InputErrors | None
+
+    def of_rows(self, rows: slice | Indices) -> "Solutions":
+        """Returns the solutions of some of the rows."""
+        errors = None if self.errors is None else self.errors.of_rows(rows)
+        return Solutions(self.q[rows], self.k[rows], self.inputs[rows], errors)
+
+
+def choose_kind(problem: Problem, k_is_prior: bool) -> BandKind | None:
+    """Returns the kind of band that a problem's solutions can have, or `None` if there is none."""
     if problem.method == "conditional":
         return "prediction"
-    if len(used) == 1:
-        return "k_percentiles" if at_prior and problem.model.k_band else None
-    whole = len(used) >= _LEAST_AGES and all(each.is_cumulative for each in used)
-    return "k_variance" if whole and used[0] == U5MR else None
+    indicators = problem.used_indicators
+    if len(indicators) == 1:
+        return "k_percentiles" if k_is_prior and problem.model.k_band else None
+    all_from_birth = all(indicator.is_cumulative for indicator in indicators)
+    matches_u5mr = indicators[0] == U5MR
+    if len(indicators) >= _LEAST_AGES and all_from_birth and matches_u5mr:
+        return "k_variance"
+    return None
 
 
-def limits(
-    kind: Kind | None,
-    problem: Problem,
-    inputs: Floats,
-    q: Floats,
-    k: Floats,
-    indicators: Sequence[Indicator],
-    errors: InputErrors | None,
-) -> tuple[Floats, Floats, Floats]:
-    """Estimates, lower and upper limits, each (rows, indicators). `inputs` is (rows, inputs)."""
-    days, kernel = problem.model.age_days, problem.kernel
+def compute_band(
+    kind: BandKind | None, problem: Problem, solutions: Solutions, indicators: Sequence[Indicator]
+) -> Band:
+    """Returns the indicators with their bounds, which are NaN where `kind` is `None`."""
+    q = solutions.q
+    days = problem.model.age_days
+    kernel = problem.kernel
     if isinstance(kernel, _core.Conditional):
-        noise = errors.columns() if errors else []
-        estimate, lower, upper = kernel.limits(q, errors=noise, indicators=indicators, z=_Z)
-        return estimate, lower, upper
+        errors = [] if solutions.errors is None else solutions.errors.columns()
+        return Band(*kernel.limits(q, errors=errors, indicators=indicators, z=_NORMAL_QUANTILE))
     if kind is None:
         estimate = evaluate(days, q, indicators)
-        return estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan)
+        return Band(estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan))
+
     if kind == "k_variance":
-        reach = _Z * np.sqrt(_variance_of_k(problem, inputs, q))
-        level = np.ascontiguousarray(q[:, -1])
-        edges = [
-            problem.model._kernel.predict(level, k + step, len(q))[0] for step in (-reach, reach)
-        ]
-    elif len(q) == 1:
-        value = [inputs.item(problem.used[0])]
-        edges = [kernel.solve_one(value, edge)[0][None] for edge in problem.model.k_band or ()]
+        edges = _edges_from_variance_of_k(problem, solutions)
     else:
-        given = [np.ascontiguousarray(inputs[:, problem.used[0]])]
-        edges = [
-            kernel.solve(given, np.array([edge]), len(q))[0] for edge in problem.model.k_band or ()
-        ]
+        edges = _edges_from_percentiles_of_k(problem, kernel, solutions.inputs)
+    curves = [q, *edges]
+    values = evaluate(days, np.concatenate(curves), indicators)
+    values = values.reshape(len(curves), len(q), len(indicators))
     # The curves for two values of k cross, and near the crossing the estimate lies outside both.
-    values = evaluate(days, np.concatenate([q, *edges]), indicators).reshape(
-        3, len(q), len(indicators)
-    )
-    return values[0], np.maximum(values.min(axis=0), 0.0), values.max(axis=0)
+    # So the bounds are the least and the greatest of all three.
+    lower = np.maximum(values.min(axis=0), 0.0)
+    return Band(values[0], lower, values.max(axis=0))
 
 
-def _variance_of_k(problem: Problem, inputs: Floats, q: Floats) -> Floats:
-    """Eq. 5, written on the errors that remain at k*, so that nothing cancels."""
-    model, used = problem.model, [problem.indicators[index] for index in problem.used]
-    errors = np.log(inputs[:, problem.used] / evaluate(model.age_days, q, used))
-    v = np.log(evaluate(model.age_days, np.exp(model.coefficients[None, :, 3]), used))[0]
+def compute_mixed_band(
+    kind: BandKind | None, mixture: Mixture, solutions: Solutions, indicators: Sequence[Indicator]
+) -> Band:
+    """Returns what `compute_band` does, for rows that were solved with different models."""
+    estimate, lower, upper = np.empty((3, len(solutions.q), len(indicators)))
+    for problem, rows in zip(mixture.problems, mixture.rows_of_models(), strict=True):
+        band = compute_band(kind, problem, solutions.of_rows(rows), indicators)
+        estimate[rows] = band.estimate
+        lower[rows] = band.lower
+        upper[rows] = band.upper
+    return Band(estimate, lower, upper)
+
+
+def _edges_from_percentiles_of_k(
+    problem: Problem, kernel: _core.Solver, inputs: Floats
+) -> list[Floats]:
+    """Returns q(x), as (rows, ages), solved from the one input at each end of the band of k."""
+    assert problem.model.k_band is not None
+    values = inputs[:, problem.used[0]]
+    edges = []
+    if len(values) == 1:
+        # For one population, this is quicker than a batch of one row.
+        for k in problem.model.k_band:
+            q, _, _ = kernel.solve_one([values.item()], k)
+            edges.append(q[None])
+    else:
+        values = np.ascontiguousarray(values)
+        for k in problem.model.k_band:
+            q, _, _ = kernel.solve([values], np.array([k]), len(values))
+            edges.append(q)
+    return edges
+
+
+def _edges_from_variance_of_k(problem: Problem, solutions: Solutions) -> list[Floats]:
+    """Returns q(x), as (rows, ages), at each end of the confidence interval of the fitted k."""
+    half_width = _NORMAL_QUANTILE * np.sqrt(_variance_of_k(problem, solutions))
+    q5 = np.ascontiguousarray(solutions.q[:, -1])
+    edges = []
+    for shift in (-half_width, half_width):
+        q, _, _ = problem.model._kernel.predict(q5, solutions.k + shift, len(q5))
+        edges.append(q)
+    return edges
+
+
+def _variance_of_k(problem: Problem, solutions: Solutions) -> Floats:
+    """Returns the variance of each row's fitted k.
+
+    This is Eq. 5, written on the errors that remain at the fitted k, so that nothing cancels.
+    """
+    days = problem.model.age_days
+    indicators = problem.used_indicators
+    fitted = evaluate(days, solutions.q, indicators)
+    log_errors = np.log(solutions.inputs[:, problem.used] / fitted)
+    # The inputs' ages need not be the model's, so exp(v) is interpolated as a schedule would be.
+    exp_v = np.exp(problem.model.coefficients[None, :, V_COLUMN])
+    v = np.log(evaluate(days, exp_v, indicators))[0]
     weights = problem.weights[problem.used]
-    variance: Floats = len(used) / (len(used) - 1) * (errors**2 @ weights) / (weights @ v**2)
+    age_count = len(indicators)
+    variance: Floats = age_count / (age_count - 1) * (log_errors**2 @ weights) / (weights @ v**2)
     return variance

@@ -1,4 +1,4 @@
-"""Fitting the coefficients to a set of schedules (Eq. 2 and 4)."""
+"""Fitting a model's coefficients to a set of observed schedules (Eq. 2 and 4)."""
 
 from collections.abc import Iterable
 
@@ -10,10 +10,12 @@ from underfive._plumbing.arrays import Floats
 from underfive.ages import Age
 from underfive.errors import InputError
 from underfive.identities import as_schedules
-from underfive.logquad.model import Model, model_days
+from underfive.logquad.model import COEFFICIENTS_AT_FIVE, Model, model_days
 
-#: Three coefficients, and two degrees of freedom left for their residuals.
-LEAST_SCHEDULES = 5
+#: The regression at each age fits a, b and c.
+CURVE_COEFFICIENTS = 3
+#: Two degrees of freedom must be left for the residuals.
+LEAST_SCHEDULES = CURVE_COEFFICIENTS + 2
 #: Solving a calibration row again must not put it outside its own range by rounding.
 _RANGE_SLACK = 1e-9
 
@@ -26,7 +28,7 @@ def calibrate(
     name: str = "custom",
     source: str = "",
 ) -> Model:
-    """Fit a model to observed schedules.
+    """Fits a model to observed schedules.
 
     Args:
         q: Probabilities of dying from birth, all positive, as (schedules, ages). Five schedules are
@@ -47,27 +49,39 @@ def calibrate(
         True
     """
     days = model_days(ages)
-    return fit(days, as_schedules(q, days)).replace(sex=sex, name=name, source=source)
+    model = fit_model(days, as_schedules(q, days))
+    return model.replace(sex=sex, name=name, source=source)
 
 
-def fit(days: Floats, q: Floats) -> Model:
+def fit_model(days: Floats, q: Floats) -> Model:
+    """Returns an unnamed model fitted to valid schedules `q`, shaped (schedules, ages)."""
     if len(q) < LEAST_SCHEDULES:
         raise InputError(f"A model needs at least {LEAST_SCHEDULES} schedules, not {len(q)}.")
-    curves, residuals = regression.fit_curves(np.log(q[:, -1]), np.log(q[:, :-1]))
-    covariance = residuals.T @ residuals / (len(q) - 3)
+
+    # Eq. 2 gives a, b and c at each age before five. v is the main direction of the residuals.
+    q5 = q[:, -1]
+    curves, residuals = regression.fit_curves(np.log(q5), np.log(q[:, :-1]))
+    covariance = residuals.T @ residuals / (len(q) - CURVE_COEFFICIENTS)
     v = regression.leading_direction(residuals)
-    # Positive k is a late pattern: it lowers q at the first age.
-    v = -v if v[0] > 0 else v
-    weighted_v = np.diff(days, prepend=0.0)[:-1] * v
+    if v[0] > 0:
+        # Positive k is a late pattern: it lowers q at the first age.
+        v = -v
+
+    # Eq. 4 gives each schedule's k, weighting each age by the width of its group.
+    group_widths = np.diff(days, prepend=0.0)[:-1]
+    weighted_v = group_widths * v
     k = residuals @ weighted_v / (v @ weighted_v)
     # Hazen's rule gives the percentiles printed in the paper.
-    low, high = np.quantile(k, [0.025, 0.975], method="hazen")
+    k_low, k_high = np.quantile(k, [0.025, 0.975], method="hazen")
+
+    coefficients_before_five = np.column_stack([curves, v])
     return Model(
         days,
-        np.vstack([np.column_stack([curves, v]), [0.0, 1.0, 0.0, 0.0]]),
-        k_band=(low, high),
+        np.vstack([coefficients_before_five, COEFFICIENTS_AT_FIVE]),
+        k_band=(k_low, k_high),
         k_range=(k.min() - _RANGE_SLACK, k.max() + _RANGE_SLACK),
-        q5_range=(q[:, -1].min() * (1 - _RANGE_SLACK), q[:, -1].max() * (1 + _RANGE_SLACK)),
+        q5_range=(q5.min() * (1 - _RANGE_SLACK), q5.max() * (1 + _RANGE_SLACK)),
+        # There is no residual at five years, so its row and column are zero.
         covariance=np.pad(covariance, (0, 1)),
         n_schedules=len(q),
     )

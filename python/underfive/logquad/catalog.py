@@ -7,18 +7,20 @@ import pandas as pd
 
 from underfive.errors import FileError, InputError
 from underfive.files.coefficients import ShapeTable, read_coefficients
-from underfive.logquad.model import Model, ModelSet, model_a, read_saved
+from underfive.logquad.model import Model, ModelSet, model_a, read_saved_models
 from underfive.logquad.regional.family import RegionalModels, regional_models
 from underfive.logquad.regional.geography import REGIONS
 from underfive.sexes import parse_sex
 from underfive.typing import StrPath
 
+#: What the argument `model` accepts. A text is a path, or the name of a shipped model.
 ModelLike = Model | ModelSet | RegionalModels | StrPath | None
 
 
-def resolve(model: ModelLike, sex: str) -> Model:
+def find_model_for_sex(model: ModelLike, sex: str) -> Model:
+    """Returns the one model that the arguments `model` and `sex` mean together."""
     if not isinstance(model, Model | ModelSet):
-        model = named(model)
+        model = find_models(model)
     if isinstance(model, ModelSet):
         return model.for_sex(sex)
     # "total" is the default of `sex`, so it does not contradict a model of one sex.
@@ -27,7 +29,8 @@ def resolve(model: ModelLike, sex: str) -> Model:
     return model
 
 
-def named(model: ModelLike) -> Model | ModelSet:
+def find_models(model: ModelLike) -> Model | ModelSet:
+    """Returns the model or the set by sex that the argument `model` means, reading any file."""
     if model is None or (type(model) is str and model in ("A", "a")):
         return model_a()
     if isinstance(model, pd.DataFrame):
@@ -61,7 +64,7 @@ def load_model(
     priors: StrPath | None = None,
     region: str | None = None,
 ) -> Model | ModelSet:
-    """Models from saved JSON, from logquad5q0's `coef.RData`, or from a table of coefficients.
+    """Reads models from saved JSON, logquad5q0's `coef.RData`, or a table of coefficients.
 
     Args:
         path: The file.
@@ -82,30 +85,38 @@ def load_model(
         ['female', 'male', 'total']
     """
     if Path(path).suffix.lower() == ".json":
-        models = read_saved(path)
+        models = read_saved_models(path)
     else:
-        models = _from_coefficients(path, name)
+        models = _read_coefficient_file(path, name)
     if name is not None and models[0].name.lower() != name.lower():
         raise FileError(f"{path} holds model {models[0].name}, not {name}.")
     if priors is not None:
-        table = ShapeTable(priors)
-        models = [_with_prior(model, table, region) for model in models]
+        k_table = ShapeTable(priors)
+        models = [_with_prior(model, k_table, region) for model in models]
     elif region is not None:
         raise InputError("A region needs `priors`, a table of k by region: coef.RData holds none.")
-    return models[0] if len(models) == 1 and models[0].sex is None else ModelSet(models)
+    if len(models) == 1 and models[0].sex is None:
+        return models[0]
+    return ModelSet(models)
 
 
-def _from_coefficients(path: StrPath, name: str | None) -> list[Model]:
-    name, parts = read_coefficients(path, name)
+def _read_coefficient_file(path: StrPath, name: str | None) -> list[Model]:
+    """Returns a model for each sex in a table of coefficients or an R file."""
+    name, frames = read_coefficients(path, name)
     try:
-        return [Model.from_frame(part, name=name or Path(path).stem) for part in parts]
+        return [Model.from_frame(frame, name=name or Path(path).stem) for frame in frames]
     except InputError as error:
         raise FileError(f"{path}: {error}") from None
 
 
-def _with_prior(model: Model, table: ShapeTable, region: str | None) -> Model:
-    sex, own_row = model.sex or "total", f"Model {model.name}"
-    low, middle, high = table.percentiles(region or own_row, sex)
-    k_range = table.extremes(own_row, sex) or model.k_range
-    title = f"{model.name} ({region})" if region else model.name
-    return model.replace(name=title, k_prior=middle, k_band=(low, high), k_range=k_range)
+def _with_prior(model: Model, k_table: ShapeTable, region: str | None) -> Model:
+    """Returns the model with its prior, band and range of k taken from a table.
+
+    A region replaces the prior and the band. The range is always that of the model's own data.
+    """
+    sex = model.sex or "total"
+    model_row = f"Model {model.name}"
+    low, median, high = k_table.percentiles(region or model_row, sex)
+    k_range = k_table.extremes(model_row, sex) or model.k_range
+    name = f"{model.name} ({region})" if region else model.name
+    return model.replace(name=name, k_prior=median, k_band=(low, high), k_range=k_range)

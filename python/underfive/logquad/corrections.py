@@ -1,4 +1,4 @@
-"""The paper's three uses of the model on an observed schedule.
+"""The paper's three uses of the model on an observed schedule: one smoothing, two corrections.
 
 Each takes `observed` in one of three forms: cumulative probabilities of shape (ages,) or
 (populations, ages), at `ages` (by default the 22 standard ones); a mapping such as
@@ -20,31 +20,34 @@ from underfive.identities import check_schedules, cumulative_indicators
 from underfive.indicators import under_five
 from underfive.logquad.catalog import ModelLike
 from underfive.logquad.choice import ModelChoice, choose_models
-from underfive.logquad.schedule import Schedule
-from underfive.logquad.solving import pose, run
+from underfive.logquad.problem import pose_problem
+from underfive.logquad.schedule import ObservedSchedules, Schedule
+from underfive.logquad.solver import run_solver
+from underfive.logquad.solving import solve_with_choice
 from underfive.typing import CountryLike
 
 
 @runtime_checkable
 class OnAGrid(Protocol):
-    """Such as a harmonized registration."""
+    """Schedules that carry their own ages, such as a harmonized registration."""
 
     age_days: Floats
     q: Floats
 
 
-Observed = ArrayLike | Mapping[str, ArrayLike] | OnAGrid
+#: The three forms of the argument `observed`.
+ObservedLike = ArrayLike | Mapping[str, ArrayLike] | OnAGrid
 
 
 def smooth(
-    observed: Observed,
+    observed: ObservedLike,
     ages: Iterable[Age] | None = None,
     *,
     sex: str = "total",
     model: ModelLike = None,
     country: CountryLike | None = None,
 ) -> Schedule:
-    """Smooth a noisy schedule: keep its q(5y), and fit k to all other ages (Eq. 4).
+    """Smooths a noisy schedule: keeps its q(5y), and fits k to all other ages (Eq. 4).
 
     Args:
         observed: Probabilities of dying from birth, as (ages,) or (populations, ages); or a mapping
@@ -64,14 +67,15 @@ def smooth(
         >>> round(smoothed.q5, 4), round(smoothed.indicator("imr"), 3)
         (0.04, 0.033)
     """
-    days, q = _read(observed, ages)
-    result = _fit(days, q, np.ones(len(days), dtype=bool), choose_models(model, country, sex))
-    warn(*result._warnings())
-    return result
+    days, q = _read_observed(observed, ages)
+    every_age = np.ones(len(days), dtype=bool)
+    schedule = _fit_k(days, q, every_age, choose_models(model, country, sex))
+    warn(*schedule._warnings())
+    return schedule
 
 
 def correct_heaping(
-    observed: Observed,
+    observed: ObservedLike,
     ages: Iterable[Age] | None = None,
     *,
     leave_out: tuple[Age, Age] = ("9m", "21m"),
@@ -79,7 +83,7 @@ def correct_heaping(
     model: ModelLike = None,
     country: CountryLike | None = None,
 ) -> Schedule:
-    """Correct heaping at 12 months: as `smooth`, without the ages around it.
+    """Corrects heaping at 12 months: as `smooth`, without the ages around it.
 
     Args:
         observed: As for `smooth`.
@@ -102,24 +106,26 @@ def correct_heaping(
         >>> print(f"{corrected.indicator('imr') / true[2]:.3f}")
         1.000
     """
-    days, q = _read(observed, ages)
-    span = grid_days(leave_out)
-    if len(span) != 2 or span[1] == FIVE_YEARS:
+    days, q = _read_observed(observed, ages)
+    leave_out_days = grid_days(leave_out)
+    if len(leave_out_days) != 2 or leave_out_days[-1] == FIVE_YEARS:
         raise InputError("leave_out must be two ages below 5y, such as ('9m', '21m').")
-    result = _fit(days, q, (days < span[0]) | (days > span[1]), choose_models(model, country, sex))
-    warn(*result._warnings())
-    return result
+    first_left_out, last_left_out = leave_out_days
+    is_age_kept = (days < first_left_out) | (days > last_left_out)
+    schedule = _fit_k(days, q, is_age_kept, choose_models(model, country, sex))
+    warn(*schedule._warnings())
+    return schedule
 
 
 def correct_neonatal(
-    observed: Observed,
+    observed: ObservedLike,
     ages: Iterable[Age] | None = None,
     *,
     sex: str = "total",
     model: ModelLike = None,
     country: CountryLike | None = None,
 ) -> Schedule:
-    """Correct registration that misses newborn deaths: rely on its q(28d,5y) alone.
+    """Corrects registration that misses newborn deaths, by relying on its q(28d,5y) alone.
 
     Args:
         observed: As for `smooth`. It must include q(28d) and q(5y).
@@ -138,47 +144,60 @@ def correct_neonatal(
         >>> round(1000 * jordan.indicator("nmr"), 1)  # as in Guillot et al. (2022)
         9.9
     """
-    days, q = _read(observed, ages)
+    days, q = _read_observed(observed, ages)
     if NEONATAL_DAYS not in days:
         raise InputError("q(28d,5y) needs the observed q(28d). Harmonize the ages first.")
     neonatal = q[..., np.searchsorted(days, NEONATAL_DAYS)]
+    under_five_mortality = q[..., -1]
     choice = choose_models(model, country, sex)
-    problem, mixture = pose(choice, ("q(28d,5y)",), choice.method)
-    result = run(problem, [(q[..., -1] - neonatal) / (1 - neonatal)], mixture=mixture)
-    result._annotate(_named=choice.chosen_by)
-    warn(*result._warnings())
-    return result._with_observed(days, np.broadcast_to(q, (len(result._rows), len(days))))
+    after_neonatal = (under_five_mortality - neonatal) / (1 - neonatal)
+    schedule = solve_with_choice(choice, {"q(28d,5y)": after_neonatal}, choice.method)
+    warn(*schedule._warnings())
+    # One observed schedule may have been given with several countries.
+    q_by_row = np.broadcast_to(q, (schedule._row_count, len(days)))
+    return schedule._with_observed(ObservedSchedules(days, q_by_row))
 
 
-def _fit(days: Floats, q: Floats, kept: Mask, choice: ModelChoice) -> Schedule:
-    weights = np.diff(days, prepend=0.0) * kept
+def _fit_k(days: Floats, q: Floats, is_age_kept: Mask, choice: ModelChoice) -> Schedule:
+    """Returns the schedule that matches q(5y), with k fitted to the other kept ages (Eq. 4)."""
+    group_widths = np.diff(days, prepend=0.0)
+    weights = np.where(is_age_kept, group_widths, 0.0)
     if np.count_nonzero(weights) < 2:
         raise InputError("No age but 5y is left to fit k to.")
-    names = tuple(str(each) for each in cumulative_indicators(days))
-    pairs = tuple(zip(names, weights.tolist(), strict=True))
-    problem, mixture = pose(choice, names, "logquad", names[-1], pairs)
-    return run(problem, list(q.T), mixture=mixture)._annotate(_named=choice.chosen_by)
+    names = tuple(str(indicator) for indicator in cumulative_indicators(days))
+    weight_pairs = tuple(zip(names, weights.tolist(), strict=True))
+    problem, mixture = pose_problem(choice, names, "logquad", names[-1], weight_pairs)
+    return run_solver(problem, list(q.T), mixture=mixture, chosen_by=choice.chosen_by)
 
 
-def _read(observed: Observed, ages: Iterable[Age] | None) -> tuple[Floats, Floats]:
+def _read_observed(observed: ObservedLike, ages: Iterable[Age] | None) -> ObservedSchedules:
+    """Returns the checked ages and q(x) from any of the three forms of `observed`."""
     if isinstance(observed, OnAGrid | Mapping) and ages is not None:
         raise InputError("These observations carry their own ages. Omit `ages`.")
     if isinstance(observed, OnAGrid):
-        days, q = observed.age_days, observed.q
+        days = observed.age_days
+        q = observed.q
     elif isinstance(observed, Mapping):
-        names = sorted(observed, key=under_five)
-        if wrong := [name for name in names if not under_five(name).is_cumulative]:
-            raise InputError(f"{wrong[0]} is not a probability of dying from birth. Use solve.")
-        days = end_days([under_five(name).to_days / DAYS_PER_MONTH for name in names])
-        columns = [as_floats(observed[name], name) for name in names]
-        if len({column.shape for column in columns}) > 1:
-            raise InputError("The observed indicators differ in length.")
-        q = np.stack(columns, axis=-1)
+        days, q = _read_indicators(observed)
     else:
-        days, q = end_days(ages), as_floats(observed, "q").copy()
+        days = end_days(ages)
+        q = as_floats(observed, "q").copy()
     if q.ndim not in (1, 2) or q.shape[-1] != len(days):
         raise InputError(f"q has shape {q.shape}, but there are {len(days)} ages.")
     if days[-1] != FIVE_YEARS:
         raise InputError("The observed schedule must end with q(5y); for other inputs use solve.")
     check_schedules(days, np.atleast_2d(q), zeros=True)
-    return days, q
+    return ObservedSchedules(days, q)
+
+
+def _read_indicators(observed: Mapping[str, ArrayLike]) -> ObservedSchedules:
+    """Returns probabilities from birth that were given by name, in order of age."""
+    names = sorted(observed, key=under_five)
+    for name in names:
+        if not under_five(name).is_cumulative:
+            raise InputError(f"{name} is not a probability of dying from birth. Use solve.")
+    days = end_days([under_five(name).to_days / DAYS_PER_MONTH for name in names])
+    columns = [as_floats(observed[name], name) for name in names]
+    if len({column.shape for column in columns}) > 1:
+        raise InputError("The observed indicators differ in length.")
+    return ObservedSchedules(days, np.stack(columns, axis=-1))

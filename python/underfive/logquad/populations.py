@@ -1,23 +1,29 @@
-"""The result of `solve_table`."""
+"""`Populations`, the result of `solve_table`."""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from underfive._plumbing.arrays import Mask
+from underfive._plumbing.arrays import Indices, Mask
+from underfive._plumbing.notes import Note, without_repeats
 from underfive._plumbing.results import Result
 from underfive.ages import Age
 from underfive.errors import InputError
-from underfive.logquad.schedule import DEFAULT_INDICATORS, Schedule
+from underfive.logquad.doubts import Doubt
+from underfive.logquad.schedule import DEFAULT_INDICATORS, ROWS_SHOWN, Schedule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Positions = NDArray[np.intp]
-_ROWS_SHOWN = 10
+
+class SolvedBatch(NamedTuple):
+    """Rows of a table that were solved together, since they share a sex, inputs and a method."""
+
+    #: Their positions in the table.
+    positions: Indices
+    schedules: Schedule
 
 
 class Populations(Result):
@@ -28,9 +34,11 @@ class Populations(Result):
     "_input" added.
     """
 
+    #: The table's columns that were not inputs, and `sex`.
     _carried: pd.DataFrame
-    _groups: list[tuple[Positions, Schedule]]
-    _notes: tuple[str, ...]
+    _batches: list[SolvedBatch]
+    #: Notes on how the table was read.
+    _notes: tuple[Note, ...]
 
     def __len__(self) -> int:
         return len(self._carried)
@@ -38,13 +46,13 @@ class Populations(Result):
     @property
     def ok(self) -> Mask:
         """Whether each population has a schedule."""
-        found = np.zeros(len(self), dtype=bool)
-        for positions, schedules in self._groups:
-            found[positions] = schedules.ok
-        return found
+        is_ok = np.zeros(len(self), dtype=bool)
+        for positions, schedules in self._batches:
+            is_ok[positions] = schedules.ok
+        return is_ok
 
     def row(self, index: int) -> Schedule:
-        """The schedule of one population.
+        """Returns the schedule of one population.
 
         Args:
             index: Its position in the table, from 0.
@@ -52,13 +60,14 @@ class Populations(Result):
         Returns:
             A single schedule.
         """
-        for positions, schedules in self._groups:
-            for found in np.flatnonzero(positions == index):
-                return schedules.row(int(found))
+        for positions, schedules in self._batches:
+            rows_in_batch = np.flatnonzero(positions == index)
+            if len(rows_in_batch):
+                return schedules.row(int(rows_in_batch[0]))
         raise InputError(f"There is no row {index} among {len(self)}.")
 
     def table(self, ages: Iterable[Age] | None = None) -> pd.DataFrame:
-        """`Schedule.table` for every population.
+        """Returns `Schedule.table` for every population.
 
         Args:
             ages: The ends of the age groups. By default the model's.
@@ -66,11 +75,13 @@ class Populations(Result):
         Returns:
             A row per population and age group.
         """
-        grid = ages if ages is None or isinstance(ages, str) else list(ages)
-        return self._gather(lambda schedules: schedules.table(grid))
+        if ages is not None and not isinstance(ages, str):
+            # An iterator would be used up by the first batch.
+            ages = list(ages)
+        return self._gather(lambda schedules: schedules.table(ages))
 
     def indicators(self, names: Iterable[str] = DEFAULT_INDICATORS) -> pd.DataFrame:
-        """`Schedule.indicators` for every population.
+        """Returns `Schedule.indicators` for every population.
 
         Args:
             names: The indicators.
@@ -78,11 +89,11 @@ class Populations(Result):
         Returns:
             A row per population and indicator.
         """
-        wanted = [names] if isinstance(names, str) else list(names)
-        return self._gather(lambda schedules: schedules.indicators(wanted))
+        name_list = [names] if isinstance(names, str) else list(names)
+        return self._gather(lambda schedules: schedules.indicators(name_list))
 
     def errors(self) -> pd.DataFrame:
-        """`Schedule.errors` for every population.
+        """Returns `Schedule.errors` for every population.
 
         Returns:
             A row per population and input.
@@ -90,7 +101,7 @@ class Populations(Result):
         return self._gather(Schedule.errors)
 
     def summary(self, names: Iterable[str] = ("nmr", "imr", "u5mr")) -> pd.DataFrame:
-        """The fitted indicators side by side, without limits.
+        """Returns the fitted indicators side by side, without bounds.
 
         Args:
             names: The indicators.
@@ -98,25 +109,28 @@ class Populations(Result):
         Returns:
             A row per population, and a column for each name.
         """
-        wanted = list(names)
-        return self._gather(
-            lambda schedules: pd.DataFrame(
-                {"row": np.arange(len(schedules.q))}
-                | {name: schedules.indicator(name) for name in wanted}
-            )
-        )
+        name_list = list(names)
 
-    def notes(self) -> list[str]:
-        """What is doubtful, and which inputs were not matched.
+        def summarise(schedules: Schedule) -> pd.DataFrame:
+            values = {name: schedules.indicator(name) for name in name_list}
+            return pd.DataFrame({"row": np.arange(len(schedules.q)), **values})
+
+        return self._gather(summarise)
+
+    def notes(self) -> list[Note]:
+        """Returns what is doubtful, and which inputs were not matched.
 
         Returns:
-            Sentences.
+            Sentences, each with a `code`.
         """
-        advice = dict.fromkeys(text for _, each in self._groups for text in each._advice())
-        return [*self._notes, *map(str, self._warnings(unmatched=True)), *advice]
+        doubt_notes = [doubt.note for doubt in self._doubts(report_misses=True)]
+        advice = []
+        for batch in self._batches:
+            advice += batch.schedules._advice()
+        return [*self._notes, *doubt_notes, *without_repeats(advice)]
 
     def plot(self, ax: "Axes | None" = None, *, kind: Literal["q", "m"] = "q") -> "Axes":
-        """q(x), or m on a log scale: a line per population, or the whole plot of a single one.
+        """Draws q(x), or m on a log scale: a line per population, or the whole plot of just one.
 
         Args:
             ax: Where to draw. By default, a new figure.
@@ -127,43 +141,71 @@ class Populations(Result):
         """
         from underfive import plots
 
-        if len(self) == 1 or kind not in ("q", "m"):
+        if kind not in ("q", "m"):
+            raise InputError(f"kind must be 'q' or 'm', not {kind!r}.")
+        if len(self) == 1:
             return self.row(0).plot(ax, kind=kind)
-        varying = self._carried.loc[:, self._carried.nunique() > 1]
-        curves = [
-            (", ".join(map(str, varying.iloc[position])), schedules.age_days, values)
-            for positions, schedules in self._groups
-            for position, values in zip(positions, getattr(schedules, kind), strict=True)
-        ]
+        # A line is named by the columns that tell the populations apart.
+        varying_columns = self._carried.loc[:, self._carried.nunique() > 1]
+        curves = []
+        for positions, schedules in self._batches:
+            values = schedules.q if kind == "q" else schedules.m
+            for position, curve in zip(positions, values, strict=True):
+                name = ", ".join(map(str, varying_columns.iloc[position]))
+                curves.append((name, schedules.age_days, curve))
         return plots.many(ax, kind, curves)
 
-    def _warnings(self, *, unmatched: bool) -> list[Warning]:
-        found: list[Warning] = []
-        for positions, schedules in self._groups:
-            alone = schedules.row(0) if len(self) == 1 else schedules
-            sex, names = self._carried["sex"].iloc[positions[0]], schedules._problem.names
-            which = f"{sex}, from {', '.join(names)}, {schedules.method}: " * (
-                len(self._groups) > 1
-            )
-            found += [type(each)(f"{which}{each}") for each in alone._warnings(unmatched=unmatched)]
-        return found
+    def _doubts(self, *, report_misses: bool) -> list[Doubt]:
+        """Returns the doubts of every batch. Where there are several, each says which it means."""
+        doubts = []
+        for batch in self._batches:
+            # One population is not spoken of as "1 of 1 rows".
+            schedules = batch.schedules.row(0) if len(self) == 1 else batch.schedules
+            prefix = f"{self._describe_batch(batch)}: " if len(self._batches) > 1 else ""
+            for category, note in schedules._doubts(report_misses=report_misses):
+                doubts.append(Doubt(category, note.with_text(prefix + note)))
+        return doubts
 
-    def _gather(self, build: Callable[[Schedule], pd.DataFrame]) -> pd.DataFrame:
-        parts = []
-        for positions, schedules in self._groups:
-            part = build(schedules).drop(columns=["model", "method"], errors="ignore")
-            rows = part["row"].to_numpy()
-            status = {name: getattr(schedules, name)[rows] for name in ("k", "ok", "flags")}
-            served = {"model": schedules.model_name[rows], "method": schedules.method}
-            parts.append(part.assign(row=positions[rows], **served, **status))
-        ours = pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
-        theirs = self._carried.take(ours.pop("row").to_numpy()).reset_index(drop=True)
-        for name in theirs.columns.intersection(ours.columns):
-            free = f"{name}_input"
-            while free in theirs:
-                free += "_"
-            theirs = theirs.rename(columns={name: free})
-        return pd.concat([theirs, ours], axis=1)
+    def _describe_batch(self, batch: SolvedBatch) -> str:
+        """Returns what a batch's rows share, as in "female, from nmr, u5mr, logquad"."""
+        sex = self._carried["sex"].iloc[batch.positions[0]]
+        input_names = ", ".join(batch.schedules._problem.names)
+        return f"{sex}, from {input_names}, {batch.schedules.method}"
+
+    def _gather(self, build_frame: Callable[[Schedule], pd.DataFrame]) -> pd.DataFrame:
+        """Returns the batches' frames as one, in the table's order and after its own columns.
+
+        `build_frame` gives the frame of one batch, whose column `row` counts within that batch.
+        """
+        frames = []
+        for positions, schedules in self._batches:
+            # A batch has these two columns only if countries chose its models.
+            frame = build_frame(schedules).drop(columns=["model", "method"], errors="ignore")
+            rows = frame["row"].to_numpy()
+            frame = frame.assign(
+                row=positions[rows],
+                model=schedules.model_name[rows],
+                method=schedules.method,
+                k=schedules.k[rows],
+                ok=schedules.ok[rows],
+                flags=schedules.flags[rows],
+            )
+            frames.append(frame)
+        results = pd.concat(frames).sort_values("row", kind="stable", ignore_index=True)
+        table_rows = results.pop("row").to_numpy()
+        carried = self._carried.take(table_rows).reset_index(drop=True)
+        return pd.concat([_rename_clashes(carried, results), results], axis=1)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
-        return [f"{len(self):,} populations", *self.notes()], self.summary().head(_ROWS_SHOWN)
+        lines = [f"{len(self):,} populations", *self.notes()]
+        return lines, self.summary().head(ROWS_SHOWN)
+
+
+def _rename_clashes(carried: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """Returns the table's own columns, with "_input" added to any name that the results use."""
+    for name in carried.columns.intersection(results.columns):
+        new_name = f"{name}_input"
+        while new_name in carried:
+            new_name += "_"
+        carried = carried.rename(columns={name: new_name})
+    return carried

@@ -1,101 +1,47 @@
-"""`predict` and `solve`."""
+"""`solve`: reading its arguments, and choosing the model and the method that they call for."""
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from underfive import _core
 from underfive._plumbing.arrays import Floats, as_columns, as_floats
 from underfive._plumbing.batches import check_aligned, row_count
 from underfive._plumbing.warnings import warn
-from underfive.errors import InputError, NoSolutionError
+from underfive.errors import InputError
 from underfive.indicators import HasEstimates
-from underfive.logquad import flags, redundancy, uncertainty
-from underfive.logquad.catalog import ModelLike, resolve
+from underfive.logquad import flags, uncertainty
+from underfive.logquad.catalog import ModelLike, find_model_for_sex
 from underfive.logquad.choice import ModelChoice, choose_models
 from underfive.logquad.model import model_a
-from underfive.logquad.problem import Mixture, Problem, Weights, problem_for
-from underfive.logquad.regional.family import region_of_model
+from underfive.logquad.problem import Problem, WeightPairs, cached_problem, pose_problem
+from underfive.logquad.regional.caveats import region_of_model
 from underfive.logquad.schedule import Schedule
+from underfive.logquad.solver import run_solver
 from underfive.logquad.uncertainty import Correlation, InputErrors
-from underfive.typing import CountryLike
+from underfive.typing import CountryLike, InputsLike
 
 Method = Literal["logquad", "conditional"]
 
-#: With errors, an input may exceed one that includes it by so many of them.
-_ERRORS_ALLOWED = 3.0
+
+class _UnpackedInputs(NamedTuple):
+    """The argument `inputs` as a dictionary, with the errors and countries that it brought."""
+
+    by_name: dict[str, Any]
+    errors: InputErrors | None
+    country: CountryLike | None
 
 
-def predict(
-    q5: ArrayLike,
-    k: ArrayLike = 0.0,
-    sex: str = "total",
-    model: ModelLike = None,
-    *,
-    country: CountryLike | None = None,
-) -> Schedule:
-    """The schedule of a given level and shape.
+class _MeasuredInputs(NamedTuple):
+    """The inputs' values, with as many rows as their errors have, and those errors."""
 
-    Args:
-        q5: The probability of dying before five, as a number or a flat array.
-        k: The shape, likewise. In model A, positive k means that deaths come later.
-        sex: "female", "male" or "total".
-        model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
-            the country's, or else model A.
-        country: An ISO code or a name, one or one per row, which chooses the model.
-
-    Returns:
-        One schedule for numbers, or a batch for arrays.
-
-    Examples:
-        >>> import underfive as u5
-        >>> early, late = u5.logquad.predict(0.05, [-0.5, 0.5]).indicator("nmr")
-        >>> bool(early > late)
-        True
-    """
-    mixture, named = None, "" if model is None else "model"
-    if country is None:
-        problem = problem_for(resolve(model, sex), ("u5mr",), "logquad", None, None)
-    else:
-        choice = choose_models(model, country, sex)
-        (problem, mixture), named = pose(choice, ("u5mr",), "logquad"), choice.chosen_by
-    fitted = problem.model
-    check_aligned([q5, k] if mixture is None else [q5, k, country])
-    levels, shapes = as_floats(q5, "q5"), as_floats(k, "k")
-    rows = _row_count(("q5", "k"), (levels, shapes), mixture)
-    if rows is None:
-        _check_one("q5", float(levels), 1.0)
-        q, _, bits = fitted._kernel.predict_one(float(levels), _checked_k(float(shapes)))
-        result = Schedule._new(
-            problem, [float(levels)], q, float(shapes), bits, shapes == fitted.k_prior
-        )
-    else:
-        columns = levels.reshape(-1), shapes.reshape(-1)
-        mixture = mixture and mixture.for_rows(rows)
-        if mixture is None or len(mixture.problems) == 1:
-            q, each_k, each_bits = fitted._kernel.predict(*columns, rows)
-        else:
-            kernels = [each.model._kernel for each in mixture.problems]
-            q, each_k, each_bits = _core.predict_mixed(
-                kernels, which=mixture.which, q5=columns[0], k=columns[1]
-            )
-        at_prior = shapes.ndim == 0 and shapes == fitted.k_prior
-        result = Schedule._new(problem, [q[:, -1]], q, each_k, each_bits, at_prior)
-        if result._any_bits & flags.BAD_INPUT:
-            _check_many("q5", levels, 1.0)
-            _check_many_k(shapes)
-    if named:
-        result._annotate(_mixture=mixture, _named=named)
-    if result._any_bits:
-        warn(*result._warnings())
-    return result
+    values: list[Any]
+    errors: InputErrors
 
 
 def solve(
-    inputs: Mapping[str, ArrayLike] | HasEstimates,
+    inputs: InputsLike | HasEstimates,
     sex: str = "total",
     k: ArrayLike | None = None,
     model: ModelLike = None,
@@ -107,7 +53,7 @@ def solve(
     std_errors: Mapping[str, ArrayLike] | None = None,
     correlation: Correlation = "independent",
 ) -> Schedule:
-    """The schedule that has the given indicators.
+    """Returns the schedule that has the given indicators.
 
     Args:
         inputs: Indicators by name, such as `{"nmr": 0.02, "u5mr": 0.05}`, as numbers or flat
@@ -126,7 +72,7 @@ def solve(
         weights: Those of the other inputs, by name. By default the widths of the age groups if all
             are q(x) from birth, and otherwise equal.
         std_errors: By name, on the scale of the inputs. These are then taken as measured with
-            error, which the limits carry.
+            error, which the bounds carry.
         correlation: That of those errors: "independent", or "shared" if the inputs come from the
             same deaths, as those of one survey do.
 
@@ -145,64 +91,38 @@ def solve(
     """
     errors = None
     if type(inputs) is not dict:
-        if isinstance(inputs, HasEstimates):
-            if std_errors is not None:
-                raise InputError("These estimates carry their own errors. Omit std_errors.")
-            found = inputs.estimates()
-            inputs = dict(zip(found.names, found.values.T, strict=True))
-            if method != "logquad":
-                errors = uncertainty.from_covariance(found.values, found.covariance)
-            country = found.countries if country is None else country
-        inputs = as_columns(inputs, "{'u5mr': 0.05}")
-    names, pairs = tuple(inputs), None if weights is None else weight_pairs(weights)
-    if not (match is None or isinstance(match, str)):
+        inputs, errors, country = _unpack_inputs(inputs, country, method, std_errors)
+    names = tuple(inputs)
+    values = list(inputs.values())
+    weight_pairs = None if weights is None else as_weight_pairs(weights)
+    if match is not None and not isinstance(match, str):
         raise InputError("match takes one indicator; method='conditional' matches them all.")
-    values = [inputs[name] for name in names]
-    if country is None and std_errors is None and errors is None:
-        # The commonest call takes the shortest way.
-        fitted = model_a()._models.get(sex) if model is None and type(sex) is str else None
-        fitted, how = fitted or resolve(model, sex), "logquad" if method is None else str(method)
-        if method is None and model is not None and region_of_model(fitted):
-            how = pick_method(None, "conditional", False, k, match, weights)
-        problem = problem_for(fitted, names, how, match, pairs)
-        result = run(problem, values, k)
-        if model is not None:
-            result.__dict__["_named"] = "model"
+    # Whoever sets `match` or `weights` has asked for a compromise, and needs no warning of it.
+    asked_for_compromise = match is not None or weights is not None
+    has_paper_options = asked_for_compromise or k is not None
+    has_errors = std_errors is not None or errors is not None
+
+    if country is None and not has_errors:
+        problem = _pose_without_country(
+            model, sex, names, method, match, weight_pairs, has_paper_options
+        )
+        schedule = run_solver(problem, values, k, chosen_by="" if model is None else "model")
     else:
         choice = choose_models(model, country, sex)
-        has_errors = std_errors is not None or errors is not None
-        how = pick_method(method, choice.method, has_errors, k, match, weights)
-        problem, mixture = pose(choice, names, how, match, pairs)
+        chosen_method = choose_method(
+            method, choice.method, has_errors=has_errors, has_paper_options=has_paper_options
+        )
+        problem, mixture = pose_problem(choice, names, chosen_method, match, weight_pairs)
         if mixture is not None:
             check_aligned([*values, country])
         if std_errors is not None:
-            errors = _input_errors(problem, values, std_errors, correlation)
-        result = run(problem, values, k, mixture, errors)._annotate(_named=choice.chosen_by)
-    # Whoever sets `match` or `weights` has asked for a compromise.
-    unasked = not problem.is_exact and match is None and weights is None
-    if result._any_bits or unasked:
-        warn(*result._warnings(unmatched=unasked))
-    return result
+            values, errors = _attach_std_errors(problem, values, std_errors, correlation)
+        schedule = run_solver(problem, values, k, mixture, errors, choice.chosen_by)
 
-
-def weight_pairs(weights: Mapping[str, float]) -> Weights:
-    try:
-        return tuple((name, float(weight)) for name, weight in weights.items())
-    except (AttributeError, TypeError, ValueError):
-        raise InputError("weights must map indicators to numbers, such as {'nmr': 0.5}.") from None
-
-
-def pick_method(method: str | None, default: str, has_errors: bool, *settings: object) -> str:
-    """`settings` are k, match and weights, which only the paper's method has."""
-    if method is None:
-        is_papers = any(each is not None for each in settings)
-        method = "logquad" if is_papers else "conditional" if has_errors else default
-    if has_errors and method == "logquad":
-        raise InputError(
-            f"Errors in the inputs need {flags.CONDITIONAL_OPTION}, "
-            "which takes no k, match or weights."
-        )
-    return method
+    report_misses = not problem.is_exact and not asked_for_compromise
+    if schedule._bits_of_any_row or report_misses:
+        warn(*schedule._warnings(report_misses=report_misses))
+    return schedule
 
 
 def solve_with_choice(
@@ -211,183 +131,116 @@ def solve_with_choice(
     method: Method,
     *,
     match: str | None = None,
-    weights: Weights | None = None,
+    weights: WeightPairs | None = None,
     errors: InputErrors | None = None,
 ) -> Schedule:
     """Solves with models that are already chosen, and gives no warning.
 
     This is `solve` for the other methods, whose own results report what is doubtful.
     """
-    problem, mixture = pose(choice, tuple(inputs), method, match, weights)
-    schedule = run(problem, list(inputs.values()), mixture=mixture, errors=errors)
-    return schedule._annotate(_named=choice.chosen_by)
+    problem, mixture = pose_problem(choice, tuple(inputs), method, match, weights)
+    values = list(inputs.values())
+    return run_solver(problem, values, mixture=mixture, errors=errors, chosen_by=choice.chosen_by)
 
 
-def pose(
-    choice: ModelChoice,
+def as_weight_pairs(weights: Mapping[str, float]) -> WeightPairs:
+    """Returns the argument `weights` as pairs of a name and a number."""
+    try:
+        return tuple((name, float(weight)) for name, weight in weights.items())
+    except (AttributeError, TypeError, ValueError):
+        raise InputError("weights must map indicators to numbers, such as {'nmr': 0.5}.") from None
+
+
+def choose_method(
+    method: str | None, default: str, *, has_errors: bool, has_paper_options: bool
+) -> str:
+    """Returns the method to use: the caller's, or else the one that the other arguments need.
+
+    Args:
+        method: The caller's, if any.
+        default: That of the chosen models.
+        has_errors: Whether the inputs have errors, which only the conditional method takes.
+        has_paper_options: Whether `k`, `match` or `weights` was given, which only the paper's
+            method takes.
+    """
+    if method is None:
+        if has_paper_options:
+            method = "logquad"
+        elif has_errors:
+            method = "conditional"
+        else:
+            method = default
+    if has_errors and method == "logquad":
+        raise InputError(
+            f"Errors in the inputs need {flags.CONDITIONAL_OPTION}, "
+            "which takes no k, match or weights."
+        )
+    return method
+
+
+def _pose_without_country(
+    model: ModelLike,
+    sex: str,
     names: tuple[str, ...],
-    method: str,
-    match: str | None = None,
-    weights: Weights | None = None,
-) -> tuple[Problem, Mixture | None]:
-    problems = tuple(problem_for(model, names, method, match, weights) for model in choice.models)
-    return problems[0], None if choice.model_of_row is None else Mixture(
-        problems, choice.model_of_row
-    )
+    method: Method | None,
+    match: str | None,
+    weights: WeightPairs | None,
+    has_paper_options: bool,
+) -> Problem:
+    """Returns the problem of a call that has no country and no errors.
 
+    This is a fast path to what `choose_models`, `choose_method` and `pose_problem` would give. It
+    is the commonest call, and takes a few microseconds in all, which those three would double.
+    """
+    chosen_model = None
+    if model is None and type(sex) is str:
+        # This finds the usual spellings of a sex without parsing them.
+        chosen_model = model_a()._models.get(sex)
+    if chosen_model is None:
+        chosen_model = find_model_for_sex(model, sex)
 
-def run(
-    problem: Problem,
-    values: Sequence[Any],
-    k: ArrayLike | None = None,
-    mixture: Mixture | None = None,
-    errors: InputErrors | None = None,
-) -> Schedule:
-    """Solve without warning."""
-    prior = problem.model.k_prior
-    if k is not None and (len(problem.used) > 1 or problem.method != "logquad"):
-        raise InputError("k can be given only with one input and method='logquad'.")
-    shape, plain = prior if k is None else k, mixture is None and errors is None
-    if plain and isinstance(shape, float) and all(isinstance(value, float) for value in values):
-        return _run_one(problem, values, shape)
-    check_aligned([*values, shape])
-    # Copies, because the result goes back to its inputs for bands and errors.
-    arrays = [
-        as_floats(value, name).copy() for name, value in zip(problem.names, values, strict=True)
-    ]
-    shapes = as_floats(shape, "k")
-    rows = _row_count((*problem.names, "k"), (*arrays, shapes), mixture)
-    if rows is None:
-        return _run_one(problem, [float(array) for array in arrays], float(shapes), errors)
-
-    columns = [arrays[index].reshape(-1) for index in problem.used]
-    noise = errors.columns() if errors else []
-    mixture = mixture and mixture.for_rows(rows)
-    if mixture and len(mixture.problems) > 1:
-        more = [shapes.reshape(-1)] if problem.method == "logquad" else noise
-        kernels = [each.kernel for each in mixture.problems]
-        q, each_k, bits = _core.solve_mixed(kernels, which=mixture.which, values=columns, more=more)
-    elif isinstance(problem.kernel, _core.Solver):
-        q, each_k, bits = problem.kernel.solve(columns, shapes.reshape(-1), rows)
+    if method is not None:
+        chosen_method = str(method)
+    elif model is not None and region_of_model(chosen_model) and not has_paper_options:
+        chosen_method = "conditional"
     else:
-        q, each_k, bits = problem.kernel.solve(columns, noise, rows)
-    # A least-squares fit would give an answer even for an NMR above the IMR.
-    faults = [_exceeds(problem, arrays, errors, *pair) for pair in problem.nested]
-    for wrong in faults + [redundancy.contradicts(each, arrays)[0] for each in problem.implied]:
-        if wrong.any():
-            wrong = wrong & (bits != flags.BAD_INPUT)
-            q[wrong], each_k[wrong], bits[wrong] = np.nan, np.nan, flags.NO_SOLUTION
-    if problem.flags:
-        bits |= problem.flags
-    result = Schedule._new(problem, arrays, q, each_k, bits, shapes.ndim == 0 and shapes == prior)
-    if result._any_bits & flags.BAD_INPUT or problem.implied:
-        for name, array, limit in zip(problem.names, arrays, problem.limits, strict=True):
-            _check_many(name, array, limit)
-        _check_many_k(shapes)
-    return result._annotate(_mixture=mixture, _errors=errors)
+        chosen_method = "logquad"
+    return cached_problem(chosen_model, names, chosen_method, match, weights)
 
 
-def _input_errors(
+def _unpack_inputs(
+    inputs: InputsLike | HasEstimates,
+    country: CountryLike | None,
+    method: Method | None,
+    std_errors: Mapping[str, ArrayLike] | None,
+) -> _UnpackedInputs:
+    """Reads a mapping, a table, or another method's estimates. The caller's `country` prevails."""
+    if not isinstance(inputs, HasEstimates):
+        return _UnpackedInputs(as_columns(inputs, "{'u5mr': 0.05}"), None, country)
+    if std_errors is not None:
+        raise InputError("These estimates carry their own errors. Omit std_errors.")
+    estimates = inputs.estimates()
+    by_name = dict(zip(estimates.names, estimates.values.T, strict=True))
+    errors = None
+    # The paper's method cannot use errors, so whoever asks for it goes without them.
+    if method != "logquad":
+        errors = uncertainty.from_covariance(estimates.values, estimates.covariance)
+    return _UnpackedInputs(by_name, errors, estimates.countries if country is None else country)
+
+
+def _attach_std_errors(
     problem: Problem,
     values: list[Any],
     std_errors: Mapping[str, ArrayLike],
     correlation: Correlation,
-) -> InputErrors:
-    """Also lengthens `values` in place, where only their errors differ by row."""
-    errors = uncertainty.read_std_errors(problem, std_errors)
+) -> _MeasuredInputs:
+    """Reads the argument `std_errors`. One set of values with many errors becomes a batch."""
+    error_arrays = uncertainty.read_std_errors(problem, std_errors)
     check_aligned([*values, *as_columns(std_errors, "").values()])
     arrays = [as_floats(value, name) for name, value in zip(problem.names, values, strict=True)]
-    titles = [f"the standard error of {name}" for name in problem.names]
-    rows = row_count([*problem.names, *titles], arrays + errors)
+    error_titles = [uncertainty.std_error_title(name) for name in problem.names]
+    rows = row_count([*problem.names, *error_titles], [*arrays, *error_arrays])
     if rows is not None:
-        values[:] = [np.broadcast_to(each, rows) for each in arrays]
-    return uncertainty.from_std_errors(problem, arrays, errors, correlation)
-
-
-def _row_count(
-    names: Sequence[str], arrays: Sequence[Floats], mixture: Mixture | None
-) -> int | None:
-    if mixture is None:
-        return row_count(names, arrays)
-    return row_count([*names, "country"], [*arrays, mixture.which])
-
-
-def _run_one(
-    problem: Problem, values: Sequence[float], k: float, errors: InputErrors | None = None
-) -> Schedule:
-    used = [values[index] for index in problem.used]
-    if isinstance(problem.kernel, _core.Solver):
-        q, found_k, bits = problem.kernel.solve_one(used, k)
-    elif errors is None:
-        q, found_k, bits = problem.kernel.solve_one(used)
-    else:
-        batch = problem.kernel.solve([np.array([each]) for each in used], errors.columns(), 1)
-        q, found_k, bits = batch[0][0], float(batch[1][0]), int(batch[2][0])
-    if bits & flags.BAD_INPUT:
-        for index in problem.used:
-            _check_one(problem.names[index], values[index], problem.limits[index])
-        _checked_k(k)
-        raise InputError("A standard error is missing. Leave it out if the input is exact.")
-    for inner, outer in problem.nested:
-        if values[inner] > values[outer] and _exceeds(problem, values, errors, inner, outer):
-            raise NoSolutionError(
-                f"{problem.names[inner]} ({values[inner]:g}) is above {problem.names[outer]} "
-                f"({values[outer]:g}), which includes it."
-            )
-    for each in problem.implied:
-        name, given = problem.names[each.position], values[each.position]
-        if given:
-            _check_one(name, given, 1.0)
-        wrong, expected = redundancy.contradicts(each, values)
-        if wrong:
-            others = " and ".join(problem.names[index] for index, _ in each.path)
-            raise NoSolutionError(
-                f"The inputs contradict each other by more than rounding: {others} imply that "
-                f"{name} is {1000 * expected:.3g} per 1,000, not {1000 * given:.3g}."
-            )
-    bits |= problem.flags
-    if bits & flags.NO_SOLUTION:
-        raise NoSolutionError(flags.explain(bits, problem.model, problem.method))
-    result = Schedule._new(problem, values, q, found_k, bits, k == problem.model.k_prior)
-    return result if errors is None else result._annotate(_errors=errors)
-
-
-def _exceeds(
-    problem: Problem, values: Sequence[Any], errors: InputErrors | None, inner: int, outer: int
-) -> Any:
-    """Whether an input is above one that includes it, by more than their errors allow."""
-    if errors is None:
-        return values[inner] > values[outer]
-    error = errors.of_difference(problem.used.index(inner), problem.used.index(outer))
-    return values[inner] > values[outer] * np.exp(_ERRORS_ALLOWED * error)
-
-
-def _check_one(name: str, value: float, limit: float) -> None:
-    if 0 < value < limit:
-        return
-    if math.isnan(value):
-        fault = "is missing"
-    elif value == 0:
-        fault = "has no logarithm. Pool years, or use a wider age group"
-    elif 1 <= value < math.inf:
-        fault = "is not below 1. Divide a rate per 1,000 by 1,000"
-    else:
-        fault = "must be positive and finite"
-    raise InputError(f"{name} = {value:g} {fault}")
-
-
-def _check_many(name: str, values: Floats, limit: float) -> None:
-    """Gaps and zeros occur in real data and fail only their row. The rest are mistakes."""
-    for row in np.flatnonzero((values < 0) | (values >= limit))[:1]:
-        _check_one(f"row {row}: {name}", values.reshape(-1)[row], limit)
-
-
-def _checked_k(k: float) -> float:
-    if not math.isfinite(k):
-        raise InputError(f"k = {k} must be finite.")
-    return k
-
-
-def _check_many_k(k: Floats) -> None:
-    for row in np.flatnonzero(np.isinf(k))[:1]:
-        raise InputError(f"row {row}: k must be finite.")
+        values = [np.broadcast_to(array, rows) for array in arrays]
+    errors = uncertainty.from_std_errors(problem, arrays, error_arrays, correlation)
+    return _MeasuredInputs(values, errors)

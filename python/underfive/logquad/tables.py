@@ -1,29 +1,65 @@
-"""A table of populations, one a row, which may differ in country, sex and the rates they have."""
+"""`solve_table`: solving a table whose rows may differ in country, sex and the rates they have."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from underfive._plumbing.arrays import Floats, as_floats, as_frame
+from underfive._plumbing.arrays import Floats, Indices, Mask, as_frame
+from underfive._plumbing.notes import Note
 from underfive._plumbing.warnings import warn
 from underfive.errors import InputError
-from underfive.files import find_column, numbers
 from underfive.files.populations import sexes_of
-from underfive.indicators import HasEstimates, Indicator, is_indicator
-from underfive.logquad import uncertainty
+from underfive.indicators import HasEstimates
+from underfive.logquad import table_columns, uncertainty
 from underfive.logquad.catalog import ModelLike
+from underfive.logquad.choice import ModelChoice
 from underfive.logquad.places import Places
-from underfive.logquad.populations import Populations
-from underfive.logquad.solving import Method, pick_method, pose, run, weight_pairs
-from underfive.logquad.uncertainty import Correlation
-from underfive.typing import CountryLike
+from underfive.logquad.populations import Populations, SolvedBatch
+from underfive.logquad.problem import (
+    PosedProblem,
+    Problem,
+    WeightPairs,
+    cached_problem,
+    pose_problem,
+)
+from underfive.logquad.solver import run_solver
+from underfive.logquad.solving import Method, as_weight_pairs, choose_method
+from underfive.logquad.uncertainty import Correlation, InputErrors
+from underfive.typing import CountryLike, FrameLike
+
+
+class _Table(NamedTuple):
+    """A table of populations, once it has been read and checked."""
+
+    #: The columns that are inputs.
+    names: list[str]
+    #: Shaped (rows, inputs), with NaN where a row lacks an input.
+    values: Floats
+    #: Shaped like `values`, if any were given.
+    std_errors: Floats | None
+    #: Shaped (rows, inputs, inputs), if the table came from a survey's estimates.
+    covariance: Floats | None
+    sexes: NDArray[Any]
+    #: The name of the column that gave the sexes, if one did.
+    sex_column: str | None
+    places: Places
+
+
+class _Options(NamedTuple):
+    """The arguments that `solve_table` passes on, as `solve` takes them."""
+
+    k: float | None
+    method: Method | None
+    match: str | None
+    weights: WeightPairs | None
+    correlation: Correlation
 
 
 def solve_table(
-    frame: pd.DataFrame | HasEstimates,
+    frame: FrameLike | HasEstimates,
     *,
     use: Sequence[str] | None = None,
     sex: str | None = None,
@@ -37,7 +73,7 @@ def solve_table(
     bounds: float | None = None,
     correlation: Correlation | None = None,
 ) -> Populations:
-    """`solve` for each row of a table of probabilities, from whichever of them the row has.
+    """Solves each row of a table of probabilities, from whichever of them the row has.
 
     Unless `country` or `model` is given, a column of countries chooses: rows of sub-Saharan Africa
     and south Asia get their model and the conditional method, and the rest model A and the paper's
@@ -71,138 +107,128 @@ def solve_table(
     """
     covariance = None
     if isinstance(frame, HasEstimates):
-        if not (use is None and std_errors is None and bounds is None):
+        if use is not None or std_errors is not None or bounds is not None:
             raise InputError(
                 "These estimates carry their own errors. Omit use, std_errors, bounds."
             )
-        keys, use, estimates, covariance, countries = frame.estimates()
-        frame = keys.assign(**dict(zip(use, estimates.T, strict=True)))
-        country = countries if country is None else country
-        covariance = None if method == "logquad" else covariance
+        estimates = frame.estimates()
+        use = estimates.names
+        frame = estimates.keys.assign(**dict(zip(use, estimates.values.T, strict=True)))
+        if country is None:
+            country = estimates.countries
+        # The paper's method cannot use errors, so whoever asks for it goes without them.
+        if method != "logquad":
+            covariance = estimates.covariance
     frame = as_frame(frame, "frame")
-    if frame.empty:
-        raise InputError("The table has no rows.")
-    if frame.columns.has_duplicates:
-        raise InputError(f"The column {frame.columns[frame.columns.duplicated()][0]!r} repeats.")
-    names = _input_columns(frame, use)
-    values = np.column_stack([numbers(frame, name) for name in names])
-    _check_values(frame, names, values)
+
+    names, values = table_columns.read_inputs(frame, use)
     sexes, sex_column = sexes_of(frame, sex)
     places = Places.of(frame, country, model)
-    errors, notes = _std_errors(frame, names, values, std_errors, bounds)
-    has_errors = errors is not None or covariance is not None
-    pairs = None if weights is None else weight_pairs(weights)
+    errors, error_notes = table_columns.read_errors(frame, names, values, std_errors, bounds)
+    table = _Table(names, values, errors, covariance, sexes, sex_column, places)
 
-    present = ~np.isnan(values)
-    present[~present.any(axis=1)] = True
-    groups = []
-    patterns = pd.DataFrame(present).assign(sex=sexes, kind=places.kinds)
-    for found in patterns.groupby(list(patterns.columns), sort=False).indices.values():
-        positions = np.asarray(found)
-        has, own_sex = np.flatnonzero(present[positions[0]]), sexes[positions[0]]
-        choice, usual = places.choose(positions, own_sex)
-        fitted = choice.models[0]
-        if sex_column is not None and fitted.sex not in (None, own_sex):
-            raise InputError(
-                f"The table has rows for sex 'total', which {fitted.title} is not for."
-            )
-        how = pick_method(method, usual, has_errors, k, match, weights)
-        # The whole set of inputs first, so that a mistake in `match` or `weights` is never missed.
-        whole = pose(choice._replace(models=(fitted,)), tuple(names), how, match, pairs)[0]
-        own_match = match if whole.used[0] in has else None
-        own_pairs = None if pairs is None else tuple((names[i], whole.weights[i]) for i in has)
-        problem, mixture = pose(choice, tuple(names[i] for i in has), how, own_match, own_pairs)
-        own, noise = list(values[np.ix_(positions, has)].T), None
-        if covariance is not None:
-            within = covariance[np.ix_(positions, has, has)]
-            noise = uncertainty.from_covariance(np.column_stack(own), within)
-        elif errors is not None:
-            kind = correlation or ("independent" if bounds is None else "shared")
-            spreads = list(errors[np.ix_(positions, has)].T)
-            noise = uncertainty.from_std_errors(problem, own, spreads, kind)
-        schedules = run(problem, own, k, mixture, noise)._annotate(_named=choice.chosen_by)
-        groups.append((positions, schedules))
-        sexes[positions] = fitted.sex or own_sex
+    if not correlation:
+        correlation = "independent" if bounds is None else "shared"
+    weight_pairs = None if weights is None else as_weight_pairs(weights)
+    options = _Options(k, method, match, weight_pairs, correlation)
+    batches = [_solve_rows(table, positions, options) for positions in _rows_alike(table)]
 
-    carried = frame.drop(columns=[*names, *filter(None, [sex_column])]).assign(sex=sexes)
-    carried.attrs = {}
-    result = Populations(
-        _carried=carried.reset_index(drop=True), _groups=groups, _notes=(*places.notes, *notes)
+    populations = _assemble(frame, table, batches, [*places.notes, *error_notes])
+    # Whoever sets `match` or `weights` has asked for a compromise, and needs no warning of it.
+    doubts = populations._doubts(report_misses=match is None and weights is None)
+    warn(*(doubt.as_warning() for doubt in doubts))
+    return populations
+
+
+def _has_inputs(values: Floats) -> Mask:
+    """Returns which inputs each row is solved from, given values with the inputs on the last axis.
+
+    A row that has none is solved from them all, so that it is flagged as missing its inputs.
+    """
+    has_input = ~np.isnan(values)
+    has_none = ~has_input.any(axis=-1, keepdims=True)
+    return has_input | has_none
+
+
+def _rows_alike(table: _Table) -> list[Indices]:
+    """Returns the positions of each set of rows that share their inputs, sex and kind of place."""
+    keys = pd.DataFrame(_has_inputs(table.values)).assign(sex=table.sexes, kind=table.places.kinds)
+    rows_by_key = keys.groupby(list(keys.columns), sort=False).indices
+    return [np.asarray(positions) for positions in rows_by_key.values()]
+
+
+def _solve_rows(table: _Table, positions: Indices, options: _Options) -> SolvedBatch:
+    """Solves one set of rows from `_rows_alike` as a batch."""
+    first_row = positions[0]
+    sex = table.sexes[first_row]
+    columns = np.flatnonzero(_has_inputs(table.values[first_row]))
+
+    choice, default_method = table.places.choose(positions, sex)
+    model = choice.models[0]
+    if table.sex_column is not None and model.sex not in (None, sex):
+        # Any other mismatch was refused when the model was chosen.
+        raise InputError(f"The table has rows for sex 'total', which {model.title} is not for.")
+    paper_options = (options.k, options.match, options.weights)
+    method = choose_method(
+        options.method,
+        default_method,
+        has_errors=table.std_errors is not None or table.covariance is not None,
+        has_paper_options=any(option is not None for option in paper_options),
     )
-    warn(*result._warnings(unmatched=match is None and weights is None))
-    return result
+    problem, mixture = _pose_for_columns(choice, table.names, columns, method, options)
+
+    values = table.values[np.ix_(positions, columns)]
+    errors = _errors_of_rows(table, positions, columns, problem, values, options.correlation)
+    schedules = run_solver(problem, list(values.T), options.k, mixture, errors, choice.chosen_by)
+    return SolvedBatch(positions, schedules)
 
 
-def _std_errors(
-    frame: pd.DataFrame,
-    names: list[str],
+def _pose_for_columns(
+    choice: ModelChoice, names: list[str], columns: Indices, method: str, options: _Options
+) -> PosedProblem:
+    """Returns the problem of rows that have only some of the inputs, those in `columns`."""
+    # All the inputs are posed first, so that a mistake in `match` or `weights` is never missed.
+    whole = cached_problem(choice.models[0], tuple(names), method, options.match, options.weights)
+    matched_column = whole.used[0]
+    match = options.match if matched_column in columns else None
+    weights = None
+    if options.weights is not None:
+        weights = tuple((names[column], whole.weights[column]) for column in columns)
+    present_names = tuple(names[column] for column in columns)
+    return pose_problem(choice, present_names, method, match, weights)
+
+
+def _errors_of_rows(
+    table: _Table,
+    positions: Indices,
+    columns: Indices,
+    problem: Problem,
     values: Floats,
-    std_errors: Mapping[str, ArrayLike | str] | None,
-    level: float | None,
-) -> tuple[Floats | None, list[str]]:
-    """As (rows, inputs), with zero for what is exact."""
-    if std_errors is None and level is None:
-        return None, []
-    errors = np.full(values.shape, np.nan)
-    for place, name in enumerate(names if level is not None else ()):
-        sides = [find_column(frame, f"{name}_{side}") or "" for side in ("lower", "upper")]
-        if all(sides):
-            value, (lower, upper) = values[:, place], (numbers(frame, side) for side in sides)
-            _refuse(frame, (lower > value) | (upper < value), f"{name} lies outside its bounds")
-            errors[:, place] = uncertainty.std_error_from_bounds(value, lower, upper, level or 0)
-    if level is not None and np.isnan(errors).all():
-        raise InputError(
-            f"The table has no bounds of its rates, such as {names[-1]}_lower and "
-            f"{names[-1]}_upper."
-        )
-    inputs = [Indicator.parse(name) for name in names]
-    for name, given in (std_errors or {}).items():
-        if Indicator.parse(name) not in inputs:
-            raise InputError(
-                f"std_errors names {name!r}, not among the inputs: {', '.join(names)}."
-            )
-        title = f"the standard error of {name}"
-        if isinstance(given, str):
-            given = numbers(frame, find_column(frame, given) or given)
-        own = as_floats(given, title)
-        if own.shape not in ((), (1,), (len(frame),)):
-            raise InputError(
-                f"{title} needs one value, or one for each of the {len(frame):,} rows."
-            )
-        _refuse(frame, (own < 0) | np.isinf(own), f"{title} must be zero or more, and finite")
-        errors[:, inputs.index(Indicator.parse(name))] = own
-    exact = (np.isnan(errors) & ~np.isnan(values)).sum(axis=0)
-    notes = [
-        f"{name} has no error in {count:,} of {len(frame):,} rows, and is taken as exact there."
-        for name, count in zip(names, exact.tolist(), strict=True)
-        if count
-    ]
-    return np.nan_to_num(errors), notes
+    correlation: Correlation,
+) -> InputErrors | None:
+    """Returns the errors of `values`, which are the table's at those positions and columns."""
+    if table.covariance is not None:
+        covariance = table.covariance[np.ix_(positions, columns, columns)]
+        return uncertainty.from_covariance(values, covariance)
+    if table.std_errors is not None:
+        std_errors = table.std_errors[np.ix_(positions, columns)]
+        return uncertainty.from_std_errors(problem, list(values.T), list(std_errors.T), correlation)
+    return None
 
 
-def _refuse(frame: pd.DataFrame, wrong: NDArray[Any], fault: str) -> None:
-    for row in np.flatnonzero(wrong)[:1]:
-        raise InputError(f"row {frame.index[int(row)]}: {fault}")
-
-
-def _input_columns(frame: pd.DataFrame, use: Sequence[str] | None) -> list[str]:
-    names = [name for name in frame.columns if isinstance(name, str) and is_indicator(name)]
-    if not names:
-        raise InputError(
-            f"No column is named as an indicator, such as nmr, u5mr or q(28d,5y): {list(frame)}."
-        )
-    if use is None:
-        return names
-    columns = {Indicator.parse(name): name for name in names}
-    for name in use:
-        if Indicator.parse(name) not in columns:
-            raise InputError(f"The table has no {name}, only {', '.join(names)}.")
-    return [columns[Indicator.parse(name)] for name in use]
-
-
-def _check_values(frame: pd.DataFrame, names: list[str], values: Floats) -> None:
-    limits = [1.0 if Indicator.parse(name).kind == "q" else np.inf for name in names]
-    for row, column in np.argwhere((values < 0) | (values >= limits))[:1]:
-        value = values[row, column]
-        fault = "is negative" if value < 0 else "is too large. Check the scale, per 1 or per 1,000"
-        raise InputError(f"row {frame.index[int(row)]}: {names[column]} of {value:g} per 1 {fault}")
+def _assemble(
+    frame: pd.DataFrame, table: _Table, batches: list[SolvedBatch], notes: list[Note]
+) -> Populations:
+    """Returns the result, which carries the frame's other columns and the sex of each row."""
+    sexes = table.sexes.copy()
+    for positions, schedules in batches:
+        # A model for one sex prevails over the default, "total".
+        model_sex = schedules._problem.model.sex
+        if model_sex is not None:
+            sexes[positions] = model_sex
+    consumed_columns = list(table.names)
+    if table.sex_column:
+        consumed_columns.append(table.sex_column)
+    carried = frame.drop(columns=consumed_columns).assign(sex=sexes).reset_index(drop=True)
+    carried.attrs = {}
+    return Populations(_carried=carried, _batches=batches, _notes=tuple(notes))
