@@ -28,7 +28,7 @@ def codes(result):
         ({"u5mr": 0.3}, {"model": "A"}, ["q5_outside"]),
         ({"u5mr": [0.02, np.nan]}, {}, ["missing_input"]),
         (THREE_RATES, {}, ["unmatched_inputs"]),
-        ({"imr": 0.02, "cmr": 0.01, "u5mr": 0.0298}, {"method": "conditional"}, ["implied_inputs"]),
+        ({"imr": 0.024, "cmr": 0.006, "u5mr": 0.03}, {"method": "conditional"}, ["implied_inputs"]),
     ],
 )
 def test_a_schedules_notes_have_codes(inputs, options, expected):

@@ -32,7 +32,7 @@ def age_grid(days: Floats) -> AgeGrid:
 
 @lru_cache(maxsize=32)
 def _cached_age_grid(days_as_bytes: bytes) -> AgeGrid:
-    """Builds a grid once, which takes longer than one table. An array cannot be a cache's key."""
+    """Builds each grid only once. It takes bytes, since an array cannot be a cache's key."""
     days = np.frombuffer(days_as_bytes)
     ages = age_columns(days)
     labels = {"age": text_array(ages["age"]), "age_days": days, "age_months": ages["age_months"]}

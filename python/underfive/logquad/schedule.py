@@ -87,7 +87,7 @@ class Schedule(Result):
             frozen(k)
             frozen(bits)
             bits_of_any_row = int(np.bitwise_or.reduce(bits))
-        # `Result.__init__` looks at every field, which takes longer than solving one population.
+        # `Result.__init__` looks at every field, which would slow the fast path of `solve`.
         schedule = cls.__new__(cls)
         schedule.__dict__.update(
             q=frozen(q),

@@ -43,8 +43,8 @@ def run_solver(
     elif len(problem.used) > 1 or problem.method != "logquad":
         raise InputError("k can be given only with one input and method='logquad'.")
 
-    # The fast path. The kernel solves one population in about a microsecond, and turning its
-    # floats into arrays would cost many times that. It matters to those who solve in a loop.
+    # The fast path. One population is solved in a few microseconds, and turning its floats
+    # into arrays would cost more than that. It matters to those who solve in a loop.
     if mixture is None and errors is None and isinstance(k, float) and _are_all_floats(values):
         return _solve_one(problem, values, k, None, chosen_by)
 
@@ -73,7 +73,7 @@ def count_rows(
 
 
 def _are_all_floats(values: Sequence[object]) -> bool:
-    # `all` with a generator would add a tenth to the time of the fast path.
+    # On the fast path, a plain loop is quicker than `all` with a generator.
     for value in values:  # noqa: SIM110
         if not isinstance(value, float):
             return False

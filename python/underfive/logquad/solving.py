@@ -190,7 +190,7 @@ def _pose_without_country(
     """Returns the problem of a call that has no country and no errors.
 
     This is a fast path to what `choose_models`, `choose_method` and `pose_problem` would give. It
-    is the commonest call, and takes a few microseconds in all, which those three would double.
+    is the commonest call, and takes only a few microseconds, so even their small cost would show.
     """
     chosen_model = None
     if model is None and type(sex) is str:

@@ -1,6 +1,6 @@
 """Smoothing the surveys' reported deaths by month of age, which are grouped and heaped."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,8 @@ class ReportedDeaths(NamedTuple):
 
 def age_columns_of(table: pd.DataFrame) -> list[int]:
     """Returns the titles of a tabulation's columns that are ages in months, and not words."""
-    return [title for title in table.columns.tolist() if not isinstance(title, str)]
+    titles: list[Any] = table.columns.tolist()
+    return [title for title in titles if not isinstance(title, str)]
 
 
 def reported_deaths(deaths: pd.DataFrame) -> ReportedDeaths:
