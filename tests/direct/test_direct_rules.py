@@ -183,3 +183,12 @@ def test_a_large_survey_adds_up_in_any_order_and_on_any_threads(method):
     alone = direct.rates(births, **options).table()
     u5.set_threads(None)
     pd.testing.assert_frame_equal(alone, whole, check_exact=True)
+
+
+def test_quality_notes_subgroups_that_differ_only_in_spelling():
+    births = u5.simulate.survey(2000)
+    births["place"] = np.where(births["v025"] == 1, "North", "north")
+    notes = u5.direct.quality(births, by="place").notes()
+    assert "'North' and 'north' differ only by case" in notes[-1]
+    assert notes[:-1] == list(u5.read_births(births).notes)
+    assert all(note.code for note in notes)

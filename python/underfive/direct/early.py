@@ -1,8 +1,9 @@
 """The first week's share of neonatal deaths, for methods that count whole months."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from underfive import _core
 from underfive._plumbing.arrays import Floats, Mask
@@ -10,47 +11,75 @@ from underfive.ages import DAYS_PER_MONTH
 from underfive.births import Births
 from underfive.design import Codes
 from underfive.direct.methods import Estimator
+from underfive.direct.units import Units
 from underfive.periods import Periods
 
-WEEK_DAYS = 7.0
-_WEEK, _ROUNDING = WEEK_DAYS / DAYS_PER_MONTH, 1e-9
+_WEEK_MONTHS = 7.0 / DAYS_PER_MONTH
+_ROUNDING = 1e-9
+
+
+class FirstWeekTotals(NamedTuple):
+    """The totals that give the first week's share of the first month's deaths."""
+
+    #: Weighted deaths, shaped (periods, units, 2): those of the first week, and then all those of
+    #: the first month that are known to be in that week or after it. The share is their ratio.
+    weighted: Floats
+    #: The unweighted deaths of the first week, shaped (subgroups, periods).
+    unweighted_deaths: Floats
 
 
 class NeonatalDeaths(NamedTuple):
     """The deaths of the first month, kept to be counted if the first week is asked for."""
 
-    columns: dict[str, Any]
+    #: These children, as `Estimator.core_columns` gives them.
+    columns: dict[str, Floats]
+    unit: NDArray[np.int32]
     birth_offset: float | None
-    #: Whether the death was in the first week, and whether its age tells.
-    early: Mask
-    known: Mask
+    is_in_first_week: Mask
+    #: Whether the reported age tells if the death was in the first week or after it.
+    is_week_known: Mask
 
     @classmethod
-    def of(cls, births: Births, estimator: Estimator, unit: Codes) -> "NeonatalDeaths":
+    def from_births(
+        cls, births: Births, estimator: Estimator, unit_of_child: Codes
+    ) -> "NeonatalDeaths":
         rows = np.flatnonzero(births.age_at_death < 1)
-        early = births.death_upper[rows] <= _WEEK + _ROUNDING
-        known = early | (births.death_lower[rows] >= _WEEK - _ROUNDING)
-        columns = {**estimator.columns(births, rows), "unit": unit[rows].astype(np.int32)}
-        return cls(columns, estimator.birth_offset(births), early, known)
+        is_in_first_week = births.death_upper[rows] <= _WEEK_MONTHS + _ROUNDING
+        is_after_first_week = births.death_lower[rows] >= _WEEK_MONTHS - _ROUNDING
+        return cls(
+            columns=estimator.core_columns(births, rows),
+            unit=unit_of_child[rows].astype(np.int32),
+            birth_offset=estimator.birth_offset(births),
+            is_in_first_week=is_in_first_week,
+            is_week_known=is_in_first_week | is_after_first_week,
+        )
 
     @property
     def are_in_days(self) -> bool:
-        return 2 * int(self.known.sum()) >= len(self.known)
+        """Whether at least half of the deaths have an age that is fine enough to tell the week."""
+        return 2 * int(self.is_week_known.sum()) >= len(self.is_week_known)
 
-    def tabulate(self, periods: Periods, bounds: Codes) -> tuple[Floats, Floats]:
-        """Weighted early and known deaths by period and unit, and early ones by subgroup."""
-        count, groups = len(periods.spans), len(bounds) - 1
-        totals, counts = np.zeros((2, count, bounds[-1], 2)), np.zeros((2, count, groups, 2))
-        for n, chosen in enumerate((self.early, self.known)):
-            _core.tabulate(
-                **{name: values[chosen] for name, values in self.columns.items()},
-                group_of_unit=np.repeat(np.arange(groups, dtype=np.int32), np.diff(bounds)),
-                groups=groups,
-                birth_offset=self.birth_offset,
-                ages=[0.0, 1.0],
-                periods=periods.spans,
-                relative=periods.relative,
-                totals=totals[n],
-                counts=counts[n],
-            )
-        return np.moveaxis(totals[..., 0], 0, -1), counts[0, ..., 0].T
+    def tabulate(self, periods: Periods, units: Units) -> FirstWeekTotals:
+        """Adds up the deaths of the first week, and those whose week is known."""
+        first_week, unweighted = self._count(self.is_in_first_week, periods, units)
+        week_known, _ = self._count(self.is_week_known, periods, units)
+        return FirstWeekTotals(np.stack([first_week, week_known], axis=-1), unweighted.T)
+
+    def _count(self, is_counted: Mask, periods: Periods, units: Units) -> tuple[Floats, Floats]:
+        """Returns weighted deaths shaped (periods, units), and unweighted (periods, subgroups)."""
+        # With one age group, the core fills in two totals: its deaths and its exposure.
+        weighted = np.zeros((len(periods.spans), len(units.cluster), 2))
+        unweighted = np.zeros((len(periods.spans), units.subgroup_count, 2))
+        _core.tabulate(
+            **{name: values[is_counted] for name, values in self.columns.items()},
+            unit=self.unit[is_counted],
+            group_of_unit=units.subgroup.astype(np.int32),
+            groups=units.subgroup_count,
+            birth_offset=self.birth_offset,
+            ages=[0.0, 1.0],
+            periods=periods.spans,
+            relative=periods.relative,
+            totals=weighted,
+            counts=unweighted,
+        )
+        return weighted[..., 0], unweighted[..., 0]

@@ -1,24 +1,19 @@
-"""`rates`: from children to totals by cluster."""
+"""`rates`: settles the method, the periods and the design, and tabulates a survey by them."""
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-import pandas as pd
-
-from underfive import _core
 from underfive._plumbing import groups
+from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_MONTH, Age, label
-from underfive.births import BirthsLike, read_births
-from underfive.design import Codes, Design, Lonely, Variance
-from underfive.direct.early import NeonatalDeaths
-from underfive.direct.methods import DeathAge, Estimator, Method, is_followed
+from underfive.births import Births, BirthsLike, read_births
+from underfive.design import Design, Lonely, Variance
+from underfive.direct.methods import DeathAge, Estimator, Method, has_late_entry_or_early_exit
 from underfive.direct.result import Rates
-from underfive.errors import InputError
-from underfive.periods import cohorts, years_for
+from underfive.direct.tabulation import Tabulation, tabulate
+from underfive.periods import years_for
 
-#: Two gigabytes of totals.
-MOST_TOTALS = 250_000_000
-_PIECE = 1 << 21
+#: An age group that ends before this, in months, is only part of the first month. 28 days is 0.92.
+_NEARLY_A_MONTH = 0.9
 
 
 def rates(
@@ -36,7 +31,7 @@ def rates(
     replicates: int = 500,
     seed: int = 0,
 ) -> Rates:
-    """Child mortality by period, with design-based errors.
+    """Estimates child mortality by period, with design-based errors.
 
     Args:
         births: Birth histories, or a path to them.
@@ -70,83 +65,57 @@ def rates(
     survey = read_births(births)
     notes = list(survey.notes)
     if method is None:
-        method = "exposure" if is_followed(survey) else "cohort"
-        if method == "exposure":
-            notes.append("Children enter late or leave early, so the exposure method is used.")
-    if (youngest := round(survey.entry.min() * DAYS_PER_MONTH)) >= 1:
-        notes.append(
-            f"No child is observed before the age of {label(youngest)}, so these data cannot give "
-            "a risk from birth. table() (--by-age) has the death rates at the ages observed."
-        )
+        method = "cohort"
+        if has_late_entry_or_early_exit(survey.entry, survey.exit):
+            method = "exposure"
+            text = "Children enter late or leave early, so the exposure method is used."
+            notes.append(Note("exposure_method_chosen", text))
     estimator = Estimator(method, ages, death_age)
     windows = survey.windows(years_for(by, years_before, periods), periods)
+
     if strata is not None:
         survey = survey.with_design(strata=strata)
-    default: Variance = "dhs_jackknife" if method == "cohort" else "linearization"
-    design = Design(survey.stratum_of_cluster, variance or default, lonely, replicates, seed)
+    if not variance:
+        variance = "dhs_jackknife" if method == "cohort" else "linearization"
+    design = Design(survey.stratum_of_cluster, variance, lonely, replicates, seed)
 
-    # A unit is the part of a cluster that lies in one subgroup.
-    keys, group = groups.split(survey, by)
-    clusters = len(design.stratum)
-    unit: Codes
-    if group is None:
-        unit, pairs = survey.cluster, np.arange(clusters)
-    else:
-        unit, pairs = pd.factorize(group * clusters + survey.cluster, sort=True)
-    group_of_unit, cluster_of_unit = np.divmod(pairs, clusters)
-
-    shape = (len(windows.spans), len(pairs), 2 * len(estimator.widths))
-    if np.prod(shape, dtype=float) > MOST_TOTALS:
-        raise InputError(
-            f"{shape[0]} periods, {shape[1]:,} clusters in subgroups and {shape[2] // 2} "
-            f"age groups need more than {MOST_TOTALS:,} totals. Ask for fewer at a time, or name "
-            "a cluster column."
-        )
-    totals, counts = np.zeros(shape), np.zeros((shape[0], len(keys), shape[2]))
-    for first in range(0, len(survey), _PIECE):
-        rows = slice(first, first + _PIECE)
-        _core.tabulate(
-            **estimator.columns(survey, rows),
-            unit=np.ascontiguousarray(unit[rows], dtype=np.int32),
-            group_of_unit=group_of_unit.astype(np.int32),
-            groups=len(keys),
-            birth_offset=estimator.birth_offset(survey),
-            ages=estimator.edges.tolist(),
-            periods=windows.spans,
-            relative=windows.relative,
-            totals=totals,
-            counts=counts,
-        )
-    estimator.complete(totals)
-    estimator.complete(counts)
-
-    if group is None:
-        interview = np.array(
-            [np.einsum("i,i", survey.interview, survey.weight) / survey.weight.sum()]
-        )
-    else:
-        interview = np.bincount(group, survey.interview * survey.weight) / np.bincount(
-            group, survey.weight
-        )
-    neonatal = NeonatalDeaths.of(survey, estimator, unit)
-    if estimator.edges[1] < 0.9 and not neonatal.are_in_days:
-        notes.append(
-            "Ages at death are not given in days, so the first month's deaths are spread evenly "
-            "over it. Do not publish rates for parts of that month."
-        )
+    subgroups = groups.split(survey, by)
+    tabulation = tabulate(survey, estimator, windows, design, subgroups)
+    notes += _notes_on_youngest_ages(survey, tabulation)
+    notes += groups.spelling_notes(subgroups.keys)
+    countries = groups.countries_of_subgroups(
+        survey.countries, survey.sample, subgroups.of_child, len(subgroups.keys)
+    )
     return Rates(
         design=design,
         design_description=survey.design_description,
-        _estimator=estimator,
-        _periods=windows,
-        _keys=keys,
-        _countries=groups.countries_of_subgroups(survey.countries, survey.sample, group, len(keys)),
-        _totals=totals,
-        _counts=counts,
-        _clusters=cluster_of_unit,
-        _bounds=np.searchsorted(group_of_unit, np.arange(len(keys) + 1)),
-        _interview=interview,
-        _born=cohorts(survey.birth, group, keys),
-        _neonatal=neonatal,
-        _notes=(*notes, *groups.spelling_notes(keys)),
+        _tabulation=tabulation,
+        _keys=subgroups.keys,
+        _countries=countries,
+        _notes=tuple(notes),
     )
+
+
+def _notes_on_youngest_ages(survey: Births, tabulation: Tabulation) -> list[Note]:
+    """Returns notes on what the data cannot tell about the start of life."""
+    notes = []
+    youngest_days = round(survey.entry.min() * DAYS_PER_MONTH)
+    if youngest_days >= 1:
+        notes.append(
+            Note(
+                "not_observed_from_birth",
+                f"No child is observed before the age of {label(youngest_days)}, so these data "
+                "cannot give a risk from birth. table() (--by-age) has the death rates at the ages "
+                "observed.",
+            )
+        )
+    splits_first_month = tabulation.estimator.edge_months[1] < _NEARLY_A_MONTH
+    if splits_first_month and not tabulation.neonatal_deaths.are_in_days:
+        notes.append(
+            Note(
+                "ages_not_in_days",
+                "Ages at death are not given in days, so the first month's deaths are spread "
+                "evenly over it. Do not publish rates for parts of that month.",
+            )
+        )
+    return notes

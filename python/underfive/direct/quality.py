@@ -1,27 +1,30 @@
 """Signs of misreported ages and dates, and of omitted deaths."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from underfive._plumbing import groups
-from underfive._plumbing.arrays import Floats, Mask
+from underfive._plumbing.arrays import Floats, Indices, Mask
+from underfive._plumbing.notes import Note
 from underfive._plumbing.results import Result
-from underfive.births import BirthsLike, read_births
+from underfive.births import Births, BirthsLike, read_births
 from underfive.errors import InputError
-from underfive.periods import month_code
+from underfive.periods import month_code, year_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DAYS, _MONTHS, _YEARS = 1, 2, 3
-_AGES_SHOWN = {
-    "days": (_DAYS, range(31)),
-    "months": (_MONTHS, range(1, 24)),
-    "years": (_YEARS, range(1, 5)),
-}
+#: The codes of `Births.reported_unit` and of `Births.sex`.
+_UNIT_CODES = {"days": 1, "months": 2, "years": 3}
+_MALE = 1
+_FEMALE = 2
+#: The ages that `deaths_by_age` lists in each unit.
+_AGES_LISTED = {"days": range(31), "months": range(1, 24), "years": range(1, 5)}
+#: DHS usually asks its further questions about births since January, this many years before.
+_YEARS_TO_CUTOFF = 5
 
 
 class Quality(Result):
@@ -34,9 +37,10 @@ class Quality(Result):
     years: int
     _checks: pd.DataFrame
     _deaths: pd.DataFrame
+    _notes: tuple[Note, ...]
 
     def table(self) -> pd.DataFrame:
-        """Each check, and how to read it.
+        """Returns each check, and how to read it.
 
         Returns:
             The columns check, value, cases (the unweighted count behind it) and meaning.
@@ -44,15 +48,23 @@ class Quality(Result):
         return self._checks.copy()
 
     def deaths_by_age(self) -> pd.DataFrame:
-        """Weighted deaths by the unit and number in which their age was reported.
+        """Returns the weighted deaths by the unit and number in which their age was reported.
 
         Returns:
             The columns unit, age and deaths.
         """
         return self._deaths.copy()
 
+    def notes(self) -> list[Note]:
+        """Returns what was assumed in reading the survey, and any doubts about its subgroups.
+
+        Returns:
+            Sentences to print beside the results, each with a `code`.
+        """
+        return list(self._notes)
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Deaths by reported age, all subgroups together.
+        """Draws the deaths by reported age, all subgroups together.
 
         Args:
             ax: Where to draw. By default, a new figure.
@@ -62,12 +74,37 @@ class Quality(Result):
         """
         from underfive import plots
 
-        return plots.reported_ages(
-            ax, self._deaths.groupby(["unit", "age"], sort=False)["deaths"].sum()
-        )
+        deaths = self._deaths.groupby(["unit", "age"], sort=False)["deaths"].sum()
+        return plots.reported_ages(ax, deaths)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         return [f"Data quality, births of the last {self.years} years"], self._checks
+
+
+class _Check(NamedTuple):
+    """A check, whose value is `factor` times the ratio of two weighted counts of children."""
+
+    name: str
+    numerator: Mask
+    denominator: Mask
+    meaning: str
+    factor: int = 1
+
+
+class _RecentBirths(NamedTuple):
+    """The births that are checked, which can be counted by subgroup."""
+
+    births: Births
+    is_recent: Mask
+    subgroup_of_child: Indices
+    keys: pd.DataFrame
+
+    def count(self, is_counted: Mask, *, weighted: bool = True) -> Floats:
+        """Returns how many of these children each subgroup has among its recent births."""
+        rows = np.flatnonzero(is_counted & self.is_recent)
+        weights = self.births.weight[rows] if weighted else None
+        counts = np.bincount(self.subgroup_of_child[rows], weights, minlength=len(self.keys))
+        return counts.astype(np.float64)
 
 
 def quality(
@@ -77,7 +114,7 @@ def quality(
     years: int = 20,
     cutoff_year: int | None = None,
 ) -> Quality:
-    """Heaping, shares of early deaths, sex ratio at birth, displacement and imputation.
+    """Checks heaping, shares of early deaths, the sex ratio at birth, displacement and imputation.
 
     Args:
         births: Birth histories, or a path to them.
@@ -99,116 +136,152 @@ def quality(
     survey = read_births(births)
     if not years > 0:
         raise InputError(f"years must be positive, not {years}.")
-    keys, codes = groups.split(survey, by)
-    group = np.zeros(len(survey), dtype=np.intp) if codes is None else codes
-    recent = survey.interview - survey.birth < 12 * years
-    dead, unit, number = survey.died, survey.reported_unit, survey.reported_number
+    keys, subgroup_of_child = groups.split(survey, by)
+    if subgroup_of_child is None:
+        subgroup_of_child = np.zeros(len(survey), dtype=np.intp)
+    is_recent = survey.interview - survey.birth < 12 * years
+    recent = _RecentBirths(survey, is_recent, subgroup_of_child, keys)
 
-    def total(chosen: Mask, *, weighted: bool = True) -> Floats:
-        rows = np.flatnonzero(chosen & recent)
-        sums = np.bincount(group[rows], survey.weight[rows] if weighted else None, len(keys))
-        return sums.astype(np.float64)
+    checks = [
+        *_heaping_checks(survey),
+        *_omission_checks(survey),
+        *_displacement_checks(survey, cutoff_year),
+        _Check(
+            "age_at_death_imputed",
+            numerator=survey.died & survey.imputed,
+            denominator=survey.died,
+            meaning="share of deaths with an imputed age",
+        ),
+    ]
+    return Quality(
+        years=years,
+        _checks=_table_of_checks(checks, recent),
+        _deaths=_table_of_deaths(recent),
+        _notes=(*survey.notes, *groups.spelling_notes(keys)),
+    )
 
-    def reported(own_unit: int, first: int, last: int) -> Mask:
-        chosen: Mask = dead & (unit == own_unit) & (first <= number) & (number <= last)
-        return chosen
 
+def _died_at(survey: Births, unit: str, first: int, last: int | None = None) -> Mask:
+    """Returns who is reported dead at the age `first`, or from `first` to `last`, in this unit."""
+    if last is None:
+        last = first
+    age = survey.reported_number
+    is_in_unit: Mask = survey.reported_unit == _UNIT_CODES[unit]
+    return survey.died & is_in_unit & (first <= age) & (age <= last)
+
+
+def _heaping_checks(survey: Births) -> list[_Check]:
+    """Returns the checks for ages at death that were rounded."""
+    # The factor of five turns the sum over five ages into their mean.
+    return [
+        _Check(
+            "heaping_7_days",
+            numerator=_died_at(survey, "days", 7),
+            denominator=_died_at(survey, "days", 5, 9),
+            meaning="deaths at day 7 over the mean of days 5-9; 1 is none",
+            factor=5,
+        ),
+        _Check(
+            "heaping_12_months",
+            numerator=_died_at(survey, "months", 12),
+            denominator=_died_at(survey, "months", 10, 14),
+            meaning="deaths at month 12 over the mean of months 10-14; 1 is none",
+            factor=5,
+        ),
+        _Check(
+            "reported_as_1_year",
+            numerator=_died_at(survey, "years", 1),
+            denominator=survey.died & (survey.age_at_death // 12 == 1),
+            meaning="share of second-year deaths given only as '1 year'",
+        ),
+    ]
+
+
+def _omission_checks(survey: Births) -> list[_Check]:
+    """Returns the checks for early deaths, or children of one sex, that were not reported."""
+    died_in_days_0_to_30 = _died_at(survey, "days", 0, 30)
+    return [
+        _Check(
+            "early_neonatal_share",
+            numerator=_died_at(survey, "days", 0, 6),
+            denominator=died_in_days_0_to_30,
+            meaning="days 0-6 among days 0-30; low suggests omission",
+        ),
+        _Check(
+            "neonatal_share",
+            numerator=survey.died & ((survey.age_at_death < 1) | died_in_days_0_to_30),
+            denominator=survey.died & (survey.age_at_death < 12),
+            meaning="first month among infant deaths; low suggests omission",
+        ),
+        _Check(
+            "sex_ratio_at_birth",
+            numerator=survey.sex == _MALE,
+            denominator=survey.sex == _FEMALE,
+            meaning="boys per 100 girls; about 103 to 107 is usual",
+            factor=100,
+        ),
+    ]
+
+
+def _displacement_checks(survey: Births, cutoff_year: int | None) -> list[_Check]:
+    """Returns the checks for births that were dated before the cut-off, to spare questions."""
     if cutoff_year is None:
-        first = pd.Series(survey.interview).groupby(survey.sample).transform("min").to_numpy()
-        since_cutoff = survey.birth - ((first - 1) // 12 * 12 + 1 - 60)
+        first_interview = pd.Series(survey.interview).groupby(survey.sample).transform("min")
+        cutoff = month_code(year_of(first_interview.to_numpy()) - _YEARS_TO_CUTOFF)
     else:
-        since_cutoff = survey.birth - month_code(cutoff_year)
-    before, after = (
-        (since_cutoff >= -12) & (since_cutoff < 0),
-        (since_cutoff >= 0) & (since_cutoff < 12),
-    )
-    neonatal = dead & ((survey.age_at_death < 1) | reported(_DAYS, 0, 30))
+        cutoff = month_code(cutoff_year)
+    months_since_cutoff = survey.birth - cutoff
+    born_in_year_before = (months_since_cutoff >= -12) & (months_since_cutoff < 0)
+    born_in_year_after = (months_since_cutoff >= 0) & (months_since_cutoff < 12)
+    return [
+        _Check(
+            "displacement",
+            numerator=born_in_year_before,
+            denominator=born_in_year_after,
+            meaning="births in the year before the cut-off over the year after",
+        ),
+        _Check(
+            "displacement_dead",
+            numerator=born_in_year_before & survey.died,
+            denominator=born_in_year_after & survey.died,
+            meaning="the same for dead children; well above 1 suggests transfer",
+        ),
+    ]
 
-    # Each check: its numerator, denominator, factor and meaning.
-    checks = {
-        "heaping_7_days": (
-            reported(_DAYS, 7, 7),
-            reported(_DAYS, 5, 9),
-            5,
-            "deaths at day 7 over the mean of days 5-9; 1 is none",
-        ),
-        "heaping_12_months": (
-            reported(_MONTHS, 12, 12),
-            reported(_MONTHS, 10, 14),
-            5,
-            "deaths at month 12 over the mean of months 10-14; 1 is none",
-        ),
-        "reported_as_1_year": (
-            reported(_YEARS, 1, 1),
-            dead & (survey.age_at_death // 12 == 1),
-            1,
-            "share of second-year deaths given only as '1 year'",
-        ),
-        "early_neonatal_share": (
-            reported(_DAYS, 0, 6),
-            reported(_DAYS, 0, 30),
-            1,
-            "days 0-6 among days 0-30; low suggests omission",
-        ),
-        "neonatal_share": (
-            neonatal,
-            dead & (survey.age_at_death < 12),
-            1,
-            "first month among infant deaths; low suggests omission",
-        ),
-        "sex_ratio_at_birth": (
-            survey.sex == 1,
-            survey.sex == 2,
-            100,
-            "boys per 100 girls; about 103 to 107 is usual",
-        ),
-        "displacement": (
-            before,
-            after,
-            1,
-            "births in the year before the cut-off over the year after",
-        ),
-        "displacement_dead": (
-            before & dead,
-            after & dead,
-            1,
-            "the same for dead children; well above 1 suggests transfer",
-        ),
-        "age_at_death_imputed": (
-            dead & survey.imputed,
-            dead,
-            1,
-            "share of deaths with an imputed age",
-        ),
+
+def _table_of_checks(checks: list[_Check], recent: _RecentBirths) -> pd.DataFrame:
+    """Returns a row for each subgroup and check. A check with no denominator has no value."""
+    subgroup_count = len(recent.keys)
+    values = np.empty((subgroup_count, len(checks)))
+    cases = np.empty((subgroup_count, len(checks)), dtype=int)
+    for column, check in enumerate(checks):
+        numerator = recent.count(check.numerator)
+        denominator = recent.count(check.denominator)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            values[:, column] = check.factor * numerator / denominator
+        cases[:, column] = recent.count(check.numerator | check.denominator, weighted=False)
+    columns = {
+        "check": [check.name for check in checks] * subgroup_count,
+        "value": np.where(np.isfinite(values), values, np.nan).ravel(),
+        "cases": cases.ravel(),
+        "meaning": [check.meaning for check in checks] * subgroup_count,
     }
-    with np.errstate(invalid="ignore", divide="ignore"):
-        values = np.column_stack(
-            [factor * total(top) / total(base) for top, base, factor, _ in checks.values()]
-        )
-    cases = np.column_stack(
-        [total(top | base, weighted=False) for top, base, _, _ in checks.values()]
-    )
-    table = groups.subgroup_table(
-        keys,
-        {
-            "check": list(checks) * len(keys),
-            "value": np.where(np.isfinite(values), values, np.nan).ravel(),
-            "cases": cases.ravel().astype(int),
-            "meaning": [check[-1] for check in checks.values()] * len(keys),
-        },
-        len(checks),
-    )
+    return groups.subgroup_table(recent.keys, columns, len(checks))
 
-    shown = [(name, code, age) for name, (code, ages) in _AGES_SHOWN.items() for age in ages]
-    deaths = groups.subgroup_table(
-        keys,
-        {
-            "unit": [name for name, _, _ in shown] * len(keys),
-            "age": [age for _, _, age in shown] * len(keys),
-            "deaths": np.column_stack(
-                [total(reported(code, age, age)) for _, code, age in shown]
-            ).ravel(),
-        },
-        len(shown),
-    )
-    return Quality(years=years, _checks=table, _deaths=deaths)
+
+def _table_of_deaths(recent: _RecentBirths) -> pd.DataFrame:
+    """Returns a row for each subgroup and reported age, with its weighted deaths."""
+    units = []
+    ages = []
+    deaths = []
+    for unit, ages_in_unit in _AGES_LISTED.items():
+        for age in ages_in_unit:
+            units.append(unit)
+            ages.append(age)
+            deaths.append(recent.count(_died_at(recent.births, unit, age)))
+    columns = {
+        "unit": units * len(recent.keys),
+        "age": ages * len(recent.keys),
+        "deaths": np.column_stack(deaths).ravel(),
+    }
+    return groups.subgroup_table(recent.keys, columns, len(ages))
