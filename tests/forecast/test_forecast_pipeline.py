@@ -169,7 +169,10 @@ def test_what_would_make_a_false_trend_is_refused_or_noted():
     one, series = survey(3000, 2020), official(range(2000, 2020))
     for arguments, message in (
         ({"surveys": [one, one]}, "Survey 2 repeats"),
-        ({"surveys": [one.assign(v000="KE7"), survey(3000, 2010).assign(v000="EG6")]}, "EG and KE"),
+        (
+            {"surveys": [one.assign(v000="KE7"), survey(3000, 2010).assign(v000="EG6")]},
+            "EGY and KEN",
+        ),
         ({"official": series.assign(sex="male")}, "for both sexes"),
         ({"official": series.assign(nmr=series["nmr"] / 1000)}, "Check its scale"),
         ({"official": series, "nmr_target": 0.000012}, "Check its scale"),

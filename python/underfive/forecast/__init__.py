@@ -4,9 +4,11 @@ from underfive.forecast.backtesting import backtest
 from underfive.forecast.leecarter import BANDS, Band, LeeCarter, Start, lee_carter
 from underfive.forecast.official import adjust
 from underfive.forecast.pipeline import run
-from underfive.forecast.projection import Forecast, project
+from underfive.forecast.projection import project
 from underfive.forecast.rates import m_from_q, q_from_m
-from underfive.forecast.smoothing import Smooth, smooth
+from underfive.forecast.result import Forecast
+from underfive.forecast.smoothed import Smooth
+from underfive.forecast.smoothing import smooth
 from underfive.forecast.surface import Surface, tabulate
 
 __all__ = [

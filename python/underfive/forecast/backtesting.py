@@ -1,16 +1,27 @@
-"""Forecasts from the past, against what happened."""
+"""Tests the method by forecasting from the past, and comparing with what happened."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.arrays import Floats, Mask
 from underfive.errors import InputError
 from underfive.files.official import Official, read_official
-from underfive.forecast import rates
+from underfive.forecast.axes import BROAD_AGES, INDICATORS
 from underfive.forecast.leecarter import BANDS, Start, lee_carter
-from underfive.forecast.official import span_rates
 from underfive.forecast.projection import project
+from underfive.forecast.rates import m_from_indicators
+
+
+class _Score(NamedTuple):
+    """How well one country's rates were forecast."""
+
+    #: The relative error in the last year, shaped (bands, indicators).
+    last_error: Floats
+    #: Whether the truth is inside the band, shaped (bands, years, indicators).
+    is_covered: Mask
 
 
 def backtest(
@@ -21,7 +32,7 @@ def backtest(
     countries: Iterable[str] | None = None,
     start: Start = "fitted",
 ) -> pd.DataFrame:
-    """Forecast each country's official rates from their past, and compare with what followed.
+    """Forecasts each country's official rates from their past, and compares with what followed.
 
     Args:
         official: NMR, IMR and U5MR by country and year, as a published file or a frame of
@@ -42,43 +53,71 @@ def backtest(
         >>> fall = 0.97 ** np.arange(10)  # a steady decline is foreseen
         >>> rates = {"nmr": 0.02 * fall, "imr": 0.04 * fall, "u5mr": 0.06 * fall}
         >>> official = pd.DataFrame({"year": range(2000, 2010), **rates})
-        >>> found = u5.forecast.backtest(official, range(2000, 2008), to=2009)
-        >>> bool(found["median_absolute_error"].max() < 0.001)
+        >>> scores = u5.forecast.backtest(official, range(2000, 2008), to=2009)
+        >>> bool(scores["median_absolute_error"].max() < 0.001)
         True
     """
-    table, past = read_official(official).dropna(), sorted(fit)
-    if len(past) < 3 or to <= past[-1]:
+    table = read_official(official).dropna()
+    past_years = sorted(fit)
+    if len(past_years) < 3 or to <= past_years[-1]:
         raise InputError("A backtest needs three years or more to fit, and a later one to reach.")
+    later_years = list(range(past_years[-1] + 1, to + 1))
     if countries is not None:
-        wanted = list(countries)
-        if unknown := sorted(set(wanted) - set(table["place"])):
-            raise InputError(f"The series has no country {unknown[0]!r}.")
-        table = table[table["place"].isin(wanted)]
-    later, errors, inside = list(range(past[-1] + 1, to + 1)), [], []
-    for _, own in table.groupby("place"):
-        series = own.set_index("year")[list(rates.ENDS)].reindex([*past, *later]).to_numpy()
+        table = _rows_of_countries(table, list(countries))
+
+    scores = []
+    for _, country_rows in table.groupby("place"):
+        by_year = country_rows.set_index("year")[list(INDICATORS)]
+        series = by_year.reindex([*past_years, *later_years]).to_numpy()
         if not np.isnan(series).any():
-            model, truth = (
-                lee_carter(np.log(span_rates(series[: len(past)])), past),
-                series[len(past) :],
-            )
-            found = [
-                project(model, rates.SPANS, band=b, start=start).indicators(later) for b in BANDS
-            ]
-            values = np.array([each[["estimate", "lower", "upper"]].to_numpy().T for each in found])
-            estimate, lower, upper = values.reshape(len(BANDS), 3, -1, 3).swapaxes(0, 1)
-            errors.append(estimate[:, -1] / truth[-1] - 1)
-            inside.append((lower <= truth) & (truth <= upper))
-    if not errors:
-        raise InputError(f"No country has nmr, imr and u5mr in every year from {past[0]} to {to}.")
+            scores.append(_score_country(series, past_years, later_years, start))
+    if not scores:
+        raise InputError(
+            f"No country has nmr, imr and u5mr in every year from {past_years[0]} to {to}."
+        )
+    return _summarize(scores)
+
+
+def _rows_of_countries(table: pd.DataFrame, countries: list[str]) -> pd.DataFrame:
+    unknown = sorted(set(countries) - set(table["place"]))
+    if unknown:
+        raise InputError(f"The series has no country {unknown[0]!r}.")
+    return table[table["place"].isin(countries)]
+
+
+def _score_country(
+    series: Floats, past_years: list[int], later_years: list[int], start: Start
+) -> _Score:
+    """Fits the past of a series shaped (years, indicators), and scores each band on the rest."""
+    past = series[: len(past_years)]
+    truth = series[len(past_years) :]
+    model = lee_carter(np.log(m_from_indicators(past)), past_years)
+
+    last_errors = []
+    is_covered = []
+    for band in BANDS:
+        forecast = project(model, BROAD_AGES, band=band, start=start).indicators(later_years)
+        estimate = forecast["estimate"].to_numpy().reshape(truth.shape)
+        lower = forecast["lower"].to_numpy().reshape(truth.shape)
+        upper = forecast["upper"].to_numpy().reshape(truth.shape)
+        last_errors.append(estimate[-1] / truth[-1] - 1)
+        is_covered.append((lower <= truth) & (truth <= upper))
+    return _Score(np.array(last_errors), np.array(is_covered))
+
+
+def _summarize(scores: list[_Score]) -> pd.DataFrame:
+    """Returns the median errors and the coverage over countries, by band and indicator."""
+    # Shaped (countries, bands, indicators) and (countries, bands, years, indicators).
+    errors = np.array([score.last_error for score in scores])
+    is_covered = np.array([score.is_covered for score in scores])
     return pd.DataFrame(
         {
-            "band": np.repeat(BANDS, 3),
-            "indicator": list(rates.ENDS) * len(BANDS),
-            "countries": len(errors),
+            "band": np.repeat(BANDS, len(INDICATORS)),
+            "indicator": list(INDICATORS) * len(BANDS),
+            "countries": len(scores),
             "median_error": np.median(errors, axis=0).ravel(),
             "median_absolute_error": np.median(np.abs(errors), axis=0).ravel(),
-            "coverage": np.mean(inside, axis=(0, 2)).ravel(),
-            "last_coverage": np.mean(inside, axis=0)[:, -1].ravel(),
+            "coverage": is_covered.mean(axis=(0, 2)).ravel(),
+            "last_coverage": is_covered[:, :, -1].mean(axis=0).ravel(),
         }
     )

@@ -1,22 +1,14 @@
-"""The paper's conversion from death rates to NMR, IMR and U5MR (Eq. 1-4), and its axes."""
-
-from typing import Any
+"""Converts between death rates m and probabilities of dying q, by the paper's Eq. 1-4."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from underfive._plumbing.arrays import Floats, as_floats, frozen
-from underfive.errors import InputError
-
-#: Each indicator's last age in months. NMR is the first month.
-ENDS = {"nmr": 1.0, "imr": 12.0, "u5mr": 60.0}
-MONTHS: Floats = frozen(np.arange(60.0))
-#: The starts of the three age groups that NMR, IMR and U5MR define.
-SPANS: Floats = frozen(np.array([0.0, 1.0, 12.0]))
+from underfive._plumbing.arrays import Floats, as_floats
+from underfive.forecast.axes import BROAD_AGES, END_MONTHS, group_widths
 
 
 def q_from_m(m: ArrayLike, months: ArrayLike = 1.0) -> Floats:
-    """The probability of dying in an age group, with deaths spread evenly in it.
+    """Returns the probability of dying in an age group, with deaths spread evenly in it.
 
     Args:
         m: Deaths per person-year.
@@ -30,13 +22,13 @@ def q_from_m(m: ArrayLike, months: ArrayLike = 1.0) -> Floats:
         >>> print(u5.forecast.q_from_m(0.5, months=12))
         0.4
     """
-    lived = as_floats(m, "m") * as_floats(months, "months") / 12
-    q: Floats = np.minimum(lived / (1 + lived / 2), 1.0)
+    nm = as_floats(m, "m") * as_floats(months, "months") / 12
+    q: Floats = np.minimum(nm / (1 + nm / 2), 1.0)
     return q
 
 
 def m_from_q(q: ArrayLike, months: ArrayLike = 1.0) -> Floats:
-    """The inverse of `q_from_m`.
+    """Returns the death rate of an age group. It is the inverse of `q_from_m`.
 
     Args:
         q: The probability of dying in an age group.
@@ -50,34 +42,34 @@ def m_from_q(q: ArrayLike, months: ArrayLike = 1.0) -> Floats:
         >>> print(f"{u5.forecast.m_from_q(0.4, months=12):.2f}")
         0.50
     """
-    dying = as_floats(q, "q")
-    m: Floats = 12 * dying / (1 - dying / 2) / as_floats(months, "months")
+    probability = as_floats(q, "q")
+    m: Floats = 12 * probability / (1 - probability / 2) / as_floats(months, "months")
     return m
 
 
-def widths(ages: Floats) -> Floats:
-    return np.diff(ages, append=ENDS["u5mr"])
+def q_from_birth(m: Floats, ages: Floats) -> Floats:
+    """Returns the probability of dying by the end of each age group.
+
+    Args:
+        m: Deaths per person-year, shaped (..., ages).
+        ages: The start of each group, in months.
+    """
+    survival_in_group = 1 - q_from_m(m, group_widths(ages))
+    return np.asarray(1 - np.cumprod(survival_in_group, axis=-1), dtype=np.float64)
 
 
-def cumulative(m: Floats, ages: Floats) -> Floats:
-    """q from birth to the end of each group, for rates with age on the last axis."""
-    return np.asarray(1 - np.cumprod(1 - q_from_m(m, widths(ages)), axis=-1), dtype=np.float64)
+def indicators_from_m(m: Floats, ages: Floats) -> Floats:
+    """Returns NMR, IMR and U5MR, shaped (..., 3), from death rates shaped (..., ages)."""
+    last_groups = np.searchsorted(ages, list(END_MONTHS.values())) - 1
+    return q_from_birth(m, ages)[..., last_groups]
 
 
-def indicators(m: Floats, ages: Floats) -> Floats:
-    """NMR, IMR and U5MR on the last axis, in place of age."""
-    return cumulative(m, ages)[..., np.searchsorted(ages, list(ENDS.values())) - 1]
+def m_from_indicators(indicators: Floats) -> Floats:
+    """Returns the death rates of the three broad age groups, shaped (3, years).
 
-
-def axis(values: ArrayLike, name: str, length: int) -> Floats:
-    points = as_floats(values, name).copy()
-    if points.shape != (length,):
-        raise InputError(f"{name} has shape {points.shape}, but the data have {length} {name}")
-    if not np.isfinite(points).all() or (np.diff(points) <= 0).any():
-        raise InputError(f"{name} must be increasing numbers.")
-    return points
-
-
-def whole_years(years: Floats) -> NDArray[Any]:
-    """For frames: integers, unless some year has a fraction."""
-    return years if (years % 1).any() else years.astype(int)
+    Args:
+        indicators: NMR, IMR and U5MR, shaped (years, 3).
+    """
+    survivors = np.column_stack([np.ones(len(indicators)), 1 - indicators])
+    q_in_group = 1 - survivors[:, 1:] / survivors[:, :-1]
+    return m_from_q(q_in_group, group_widths(BROAD_AGES)).T

@@ -1,131 +1,75 @@
-"""Poisson P-splines in one and two dimensions: the bases here, and the fit in the core."""
+"""`smooth`: checks deaths and exposure, chooses P-splines for them, and has the core fit those."""
 
-import math
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal, NamedTuple, TypeAlias, TypedDict, TypeVar, cast
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from underfive import _core
-from underfive._plumbing.arrays import Floats, as_floats, frozen, positive
-from underfive._plumbing.results import Result
-from underfive.design import Z_95
+from underfive._plumbing.arrays import Floats, Mask, as_floats, positive
+from underfive._plumbing.notes import Note
 from underfive.errors import InputError
-from underfive.forecast import rates
-from underfive.forecast.surface import by_year_and_age
+from underfive.forecast.axes import checked_axis
+from underfive.forecast.smoothed import Smooth
+from underfive.forecast.splines import DEGREE, Spline, cubic_spline, spline_with_free_first
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+Criterion: TypeAlias = Literal["bic", "aic"]
+AgeAxis: TypeAlias = Literal["equal", "log"]
+#: One value for all axes, or one for each. `None` leaves the choice to `smooth`.
+Segments: TypeAlias = int | Sequence[int | None] | None
+Lambdas: TypeAlias = float | Sequence[float | None] | None
 
 MOST_CELLS = 250_000
 MOST_COEFFICIENTS = 2_500
-_FEWEST_FOR_FREE_FIRST = 5
+_FEWEST_AGES_TO_KEEP_NMR = 5
+_POINTS_PER_SEGMENT = 5
+
+_Value = TypeVar("_Value")
 
 
-class Smooth(Result):
-    """Smoothed log death rates.
+class SmoothingOptions(TypedDict, total=False):
+    """The arguments of `smooth` that `run` passes on."""
 
-    Attributes:
-        ages: The start of each age group in months, or `None` for data by year alone.
-        years: The years, or `None` for data by age alone.
-        log_rate: The log of deaths per person-year, in the shape of the deaths.
-        segments: Those of the splines, for each axis.
-        lambdas: The penalty of each axis.
-        deviance: The Poisson deviance.
-        edf: The effective number of parameters.
-        dispersion: The variance over the Poisson's, which is 1 without `overdispersion`.
-        cells: The number of cells with exposure.
-        description: The basis and the penalties, in words.
-    """
+    segments: Segments
+    lambdas: Lambdas
+    criterion: Criterion
+    overdispersion: bool
+    age_axis: AgeAxis | None
+    free_first: bool | None
 
-    ages: Floats | None
-    years: Floats | None
-    log_rate: Floats
-    segments: tuple[int, ...]
-    lambdas: tuple[float, ...]
-    deviance: float
-    edf: float
-    dispersion: float
-    cells: int
-    description: str
-    #: The log rates before smoothing, with half a death added; NaN without exposure.
-    _observed: Floats
-    _bases: tuple[Floats, Floats]
-    #: Of the coefficients, as (age, year, age, year).
-    _covariance: Floats
 
-    @property
-    def bic(self) -> float:
-        """The deviance over the dispersion, plus ln(cells) times `edf`."""
-        return self.deviance / self.dispersion + math.log(self.cells) * self.edf
+class _Grid(NamedTuple):
+    """The data, shaped (ages, years). An axis that the user's data lack has a single point."""
 
-    @property
-    def aic(self) -> float:
-        """The deviance over the dispersion, plus twice `edf`."""
-        return self.deviance / self.dispersion + 2 * self.edf
+    deaths: Floats
+    exposure: Floats
+    ages: Floats
+    years: Floats
+    has_ages: bool
+    has_years: bool
 
-    @cached_property
-    def std_error(self) -> Floats:
-        """Of `log_rate`, from the Bayesian covariance of the coefficients."""
-        age, year = self._bases
-        by_age = np.einsum("ia,aybz,ib->iyz", age, self._covariance, age, optimize=True)
-        variance = np.einsum("ty,iyz,tz->it", year, by_age, year, optimize=True)
-        return frozen(np.sqrt(variance).reshape(self.log_rate.shape))
+    def for_axes_in_use(self, for_ages: _Value, for_years: _Value) -> tuple[_Value, ...]:
+        """Returns whichever of the two values belong to an axis that the user's data have."""
+        if not self.has_ages:
+            return (for_years,)
+        if not self.has_years:
+            return (for_ages,)
+        return (for_ages, for_years)
 
-    def draw_errors(self, count: int, *, seed: int = 0) -> Floats:
-        """Draws of the sampling error of `log_rate`, in pairs of opposite sign.
 
-        Args:
-            count: How many.
-            seed: Fixes whatever is random.
+class _AgeLayout(NamedTuple):
+    """How the spline over age copes with the steep fall in mortality after birth."""
 
-        Returns:
-            The draws on a first axis, each in the shape of `log_rate`.
-        """
-        (age, year), size = self._bases, math.prod(self._covariance.shape[:2])
-        values, vectors = np.linalg.eigh(self._covariance.reshape(size, size))
-        normal = np.random.default_rng(seed).standard_normal((-(-count // 2), size))
-        half = normal @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        draws = np.vstack([half, -half])[:count].reshape(count, *self._covariance.shape[:2])
-        errors: Floats = (age @ draws @ year.T).reshape(count, *self.log_rate.shape)
-        return errors
+    is_log: bool
+    is_first_free: bool
 
-    def table(self) -> pd.DataFrame:
-        """The smoothed rates.
 
-        Returns:
-            A row per cell, with `log_rate`, its `std_error`, and `m` per person-year with its 95%
-            limits.
-        """
-        rate, error = self.log_rate, self.std_error
-        limits = {"lower": np.exp(rate - Z_95 * error), "upper": np.exp(rate + Z_95 * error)}
-        columns = {"log_rate": rate, "std_error": error, "m": np.exp(rate), **limits}
-        years, ages = (np.zeros(1) if each is None else each for each in (self.years, self.ages))
-        absent = ["year"] * (self.years is None) + ["age_months"] * (self.ages is None)
-        return by_year_and_age(years, ages, columns).drop(columns=absent)
+class _PerAxis(NamedTuple):
+    """An option's value for each axis, or `None` where the user has not set it."""
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The surface, or in one dimension the curve with its band.
-
-        Args:
-            ax: Where to draw. By default, a new figure.
-
-        Returns:
-            The axes.
-        """
-        from underfive import plots
-
-        if self.ages is not None and self.years is not None:
-            rate = np.exp(self.log_rate)
-            return plots.surface(ax, self.ages, self.years, rate, "Smoothed death rates")
-        return plots.smoothed(ax, self.table())
-
-    def _display(self) -> tuple[list[str], pd.DataFrame]:
-        names = ("edf", "deviance", "dispersion", "bic", "aic")
-        return [self.description], pd.DataFrame({name: [getattr(self, name)] for name in names})
+    age: float | None
+    year: float | None
 
 
 def smooth(
@@ -133,27 +77,28 @@ def smooth(
     exposure: ArrayLike,
     ages: ArrayLike | None = None,
     years: ArrayLike | None = None,
-    segments: int | Sequence[int | None] | None = None,
-    lambdas: float | Sequence[float | None] | None = None,
+    segments: Segments = None,
+    lambdas: Lambdas = None,
     *,
-    criterion: Literal["bic", "aic"] = "bic",
+    criterion: Criterion = "bic",
     overdispersion: bool = False,
-    age_axis: Literal["equal", "log"] | None = None,
+    age_axis: AgeAxis | None = None,
     free_first: bool | None = None,
 ) -> Smooth:
-    """Smooth death rates with Poisson P-splines, by age and year or along one of them.
+    """Smooths death rates with Poisson P-splines, by age and year or along one of them.
 
     With neither `segments` nor `lambdas`, five or more ages from birth get a free first month and a
     log axis, which keeps NMR. Giving either selects the plain basis of MortalitySmooth, unless
     `age_axis` and `free_first` are set as well.
 
     Args:
-        deaths: Counts as (ages, years), or along one of them. NaN is missing.
+        deaths: Counts shaped (ages, years), or along one of them. NaN is missing.
         exposure: Person-years, in the same shape.
         ages: Months at the start of each group. By default 0, 1, 2 and so on.
         years: The year of each column.
-        segments: Those of the splines, for all axes or for each. By default a fifth of its length.
-        lambdas: The penalties, likewise. By default the best by `criterion`.
+        segments: The number of segments of the splines, for all axes or for each. By default a
+            fifth of the axis's length.
+        lambdas: The penalties, for all axes or for each. By default the best by `criterion`.
         criterion: "bic" or "aic".
         overdispersion: Estimate the variance, instead of taking it as Poisson.
         age_axis: Space the knots at "equal" ages, or by the "log" of one plus the age.
@@ -165,122 +110,202 @@ def smooth(
     Examples:
         >>> import underfive as u5
         >>> deaths = [160, 80, 40, 20, 10]  # a log-linear trend is kept as it is
-        >>> found = u5.forecast.smooth(deaths, [1000] * 5, years=[2000, 2005, 2010, 2015, 2020])
-        >>> found.table()["m"].round(3).tolist()
+        >>> result = u5.forecast.smooth(deaths, [1000] * 5, years=[2000, 2005, 2010, 2015, 2020])
+        >>> result.table()["m"].round(3).tolist()
         [0.16, 0.08, 0.04, 0.02, 0.01]
     """
-    counts, time = as_floats(deaths, "deaths"), as_floats(exposure, "exposure")
-    if counts.shape != time.shape or counts.ndim not in (1, 2):
-        raise InputError(
-            f"deaths {counts.shape} and exposure {time.shape} must be alike, and 1-D or 2-D."
-        )
-    if not 1 < counts.size <= MOST_CELLS:
-        raise InputError(f"There must be from 2 to {MOST_CELLS:,} cells, not {counts.size:,}.")
+    deaths = as_floats(deaths, "deaths")
+    exposure = as_floats(exposure, "exposure")
+    _check_shapes(deaths, exposure)
     if criterion not in ("bic", "aic") or age_axis not in (None, "equal", "log"):
         raise InputError("criterion must be 'bic' or 'aic', and age_axis 'equal' or 'log'.")
-    if counts.ndim == 1 and ages is not None and years is not None:
-        raise InputError("One-dimensional data have either ages or years.")
-    used = [0, 1] if counts.ndim == 2 else [int(years is not None)]
-    shape = counts.shape if counts.ndim == 2 else (1, -1) if used[0] else (-1, 1)
-    counts, time = _checked(counts.reshape(shape), time.reshape(shape))
-    points = [
-        rates.axis(np.arange(size) if given is None else given, name, size)
-        for given, name, size in zip((ages, years), ("ages", "years"), counts.shape, strict=True)
-    ]
+    grid = _as_grid(deaths, exposure, ages, years)
 
-    from_birth = points[0][0] == 0 and len(points[0]) >= _FEWEST_FOR_FREE_FIRST
-    keeps_nmr = bool(from_birth and segments is None and lambdas is None)
-    is_log = keeps_nmr if age_axis is None else age_axis == "log"
-    is_free = keeps_nmr if free_first is None else free_first
-    if (is_free or is_log) and (points[0][0] < 0 or len(points[0]) < 3):
+    is_untuned = segments is None and lambdas is None
+    layout = _choose_age_layout(grid.ages, age_axis, free_first, is_untuned)
+    asked_segments = _per_axis(segments, "segments", grid)
+    asked_lambdas = _per_axis(lambdas, "lambdas", grid)
+    age_segments, year_segments = _choose_segments(asked_segments, grid)
+    age_spline = _age_spline(grid.ages, age_segments, layout)
+    year_spline = cubic_spline(grid.years, year_segments)
+
+    fit = _core.smooth(
+        deaths=grid.deaths,
+        exposure=grid.exposure,
+        age_basis=age_spline.basis,
+        age_penalty=age_spline.penalty,
+        year_basis=year_spline.basis,
+        year_penalty=year_spline.penalty,
+        lambdas=list(asked_lambdas),
+        by_bic=criterion == "bic",
+        overdispersion=overdispersion,
+    )
+
+    fitted_lambdas = grid.for_axes_in_use(*fit["lambdas"])
+    was_searched = None in grid.for_axes_in_use(*asked_lambdas)
+    coefficient_shape = (age_spline.basis.shape[1], year_spline.basis.shape[1])
+    return Smooth(
+        ages=grid.ages if grid.has_ages else None,
+        years=grid.years if grid.has_years else None,
+        log_rate=fit["log_rate"].reshape(deaths.shape),
+        segments=grid.for_axes_in_use(age_segments, year_segments),
+        lambdas=fitted_lambdas,
+        deviance=fit["deviance"],
+        edf=fit["edf"],
+        dispersion=fit["dispersion"],
+        cells=int(np.count_nonzero(grid.exposure)),
+        description=_describe(layout, fitted_lambdas, criterion if was_searched else None),
+        _unsmoothed_log_rate=np.log((grid.deaths + 0.5) / positive(grid.exposure)),
+        _age_basis=age_spline.basis,
+        _year_basis=year_spline.basis,
+        _covariance=fit["covariance"].reshape(*coefficient_shape, *coefficient_shape),
+        _notes=tuple(_notes_on_fit(grid, overdispersion)),
+    )
+
+
+def _check_shapes(deaths: Floats, exposure: Floats) -> None:
+    if deaths.shape != exposure.shape or deaths.ndim not in (1, 2):
+        raise InputError(
+            f"deaths {deaths.shape} and exposure {exposure.shape} must be alike, and 1-D or 2-D."
+        )
+    if not 1 < deaths.size <= MOST_CELLS:
+        raise InputError(f"There must be from 2 to {MOST_CELLS:,} cells, not {deaths.size:,}.")
+
+
+def _as_grid(
+    deaths: Floats, exposure: Floats, ages: ArrayLike | None, years: ArrayLike | None
+) -> _Grid:
+    """Checks the counts and lays them out by age and year, with zeros in the missing cells."""
+    if deaths.ndim == 1 and ages is not None and years is not None:
+        raise InputError("One-dimensional data have either ages or years.")
+    has_ages = deaths.ndim == 2 or years is None
+    has_years = deaths.ndim == 2 or years is not None
+    age_count = deaths.shape[0] if has_ages else 1
+    year_count = deaths.shape[-1] if has_years else 1
+    deaths = deaths.reshape(age_count, year_count)
+    exposure = exposure.reshape(age_count, year_count)
+
+    is_impossible = (deaths < 0) | (exposure < 0) | np.isinf(deaths) | np.isinf(exposure)
+    _refuse_cells(is_impossible, "negative or infinite")
+    _refuse_cells(
+        (deaths > 0) & (exposure == 0), "deaths with no exposure; mark it missing with NaN"
+    )
+
+    if ages is None:
+        ages = np.arange(age_count)
+    if years is None:
+        years = np.arange(year_count)
+    is_missing = np.isnan(deaths + exposure)
+    return _Grid(
+        deaths=np.where(is_missing, 0, deaths),
+        exposure=np.where(is_missing, 0, exposure),
+        ages=checked_axis(ages, "ages", age_count),
+        years=checked_axis(years, "years", year_count),
+        has_ages=has_ages,
+        has_years=has_years,
+    )
+
+
+def _refuse_cells(is_faulty: Mask, fault: str) -> None:
+    """Raises an error that names the first faulty cell, if there is one."""
+    if is_faulty.any():
+        first_cell = tuple(np.argwhere(is_faulty)[0].tolist())
+        raise InputError(f"cell {first_cell}: {fault}")
+
+
+def _choose_age_layout(
+    ages: Floats, age_axis: AgeAxis | None, free_first: bool | None, is_untuned: bool
+) -> _AgeLayout:
+    """Returns the layout asked for. By default, ages from birth get the one that keeps NMR."""
+    should_keep_nmr = bool(is_untuned and ages[0] == 0 and len(ages) >= _FEWEST_AGES_TO_KEEP_NMR)
+    is_log = should_keep_nmr if age_axis is None else age_axis == "log"
+    is_first_free = should_keep_nmr if free_first is None else free_first
+    if (is_first_free or is_log) and (ages[0] < 0 or len(ages) < 3):
         raise InputError(
             "A free first month or a log axis needs three or more ages, none negative."
         )
-    usual = [len(points[0]) // 5, int(min(np.ptp(points[1]) + 1, 5 * len(points[1]))) // 5]
-    pieces = [
-        max(own, 1) if n is None else n
-        for n, own in zip(_pair(segments, used, "segments"), usual, strict=True)
-    ]
-    penalties = _pair(lambdas, used, "lambdas")
-    if any(n < 1 or n % 1 for n in pieces) or (pieces[0] + 4) * (pieces[1] + 3) > MOST_COEFFICIENTS:
+    return _AgeLayout(is_log, is_first_free)
+
+
+def _per_axis(option: Lambdas, name: str, grid: _Grid) -> _PerAxis:
+    """Reads an option that has one value for all of the data's axes, or one for each."""
+    axes = grid.for_axes_in_use("age", "year")
+    is_one_value = np.ndim(option) == 0  # type: ignore[arg-type]
+    values = cast("Sequence[float | None]", [option] * len(axes) if is_one_value else option)
+    if len(values) != len(axes) or not all(map(_is_unset_or_nonnegative, values)):
+        raise InputError(f"{name} must be a number of zero or more for each axis, not {option!r}.")
+    by_axis = dict(zip(axes, values, strict=True))
+    return _PerAxis(age=by_axis.get("age"), year=by_axis.get("year"))
+
+
+def _is_unset_or_nonnegative(value: object) -> bool:
+    if value is None:
+        return True
+    return isinstance(value, int | float | np.number) and bool(0 <= value < np.inf)
+
+
+def _choose_segments(asked: _PerAxis, grid: _Grid) -> tuple[int, int]:
+    """Returns the numbers of segments by age and by year: those asked for, or else the usual."""
+    by_age = asked.age
+    if by_age is None:
+        by_age = max(len(grid.ages) // _POINTS_PER_SEGMENT, 1)
+
+    by_year = asked.year
+    if by_year is None:
+        # The years in a gap count too, but there is at most one segment for each year with data.
+        years_spanned = int(min(np.ptp(grid.years) + 1, _POINTS_PER_SEGMENT * len(grid.years)))
+        by_year = max(years_spanned // _POINTS_PER_SEGMENT, 1)
+
+    are_whole = all(count >= 1 and count % 1 == 0 for count in (by_age, by_year))
+    # A free first month adds one coefficient by age.
+    coefficients = (by_age + DEGREE + 1) * (by_year + DEGREE)
+    if not are_whole or coefficients > MOST_COEFFICIENTS:
         raise InputError(
             f"segments must be whole numbers from 1, for {MOST_COEFFICIENTS:,} coefficients "
             "at most."
         )
-    by_age = np.log1p(points[0]) if is_log else points[0]
-    margins = [_margin(by_age, int(pieces[0]), is_free), _margin(points[1], int(pieces[1]), False)]
-
-    raw = _core.smooth(
-        deaths=counts,
-        exposure=time,
-        age_basis=margins[0][0],
-        age_penalty=margins[0][1],
-        year_basis=margins[1][0],
-        year_penalty=margins[1][1],
-        lambdas=penalties,
-        by_bic=criterion == "bic",
-        overdispersion=overdispersion,
-    )
-    sizes = [basis.shape[1] for basis, _ in margins]
-    chosen = tuple(raw["lambdas"][n] for n in used)
-    return Smooth(
-        ages=points[0] if 0 in used else None,
-        years=points[1] if 1 in used else None,
-        log_rate=raw["log_rate"].reshape(counts.shape if len(used) == 2 else -1),
-        _observed=np.log((counts + 0.5) / positive(time)),
-        segments=tuple(int(pieces[n]) for n in used),
-        lambdas=chosen,
-        deviance=raw["deviance"],
-        edf=raw["edf"],
-        dispersion=raw["dispersion"],
-        cells=int(np.count_nonzero(time)),
-        description=(
-            f"Poisson P-spline{', log age axis' * is_log}{', free first month' * is_free}; "
-            f"penalties {' and '.join(f'{each:.3g}' for each in chosen)}"
-            f"{f' by {criterion.upper()}' * any(penalties[n] is None for n in used)}"
-        ),
-        _bases=(margins[0][0], margins[1][0]),
-        _covariance=raw["covariance"].reshape(sizes * 2),
-    )
+    return int(by_age), int(by_year)
 
 
-def _checked(deaths: Floats, exposure: Floats) -> tuple[Floats, Floats]:
-    """With missing cells as zeros in both."""
-    for wrong, fault in (
-        (
-            (deaths < 0) | (exposure < 0) | np.isinf(deaths) | np.isinf(exposure),
-            "negative or infinite",
-        ),
-        ((deaths > 0) & (exposure == 0), "deaths with no exposure; mark it missing with NaN"),
-    ):
-        for cell in np.argwhere(wrong)[:1]:
-            raise InputError(f"cell {tuple(cell.tolist())}: {fault}")
-    missing = np.isnan(deaths + exposure)
-    return np.where(missing, 0, deaths), np.where(missing, 0, exposure)
+def _age_spline(ages: Floats, segments: int, layout: _AgeLayout) -> Spline:
+    points = np.log1p(ages) if layout.is_log else ages
+    if layout.is_first_free:
+        return spline_with_free_first(points, segments)
+    return cubic_spline(points, segments)
 
 
-def _pair(values: Any, used: list[int], name: str) -> list[Any]:
-    """A value or `None` for each of the two axes."""
-    listed = [values] * len(used) if np.ndim(values) == 0 else list(values)
-    valid = (
-        x is None or (isinstance(x, int | float | np.number) and 0 <= x < np.inf) for x in listed
-    )
-    if len(listed) != len(used) or not all(valid):
-        raise InputError(f"{name} must be a number of zero or more for each axis, not {values!r}.")
-    given = dict(zip(used, listed, strict=True))
-    return [given.get(0), given.get(1)]
+def _describe(layout: _AgeLayout, lambdas: Sequence[float], chosen_by: Criterion | None) -> str:
+    """Returns the basis and the penalties in words."""
+    basis = "Poisson P-spline"
+    if layout.is_log:
+        basis += ", log age axis"
+    if layout.is_first_free:
+        basis += ", free first month"
+
+    penalties = " and ".join(f"{penalty:.3g}" for penalty in lambdas)
+    if chosen_by is not None:
+        penalties += f" by {chosen_by.upper()}"
+    return f"{basis}; penalties {penalties}"
 
 
-def _margin(points: Floats, segments: int, free_first: bool) -> list[Floats]:
-    """Cubic B-splines on equal segments of the range widened by 1%, with second differences."""
-    if len(points) == 1:
-        return [np.ones((1, 1)), np.zeros((1, 1))]
-    if free_first:
-        margin = [np.pad(each, ((1, 0), (1, 0))) for each in _margin(points[1:], segments, False)]
-        margin[0][0, 0] = 1.0
-        return margin
-    place = ((points - points[0]) / np.ptp(points) + 0.01) / 1.02 * segments
-    distance = np.abs(place[:, None] - np.arange(-1, segments + 2))
-    basis = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
-    differences = np.diff(np.eye(segments + 3), 2, axis=0)
-    return [basis, differences.T @ differences]
+def _notes_on_fit(grid: _Grid, overdispersion: bool) -> list[Note]:
+    """Returns notes on the cells that were filled in, and on what the errors assume."""
+    notes = []
+    empty_cells = np.count_nonzero(grid.exposure == 0)
+    if empty_cells:
+        notes.append(
+            Note(
+                "empty_cells",
+                f"There is no exposure in {empty_cells:,} of the {grid.exposure.size:,} cells. "
+                "Their rates come from the spline alone.",
+            )
+        )
+    if not overdispersion:
+        notes.append(
+            Note(
+                "poisson_errors",
+                "The errors take the deaths as independent Poisson counts, and so ignore a "
+                "survey's clustering. With overdispersion=True the variance is estimated.",
+            )
+        )
+    return notes
