@@ -11,8 +11,21 @@ from underfive.errors import InputError
 
 #: Ages fine enough to simulate from.
 FINE_AGES: tuple[Age, ...] = ("1d", "2d", "4d", "7d", "14d", "21d", "28d", *range(1, 61))
-_DAYS = end_days(FINE_AGES)
-_ENDS = np.searchsorted(_DAYS, end_days(["28d", "12m", "5y"])) + 1
+_FINE_DAYS = end_days(FINE_AGES)
+#: How many of the fine age groups each indicator covers.
+_GROUPS_COVERED = {
+    "nmr": FINE_AGES.index("28d") + 1,
+    "imr": FINE_AGES.index(12) + 1,
+    "u5mr": FINE_AGES.index(60) + 1,
+}
+
+#: The cumulative hazard grows as this power of age, until it fades.
+_POWER_OF_AGE = 0.3
+#: By this age, in months, the fading has halved the hazard.
+_FADING_MONTHS = 40
+#: The rise at weaning is a bell curve in log age, with this peak in months and this width.
+_WEANING_MONTHS = 15
+_WEANING_WIDTH = 0.5
 
 
 def age_pattern(
@@ -23,7 +36,9 @@ def age_pattern(
     weaning: float = 0.0,
     ages: Iterable[Age] | None = None,
 ) -> Floats:
-    """q(x) from a hazard that falls as a power of age, fades after two, and can rise at weaning.
+    """Returns q(x) from a hazard that falls as a power of age, and can rise at weaning.
+
+    After the age of two the hazard fades faster.
 
     Args:
         u5mr: One probability, or several.
@@ -42,20 +57,46 @@ def age_pattern(
     """
     if not 0 <= weaning <= 100:
         raise InputError(f"weaning must be from 0 to 100, not {weaning}.")
-    months = _DAYS / DAYS_PER_MONTH
-    middles = months - np.diff(months, prepend=0) / 2
-    bump = 1 + weaning * np.exp(-0.5 * (np.log(middles / 15) / 0.5) ** 2)
-    shape = np.diff(months**0.3, prepend=0) * bump / (1 + (middles / 40) ** 3)
-    given = {0: nmr, 1: imr, 2: u5mr}
-    rates = {n: as_floats(rate, "a rate") for n, rate in given.items() if rate is not None}
-    parts, start, before = [], 0, np.zeros(())
-    for place, rate in zip(rates, np.broadcast_arrays(*rates.values()), strict=True):
-        if not ((rate > before) & (rate < 1)).all():
+    rates = {"nmr": nmr, "imr": imr, "u5mr": u5mr}
+    targets = {name: as_floats(rate, "a rate") for name, rate in rates.items() if rate is not None}
+    hazards = _scale_to_targets(_relative_hazards(weaning), targets)
+    cumulative_hazard = hazards.cumsum(axis=-1)
+    return np.asarray(-np.expm1(-cumulative_hazard @ _interpolation_matrix(end_days(ages))))
+
+
+def _relative_hazards(weaning: float) -> Floats:
+    """Returns the hazard accumulated in each fine age group, on an arbitrary scale."""
+    end_months = _FINE_DAYS / DAYS_PER_MONTH
+    middle_months = end_months - np.diff(end_months, prepend=0) / 2
+    power_law = np.diff(end_months**_POWER_OF_AGE, prepend=0)
+    distance_from_weaning = np.log(middle_months / _WEANING_MONTHS) / _WEANING_WIDTH
+    rise_at_weaning = 1 + weaning * np.exp(-0.5 * distance_from_weaning**2)
+    fading = 1 + (middle_months / _FADING_MONTHS) ** 3
+    hazards: Floats = power_law * rise_at_weaning / fading
+    return hazards
+
+
+def _scale_to_targets(relative_hazards: Floats, targets: dict[str, Floats]) -> Floats:
+    """Scales the hazards between one indicator's age and the next, so that each is matched.
+
+    The `targets` are in order of age. The result is shaped (..., fine age groups).
+    """
+    pieces = []
+    start = 0
+    q_at_start = np.zeros(())
+    for name, q_at_end in zip(targets, np.broadcast_arrays(*targets.values()), strict=True):
+        if not ((q_at_end > q_at_start) & (q_at_end < 1)).all():
             raise InputError("nmr, imr and u5mr must be probabilities that rise with age.")
-        own = shape[start : _ENDS[place]]
-        parts.append(np.log((1 - before) / (1 - rate))[..., None] * own / own.sum())
-        start, before = _ENDS[place], rate
-    cumulative = np.concatenate(parts, axis=-1).cumsum(axis=-1)
-    wanted = end_days(ages)
-    weights = [np.interp(wanted, [0, *_DAYS], [0, *row]) for row in np.eye(len(_DAYS))]
-    return np.asarray(-np.expm1(-cumulative @ np.array(weights)))
+        end = _GROUPS_COVERED[name]
+        pattern = relative_hazards[start:end]
+        total_hazard = np.log((1 - q_at_start) / (1 - q_at_end))
+        pieces.append(total_hazard[..., None] * pattern / pattern.sum())
+        start = end
+        q_at_start = q_at_end
+    return np.concatenate(pieces, axis=-1)
+
+
+def _interpolation_matrix(days: Floats) -> Floats:
+    """Returns the weights, shaped (fine ages, days), that interpolate linearly from 0 at birth."""
+    unit_vectors = np.eye(len(_FINE_DAYS))
+    return np.array([np.interp(days, [0, *_FINE_DAYS], [0, *vector]) for vector in unit_vectors])

@@ -1,31 +1,80 @@
-"""Surveys in DHS coding, drawn from known mortality."""
+"""`survey`: draws clusters, births and deaths, and writes them in DHS coding."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from underfive._plumbing.arrays import Floats, as_floats
+from underfive._plumbing.arrays import Floats, Indices, Mask
 from underfive._plumbing.limits import check_seed, check_whole
-from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, Age, end_days
+from underfive.ages import DAYS_PER_MONTH, Age
 from underfive.countries import find_country
 from underfive.errors import InputError
-from underfive.files.official import Official, read_official
-from underfive.identities import check_schedules
-from underfive.logquad import Model, ModelLike, choose_one_model, predict
+from underfive.files.official import Official
+from underfive.logquad import ModelLike
 from underfive.periods import edges, month_code
-from underfive.simulate.patterns import FINE_AGES, age_pattern
+from underfive.simulate.mortality import (
+    EARLIER_MONTHS,
+    AreaRisks,
+    Mortality,
+    factors_of_areas,
+    true_mortality,
+)
 
 MOST_BIRTHS = 100_000_000
+_MOST_STRATA = 10_000
 _BIRTHS_PER_MOTHER = 4
 _BIRTHS_PER_CLUSTER = 100
 _FIELDWORK_MONTHS = 6
-#: The periods' own span is extended by this, so that the first is fully observed up to age five.
-_EARLIER_MONTHS = 72
-#: In years: a path moves in steps too small to see.
-_PATH_STEP = 0.25
+#: There are 105 boys for every 100 girls.
+_SHARE_OF_GIRLS = 100 / 205
+#: DHS writes weights as whole millionths.
+_WEIGHT_SCALE = 1e6
+#: A uniform number from -1 to 1, multiplied by this, has a standard deviation of one.
+_ROOT_3 = math.sqrt(3)
+
+
+class _Clusters(NamedTuple):
+    """Arrays with a value for each cluster."""
+
+    #: What multiplies its children's probability of dying.
+    risk: Floats
+    weight: NDArray[np.int32]
+    #: A century month code, with its fraction.
+    interview: Floats
+
+
+class _Children(NamedTuple):
+    """A value for each child, in order of area, cluster and mother. Codes are from 0."""
+
+    mother: NDArray[np.int32]
+    #: 0 for a mother's latest birth, 1 for the one before, and so on.
+    birth_index: NDArray[np.int32]
+    cluster: Indices
+    area: Indices
+    #: A century month code, with its fraction.
+    birth: Floats
+    #: In months, whether or not the child has survived.
+    age_at_interview: Floats
+
+
+class _Deaths(NamedTuple):
+    """The children who died before the interview, and their exact ages at death in months."""
+
+    rows: Indices
+    age: Floats
+
+
+class _ReportedAges(NamedTuple):
+    """Each child's age at death in DHS coding, or NaN if it is alive."""
+
+    #: b6: 100 plus the days, 200 plus the months, or 300 plus the years.
+    as_reported: Floats
+    #: b7: the completed months that follow from b6.
+    in_months: Floats
 
 
 def survey(
@@ -45,23 +94,23 @@ def survey(
     path: Official | None = None,
     weaning: float = 0.0,
     informative_weights: float = 0.0,
-    areas: Mapping[str, float | tuple[float, float]] | None = None,
+    areas: AreaRisks | None = None,
 ) -> pd.DataFrame:
-    """A births recode, interviewed in the first half of the year that ends `periods`.
+    """Simulates a births recode, interviewed in the first half of the year that ends `periods`.
 
     Hazards are constant within age groups, zero after the last age, and those of the nearest
     period outside `periods`. Neither clusters nor weights change the weighted truth.
 
     Args:
-        births: How many.
+        births: The number of births.
         periods: The edges of the periods of constant mortality.
         u5mr: The level in each period; by default it falls from 0.14 to 0.08.
         q: In place of `u5mr`, whole schedules as (periods, ages).
-        ages: Those of `q`; by default the 22 standard ones.
+        ages: The ages of `q`; by default the 22 standard ones.
         country: Its regional model gives the age pattern. It is also written as a column.
         model: Another model for the age pattern. Without either, model A is used.
-        clusters: By default one for every 100 births.
-        strata: How many the clusters are divided among.
+        clusters: The number of clusters, by default one for every 100 births.
+        strata: The number of strata that the clusters are divided among.
         cluster_variation: The coefficient of variation of risk between clusters.
         heaping: The share of deaths at 3-9 days and 6-17 months reported at 7 days and 12 months.
         seed: The same seed gives the same survey.
@@ -82,174 +131,188 @@ def survey(
         5000
     """
     years = edges(periods, "periods", 1950, 2200)
-    if q is not None and model is not None:
-        raise InputError("Give either q, or a model with its u5mr.")
-    changes = [month_code(year) for year in years[1:-1]]
-    if path is not None:
-        if not (q is None and u5mr is None and model is None):
-            raise InputError("A path gives the mortality itself: omit u5mr, q and model.")
-        steps = np.arange(years[0] - _EARLIER_MONTHS / 12, years[-1] + 1, _PATH_STEP)
-        q, ages = _along(path, country, steps + _PATH_STEP / 2, weaning), FINE_AGES
-        changes = (12 * (steps[1:] - 1900) + 1).tolist()
-    elif weaning:
-        raise InputError(
-            "weaning goes with a path. For periods, give q=age_pattern(u5mr, weaning=)."
-        )
-    fitted = choose_one_model(model, country, "total").models[0]
-    months, hazards = _cumulative_hazards(len(changes) + 1, u5mr, q, ages, fitted)
-    factors = _area_factors(areas, months)
+    mortality = true_mortality(
+        years, u5mr=u5mr, q=q, ages=ages, country=country, model=model, path=path, weaning=weaning
+    )
+    area_factors = factors_of_areas(areas, mortality.ages)
+    cluster_count = _choose_cluster_count(clusters, births, strata, len(area_factors))
+    highest_risk = mortality.highest_risk(area_factors)
+    _check_variation(cluster_variation, informative_weights, highest_risk)
+    if not 0 <= heaping <= 1:
+        raise InputError(f"heaping is a share from 0 to 1, not {heaping}.")
+
+    mortality_by_area = [mortality]
+    if areas is not None:
+        mortality_by_area = [mortality.scaled(factors) for factors in area_factors]
+
+    # These steps share one stream, so a seed repeats its survey only while their order stays.
+    random = np.random.default_rng(check_seed(seed))
+    sample = _draw_clusters(
+        cluster_count, years[-1], cluster_variation, informative_weights, random
+    )
+    children = _draw_children(births, years, sample, len(area_factors), random)
+    deaths = _draw_deaths(children, sample, mortality_by_area, highest_risk, random)
+    reported_ages = _report_ages(deaths, children, heaping, random)
+    is_girl = random.random(births) < _SHARE_OF_GIRLS
+
+    columns: dict[str, ArrayLike] = _dhs_columns(children, sample, strata, is_girl, reported_ages)
+    if areas is not None:
+        columns["district"] = np.array(list(areas), dtype=object)[children.area]
+    if country is not None:
+        columns["country"] = find_country(country) or country
+    return pd.DataFrame(columns, copy=False)
+
+
+def _mother_count(births: int) -> int:
+    return math.ceil(births / _BIRTHS_PER_MOTHER)
+
+
+def _choose_cluster_count(asked: int | None, births: int, strata: int, area_count: int) -> int:
+    """Checks the survey's sizes, and returns the number of clusters asked for, or the usual."""
     check_whole("births", births, 1, MOST_BIRTHS)
-    check_whole("strata", strata, 1, 10_000)
-    fewest = max(2 * strata, len(factors))
-    clusters = max(fewest, births // _BIRTHS_PER_CLUSTER) if clusters is None else clusters
-    mothers = -(-births // _BIRTHS_PER_MOTHER)
-    check_whole("clusters (no fewer than strata, no more than mothers)", clusters, strata, mothers)
-    # No path through the periods accumulates more hazard than this.
-    ceiling = -math.expm1(-np.diff(hazards).max(axis=0) @ factors.max(axis=0))
+    check_whole("strata", strata, 1, _MOST_STRATA)
+    usual = max(2 * strata, area_count, births // _BIRTHS_PER_CLUSTER)
+    count = usual if asked is None else asked
+    name = "clusters (no fewer than strata, no more than mothers)"
+    check_whole(name, count, strata, _mother_count(births))
+    return count
+
+
+def _check_variation(variation: float, informative_weights: float, highest_risk: float) -> None:
+    """Refuses variation between clusters that could put a probability of dying outside 0 to 1."""
     if not -0.5 <= informative_weights <= 0.5:
         raise InputError(
             f"informative_weights must be from -0.5 to 0.5, not {informative_weights}."
         )
-    room = (1 - ceiling) / (math.sqrt(3) * ceiling - min(informative_weights, 0))
-    widest = min(1 / math.sqrt(3), room)
-    if not 0 <= cluster_variation <= widest:
-        raise InputError(f"cluster_variation must be from 0 to {widest:.2f} at this mortality.")
-    if not 0 <= heaping <= 1:
-        raise InputError(f"heaping is a share from 0 to 1, not {heaping}.")
+    most_for_safest_cluster = 1 / _ROOT_3
+    most_for_riskiest_cluster = (1 - highest_risk) / (
+        _ROOT_3 * highest_risk - min(informative_weights, 0)
+    )
+    most = min(most_for_safest_cluster, most_for_riskiest_cluster)
+    if not 0 <= variation <= most:
+        raise InputError(f"cluster_variation must be from 0 to {most:.2f} at this mortality.")
 
-    random = np.random.default_rng(check_seed(seed))
-    place = random.uniform(-1, 1, clusters)
+
+def _draw_clusters(
+    count: int,
+    survey_year: int,
+    variation: float,
+    informative_weights: float,
+    random: np.random.Generator,
+) -> _Clusters:
+    """Draws each cluster's risk, weight and date of interview, all from uniform distributions."""
+    risk_score = random.uniform(-1, 1, count)
+    risk = 1 + _ROOT_3 * variation * risk_score
     # The divisor keeps the weighted mean of the risks at one.
-    risk = 1 + math.sqrt(3) * cluster_variation * place
-    risk /= 1 + informative_weights * cluster_variation
-    weight = 1e6 * random.uniform(0.5, 1.5, clusters)
-    weight = (weight * (1 + math.sqrt(3) * informative_weights * place)).astype(np.int32)
-    visit = month_code(years[-1]) + random.uniform(0, _FIELDWORK_MONTHS, clusters)
-    mother, order = np.divmod(np.arange(births, dtype=np.int32), _BIRTHS_PER_MOTHER)
-    cluster = (mother.astype(np.int64) * clusters // mothers).astype(np.intp)
-    span = 12 * (years[-1] - years[0]) + _EARLIER_MONTHS
-    age = span * np.sort(random.random((mothers, _BIRTHS_PER_MOTHER))).ravel()[:births]
-    birth = visit[cluster] - age
+    risk /= 1 + informative_weights * variation
 
-    # A child dies where its cumulative hazard reaches -ln(1 - u), with u uniform. Only u below
-    # the ceiling can matter, and clusters differ in how often it falls there.
-    at_risk = np.flatnonzero(random.random(births) < ceiling * risk[cluster])
-    allowance = -np.log1p(-ceiling * random.random(len(at_risk)))
-    starts, death = [-math.inf, *changes, math.inf], np.empty(len(at_risk))
-    area = cluster * len(factors) // clusters
-    bounds = np.searchsorted(area[at_risk], np.arange(len(factors) + 1))
-    for factor, first, last in zip(factors, bounds, bounds[1:], strict=False):
-        own = hazards if areas is None else np.cumsum(np.diff(hazards, prepend=0) * [1, *factor], 1)
-        rows = slice(first, last)
-        death[rows] = _ages_at_death(birth[at_risk[rows]], allowance[rows], starts, months, own)
-    seen = death < age[at_risk]
-    dead = at_risk[seen]
-    reported, completed = np.full((2, births), np.nan)
-    reported[dead], completed[dead] = _report(death[seen], age[dead], heaping, random)
+    weight = _WEIGHT_SCALE * random.uniform(0.5, 1.5, count)
+    weight *= 1 + _ROOT_3 * informative_weights * risk_score
 
-    stratum = (np.arange(clusters) * strata // clusters).astype(np.int16)[cluster]
-    number, interview = (cluster + 1).astype(np.int32), visit.astype(np.int16)[cluster]
-    return pd.DataFrame(
-        {
-            "caseid": mother + 1,
-            "bidx": (order + 1).astype(np.int8),
-            "v001": number,
-            "v005": weight[cluster],
-            "v008": interview,
-            "v021": number.copy(),
-            "v022": stratum + 1,
-            "v023": stratum + 1,
-            "v024": stratum // 2 + 1,
-            "v025": stratum % 2 + 1,
-            "b3": birth.astype(np.int16),
-            "b4": (1 + (random.random(births) < 100 / 205)).astype(np.int8),
-            "b5": np.isnan(completed).astype(np.int8),
-            "b6": reported,
-            "b7": completed,
-            **({} if areas is None else {"district": np.array(list(areas), dtype=object)[area]}),
-            **({} if country is None else {"country": find_country(country) or country}),
-        },
-        copy=False,
+    interview = month_code(survey_year) + random.uniform(0, _FIELDWORK_MONTHS, count)
+    return _Clusters(risk, weight.astype(np.int32), interview)
+
+
+def _draw_children(
+    births: int, years: list[int], clusters: _Clusters, area_count: int, random: np.random.Generator
+) -> _Children:
+    """Shares mothers equally among clusters and areas, and spreads their births over the years."""
+    mother_count = _mother_count(births)
+    cluster_count = len(clusters.risk)
+    mother, birth_index = np.divmod(np.arange(births, dtype=np.int32), _BIRTHS_PER_MOTHER)
+    cluster = (mother.astype(np.int64) * cluster_count // mother_count).astype(np.intp)
+
+    oldest_months = 12 * (years[-1] - years[0]) + EARLIER_MONTHS
+    # Sorting each mother's row lists her youngest child first, as DHS does.
+    shares_by_mother = np.sort(random.random((mother_count, _BIRTHS_PER_MOTHER)))
+    age_at_interview = oldest_months * shares_by_mother.ravel()[:births]
+    return _Children(
+        mother=mother,
+        birth_index=birth_index,
+        cluster=cluster,
+        area=cluster * area_count // cluster_count,
+        birth=clusters.interview[cluster] - age_at_interview,
+        age_at_interview=age_at_interview,
     )
 
 
-def _along(path: Official, country: str | None, dates: Floats, weaning: float) -> Floats:
-    table = read_official(path, country)
-    if table["place"].nunique() > 1 or table["u5mr"].isna().all():
-        raise InputError("A path is one country's series, with u5mr: name the `country`.")
-    table = table.dropna(subset="u5mr")
-    level, rates = np.log(table["u5mr"].to_numpy()), {}
-    u5mr = np.exp(np.interp(dates, table["year"] + 0.5, level))
-    for name in ("nmr", "imr"):
-        if len(known := table.dropna(subset=name)):
-            share = np.interp(dates, known["year"] + 0.5, np.log(known[name] / known["u5mr"]))
-            rates[name] = u5mr * np.exp(share)
-    nmr, imr = rates.get("nmr"), rates.get("imr")
-    return age_pattern(u5mr, imr=imr, nmr=nmr, weaning=weaning, ages=FINE_AGES)
+def _draw_deaths(
+    children: _Children,
+    clusters: _Clusters,
+    mortality_by_area: list[Mortality],
+    highest_risk: float,
+    random: np.random.Generator,
+) -> _Deaths:
+    """Draws the deaths that happen before the interview.
+
+    A child dies where its cumulative hazard reaches -ln(1 - u), with u uniform. Only a u below
+    `highest_risk` can matter, and clusters differ in how often it falls there.
+    """
+    chance_of_low_u = highest_risk * clusters.risk[children.cluster]
+    at_risk = np.flatnonzero(random.random(len(children.birth)) < chance_of_low_u)
+    fatal_hazard = -np.log1p(-highest_risk * random.random(len(at_risk)))
+
+    age_at_death = np.empty(len(at_risk))
+    area_starts = np.searchsorted(children.area[at_risk], np.arange(len(mortality_by_area) + 1))
+    for area, mortality in enumerate(mortality_by_area):
+        in_area = slice(area_starts[area], area_starts[area + 1])
+        birth = children.birth[at_risk[in_area]]
+        age_at_death[in_area] = mortality.ages_at_death(birth, fatal_hazard[in_area])
+
+    is_before_interview = age_at_death < children.age_at_interview[at_risk]
+    return _Deaths(rows=at_risk[is_before_interview], age=age_at_death[is_before_interview])
 
 
-def _area_factors(
-    areas: Mapping[str, float | tuple[float, float]] | None, months: Floats
-) -> Floats:
-    """As (areas, age groups)."""
-    if areas is None:
-        return np.ones((1, len(months) - 1))
-    pairs = np.array([np.resize(as_floats(each, "areas"), 2) for each in areas.values()])
-    if not len(pairs) or not ((pairs > 0) & (pairs < 20)).all():
-        raise InputError("areas must map names to multiples of the hazard, between 0 and 20.")
-    return np.where(months[1:] * DAYS_PER_MONTH < NEONATAL_DAYS + 0.5, pairs[:, :1], pairs[:, 1:])
-
-
-def _cumulative_hazards(
-    periods: int,
-    u5mr: ArrayLike | None,
-    q: ArrayLike | None,
-    ages: Iterable[Age] | None,
-    model: Model,
-) -> tuple[Floats, Floats]:
-    """Months from 0, and each period's cumulative hazard at them."""
-    if (q is not None and u5mr is not None) or (q is None and ages is not None):
-        raise InputError("Give either u5mr, or q with its ages.")
-    days = end_days(ages)
-    if q is None:
-        q = predict(np.linspace(0.14, 0.08, periods) if u5mr is None else u5mr, model=model).q
-        days = model.age_days
-    schedules = np.atleast_2d(as_floats(q, "q"))
-    if schedules.shape not in ((1, len(days)), (periods, len(days))):
-        raise InputError(
-            f"Mortality has shape {schedules.shape}, but there are {periods} periods "
-            f"and {len(days)} ages."
-        )
-    check_schedules(days, schedules, zeros=True)
-    if not schedules.any():
-        raise InputError("q is zero throughout, so nobody would die.")
-    hazards = np.pad(-np.log1p(-schedules), [(0, 0), (1, 0)])
-    return np.append(0.0, days) / DAYS_PER_MONTH, np.broadcast_to(hazards, (periods, len(days) + 1))
-
-
-def _ages_at_death(
-    birth: Floats, allowance: Floats, starts: list[float], months: Floats, hazards: Floats
-) -> Floats:
-    death = np.full(len(birth), np.inf)
-    alive = np.arange(len(birth))
-    for start, end, hazard in zip(starts, starts[1:], hazards, strict=False):
-        reached = allowance + np.interp(start - birth[alive], months, hazard)
-        allowance = reached - np.interp(end - birth[alive], months, hazard)
-        dies = allowance < 0
-        death[alive[dies]] = np.interp(reached[dies], hazard, months)
-        alive, allowance = alive[~dies], allowance[~dies]
-    return death
-
-
-def _report(
-    death: Floats, age_at_interview: Floats, heaping: float, random: np.random.Generator
-) -> tuple[NDArray[np.floating], Floats]:
-    """b6 and b7: days in the first month, months up to two years, and then years."""
-    days, months = np.floor(death * DAYS_PER_MONTH), np.floor(death)
+def _report_ages(
+    deaths: _Deaths, children: _Children, heaping: float, random: np.random.Generator
+) -> _ReportedAges:
+    """Reports ages at death in days in the first month, in months up to two years, then years."""
+    days = np.floor(deaths.age * DAYS_PER_MONTH)
+    months = np.floor(deaths.age)
     if heaping:
-        heaped = random.random(len(death)) < heaping
-        days[heaped & (days >= 3) & (days < 10) & (age_at_interview * DAYS_PER_MONTH >= 7)] = 7
-        months[heaped & (months >= 6) & (months < 18) & (age_at_interview >= 12)] = 12
-    units = [months < 1, months < 24]
-    reported = np.select(units, [100 + days, 200 + months], 300 + months // 12)
-    return reported, np.select(units, [days // 30, months], months // 12 * 12)
+        is_rounded = random.random(len(deaths.age)) < heaping
+        # No age is rounded up to one that the child would not yet have reached.
+        age_at_interview = children.age_at_interview[deaths.rows]
+        is_near_a_week = (days >= 3) & (days < 10) & (age_at_interview * DAYS_PER_MONTH >= 7)
+        is_near_a_year = (months >= 6) & (months < 18) & (age_at_interview >= 12)
+        days[is_rounded & is_near_a_week] = 7
+        months[is_rounded & is_near_a_year] = 12
+    years = months // 12
+
+    in_days_or_months = [months < 1, months < 24]
+    as_reported = np.full(len(children.birth), np.nan)
+    in_months = np.full(len(children.birth), np.nan)
+    as_reported[deaths.rows] = np.select(in_days_or_months, [100 + days, 200 + months], 300 + years)
+    in_months[deaths.rows] = np.select(in_days_or_months, [days // 30, months], 12 * years)
+    return _ReportedAges(as_reported, in_months)
+
+
+def _dhs_columns(
+    children: _Children,
+    clusters: _Clusters,
+    strata: int,
+    is_girl: Mask,
+    reported_ages: _ReportedAges,
+) -> dict[str, ArrayLike]:
+    """Returns the columns of a births recode. Each region has an urban and a rural stratum."""
+    cluster_count = len(clusters.risk)
+    stratum_of_cluster = (np.arange(cluster_count) * strata // cluster_count).astype(np.int16)
+    stratum = stratum_of_cluster[children.cluster]
+    cluster_number = (children.cluster + 1).astype(np.int32)
+    return {
+        "caseid": children.mother + 1,
+        "bidx": (children.birth_index + 1).astype(np.int8),
+        "v001": cluster_number,
+        "v005": clusters.weight[children.cluster],
+        "v008": clusters.interview.astype(np.int16)[children.cluster],
+        "v021": cluster_number.copy(),  # The primary sampling unit.
+        "v022": stratum + 1,
+        "v023": stratum + 1,
+        "v024": stratum // 2 + 1,  # The region.
+        "v025": stratum % 2 + 1,  # 1 is urban, and 2 rural.
+        "b3": children.birth.astype(np.int16),
+        "b4": np.where(is_girl, np.int8(2), np.int8(1)),
+        "b5": np.isnan(reported_ages.in_months).astype(np.int8),  # 1 is alive.
+        "b6": reported_ages.as_reported,
+        "b7": reported_ages.in_months,
+    }
