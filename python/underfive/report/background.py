@@ -1,18 +1,15 @@
-"""The tables by background characteristics."""
+"""The section of tables by background characteristics."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from underfive import direct
-from underfive.report.blocks import Block, Table, Text, limits, mark_of, number, rates_table
-from underfive.report.sections import Survey
+from underfive._plumbing.notes import without_repeats
+from underfive.report.analysis import MOST_SUBGROUPS, Analysis, PeriodEdges
+from underfive.report.blocks import Block, Table, Text
+from underfive.report.formatting import DAGGER, estimate_cell, flags_in, rates_table
 
-MOST_SUBGROUPS = 1000
-
-_FEW_CLUSTERS = " \u2020 A ratio that rests on under 10 clusters may have too narrow an interval."
 _TITLES = {
     "sex": "sex of the child",
     "residence": "residence",
@@ -23,63 +20,89 @@ _TITLES = {
     "birth_order": "birth order",
     "birth_interval": "previous birth interval",
 }
+#: The columns of `rate_ratios` that a workbook has, and their headings there.
+_RATIO_HEADINGS = {
+    "estimate": "U5MR ratio",
+    "lower": "U5MR ratio lower",
+    "upper": "U5MR ratio upper",
+    "p_value": "U5MR ratio p value",
+    "flags": "U5MR ratio flags",
+}
+_FEW_CLUSTERS = f"{DAGGER} A ratio that rests on under 10 clusters may have too narrow an interval."
 
 
-def tables(survey: Survey) -> Iterator[Block]:
-    births = survey.births
-    standard = [name for name in births.characteristics() if name not in survey.by]
-    if not standard and not survey.by:
+def tables(analysis: Analysis) -> Iterator[Block]:
+    """Yields a table for each standard characteristic in the file, and for the user's columns."""
+    births = analysis.births
+    standard_columns = [name for name in births.characteristics() if name not in analysis.by]
+    columns = [*standard_columns, *analysis.by]
+    if not columns:
         yield Text("The file has none of the usual background characteristics.")
         return
-    # As in DHS reports, subgroups get ten years unless periods were chosen.
-    is_chosen = any(survey.when.values()) or births.windows(None, None).labels == ["all"]
-    when = survey.when if is_chosen else {"years_before": [0, 10]}
-    span = "" if is_chosen else ", for the ten years before the survey"
+
+    edges = analysis.edges
+    when = ""
+    are_periods_chosen = any(edges.values())
+    if not are_periods_chosen and births.windows(None, None).labels != ["all"]:
+        # As in DHS reports, subgroups get ten years.
+        edges = PeriodEdges(periods=None, years_before=[0, 10])
+        when = ", for the ten years before the survey"
     yield Text(
-        f"Estimated as in the mortality table{span}. "
+        f"Estimated as in the mortality table{when}. "
         "The last column divides each group's U5MR by that of the first group. Where its interval "
         "excludes 1, the two differ by more than sampling error would explain. Among many "
         "comparisons, about one in twenty does so by chance."
     )
-    notes, said = [], survey.rates.notes()
-    for column in [*standard, *survey.by]:
+
+    notes = []
+    beside_mortality_table = analysis.rates.notes()
+    for column in columns:
         if births.column(column).nunique() > MOST_SUBGROUPS:
             yield Text(f"There is no table by {column}, which has over {MOST_SUBGROUPS:,} values.")
             continue
-        rates = direct.rates(births, survey.method, by=column, **when)
-        yield _table(rates, _TITLES.get(column, column))
-        notes += [note for note in rates.notes() if note not in said]
-    yield survey.own(list(dict.fromkeys(notes)))
+        rates = direct.rates(births, analysis.method, by=column, **edges)
+        yield _subgroup_table(rates, _TITLES.get(column, column))
+        notes += [note for note in rates.notes() if note not in beside_mortality_table]
+    yield analysis.further_notes(without_repeats(notes))
 
 
-def _table(rates: direct.Rates, title: str) -> Table:
-    frame = rates.indicators()
-    key = str(frame.columns[0])
-    if f"{key}_label" in frame:
-        frame[key] = frame[f"{key}_label"].fillna(frame[key].astype(str))
-    periods = frame["period"].nunique()
-    keys = [key, "period"] if periods > 1 else [key]
-    when = "" if periods > 1 else f", period {frame['period'][0]}"
-    table = rates_table(f"By {title}{when}", frame, keys)
-    heading = title[0].upper() + title[1:] if key in _TITLES else table.header[0]
-    table = table._replace(header=[heading, *table.header[1:]], sheet=f"By {key}")
-    if len(table.rows) == periods or table.data is None:
+def _subgroup_table(rates: direct.Rates, title: str) -> Table:
+    """Returns the rates by one characteristic, with ratios if it has more than one group."""
+    indicators = rates.indicators()
+    key = str(indicators.columns[0])
+    if f"{key}_label" in indicators:
+        indicators[key] = indicators[f"{key}_label"].fillna(indicators[key].astype(str))
+
+    period_count = indicators["period"].nunique()
+    if period_count > 1:
+        table = rates_table(f"By {title}", indicators, [key, "period"])
+    else:
+        table = rates_table(f"By {title}, period {indicators['period'][0]}", indicators, [key])
+    table = table._replace(sheet=f"By {key}")
+    if key in _TITLES:
+        heading = title[0].upper() + title[1:]
+        table = table._replace(header=[heading, *table.header[1:]])
+
+    has_one_group = len(table.rows) == period_count
+    if has_one_group:
         return table
-    ratios = rates.rate_ratios(names=["u5mr"])
-    # The first group's rows are the reference, and have no ratio of their own.
-    cells = ["reference"] * periods + [_ratio(row) for row in ratios.to_dict("records")]
-    names = {"estimate": "", "lower": " lower", "upper": " upper", "p_value": " p value"}
-    names["flags"] = " flags"
-    values = ratios[list(names)].rename(columns=lambda name: f"U5MR ratio{names[name]}")
+    return _with_ratios(table, rates.rate_ratios(names=["u5mr"]), period_count)
+
+
+def _with_ratios(table: Table, ratios: pd.DataFrame, period_count: int) -> Table:
+    """Adds a column of ratios. The first group's rows, one per period, are the reference."""
+    cells = ["reference"] * period_count
+    cells += [estimate_cell(row, scale=1, decimals=2) for row in ratios.to_dict("records")]
+
+    numbers = ratios[list(_RATIO_HEADINGS)].rename(columns=_RATIO_HEADINGS)
+    numbers = numbers.set_axis(numbers.index + period_count)
+
+    footnote = table.footnote
+    if "few_clusters" in flags_in(ratios):
+        footnote = f"{footnote} {_FEW_CLUSTERS}"
     return table._replace(
         header=[*table.header, "U5MR ratio"],
-        footnote=table.footnote + _FEW_CLUSTERS * ("few_clusters" in " ".join(ratios["flags"])),
         rows=[[*row, cell] for row, cell in zip(table.rows, cells, strict=True)],
-        data=pd.concat([table.data, values.set_axis(values.index + periods)], axis=1),
+        data=pd.concat([table.data, numbers], axis=1),
+        footnote=footnote,
     )
-
-
-def _ratio(row: Any) -> str:
-    if np.isnan(row["estimate"]):
-        return number(np.nan)
-    return f"{number(row['estimate'], 2)}{mark_of(row['flags'])}\n{limits(row, 1, 2)}"

@@ -1,48 +1,77 @@
-"""What a section is made of. All text is plain, and the template escapes it."""
+"""The blocks that a section is made of. All text is plain, and the template escapes it.
+
+Each block's `kind` tells the template, page.html, how to show it.
+"""
 
 import base64
 import io
-import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import pandas as pd
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Draws one panel of a picture.
+Painter: TypeAlias = Callable[["Axes"], object]
+
+_PICTURE_INCHES = (9, 3.8)
+
 
 class Text(NamedTuple):
+    """A paragraph."""
+
     text: str
     kind: str = "text"
 
 
-class Notes(NamedTuple):
-    lines: list[str]
+class NoteList(NamedTuple):
+    """A list of notes, which is not shown if it is empty."""
+
+    lines: Sequence[str]
     kind: str = "notes"
 
 
+class Card(NamedTuple):
+    """One number in large type."""
+
+    name: str
+    value: str
+    line_beneath: str
+
+
 class Cards(NamedTuple):
-    #: A name, a value and a line beneath it.
-    cards: list[tuple[str, str, str]]
+    """A row of cards."""
+
+    cards: list[Card]
     kind: str = "cards"
 
 
 class Table(NamedTuple):
+    """A table. In a cell of numbers, any second line is shown in small type."""
+
     caption: str
     header: list[str]
     rows: list[list[str]]
-    #: The places of the columns that hold words, not numbers.
-    words: tuple[int, ...] = (0,)
+    #: For a workbook: the name of the sheet, and the numbers behind the cells.
+    sheet: str
+    data: pd.DataFrame
+    #: The positions of the columns that hold words, not numbers.
+    word_columns: tuple[int, ...] = (0,)
     footnote: str = ""
-    #: For a workbook: the numbers behind the cells, and a name shorter than the caption.
-    data: pd.DataFrame | None = None
-    sheet: str = ""
+    #: Whether the footnote only explains marks in the cells, which a workbook does not show.
+    is_footnote_on_marks: bool = False
     kind: str = "table"
 
 
 class Picture(NamedTuple):
+    """One or more panels, side by side."""
+
     caption: str
-    painters: tuple[Callable[[Any], object], ...]
+    painters: Sequence[Painter]
     #: Whether the axes have only short numbers and one line of title, and so fit fixed margins.
-    plain: bool = False
+    fits_fixed_margins: bool = False
     kind: str = "picture"
 
     @property
@@ -52,16 +81,15 @@ class Picture(NamedTuple):
 
         from underfive import plots
 
-        figure, axes = plots.panels(len(self.painters))
-        figure.set_size_inches(9, 3.8)
-        for paint, ax in zip(self.painters, axes, strict=True):
+        figure, panels = plots.panels(len(self.painters))
+        figure.set_size_inches(*_PICTURE_INCHES)
+        for paint, ax in zip(self.painters, panels, strict=True):
             paint(ax)
         # Fitting the layout to the text draws everything twice, and only an outer legend needs it.
-        legends = [ax.get_legend() for ax in axes]
-        inside = all(each is None or each.get_bbox_to_anchor().width for each in legends)
-        if inside and self.plain:
+        if self.fits_fixed_margins and not any(map(_has_outer_legend, panels)):
             figure.set_layout_engine(None)
             figure.subplots_adjust(left=0.08, right=0.99, bottom=0.13, top=0.92, wspace=0.2)
+
         drawing = io.BytesIO()
         # With no date and fixed identifiers, the same data give the same page.
         with matplotlib.rc_context({"svg.hashsalt": "underfive", "svg.fonttype": "none"}):
@@ -69,66 +97,17 @@ class Picture(NamedTuple):
         return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
 
 
-Block = Text | Notes | Cards | Table | Picture
+Block: TypeAlias = Text | NoteList | Cards | Table | Picture
 
 
-def picture(caption: str, *painters: Callable[[Any], object], plain: bool = False) -> Picture:
-    return Picture(caption, painters, plain)
+class Section(NamedTuple):
+    """A heading, and the blocks beneath it."""
+
+    heading: str
+    blocks: list[Block]
 
 
-def number(value: float, decimals: int = 1) -> str:
-    return "\u2013" if math.isnan(value) else f"{value:,.{decimals}f}"
-
-
-def limits(row: Any, scale: float = 1000, decimals: int = 1) -> str:
-    lower, upper = (number(scale * row[name], decimals) for name in ("lower", "upper"))
-    return "no interval" if math.isnan(row["upper"]) else f"{lower} to {upper}"
-
-
-def rates_table(caption: str, frame: pd.DataFrame, keys: Iterable[str]) -> Table:
-    """A row for each subgroup and period, and a column for each indicator."""
-    keys, names = list(keys), list(dict.fromkeys(frame["indicator"]))
-    records, rows = frame.to_dict("records"), []
-    for first in range(0, len(records), len(names)):
-        own = records[first : first + len(names)]
-        labels = ["(blank)" if pd.isna(own[0][key]) else str(own[0][key]) for key in keys]
-        rows.append([*labels, *map(_rate, own)])
-    flags = set(" ".join(frame["flags"]).split())
-    marks = {
-        "*": "fewer than 250 children in an age group: too few to publish" * ("under_250" in flags),
-        "\u2020": "250 to 499 children, or another doubt in the notes: treat with care"
-        * any("\u2020" in cell for row in rows for cell in row[len(keys) :]),
-    }
-    return Table(
-        f"{caption}. Deaths per 1,000, with 95% intervals.",
-        [
-            *(key.removesuffix("_label").replace("period", "Period") for key in keys),
-            *map(str.upper, names),
-        ],
-        rows,
-        tuple(range(len(keys))),
-        " ".join(f"{mark} {text.capitalize()}." for mark, text in marks.items() if text),
-        _wide(frame, keys, names),
-    )
-
-
-def _wide(frame: pd.DataFrame, keys: list[str], names: list[str]) -> pd.DataFrame:
-    columns: dict[str, Any] = {key: frame[key].to_numpy()[:: len(names)] for key in keys}
-    parts = {"estimate": "", "std_error": " error", "lower": " lower", "upper": " upper"}
-    values = {part: 1000 * frame[part].to_numpy() for part in parts if part in frame}
-    for place, name in enumerate(names):
-        own = slice(place, None, len(names))
-        columns |= {name.upper() + parts[part]: each[own] for part, each in values.items()}
-        columns[f"{name.upper()} flags"] = frame["flags"].to_numpy()[own]
-    return pd.DataFrame(columns)
-
-
-def mark_of(flags: str) -> str:
-    doubts = set(flags.split()) - {"weak_parameters"}
-    return "*" if "under_250" in doubts else "\u2020" * bool(doubts)
-
-
-def _rate(row: Any) -> str:
-    if math.isnan(row["estimate"]):
-        return number(row["estimate"])
-    return f"{number(1000 * row['estimate'])}{mark_of(row['flags'])}\n{limits(row)}"
+def _has_outer_legend(ax: "Axes") -> bool:
+    # An outer legend is anchored to a point, and an inner one to the whole of the axes.
+    legend = ax.get_legend()
+    return legend is not None and legend.get_bbox_to_anchor().width == 0

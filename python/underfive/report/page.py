@@ -1,39 +1,47 @@
-"""The sections, put together as one HTML page or a workbook."""
+"""Puts the sections together, as one HTML page or a workbook."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from underfive import __version__
-from underfive._plumbing.limits import capped_list
 from underfive._plumbing.runtime import Progress
 from underfive._plumbing.warnings import quietly
 from underfive.births import BirthsLike, read_births
-from underfive.design import Design
-from underfive.errors import InputError, UnderfiveError
+from underfive.errors import UnderfiveError
 from underfive.files import atomic_path, check_output_path, write_workbook
-from underfive.logquad import ModelLike, predict
-from underfive.report import background, sections, smoothed, workbook
-from underfive.report.background import MOST_SUBGROUPS
-from underfive.report.blocks import Block, Text
-from underfive.survival import Heaping, heaping_windows
+from underfive.logquad import ModelLike
+from underfive.report import background, curves, sections, smoothed, workbook
+from underfive.report.analysis import Analysis
+from underfive.report.blocks import Block, Section, Text
+from underfive.report.settings import AreaArguments, Settings, SettingsKeywords
+from underfive.survival import Heaping
 from underfive.typing import StrPath
 
-ENDINGS = (".html", ".htm", ".xlsx")
-_TITLE = "Child mortality"
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
-#: Each title, its section, and whether the page may go on without it.
-_SECTIONS = (
-    ("Headline rates", sections.headline, False),
-    ("What was read and assumed", sections.reading, False),
-    ("Data quality", sections.quality, False),
-    ("The mortality table", sections.dhs_table, False),
-    ("Background characteristics", background.tables, False),
-    ("Survival curves", sections.curves, True),
-    ("The log-quadratic model", sections.log_quadratic, True),
-    ("The annual trend", smoothed.trend, True),
+ENDINGS = (".html", ".htm", ".xlsx")
+
+
+class _SectionPlan(NamedTuple):
+    heading: str
+    make_blocks: Callable[[Analysis], Iterator[Block]]
+    #: Whether the report goes on, and says why, if this section cannot be estimated.
+    is_optional: bool = False
+
+
+_STANDARD_SECTIONS = (
+    _SectionPlan("Headline rates", sections.headline),
+    _SectionPlan("What was read and assumed", sections.reading),
+    _SectionPlan("Data quality", sections.quality),
+    _SectionPlan("The mortality table", sections.mortality_table),
+    _SectionPlan("Background characteristics", background.tables),
+    _SectionPlan("Survival curves", curves.survival_curves, is_optional=True),
+    _SectionPlan("The log-quadratic model", curves.log_quadratic, is_optional=True),
+    _SectionPlan("The annual trend", smoothed.trend, is_optional=True),
 )
-_AREAS = ("Small areas", smoothed.small_areas, False)
+_AREAS_SECTION = _SectionPlan("Small areas", smoothed.small_areas)
 
 
 def render(
@@ -45,13 +53,13 @@ def render(
     heaping: Heaping | None = None,
     country: str | None = None,
     model: ModelLike = None,
-    areas: Mapping[str, Any] | None = None,
-    title: str = _TITLE,
-    replicates: int = 500,
-    seed: int = 0,
+    areas: AreaArguments | None = None,
+    title: str = Settings.title,
+    replicates: int = Settings.replicates,
+    seed: int = Settings.seed,
     progress: Progress | None = None,
 ) -> str:
-    """The mortality chapter of one survey, as a self-contained page.
+    """Returns the mortality chapter of one survey, as a self-contained page.
 
     Args:
         births: Birth histories, or a path to them.
@@ -77,10 +85,7 @@ def render(
         >>> "By residence" in u5.report.render(u5.simulate.survey(5000), replicates=20)
         True
     """
-    import jinja2
-
-    parts = _sections(
-        births,
+    settings = Settings(
         periods=periods,
         years_before=years_before,
         by=by,
@@ -88,81 +93,16 @@ def render(
         country=country,
         model=model,
         areas=areas,
+        title=title,
         replicates=replicates,
         seed=seed,
         progress=progress,
     )
-    text = (Path(__file__).parent / "page.html").read_text("utf-8")
-    template = jinja2.Template(
-        text, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    with quietly():
-        page: str = template.render(
-            title=title, sections=parts, version=__version__, replicates=replicates, seed=seed
-        )
-    return page
+    return _as_html(_make_sections(births, settings), settings)
 
 
-def _sections(
-    births: BirthsLike,
-    *,
-    periods: Iterable[int | str] | None = None,
-    years_before: Iterable[int] | None = None,
-    by: str | Sequence[str] = (),
-    heaping: Heaping | None = None,
-    country: str | None = None,
-    model: ModelLike = None,
-    areas: Mapping[str, Any] | None = None,
-    replicates: int = 500,
-    seed: int = 0,
-    progress: Progress | None = None,
-) -> list[tuple[str, list[Block]]]:
-    found, columns = read_births(births), [by] if isinstance(by, str) else list(by)
-    if not found.has_dates:
-        raise InputError(
-            "A report needs dates of birth. Map the role birth, or use `underfive rates`."
-        )
-    if found.sample_column:
-        raise InputError(
-            f"A report covers one survey, and {found.sample_column} holds several. "
-            "Give each its own file."
-        )
-    for name in (name for name in columns if found.column(name).nunique() > MOST_SUBGROUPS):
-        raise InputError(
-            f"{name} has over {MOST_SUBGROUPS:,} values, too many for a page. Cut it into bands."
-        )
-    # A slip in the options must stop the report, not pass for a lack of data.
-    Design(found.stratum_of_cluster, replicates=replicates, seed=seed)
-    windows = None if heaping is None else heaping_windows(heaping)
-    edges = {"periods": periods, "years_before": years_before}
-    when = {name: None if each is None else capped_list(each, name) for name, each in edges.items()}
-    with quietly():
-        predict(0.05, model=model, country=country)
-    resampling = {"heaping": windows, "replicates": replicates, "seed": seed}
-    survey = sections.Survey(
-        found, when, columns, resampling, {"country": country, "model": model}, areas
-    )
-    wanted = [*_SECTIONS, *[_AREAS] * bool(areas)]
-
-    parts: list[tuple[str, list[Block]]] = []
-    with quietly():
-        # The page itself gives each result's doubts.
-        for heading, section, optional in wanted:
-            try:
-                parts.append((heading, list(section(survey))))
-            except UnderfiveError as error:
-                if not optional:
-                    raise
-                parts.append(
-                    (heading, [Text(f"This could not be estimated: {str(error).rstrip('.')}.")])
-                )
-            if progress:
-                progress(len(parts), len(wanted))
-    return parts
-
-
-def write(births: BirthsLike, path: StrPath, **options: Any) -> None:
-    """Write the report, whole or not at all.
+def write(births: BirthsLike, path: StrPath, **options: "Unpack[SettingsKeywords]") -> None:
+    """Writes the report, whole or not at all.
 
     Args:
         births: Birth histories, or a path to them.
@@ -178,10 +118,58 @@ def write(births: BirthsLike, path: StrPath, **options: Any) -> None:
         ...     u5.report.write(u5.simulate.survey(5000), path, replicates=20)
     """
     target = check_output_path(path, ENDINGS)
+    settings = Settings(**options)
+    contents = _make_sections(births, settings)
     if target.suffix.lower() == ".xlsx":
-        title = options.pop("title", _TITLE)
-        write_workbook(workbook.sheets(title, _sections(births, **options)), target)
+        write_workbook(workbook.sheets(settings.title, contents), target)
         return
-    page = render(births, **options)
+    page = _as_html(contents, settings)
     with atomic_path(target) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _make_sections(births: BirthsLike, settings: Settings) -> list[Section]:
+    """Reads the survey, and estimates all that the report shows."""
+    analysis = Analysis(read_births(births), settings)
+    plans = list(_STANDARD_SECTIONS)
+    if settings.areas:
+        plans.append(_AREAS_SECTION)
+
+    contents = []
+    # No warnings are given, since the page itself states each result's doubts.
+    with quietly():
+        for plan in plans:
+            contents.append(_make_section(plan, analysis))
+            if settings.progress:
+                settings.progress(len(contents), len(plans))
+    return contents
+
+
+def _make_section(plan: _SectionPlan, analysis: Analysis) -> Section:
+    try:
+        blocks = list(plan.make_blocks(analysis))
+    except UnderfiveError as error:
+        if not plan.is_optional:
+            raise
+        reason = str(error).rstrip(".")
+        blocks = [Text(f"This could not be estimated: {reason}.")]
+    return Section(plan.heading, blocks)
+
+
+def _as_html(contents: list[Section], settings: Settings) -> str:
+    """Fills in the template, which also draws the pictures."""
+    import jinja2
+
+    source = (Path(__file__).parent / "page.html").read_text("utf-8")
+    template = jinja2.Template(
+        source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    with quietly():
+        page: str = template.render(
+            title=settings.title,
+            sections=contents,
+            version=__version__,
+            replicates=settings.replicates,
+            seed=settings.seed,
+        )
+    return page

@@ -1,47 +1,63 @@
-"""The sections as a workbook, with a sheet for each table."""
+"""Lays out the sections as a workbook, with a sheet for each table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from underfive.report.blocks import Block, Cards, Notes, Table, Text
+from underfive.report.blocks import Block, Cards, NoteList, Section, Table, Text
 
+_CONTENTS_SHEET = "Contents"
+_NOTES_SHEET = "Notes"
+#: Excel's rules for the name of a sheet.
 _LONGEST_NAME = 31
-#: Footnotes to these marks are left out, since a sheet has columns of flags in their place.
-_MARKS = ("*", "\u2020")
-_CONTENTS, _NOTES = "Contents", "Notes"
+_FORBIDDEN_CHARACTERS = r"[\[\]:*?/\\'\x00-\x1f]"
+_RESERVED_NAME = "History"
+#: The characters kept free for the number that tells two like names apart.
+_ROOM_FOR_NUMBER = 5
 
 
-def sheets(title: str, parts: Sequence[tuple[str, list[Block]]]) -> dict[str, pd.DataFrame]:
-    """A list of the tables, the tables, and then all that the page says in words."""
+def sheets(title: str, sections: Sequence[Section]) -> dict[str, pd.DataFrame]:
+    """Returns the sheets by name: the contents, the tables, and all that the page says in words."""
     tables: dict[str, pd.DataFrame] = {}
-    contents, notes = [], [("Title", title)]
-    for heading, blocks in parts:
+    contents = []
+    notes = [("Title", title)]
+    for heading, blocks in sections:
         for block in blocks:
             if isinstance(block, Table):
-                name = _unused(block.sheet or block.caption.partition(".")[0], [*tables])
-                as_shown = pd.DataFrame(block.rows, columns=pd.Index(block.header))
-                tables[name] = as_shown if block.data is None else block.data
+                name = _free_sheet_name(block.sheet, tables)
+                tables[name] = block.data
                 contents.append((name, heading, block.caption))
-                if block.footnote and not block.footnote.lstrip().startswith(_MARKS):
-                    notes.append((heading, block.footnote))
-            elif isinstance(block, Text):
-                notes.append((heading, block.text))
-            elif isinstance(block, Notes):
-                notes += [(heading, line) for line in block.lines]
-            elif isinstance(block, Cards):
-                notes += [(heading, f"{a}: {b} ({c})") for a, b, c in block.cards]
+            notes += [(heading, line) for line in _lines_of_text(block)]
     return {
-        _CONTENTS: pd.DataFrame(contents, columns=pd.Index(["Sheet", "Section", "Table"])),
+        _CONTENTS_SHEET: pd.DataFrame(contents, columns=pd.Index(["Sheet", "Section", "Table"])),
         **tables,
-        _NOTES: pd.DataFrame(notes, columns=pd.Index(["Section", "Note"])),
+        _NOTES_SHEET: pd.DataFrame(notes, columns=pd.Index(["Section", "Note"])),
     }
 
 
-def _unused(wanted: str, taken: list[str]) -> str:
-    """Excel forbids some characters in a sheet's name, and ignores its case."""
-    stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", wanted)[:_LONGEST_NAME].strip() or "Table"
-    used = {name.lower() for name in (*taken, _CONTENTS, _NOTES, "History")}
-    numbered = (f"{stem[: _LONGEST_NAME - 5]} {n}" for n in range(2, len(used) + 2))
-    return next(name for name in (stem, *numbered) if name.lower() not in used)
+def _lines_of_text(block: Block) -> Sequence[str]:
+    """Returns what a block says in words, for the sheet of notes."""
+    if isinstance(block, Text):
+        return [block.text]
+    if isinstance(block, NoteList):
+        return block.lines
+    if isinstance(block, Cards):
+        return [f"{card.name}: {card.value} ({card.line_beneath})" for card in block.cards]
+    # A sheet has columns of flags in place of marks, and so needs no footnote on those.
+    if isinstance(block, Table) and block.footnote and not block.is_footnote_on_marks:
+        return [block.footnote]
+    return []
+
+
+def _free_sheet_name(wanted: str, names_in_use: Iterable[str]) -> str:
+    """Returns a name like `wanted` that Excel allows, and that no other sheet has in any case."""
+    stem = re.sub(_FORBIDDEN_CHARACTERS, " ", wanted)[:_LONGEST_NAME].strip() or "Table"
+    other_names = [*names_in_use, _CONTENTS_SHEET, _NOTES_SHEET, _RESERVED_NAME]
+    unavailable = {name.lower() for name in other_names}
+    name = stem
+    number = 2
+    while name.lower() in unavailable:
+        name = f"{stem[: _LONGEST_NAME - _ROOM_FOR_NUMBER]} {number}"
+        number += 1
+    return name
