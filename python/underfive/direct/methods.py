@@ -179,10 +179,9 @@ class Estimator:
         other_axes = (1,) * (deaths.ndim - 1)
         widths = self.widths.reshape(-1, *other_axes)
         if self.method == "exposure":
-            survival: RealOrComplex = np.exp(-widths * deaths_per_exposure)
-            return survival
+            return np.asarray(np.exp(-widths * deaths_per_exposure))
 
-        survival = 1 - deaths_per_exposure
+        survival: RealOrComplex = 1 - deaths_per_exposure
         # Deaths that count whole against half a child can outnumber a tiny cohort.
         survival[survival.real < 0] = np.nan
         if self.method == "cohort":

@@ -99,7 +99,7 @@ class _RecentBirths(NamedTuple):
     subgroup_of_child: Indices
     keys: pd.DataFrame
 
-    def count(self, is_counted: Mask, *, weighted: bool = True) -> Floats:
+    def count_by_subgroup(self, is_counted: Mask, *, weighted: bool = True) -> Floats:
         """Returns how many of these children each subgroup has among its recent births."""
         rows = np.flatnonzero(is_counted & self.is_recent)
         weights = self.births.weight[rows] if weighted else None
@@ -255,11 +255,13 @@ def _table_of_checks(checks: list[_Check], recent: _RecentBirths) -> pd.DataFram
     values = np.empty((subgroup_count, len(checks)))
     cases = np.empty((subgroup_count, len(checks)), dtype=int)
     for column, check in enumerate(checks):
-        numerator = recent.count(check.numerator)
-        denominator = recent.count(check.denominator)
+        numerator = recent.count_by_subgroup(check.numerator)
+        denominator = recent.count_by_subgroup(check.denominator)
         with np.errstate(invalid="ignore", divide="ignore"):
             values[:, column] = check.factor * numerator / denominator
-        cases[:, column] = recent.count(check.numerator | check.denominator, weighted=False)
+        cases[:, column] = recent.count_by_subgroup(
+            check.numerator | check.denominator, weighted=False
+        )
     columns = {
         "check": [check.name for check in checks] * subgroup_count,
         "value": np.where(np.isfinite(values), values, np.nan).ravel(),
@@ -278,7 +280,7 @@ def _table_of_deaths(recent: _RecentBirths) -> pd.DataFrame:
         for age in ages_in_unit:
             units.append(unit)
             ages.append(age)
-            deaths.append(recent.count(_died_at(recent.births, unit, age)))
+            deaths.append(recent.count_by_subgroup(_died_at(recent.births, unit, age)))
     columns = {
         "unit": units * len(recent.keys),
         "age": ages * len(recent.keys),
