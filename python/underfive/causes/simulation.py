@@ -105,7 +105,7 @@ def _check_design(target_q5: Floats, q5_range: tuple[float, float], error_scale:
 def _scatter_in_data(model: Model, covariance: Floats, error_scale: float) -> _Scatter:
     """Splits the covariance of the model's residuals into what k explains and what it leaves."""
     v = model.coefficients[:, 3]
-    k_sd = np.sqrt(v @ covariance @ v) / (v @ v)
+    k_sd = float(np.sqrt(v @ covariance @ v) / (v @ v))
     variance_left = np.maximum(np.diag(covariance) - (k_sd * v) ** 2, 0)
     return _Scatter(k_sd, error_sd=error_scale * np.sqrt(variance_left))
 

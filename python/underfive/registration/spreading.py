@@ -66,7 +66,7 @@ def _q_with_logarithms(group_ends: Floats, hazards: Floats) -> Floats:
     widths = np.diff(group_ends, prepend=0)
     least_hazards = _LEAST_SHARE * total_hazard * widths / group_ends[-1]
     positive_hazards = np.where(hazards > 0, hazards, least_hazards)
-    q = -np.expm1(-np.cumsum(positive_hazards, axis=1))
+    q: Floats = -np.expm1(-np.cumsum(positive_hazards, axis=1))
     return np.minimum(q, _LARGEST_Q)
 
 
