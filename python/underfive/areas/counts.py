@@ -101,7 +101,8 @@ def count_by_area(rows: Sequence[ClusterCounts], area: Indices) -> AreaCounts:
         in_sample = np.flatnonzero(sample == sample_index)
         sample_exposure = np.maximum(exposure[in_sample].sum(axis=0), _TINY)
         death_rates = deaths[in_sample].sum(axis=0) / sample_exposure
-        clustering = _estimate_clustering([rows[index] for index in in_sample], death_rates)
+        sample_rows = [rows[index] for index in in_sample.tolist()]
+        clustering = _estimate_clustering(sample_rows, death_rates)
         clustering_mean[in_sample] = clustering.mean
         clustering_variance[in_sample] = clustering.variance
 

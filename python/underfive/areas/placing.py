@@ -1,7 +1,7 @@
 """Finds the area of each child in the surveys: from a column, or from its cluster's GPS point."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import pandas as pd
 
@@ -46,7 +46,8 @@ def place_by_gps(
     surveys: dict[str, Births], gps: PointsLike | Sequence[PointsLike], area_map: AreaMap
 ) -> PlacedSurveys:
     """Returns the surveys with the areas that hold their clusters. Each needs its own points."""
-    point_files = list(gps) if isinstance(gps, list | tuple) else [gps]
+    is_list = isinstance(gps, list | tuple)
+    point_files = cast(Sequence[PointsLike], gps if is_list else [gps])
     has_pooled_file = any(births.sample_column for births in surveys.values())
     if len(point_files) != len(surveys) or has_pooled_file:
         raise InputError("Give each survey in its own file, with one file of GPS points for each.")
