@@ -20,6 +20,7 @@ from underfive.errors import (
     NoSolutionWarning,
     UnderfiveError,
     UnderfiveWarning,
+    UnsettledError,
 )
 
 __version__ = _core.VERSION
@@ -36,6 +37,7 @@ __all__ = [
     "Progress",
     "UnderfiveError",
     "UnderfiveWarning",
+    "UnsettledError",
     "ages",
     "areas",
     "causes",
@@ -66,7 +68,7 @@ _MODULE_OF_NAME = {
     "Births": "births",
     "read_births": "births",
     "read_rates": "files",
-    "read_schedules": "files.schedules",
+    "read_schedules": "files.inputs.schedules",
 }
 # Threads that import a package and its modules at once can deadlock.
 _LOADING = threading.RLock()
@@ -93,7 +95,7 @@ if TYPE_CHECKING:
     )
     from underfive.births import Births, read_births
     from underfive.files import read_rates
-    from underfive.files.schedules import read_schedules
+    from underfive.files.inputs.schedules import read_schedules
 else:
 
     def __getattr__(name: str) -> Any:

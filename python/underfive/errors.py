@@ -1,5 +1,8 @@
 """The errors and warnings that underfive raises."""
 
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
 
 class UnderfiveError(ValueError):
     """Base of every error that underfive raises on purpose."""
@@ -15,6 +18,40 @@ class FileError(InputError):
 
 class UnrecognisedFileError(FileError):
     """A file that opens, but in which the data that were asked for cannot be recognised."""
+
+
+class Candidate(NamedTuple):
+    """A column that may be the one in question.
+
+    Attributes:
+        column: Its title.
+        label: What stands over it, or its variable label, if anything does.
+        values: Its first different cells.
+    """
+
+    column: str
+    label: str
+    values: tuple[str, ...]
+
+
+class UnsettledError(InputError):
+    """Something that a file does not prove, and that the user has to state.
+
+    Attributes:
+        answers: Each way to settle it, as arguments to add to the command. A word in capitals, such
+            as RATE or COLUMN, is for the user to fill in.
+        candidates: The columns in question.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        answers: Iterable[Sequence[str]] = (),
+        candidates: Iterable[Candidate] = (),
+    ) -> None:
+        super().__init__(message)
+        self.answers = tuple(tuple(answer) for answer in answers)
+        self.candidates = tuple(candidates)
 
 
 class RowError(InputError):

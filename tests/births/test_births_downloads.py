@@ -13,8 +13,8 @@ import rdata
 from numpy.testing import assert_allclose, assert_array_equal
 
 import underfive as u5
-from underfive.files import rfiles
-from underfive.files.containers import archives, statistical
+from underfive.files.formats import rfiles, statistical
+from underfive.files.storage import archives
 
 IPUMS = {"b5": "KIDALIVE", "b7": "KIDAGEDIEDIMP", "v005": "PERWEIGHT", "v021": "PSU"}
 IPUMS |= {"b3": "KIDDOBCMC", "v008": "INTDATECMC"}

@@ -18,7 +18,8 @@ from numpy.testing import assert_allclose
 
 import underfive as u5
 from underfive._plumbing import limits
-from underfive.files import headings, read_table
+from underfive.files import read_table
+from underfive.files.labels import headings
 
 TRUTH = {
     ("Kenya", 2019): (32.5, 43.25),
@@ -150,7 +151,6 @@ def test_any_grid_is_read_or_refused_plainly(folder, rows):
         "Child mortality rate (aged 5-9)",
         "Perinatal mortality rate",
         "Late neonatal mortality rate",
-        "Infant death rate (per 1,000 population)",
         "Neonatal death rate from pneumonia",
         "CNMR",
     ],

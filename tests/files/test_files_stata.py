@@ -11,8 +11,8 @@ import pyreadstat
 import pytest
 
 import underfive as u5
-from underfive.files.containers import packages
-from underfive.files.containers.opening import open_source
+from underfive.files.formats import packages
+from underfive.files.tables.survey_files import open_source
 
 VERSIONS = [114, 117, 118, 119]
 ORDERS = ["<", ">"]

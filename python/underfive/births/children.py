@@ -11,7 +11,7 @@ from underfive.births import coding
 from underfive.births.dates import Dates
 from underfive.births.layouts import Layout
 from underfive.errors import InputError
-from underfive.files.columns import refuse
+from underfive.files.cells.columns import refuse
 
 #: Month codes from here up stand for "not known", as do ages from `_UNKNOWN_AGE`.
 _UNKNOWN_DATE, _UNKNOWN_AGE = 9990, 990

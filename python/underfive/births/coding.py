@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Floats
-from underfive.files import notation, numbers
+from underfive.files import numbers
+from underfive.files.cells import notation
 
 Translate = Callable[[str], float | None]
 

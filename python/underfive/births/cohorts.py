@@ -10,7 +10,7 @@ from underfive.births import coding
 from underfive.births.children import Timeline
 from underfive.births.dates import Dates
 from underfive.errors import InputError
-from underfive.files.columns import refuse
+from underfive.files.cells.columns import refuse
 from underfive.periods import month_code
 
 #: In months.

@@ -13,8 +13,8 @@ from underfive._plumbing.arrays import Floats
 from underfive._plumbing.notes import Note
 from underfive.births import coding
 from underfive.errors import InputError
-from underfive.files import notation
-from underfive.files.columns import refuse, where
+from underfive.files.cells import notation
+from underfive.files.cells.columns import refuse, where
 
 #: The day from which each program counts, in days from 1970.
 _ORIGINS = {"excel": -25_569, "stata": -3_653, "r": 0}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from underfive.births import ipums
 from underfive.errors import FileError, InputError, UnrecognisedFileError
-from underfive.files.containers.sources import Source
+from underfive.files.formats.sources import Source
 
 #: What `columns` can map. The first five can be dates.
 ROLES = (

@@ -9,7 +9,7 @@ import pandas as pd
 from underfive.births.layouts import Layout
 from underfive.births.sampling import Codes
 from underfive.countries import find_country, from_dhs_code
-from underfive.files.containers.sources import Source
+from underfive.files.formats.sources import Source
 
 
 def columns(source: Source, layout: Layout) -> list[str]:

@@ -28,9 +28,9 @@ from underfive.births.dates import Dates
 from underfive.births.model import Births
 from underfive.births.rows import Rows
 from underfive.errors import FileError, InputError
-from underfive.files.columns import refuse
-from underfive.files.containers.opening import open_source
-from underfive.files.containers.sources import Source
+from underfive.files.cells.columns import refuse
+from underfive.files.formats.sources import Source
+from underfive.files.tables.survey_files import open_source
 from underfive.periods import year_of
 from underfive.typing import StrPath
 

@@ -12,7 +12,7 @@ from underfive.births.model import Births
 from underfive.births.reading import read_births
 from underfive.errors import InputError, UnderfiveError
 from underfive.files import find_column, numbers, read_table
-from underfive.files.columns import refuse
+from underfive.files.cells.columns import refuse
 from underfive.typing import StrPath
 
 _REQUIRED = ("birth", "lower", "upper")

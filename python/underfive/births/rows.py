@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from underfive._plumbing.arrays import Mask
 from underfive.births import coding
 from underfive.births.layouts import slots
-from underfive.files.containers.sources import Source
+from underfive.files.formats.sources import Source
 
 
 class Rows(NamedTuple):

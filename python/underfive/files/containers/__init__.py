@@ -1,1 +1,0 @@
-"""Opening files: zips, statistical packages, fixed-width records and large text."""

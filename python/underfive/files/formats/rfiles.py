@@ -1,0 +1,83 @@
+"""Data frames saved by R."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underfive.errors import FileError
+from underfive.files.storage import decoding
+
+ENDINGS = (".rda", ".rdata", ".rds")
+_SECONDS_PER_DAY = 86_400
+#: About 30,000 years. R writes "never" as an infinite date.
+_MOST_SECONDS = 1e12
+
+
+def read_frames(data: bytes, name: str, ending: str) -> dict[str, pd.DataFrame]:
+    """Every data frame by its name; that of one in a list reads as in R, `list$frame`."""
+    try:
+        import rdata
+    except ImportError:
+        raise FileError(f"Cannot read {name}. R files need: pip install 'underfive[r]'") from None
+    data = decoding.unpack(data, name)
+    classes: Any = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "Date": partial(_dates, _SECONDS_PER_DAY),
+        "POSIXct": partial(_dates, 1),
+    }
+    try:
+        with warnings.catch_warnings():
+            # It warns of every R class that it leaves as plain values, which is what we want.
+            warnings.simplefilter("ignore")
+            content = rdata.conversion.convert(
+                rdata.parser.parse_data(data, extension=ending), classes, default_encoding="utf8"
+            )
+    except NotImplementedError as error:
+        raise FileError(
+            f"{name} is not an R data file, or holds an R object that cannot be read ({error}). "
+            "In R, save the data frame alone with saveRDS()."
+        ) from None
+    # The parser has no error class of its own.
+    except Exception as error:
+        raise FileError(f"{name} is damaged or not an R data file: {error}") from None
+    return {title or "data": frame for title, frame in _frames(content, "")}
+
+
+def read_frame(data: bytes, name: str, ending: str) -> pd.DataFrame:
+    frames = list(read_frames(data, name, ending).values())
+    if len(frames) != 1:
+        raise FileError(f"{name} holds {len(frames)} data frames. Save the one you need alone.")
+    return frames[0]
+
+
+def _frames(content: Any, title: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    if isinstance(content, pd.DataFrame):
+        content.columns = pd.Index([str(column) for column in content.columns])
+        for place in np.flatnonzero(content.dtypes == np.float64).tolist():
+            # R's NA is a signalling NaN, on which arithmetic warns.
+            values = content.iloc[:, place].to_numpy()
+            content.isetitem(place, np.where(np.isnan(values), np.nan, values))
+        yield title, content
+    elif isinstance(content, dict | list):
+        items = content.items() if isinstance(content, dict) else enumerate(content, 1)
+        for key, each in items:
+            yield from _frames(each, f"{title}${key}" if title else str(key))
+
+
+def _dates(unit: int, values: Any, attributes: Mapping[str, Any]) -> Any:
+    """R counts days or seconds from 1970. A time is read on the clock of its own zone."""
+    with np.errstate(invalid="ignore"):
+        seconds = np.ma.filled(np.ma.asarray(values).astype(float), np.nan).ravel() * unit
+    known = np.abs(seconds) < _MOST_SECONDS
+    moments = np.floor(np.where(known, seconds, 0)).astype(np.int64).astype("datetime64[s]")
+    moments[~known] = np.datetime64("NaT", "s")
+    zone = str(np.ravel(attributes.get("tzone", ""))[0])
+    try:
+        local = pd.DatetimeIndex(moments, tz="UTC").tz_convert(zone or "UTC")
+    except (KeyError, ValueError):
+        return moments
+    return local.tz_localize(None).to_numpy()

@@ -1,0 +1,132 @@
+"""Tables of estimates of NMR, IMR and U5MR with their errors, over any periods."""
+
+import re
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underfive._plumbing.arrays import Floats, as_frame
+from underfive._plumbing.notes import Note, without_repeats
+from underfive.errors import InputError
+from underfive.files.cells.columns import as_text, find_column
+from underfive.files.cells.origin import notes_of, origin_of, with_origin
+from underfive.files.inputs import survey_estimates
+from underfive.files.inputs.dated import year_spans
+from underfive.files.inputs.official import RATES, check_rates
+from underfive.files.inputs.results import from_logits, one_row_per_period, results_in
+from underfive.files.inputs.standard_errors import births_at_risk, std_errors
+from underfive.files.options import TableOptions
+from underfive.files.rates import Rates, RatesRequest
+from underfive.files.rates.reading import rates_of_tables
+from underfive.files.rates.result import summary_of
+from underfive.files.tables.opening import open_tables
+from underfive.indicators import Indicator, is_indicator
+from underfive.typing import StrPath
+
+ERRORS = tuple(f"{name}_std_error" for name in RATES)
+
+#: A survey's NMR is for the whole first month.
+_RATE_OF_INDICATOR = {Indicator.parse(name): name for name in RATES}
+_RATE_OF_INDICATOR[Indicator.parse("q(1m)")] = "nmr"
+SOURCE_TITLES = ("source", "survey", "survey_id", "series", "series_name", "survey_round", "v000")
+_DATED_SURVEY = re.compile(r"(?:dhs|mics|survey)\D{0,2}((?:19|20)\d\d)(?:-\d+)?$", re.IGNORECASE)
+
+
+def load_estimates(path: StrPath, request: RatesRequest, options: TableOptions) -> pd.DataFrame:
+    """Reads a file that `underfive rates` or SUMMER wrote, or else any table of rates."""
+    tables = open_tables(path, options)
+    results = results_in(tables, request.per)
+    if results is not None:
+        return results
+    rates: Rates = rates_of_tables(tables, request, "")
+    return rates.to_frame()
+
+
+def read_estimates(source: Any, name: str = "The estimates") -> pd.DataFrame:
+    """Returns the table's own columns, and source, start, end, the three rates and their errors.
+
+    A frame holds probabilities, and a file is read as by `read_rates`. A source is left blank
+    where the table names none. `nominal_end` is a period's end as named, even past its survey.
+    `at_risk` is the number of births where that stands for the errors, and else NaN.
+    """
+    table = _as_table(source, name)
+    origin = origin_of(table)
+    summary = summary_of(table)
+    notes = notes_of(table)
+    if find_column(table, "indicator") and find_column(table, "estimate"):
+        table = one_row_per_period(table, SOURCE_TITLES)
+    columns = _rate_columns(table)
+    if not columns or table.empty:
+        raise InputError(f"{name} need rows, and a column nmr, imr or u5mr.")
+    if survey_estimates.is_dated_by_survey(table):
+        table = survey_estimates.national_and_regional_rows(table, notes)
+
+    start, end = year_spans(table, name)
+    births = births_at_risk(table, summary, notes)
+    rates = check_rates(table, {rate: columns.get(rate) for rate in RATES}, strictly=False)
+    errors = {title: np.full(len(table), np.nan) for title in ERRORS}
+    for rate, column in columns.items():
+        error = std_errors(table, summary, column, rates[rate], len(columns) == 1, births, notes)
+        errors[f"{rate}_std_error"] = error
+        rates[rate] = _without_unusable(rate, rates[rate], error, births, notes)
+    if all(np.isnan(values).all() for values in rates.values()):
+        raise InputError(f"{name} hold no rate that has an error above zero.")
+
+    source_column = find_column(table, *SOURCE_TITLES)
+    sources: Any = ""
+    seen_until = end
+    if source_column is not None:
+        sources = as_text(table[source_column]).to_numpy()
+        seen_until = _up_to_the_survey(sources, start, end, notes)
+    table = table.assign(source=sources, start=start, end=seen_until, nominal_end=end)
+    table = table.assign(at_risk=births, **rates, **errors)
+    table = with_origin(table, origin, without_repeats(notes))
+    table.attrs["summary"] = summary
+    return table
+
+
+def _as_table(source: Any, name: str) -> pd.DataFrame:
+    if isinstance(source, str | PathLike):
+        table = load_estimates(source, RatesRequest(bounds=True), TableOptions())
+    elif hasattr(source, "indicators"):
+        table = as_frame(source.indicators(), name)
+    else:
+        table = as_frame(source, name)
+    return from_logits(table)
+
+
+def _rate_columns(table: pd.DataFrame) -> dict[str, str]:
+    """Returns the column of each of NMR, IMR and U5MR that the table has, in that order."""
+    column_of_rate = {}
+    for title in table.columns:
+        if is_indicator(title):
+            column_of_rate[_RATE_OF_INDICATOR.get(Indicator.parse(title))] = title
+    return {rate: column_of_rate[rate] for rate in RATES if rate in column_of_rate}
+
+
+def _without_unusable(
+    rate: str, values: Floats, errors: Floats, births: Floats, notes: list[Note]
+) -> Floats:
+    """Blanks the values that are zero or have no error, unless they are counts among births."""
+    is_usable = ((values > 0) & (errors > 0)) | ~np.isnan(births)
+    is_lost = ~np.isnan(values) & ~is_usable
+    if is_lost.any():
+        text = (
+            f"{is_lost.sum():,} of the values of {rate} are zero or have no error above zero, and "
+            "are left out."
+        )
+        notes.append(Note(f"{rate}_without_error", text))
+    return np.where(is_lost, np.nan, values)
+
+
+def _up_to_the_survey(sources: Any, start: Floats, end: Floats, notes: list[Note]) -> Floats:
+    """Ends each period by its survey: one of 1993 can have seen only a part of 1990-1994."""
+    survey_year = pd.Series(sources).str.extract(_DATED_SURVEY)[0].to_numpy(float)
+    seen_until = np.fmax(survey_year, start) + 0.5
+    runs_past_survey = ~np.isnan(survey_year) & (end > seen_until + 0.5)
+    if runs_past_survey.any():
+        text = "A period that runs past its survey's year is taken to end in that year."
+        notes.append(Note("period_cut_at_survey", text))
+    return np.where(runs_past_survey, seen_until, end)

@@ -1,0 +1,1 @@
+"""Step 5: what titles and labels mean: rates, periods, ages, sexes and countries."""

@@ -1,0 +1,80 @@
+"""What words say of a number's unit: its scale, what it is per, and whether it is only a count."""
+
+import re
+from typing import Literal, NamedTuple
+
+from underfive.files.labels import vocabulary
+
+#: Deaths per birth are a probability of dying. Deaths per population are a death rate, m.
+Denominator = Literal["births", "population"]
+
+_PER = re.compile(r"\b(?:per|pour|por|cada|p) ?(?P<number>10{0,2}(?: 000){1,2}|10{0,6})\b")
+_CONFIDENCE_LEVEL = re.compile(r"\b(80|90|95|99) %")
+#: "Children aged 1" have reached that age, and are followed like births. "Aged 1-4" are counted.
+_RANGE_OF_AGES = re.compile(r"\b\d+ (?:to |a )?\d+\b|\b(?:under|moins de|menores de) (?:\d|five)")
+
+
+class Unit(NamedTuple):
+    """The unit that some words state. Each part is `None` or false where they do not."""
+
+    per: float | None = None
+    denominator: Denominator | None = None
+    is_count: bool = False
+
+
+def take_scale(words: str) -> tuple[Unit, str]:
+    """Takes a scale, with what it is per, out of `plain` words. Returns that and the rest.
+
+    Examples:
+        >>> take_scale("imr per 1 000 live births")[0]
+        Unit(per=1000.0, denominator='births', is_count=False)
+        >>> take_scale("deaths per 100 000 population")
+        (Unit(per=100000.0, denominator='population', is_count=False), 'deaths')
+    """
+    words = _CONFIDENCE_LEVEL.sub(" ", words)
+    match = _PER.search(words)
+    if match is None:
+        spelt_scale, rest = vocabulary.take("scales", words)
+        if spelt_scale is None:
+            return Unit(), words
+        per = float(spelt_scale)
+        before = ""
+        after = rest
+    else:
+        per = float(match["number"].replace(" ", ""))
+        before = words[: match.start()]
+        after = words[match.end() :]
+
+    denominator = _denominator(after, per)
+    if denominator == "population":
+        after = vocabulary.take_all("denominators", after)[1]
+    return Unit(per, denominator), f"{before} {after}".strip()
+
+
+def parse_unit(cell: str) -> Unit:
+    """Parses a cell of a column of units.
+
+    Examples:
+        >>> parse_unit("Number").is_count, parse_unit("PER_1000_LIVE_BIRTHS").per
+        (True, 1000.0)
+    """
+    known_unit = vocabulary.meaning("units", cell)
+    if known_unit == "count":
+        return Unit(is_count=True)
+    if known_unit == "probability":
+        return Unit(1.0, "births")
+    unit, _ = take_scale(vocabulary.plain(cell.replace("\u2030", " per 1000 ")))
+    return unit
+
+
+def _denominator(words: str, per: float) -> Denominator | None:
+    """Returns what the words after a scale count."""
+    kinds, _ = vocabulary.take_all("denominators", words)
+    if "births" in kinds:
+        return "births"
+    if "population" in kinds:
+        return "population"
+    # No publisher gives a probability per 100,000 children.
+    if "children" in kinds and (per > 1000 or _RANGE_OF_AGES.search(words)):
+        return "population"
+    return None

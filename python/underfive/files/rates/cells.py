@@ -1,0 +1,131 @@
+"""Where a reading's values lie in its table, and whose each is."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from underfive._plumbing.arrays import Indices, Mask
+from underfive.files.cells.columns import labels_of
+from underfive.files.labels.periods import Period
+from underfive.files.rates.description import Reading, Series
+from underfive.files.rates.row_kinds import combine
+from underfive.sexes import SEXES
+
+#: The code of a row whose label has no meaning, and which is left out.
+_UNKNOWN = -1
+
+
+class Cells(NamedTuple):
+    """The cells that hold values, column by column. The arrays have an entry for each cell."""
+
+    #: Its position among the table's rows.
+    row: Indices
+    #: Its position among the series that were located.
+    series: Indices
+    #: Its position among `periods`, and among `SEXES`.
+    period: Indices
+    sex: Indices
+    #: The first is `None`, for values with no date.
+    periods: list[Period | None]
+
+    def take(self, kept: Mask | Indices) -> "Cells":
+        """Returns some of the cells."""
+        return Cells(
+            self.row[kept], self.series[kept], self.period[kept], self.sex[kept], self.periods
+        )
+
+
+def locate_cells(table: pd.DataFrame, reading: Reading, all_series: tuple[Series, ...]) -> Cells:
+    """Finds the cells of these series, in the rows that the reading keeps."""
+    periods = _distinct_periods(reading, all_series)
+    period_of_row = _period_of_rows(table, reading, periods)
+    sex_of_row = _sex_of_rows(table, reading)
+    is_kept = (period_of_row != _UNKNOWN) & (sex_of_row != _UNKNOWN)
+    for title, kept_labels in reading.kept_labels.items():
+        labels = labels_of(table[title])
+        is_kept &= labels.spread((text in kept_labels for text in labels.texts), bool)
+
+    rows, series = _rows_and_series(table, reading, all_series, is_kept)
+    own_period = np.array([_code(one.period, periods) for one in all_series], dtype=np.intp)[series]
+    own_sex = np.array([_code(one.sex, list(SEXES)) for one in all_series], dtype=np.intp)[series]
+    period = np.where(own_period == _UNKNOWN, period_of_row[rows], own_period)
+    sex = np.where(own_sex == _UNKNOWN, sex_of_row[rows], own_sex)
+
+    cells = Cells(rows, series, period, sex, periods)
+    if reading.kept_sex is None:
+        return cells
+    return cells.take(sex == SEXES.index(reading.kept_sex))
+
+
+def numbered(*codes: Indices) -> Indices:
+    """Numbers the combinations of several arrays of codes, in order of first appearance."""
+    combination = np.zeros(len(codes[0]), dtype=np.intp)
+    for array in codes:
+        combination, _ = pd.factorize(combination * (array.max(initial=0) + 1) + array)
+    return combination
+
+
+def first_positions(codes: Indices) -> Indices:
+    """Returns where each of the codes 0, 1, 2 and so on first appears."""
+    first = np.empty(codes.max(initial=-1) + 1, dtype=np.intp)
+    positions = np.arange(len(codes))
+    # Of several writes to one entry the last stays, so the positions are written backwards.
+    first[codes[::-1]] = positions[::-1]
+    return first
+
+
+def _rows_and_series(
+    table: pd.DataFrame, reading: Reading, all_series: tuple[Series, ...], is_kept: Mask
+) -> tuple[Indices, Indices]:
+    """Returns the row and the series of each cell."""
+    kinds = combine([labels_of(table[title]) for title in reading.kind_columns], len(table))
+    number_of_kind = {kind: number for number, kind in enumerate(kinds.kinds)}
+    series_of_kind: dict[str, Indices] = {}
+    for number, series in enumerate(all_series):
+        if series.column not in series_of_kind:
+            series_of_kind[series.column] = np.full(len(kinds.kinds), _UNKNOWN)
+        series_of_kind[series.column][number_of_kind[series.kind]] = number
+
+    row_parts = [np.zeros(0, dtype=np.intp)]
+    series_parts = [np.zeros(0, dtype=np.intp)]
+    for in_column in series_of_kind.values():
+        series_of_row = in_column[kinds.of_row]
+        rows = np.flatnonzero(is_kept & (series_of_row != _UNKNOWN))
+        row_parts.append(rows)
+        series_parts.append(series_of_row[rows])
+    return np.concatenate(row_parts), np.concatenate(series_parts)
+
+
+def _distinct_periods(reading: Reading, all_series: tuple[Series, ...]) -> list[Period | None]:
+    """Lists the periods in order of time. Those that are written alike are one."""
+    periods = [*reading.period_of_label.values(), *(one.period for one in all_series if one.period)]
+    by_label = {period.label: period for period in periods}
+    return [None, *(by_label[label] for label in sorted(by_label))]
+
+
+def _period_of_rows(table: pd.DataFrame, reading: Reading, periods: list[Period | None]) -> Indices:
+    titles = reading.titles("year")
+    if not titles:
+        return np.zeros(len(table), dtype=np.intp)
+    labels = labels_of(table[titles[0]])
+    codes = (_code(reading.period_of_label.get(text), periods) for text in labels.texts)
+    return np.asarray(labels.spread(codes, np.intp))
+
+
+def _sex_of_rows(table: pd.DataFrame, reading: Reading) -> Indices:
+    titles = reading.titles("sex")
+    if not titles:
+        return np.full(len(table), SEXES.index(reading.sex or "total"))
+    labels = labels_of(table[titles[0]])
+    codes = (_code(reading.sex_of_label.get(text), list(SEXES)) for text in labels.texts)
+    return np.asarray(labels.spread(codes, np.intp))
+
+
+def _code(value: Period | str | None, choices: list[Period | None] | list[str]) -> int:
+    if value is None:
+        return _UNKNOWN
+    if isinstance(value, str):
+        return list(choices).index(value)
+    labels = [choice.label if isinstance(choice, Period) else None for choice in choices]
+    return labels.index(value.label)

@@ -1,0 +1,121 @@
+"""What to ask the user where a table does not prove what it means."""
+
+import shlex
+
+from underfive.errors import Candidate, InputError, UnsettledError
+from underfive.files.cells.columns import quoted_list
+from underfive.files.rates.table_view import TableView
+
+_COLUMNS_LISTED = 14
+_CELLS_SHOWN = 4
+#: With so many columns of numbers and no rate among their titles, they may well be areas.
+_LEAST_AREAS = 2
+
+
+class NoRatesError(UnsettledError):
+    """A table that holds no rate that it names, so that another sheet may be the one meant."""
+
+
+class UnnamedValuesError(NoRatesError):
+    """A table whose values are found, but which does not say what rate they are."""
+
+
+def which_column(view: TableView, numeric: list[str], *, has_years: bool) -> NoRatesError:
+    """Asks which column holds which rate."""
+    message = (
+        f"{view.source} has no column that is known to hold a rate under five; its columns are "
+        f"{quoted_list(view.titles, _COLUMNS_LISTED)}. Say which holds which with --column "
+        "u5mr=NAME (in Python, `columns`); the rates are nmr, imr, u5mr and the like, such as "
+        "q(28d,5y)."
+    )
+    answers = [("--column", "RATE=COLUMN")]
+    if has_years and len(numeric) >= _LEAST_AREAS:
+        message += (
+            " If each column of numbers is an area, add --areas-across and name their rate with "
+            "--indicator (in Python, `areas_across=True` and `indicator`)."
+        )
+        naming = () if view.request.indicator else ("--indicator", "RATE")
+        answers.append(("--areas-across", *naming))
+    return NoRatesError(message, answers, _candidates(view, numeric))
+
+
+def which_rate(view: TableView, columns: list[str]) -> UnnamedValuesError:
+    """Asks what rate the values are."""
+    message = (
+        f"{view.source} does not say which rate it holds under {columns[0]!r}; its columns are "
+        f"{quoted_list(view.titles, _COLUMNS_LISTED)}. Name the rate with --indicator (in Python, "
+        "`indicator`), as nmr, imr, u5mr or the like."
+    )
+    return UnnamedValuesError(message, [("--indicator", "RATE")], _candidates(view, columns))
+
+
+def which_indicator(view: TableView, column: str, rate: str | None) -> UnsettledError:
+    """Asks which of several unknown indicators is the rate."""
+    labels = view.words(column)
+    example = shlex.quote(f"{column}={labels[0]}")
+    message = (
+        f"{view.source} holds several indicators that are not known, under {column!r}: "
+        f"{quoted_list(labels)}. Keep the rows that are {rate}, as with --where {example} (in "
+        "Python, `where`), or say what each means, as with --means "
+        f"{shlex.quote(f'{labels[0]}={rate}')} (in Python, `meanings`)."
+    )
+    answers = [("--where", f"{column}={label}") for label in labels[:_COLUMNS_LISTED]]
+    return UnsettledError(message, answers, _candidates(view, [column]))
+
+
+def which_child_mortality(view: TableView, columns: list[str]) -> UnsettledError:
+    """Asks whether "child mortality" is under five, or at ages 1-4."""
+    message = (
+        f"{view.source} speaks of child mortality, which means under five to some publishers and "
+        "ages 1-4 to others. Say which with --indicator u5mr or --indicator cmr (in Python, "
+        "`indicator`)."
+    )
+    answers = [("--indicator", "u5mr"), ("--indicator", "cmr")]
+    return UnsettledError(message, answers, _candidates(view, columns))
+
+
+def which_denominator(view: TableView, column: str, per: float) -> UnsettledError:
+    """Asks whether a rate per 100,000 is per births or per children, which differ fivefold."""
+    message = (
+        f"{view.source} gives {column!r} per {per:,g}, and does not say of what. Add --denominator "
+        "population if it is per children living, or --denominator births if it is per live "
+        "births (in Python, `denominator`)."
+    )
+    answers = [("--denominator", "population"), ("--denominator", "births")]
+    return UnsettledError(message, answers, _candidates(view, [column]))
+
+
+def title_says_otherwise(view: TableView, column: str, rate: str) -> UnsettledError:
+    """Refuses to call a column by a name that its own title contradicts."""
+    message = (
+        f"{view.source}: the title of its values, {column!r}, says that they are not {rate}. If "
+        f"they are, add --column {shlex.quote(f'{rate}={column}')} (in Python, `columns`)."
+    )
+    return UnsettledError(message, [("--column", f"{rate}={column}")], _candidates(view, [column]))
+
+
+def counts_are_not_rates(view: TableView, words: str) -> InputError:
+    """Refuses numbers of deaths. `words` are the title or the line that says that they are."""
+    return InputError(
+        f"{view.source} holds numbers of deaths, and not rates: it says {words!r}. Download the "
+        "rates, or give deaths by age with their births to `underfive registration`. If they are "
+        f"rates after all, add --means {shlex.quote(f'{words}=rate')} (in Python, `meanings`)."
+    )
+
+
+def one_cause_is_not_all(view: TableView, line: str) -> InputError:
+    """Refuses a table whose title confines it to one cause of death."""
+    return InputError(
+        f"{view.source} is about one cause of death, and not all: it says {line!r}. For a cause, "
+        "use `underfive causes`. If it is about all causes after all, add --means "
+        f"{shlex.quote(f'{line}=all causes')} (in Python, `meanings`)."
+    )
+
+
+def _candidates(view: TableView, columns: list[str]) -> list[Candidate]:
+    """Shows each column with what stands over it, and its first different cells."""
+    candidates = []
+    for title in dict.fromkeys(columns):
+        cells = [text for text in view.labels(title).texts if text][:_CELLS_SHOWN]
+        candidates.append(Candidate(title, view.origin.descriptions.get(title, ""), tuple(cells)))
+    return candidates

@@ -1,0 +1,60 @@
+"""A table as detection looks at it: each column's different texts, found once."""
+
+import pandas as pd
+
+from underfive.files.cells.columns import Labels, labels_of, require_column
+from underfive.files.cells.origin import name_of, origin_of
+from underfive.files.labels import headings
+from underfive.files.labels.headings import Heading
+from underfive.files.rates.context import context_of
+from underfive.files.rates.request import RatesRequest
+
+
+class TableView:
+    """One table, what surrounds it, and what the user said of it. It decides nothing."""
+
+    def __init__(self, table: pd.DataFrame, request: RatesRequest) -> None:
+        self.table = table
+        self.request = request
+        self.titles = [str(title) for title in table.columns]
+        self.origin = origin_of(table)
+        self.source = name_of(table)
+        self.context = context_of(self.origin)
+        #: By role, the column that the user named, as the table spells it.
+        self.stated = {role: require_column(table, name) for role, name in request.columns.items()}
+        self._labels: dict[str, Labels] = {}
+
+    def labels(self, title: str) -> Labels:
+        """Returns the column's different texts, and which each row has."""
+        if title not in self._labels:
+            self._labels[title] = labels_of(self.table[title])
+        return self._labels[title]
+
+    def words(self, title: str) -> list[str]:
+        """Returns the column's different texts that are not blank. A column of numbers has none."""
+        if self.table[title].dtype.kind in "iufb":
+            return []
+        return [text.strip() for text in self.labels(title).texts if text.strip()]
+
+    def parse(self, text: str) -> Heading:
+        """Reads a title or a cell, knowing whether the table's own title speaks of mortality."""
+        return headings.parse(text, of_mortality=self.context.is_rate_like)
+
+    def heading(self, title: str) -> Heading:
+        """Reads a column's title with what stands over it, or either if the other is obscure."""
+        alone = self.parse(title)
+        over = self.origin.descriptions.get(title)
+        if not over:
+            return alone
+        together = self.parse(f"{over} {title}")
+        above = self.parse(over)
+        if not together.rest:
+            return together
+        if alone.rate or alone.is_bare:
+            # A year under "Sex ratio" is no rate, but a rate under a mere title is.
+            is_mere_title = not above.is_rate_like and not above.sex
+            return alone if alone.rate and is_mere_title else together
+        for heading in (above, alone):
+            if not heading.rest:
+                return heading
+        return together

@@ -1,0 +1,1 @@
+"""Step 6: a table as the user restated it, with only the rows that were asked for."""
