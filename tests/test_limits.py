@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import underfive as u5
 from underfive._plumbing import limits
-from underfive.files.containers import flat
+from underfive.files.formats import flat
 from underfive.indicators import Indicator
 
 BIRTHS = u5.simulate.survey(4000)

@@ -9,7 +9,7 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, DAYS_PER_YEAR, group_starts
 from underfive.errors import InputError
-from underfive.files.adjustments import births_in
+from underfive.files.inputs.adjustments import births_in
 from underfive.typing import TableLike
 
 #: Live births: one number for every year, numbers by year, or a table of year and births.

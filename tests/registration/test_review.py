@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import underfive as u5
-from underfive.files import age_labels
+from underfive.files.labels import age_labels
 from underfive.registration import review
 
 EDGES = [0, 7, 28, 365.25, 1826.25]

@@ -10,9 +10,9 @@ from underfive.areas.arguments import SharesLike
 from underfive.areas.geography import Geography
 from underfive.areas.names import mismatch_error
 from underfive.errors import InputError
-from underfive.files.adjustments import read_shares
-from underfive.files.columns import as_text, find_column, refuse
-from underfive.files.official import RATES, check_rates, read_official
+from underfive.files.cells.columns import as_text, find_column, refuse
+from underfive.files.inputs.adjustments import read_shares
+from underfive.files.inputs.official import RATES, check_rates, read_official
 from underfive.periods import years_inside
 from underfive.typing import StrPath, TableLike
 

@@ -17,7 +17,7 @@ from underfive.areas.identity import areas_in_subgroups
 from underfive.areas.shapes import NO_AREA
 from underfive.design import logit_limits
 from underfive.direct import Rates
-from underfive.files.official import RATES
+from underfive.files.inputs.official import RATES
 
 
 class DirectFromSurveys(NamedTuple):

@@ -12,10 +12,13 @@ from underfive._spacetime.inputs import EstimatesLike
 from underfive.areas.geography import Geography
 from underfive.areas.identity import AreaInData
 from underfive.errors import InputError
-from underfive.files.columns import as_text, find_column
-from underfive.files.estimates import read_estimates
-from underfive.files.official import RATES
-from underfive.files.selecting import area_rows, of_one_country, of_one_sex
+from underfive.files.cells.columns import as_text, find_column
+from underfive.files.cells.origin import notes_of
+from underfive.files.inputs.estimates import read_estimates
+from underfive.files.inputs.official import RATES
+from underfive.files.inputs.selecting import area_rows
+from underfive.files.labels.country_rows import of_one_country
+from underfive.files.labels.sex_rows import of_one_sex
 from underfive.periods import Periods, date_of, span_label
 
 _MOST_YEARS = 150
@@ -48,9 +51,9 @@ def read_area_estimates(
 ) -> AreaEstimates:
     """Reads the estimates. The other arguments are those of `smooth`."""
     table = read_estimates(source)
-    reading_notes = table.attrs["notes"]
+    reading_notes = notes_of(table)
     table, country = of_one_country(table, country, "The estimates")
-    table = area_rows(of_one_sex(table, "total"), area)
+    table = area_rows(of_one_sex(table, "total"), area, reading_notes)
 
     available = [rate for rate in RATES if table[rate].notna().any()]
     if not indicator:

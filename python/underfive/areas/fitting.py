@@ -33,8 +33,8 @@ from underfive.areas.tabulating import FitPeriods, Tabulation, choose_periods, t
 from underfive.births import Births
 from underfive.births.several import SurveysLike
 from underfive.errors import InputError
-from underfive.files.adjustments import hiv_ratios, read_area_hiv
-from underfive.files.boundaries import is_map
+from underfive.files.inputs.adjustments import hiv_ratios, read_area_hiv
+from underfive.files.inputs.boundaries import is_map
 from underfive.logquad import ModelLike, choose_one_model
 from underfive.typing import MapLike, TableLike
 

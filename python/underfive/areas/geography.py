@@ -24,7 +24,7 @@ from underfive.areas.names import (
 )
 from underfive.areas.shapes import NO_AREA, AreaMap, Outline, find_borders, outlines_of
 from underfive.errors import InputError
-from underfive.files.boundaries import is_map, read_pairs
+from underfive.files.inputs.boundaries import is_map, read_pairs
 from underfive.typing import MapLike
 
 _HOW_TO_RENAME = "Give the right spellings as `rename` (--rename OLD=NEW)."

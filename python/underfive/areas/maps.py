@@ -11,8 +11,8 @@ from underfive.areas.arguments import PointsLike
 from underfive.areas.names import AreaName, list_names, name_key, tidy_code
 from underfive.areas.shapes import NO_AREA, AreaMap, areas_of_points, assemble_map, find_borders
 from underfive.errors import InputError
-from underfive.files.boundaries import Layer, read_layers, read_points
-from underfive.files.columns import find_column
+from underfive.files.cells.columns import find_column
+from underfive.files.inputs.boundaries import Layer, read_layers, read_points
 from underfive.typing import MapLike
 
 _MOST_AREAS = 5000

@@ -13,7 +13,7 @@ from underfive._spacetime.pattern import (
     is_of_whole_spans,
 )
 from underfive.errors import InputError
-from underfive.files.official import RATES
+from underfive.files.inputs.official import RATES
 from underfive.indicators import Indicator
 
 _ALL_AREAS = slice(None)

@@ -12,7 +12,7 @@ from underfive._plumbing.notes import Note
 from underfive.areas.fields import connected_pieces
 from underfive.areas.names import AreaName, name_key, tidy_code
 from underfive.errors import FileError, InputError
-from underfive.files.boundaries import Layer
+from underfive.files.inputs.boundaries import Layer
 
 #: An array of shapely geometries, with one for each area.
 Shapes: TypeAlias = NDArray[np.object_]

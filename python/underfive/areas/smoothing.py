@@ -32,8 +32,8 @@ from underfive.areas.rates import SingleRateDraws
 from underfive.areas.result import Areas, check_size
 from underfive.areas.shapes import NO_AREA
 from underfive.errors import InputError
-from underfive.files.adjustments import hiv_ratios, read_area_hiv
-from underfive.files.official import RATES
+from underfive.files.inputs.adjustments import hiv_ratios, read_area_hiv
+from underfive.files.inputs.official import RATES
 from underfive.typing import MapLike, TableLike
 
 #: With a larger variance of the logit, an estimate rests on about ten deaths or fewer.

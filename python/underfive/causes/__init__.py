@@ -8,7 +8,7 @@ from underfive.causes.simulation import simulation_study
 from underfive.causes.solving import solve
 from underfive.causes.tables import Populations, solve_table
 from underfive.causes.validation import validate
-from underfive.files.cause_schedules import read_schedules
+from underfive.files.inputs.cause_schedules import read_schedules
 
 __all__ = [
     "DEFAULT_AGES",

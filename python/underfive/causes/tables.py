@@ -19,8 +19,8 @@ from underfive.causes.reconciliation import REMAINDER, Reconciled, reconcile, sh
 from underfive.causes.schedule import Schedule
 from underfive.causes.solving import solve
 from underfive.errors import InputError, NoSolutionError
-from underfive.files.causes import cause_columns
-from underfive.files.columns import numbers
+from underfive.files.cells.numeric import numbers
+from underfive.files.inputs.causes import cause_columns
 from underfive.indicators import is_indicator
 from underfive.typing import CountryLike, FrameLike
 

@@ -10,7 +10,7 @@ from underfive import logquad
 from underfive.cli import inputs, options, output
 from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
-from underfive.files.causes import read_causes
+from underfive.files.inputs.causes import read_causes
 
 
 def causes(

@@ -11,9 +11,12 @@ from underfive.cli import options
 from underfive.cli.output import note
 from underfive.errors import InputError
 from underfive.files import find_column
-from underfive.files.estimates import read_results
-from underfive.files.rates import read_any
-from underfive.files.schedules import read_by_age
+from underfive.files.inputs.results import results_in
+from underfive.files.inputs.schedules import read_by_age
+from underfive.files.options import TableOptions
+from underfive.files.rates import RatesRequest, load_rates
+from underfive.files.rates.result import summary_of
+from underfive.files.tables.opening import open_tables
 from underfive.indicators import Indicator, is_indicator
 from underfive.sexes import parse_sex
 
@@ -50,10 +53,19 @@ def read(
     columns = options.pairs(roles, "--column", "u5mr=Estimate")
     frame = None if indicator or columns or all_ages else read_by_age(path, per, **reading)
     if frame is None:
-        frame = read_any(
-            path, indicator, columns, sex, per, all_ages=all_ages, bounds=bounds, **reading
-        )
-    if not frame.attrs["states_scale"]:
+        frame = load_rates(
+            path,
+            RatesRequest.of(
+                indicator=indicator,
+                columns=columns,
+                sex=sex,
+                per=None if per == 1000 else per,
+                all_ages=all_ages,
+                bounds=bounds,
+            ),
+            TableOptions.of(**reading),
+        ).to_frame()
+    if not summary_of(frame).is_scale_stated:
         check_scale(frame, per)
     note(frame.attrs["notes"])
     return frame
@@ -63,7 +75,7 @@ def read_estimates(
     path: Path, per: float, indicator: str | None, roles: list[str] | None, **reading: Any
 ) -> pd.DataFrame:
     """Rates with their errors. The notes on reading are printed, and not passed on."""
-    frame = read_results(path, per, **reading)
+    frame = results_in(open_tables(path, TableOptions.of(**reading)), per)
     if frame is None:
         frame = read(path, per, indicator, roles, None, bounds=True, **reading)
         frame.attrs["notes"] = []
@@ -86,7 +98,7 @@ def only_keys(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
     """For the screen: without the columns of a published file that name no population."""
     if frame.attrs.get("layout", "plain").startswith("plain"):
         return table
-    kept = {*frame.attrs.get("keys", frame), *indicator_columns(frame)}
+    kept = {*(summary_of(frame).keys or frame), *indicator_columns(frame)}
     carried = [name for name in frame if name not in kept and name in table and name != "e0"]
     return table.drop(columns=[name for name in carried if name not in ("45q15", "35q15")])
 

@@ -13,8 +13,8 @@ from underfive.cli import inputs, options, output
 from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
 from underfive.files import find_column, numbers, read_table
-from underfive.files.life_tables import holds_life_tables
-from underfive.files.populations import sexes_of
+from underfive.files.inputs.life_tables import holds_life_tables
+from underfive.files.labels.populations import sexes_of
 from underfive.lifetable import INPUTS, input_name
 from underfive.logquad import Places
 from underfive.sexes import parse_sex
@@ -222,7 +222,7 @@ def _deliver_observed(
 
 def _per_birth(frame: pd.DataFrame, names: list[str], per: float) -> dict[str, Any]:
     values = {name: numbers(frame, name) for name in names}
-    if frame.attrs.get("states_scale"):
+    if inputs.summary_of(frame).is_scale_stated:
         return values
     inputs.check_scale(pd.DataFrame(values, index=frame.index), per)
     for name in (name for name in names if input_name(name) in ("45q15", "35q15")):

@@ -197,7 +197,7 @@ def _as_defined(
     frame: pd.DataFrame, names: list[str], errors: dict[str, Any] | None
 ) -> tuple[pd.DataFrame, list[str], dict[str, Any] | None]:
     """Inputs take the definitions that the table gives them, as q(1m) for a survey's NMR."""
-    defined = {n: text for n, text in frame.attrs.get("definitions", {}).items() if n in names}
+    defined = {n: text for n, text in inputs.summary_of(frame).definitions.items() if n in names}
     errors = errors and {defined.get(name, name): own for name, own in errors.items()}
     titles = {
         f"{n}{end}": f"{text}{end}"

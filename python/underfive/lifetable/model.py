@@ -15,7 +15,7 @@ from underfive._plumbing.arrays import Floats, as_floats, as_range
 from underfive._plumbing.notes import Note
 from underfive._plumbing.results import Result
 from underfive.errors import FileError, InputError
-from underfive.files import models as model_files
+from underfive.files.inputs import models as model_files
 from underfive.lifetable.columns import AGES
 from underfive.sexes import parse_sex
 from underfive.typing import StrPath

@@ -14,8 +14,8 @@ from underfive._plumbing.notes import Note, Notes, without_repeats
 from underfive._plumbing.results import Result
 from underfive.errors import InputError
 from underfive.files import read_table
-from underfive.files.columns import where
-from underfive.files.life_tables import LifeTableRows, life_table_rows
+from underfive.files.cells.columns import where
+from underfive.files.inputs.life_tables import LifeTableRows, life_table_rows
 from underfive.lifetable import abridging, columns
 from underfive.lifetable.abridging import AbridgedTable
 from underfive.lifetable.columns import AGES, OPEN_GROUP, Rates, group_at

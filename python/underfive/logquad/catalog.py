@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from underfive.errors import FileError, InputError
-from underfive.files.coefficients import ShapeTable, read_coefficients
+from underfive.files.inputs.coefficients import ShapeTable, read_coefficients
 from underfive.logquad.model import Model, ModelSet, model_a, read_saved_models
 from underfive.logquad.regional.family import RegionalModels, regional_models
 from underfive.logquad.regional.geography import REGIONS

@@ -16,8 +16,8 @@ from underfive._plumbing.notes import Note
 from underfive._plumbing.results import Result
 from underfive.ages import DAYS_PER_MONTH, FIVE_YEARS, Age, age_columns, end_days, label
 from underfive.errors import FileError, InputError
-from underfive.files import models as model_files
-from underfive.files.coefficients import coefficient_rows
+from underfive.files.inputs import models as model_files
+from underfive.files.inputs.coefficients import coefficient_rows
 from underfive.logquad import diagnostics
 from underfive.logquad.regional.caveats import regional_caveats
 from underfive.sexes import parse_sex

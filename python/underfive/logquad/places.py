@@ -11,7 +11,7 @@ from underfive._plumbing.arrays import Indices
 from underfive._plumbing.notes import Note
 from underfive.countries import near_matches
 from underfive.errors import InputError
-from underfive.files.populations import countries_of
+from underfive.files.labels.populations import countries_of
 from underfive.logquad.catalog import ModelLike, find_models
 from underfive.logquad.choice import ModelChoice, choose_models, depends_on_country
 from underfive.logquad.regional.geography import find_place, region_of

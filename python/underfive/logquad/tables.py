@@ -11,7 +11,7 @@ from underfive._plumbing.arrays import Floats, Indices, Mask, as_frame
 from underfive._plumbing.notes import Note
 from underfive._plumbing.warnings import warn
 from underfive.errors import InputError
-from underfive.files.populations import sexes_of
+from underfive.files.labels.populations import sexes_of
 from underfive.indicators import HasEstimates
 from underfive.logquad import table_columns, uncertainty
 from underfive.logquad.catalog import ModelLike

@@ -16,7 +16,7 @@ import pandas as pd
 from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_YEAR, FIVE_YEARS, label
 from underfive.errors import InputError
-from underfive.files.deaths import Counts
+from underfive.files.inputs.deaths import Counts
 
 #: An age group, as its start and its end.
 Span: TypeAlias = tuple[float, float]

@@ -12,7 +12,7 @@ from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_MONTH, DAYS_PER_YEAR, NEONATAL_DAYS, label
 from underfive.design import Z_95
 from underfive.errors import InputError
-from underfive.files.populations import series_of
+from underfive.files.labels.populations import series_of
 from underfive.logquad import (
     InputErrors,
     ModelChoice,

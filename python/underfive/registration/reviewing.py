@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Indices
 from underfive._plumbing.notes import without_repeats
-from underfive.files.deaths import Counts, read_counts
-from underfive.files.denominators import pooled, with_denominators
-from underfive.files.populations import sexes_of
+from underfive.files.inputs.deaths import Counts, read_counts
+from underfive.files.inputs.denominators import pooled, with_denominators
+from underfive.files.labels.populations import sexes_of
 from underfive.logquad import ModelLike, Places
 from underfive.registration.assembling import assemble
 from underfive.registration.findings import Findings

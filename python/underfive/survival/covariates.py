@@ -16,7 +16,7 @@ from underfive._plumbing.arrays import Floats
 from underfive.births import sampling
 from underfive.errors import InputError
 from underfive.files import numbers
-from underfive.files.notation import is_number
+from underfive.files.cells.notation import is_number
 from underfive.survival.records import Records
 
 CovariateKind: TypeAlias = Literal["category", "number"]

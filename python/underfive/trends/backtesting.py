@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from underfive.errors import InputError
-from underfive.files.official import RATES, read_official
+from underfive.files.inputs.official import RATES, read_official
 from underfive.trends.calibration import calibrate
 from underfive.trends.fitting import fit
 from underfive.typing import TableLike

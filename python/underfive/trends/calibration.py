@@ -13,7 +13,7 @@ from underfive._spacetime.pattern import LEVEL
 from underfive._spacetime.spans import hazard_from_q
 from underfive._spacetime.world import RECENT_YEARS, T_95, World, forecast_sds, unrest
 from underfive.errors import InputError
-from underfive.files.official import RATES, read_official
+from underfive.files.inputs.official import RATES, read_official
 from underfive.trends.shocks import without_shocks
 from underfive.trends.sources import pattern_for
 from underfive.typing import TableLike

@@ -6,7 +6,7 @@ import pandas as pd
 from underfive._plumbing.notes import Note
 from underfive._spacetime.inputs import FEW_DEATHS
 from underfive._spacetime.summaries import summarize
-from underfive.files.official import RATES
+from underfive.files.inputs.official import RATES
 from underfive.indicators import Indicator
 from underfive.trends.evidence import source_points
 from underfive.trends.paths import Paths

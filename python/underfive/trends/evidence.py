@@ -6,9 +6,9 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats, Indices
 from underfive._spacetime.spans import GROUP_IN_SPAN, q_from_hazard
 from underfive.design import logit_limits
-from underfive.files.adjustments import hiv_ratios
-from underfive.files.estimates import ERRORS
-from underfive.files.official import RATES
+from underfive.files.inputs.adjustments import hiv_ratios
+from underfive.files.inputs.estimates import ERRORS
+from underfive.files.inputs.official import RATES
 from underfive.trends.model import TrendModel
 from underfive.trends.sources import OfficialSeries, SurveyCounts
 

@@ -7,7 +7,7 @@ from underfive._plumbing.arrays import Floats
 from underfive._spacetime.pattern import Pattern
 from underfive._spacetime.spans import hazard_from_q
 from underfive._spacetime.world import World
-from underfive.files.official import RATES
+from underfive.files.inputs.official import RATES
 from underfive.trends.sources import OfficialSeries, Sources
 
 #: The world's pace counts as much as data whose dates have this sum of squares, in years², about

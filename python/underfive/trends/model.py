@@ -45,9 +45,9 @@ from underfive._plumbing.latent import LatentModel, Scale, Term
 from underfive._spacetime.pattern import COMPONENT_COUNT, CONTRASTS, LEVEL, GroupEffects
 from underfive._spacetime.spans import GROUP_IN_SPAN, hazard_from_q
 from underfive._spacetime.world import World
-from underfive.files.adjustments import hiv_ratios
-from underfive.files.estimates import ERRORS
-from underfive.files.official import RATES
+from underfive.files.inputs.adjustments import hiv_ratios
+from underfive.files.inputs.estimates import ERRORS
+from underfive.files.inputs.official import RATES
 from underfive.periods import years_inside
 from underfive.trends.crises import find_excess
 from underfive.trends.first_guess import guess_levels

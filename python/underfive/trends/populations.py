@@ -20,10 +20,13 @@ from underfive.births.several import SurveysLike
 from underfive.countries import find_country
 from underfive.direct import cluster_counts
 from underfive.errors import InputError
-from underfive.files.adjustments import read_crises, read_hiv
-from underfive.files.estimates import read_estimates
-from underfive.files.official import RATES, read_official
-from underfive.files.selecting import of_one_country, of_one_sex, split_rows
+from underfive.files.cells.origin import notes_of
+from underfive.files.inputs.adjustments import read_crises, read_hiv
+from underfive.files.inputs.estimates import read_estimates
+from underfive.files.inputs.official import RATES, read_official
+from underfive.files.inputs.selecting import split_rows
+from underfive.files.labels.country_rows import of_one_country
+from underfive.files.labels.sex_rows import of_one_sex
 from underfive.logquad import ModelLike, choose_one_model
 from underfive.periods import year_of
 from underfive.sexes import parse_sex
@@ -80,7 +83,7 @@ class Populations(NamedTuple):
     #: A row for each population, with the columns that tell them apart.
     keys: pd.DataFrame
     sources: list[Sources]
-    #: The notes from reading the official series.
+    #: The notes from reading the official series, and from choosing among the estimates.
     notes: list[Note]
 
 
@@ -121,7 +124,7 @@ def read_inputs(
     tables = []
     for default_name, source in _name_tables(estimates).items():
         table = read_estimates(source)
-        notes += table.attrs["notes"]
+        notes += notes_of(table)
         table, country = of_one_country(table, country, "The estimates")
         table = table.assign(source=table["source"].replace("", default_name))
         tables.append(table.dropna(subset=list(RATES), how="all"))
@@ -164,14 +167,14 @@ def divide_into_populations(
             countries = {"": Sources(pattern, hiv=inputs.hiv, crises=inputs.crises)}
         else:
             official_table = read_official(inputs.official, inputs.country, sex)
-            notes += official_table.attrs["notes"]
+            notes += notes_of(official_table)
             countries = _official_countries(official_table, inputs, model, sex)
 
         is_by_country = len(countries) > 1
         sex_key = (sex,) if grouping.is_by_sex else ()
         for country, national in countries.items():
             country_key = (country,) if is_by_country else ()
-            subgroups = _subgroups(national, inputs, grouping.columns, sex, recall)
+            subgroups = _subgroups(national, inputs, grouping.columns, sex, recall, notes)
             for subgroup_key, sources in subgroups.items():
                 sources_by_key[(*country_key, *sex_key, *subgroup_key)] = sources
 
@@ -227,7 +230,12 @@ def _official_countries(
 
 
 def _subgroups(
-    national: Sources, inputs: TrendInputs, columns: list[str], sex: str, recall: int
+    national: Sources,
+    inputs: TrendInputs,
+    columns: list[str],
+    sex: str,
+    recall: int,
+    notes: list[Note],
 ) -> dict[Key, Sources]:
     """Returns, for each subgroup of one sex, `national` with its surveys and estimates added."""
     if inputs.is_official_alone:
@@ -245,7 +253,7 @@ def _subgroups(
         for key, counts in _count_survey(survey_name, births, columns, sex, recall):
             sources_of(key).surveys.append(counts)
     if inputs.estimates is not None:
-        for key, rows in split_rows(of_one_sex(inputs.estimates, sex), columns).items():
+        for key, rows in split_rows(of_one_sex(inputs.estimates, sex), columns, notes).items():
             sources = sources_of(key)
             sources.estimates = pd.concat([sources.estimates, rows])
 

@@ -24,7 +24,7 @@ from underfive._spacetime.summaries import (
 )
 from underfive.ages import Age, end_days
 from underfive.errors import InputError
-from underfive.files.official import RATES
+from underfive.files.inputs.official import RATES
 from underfive.identities import cumulative_indicators
 from underfive.indicators import Indicator, under_five_list
 from underfive.targets import MILESTONE_YEARS, NMR_TARGET, U5MR_TARGET, check_targets

@@ -16,7 +16,7 @@ from underfive._spacetime.pattern import Pattern, pattern_of
 from underfive._spacetime.spans import SPAN_COUNT
 from underfive.direct import ClusterCounts
 from underfive.errors import InputError
-from underfive.files.official import RATES
+from underfive.files.inputs.official import RATES
 from underfive.logquad import ModelLike, choose_one_model
 from underfive.periods import year_of
 

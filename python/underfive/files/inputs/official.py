@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,7 @@ from underfive.files.labels.populations import countries_of
 from underfive.files.labels.sex_rows import rows_of_sex
 from underfive.files.rates import read_rates
 from underfive.indicators import Indicator, is_indicator
-from underfive.typing import StrPath
-
-Official: TypeAlias = pd.DataFrame | StrPath
+from underfive.typing import TableLike
 
 RATES = ("nmr", "imr", "u5mr")
 #: About a third of the lowest national NMR. For IMR and U5MR it is three times this.
@@ -32,7 +30,7 @@ _PLACES = ("area_code", "iso3", "iso_code", "iso", "area", "country", "country_n
 
 
 def read_official(
-    source: Official, country: str | None = None, sex: str = "total", indicator: str | None = None
+    source: TableLike, country: str | None = None, sex: str = "total", indicator: str | None = None
 ) -> pd.DataFrame:
     """Returns the columns place, year, nmr, imr and u5mr, as probabilities, carrying their notes.
 

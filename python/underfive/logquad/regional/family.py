@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from underfive._plumbing.arrays import Floats
-from underfive.files import models as model_files
+from underfive.files.inputs import models as model_files
 from underfive.logquad.model import V_COLUMN, Model, ModelSet, model_a
 from underfive.logquad.regional.geography import parse_place, region_of
 from underfive.typing import StrPath

@@ -12,7 +12,7 @@ import pandas as pd
 
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.regression import fit_curves
-from underfive.files.tabulations import Tabulations, read_tabulations
+from underfive.files.inputs.tabulations import Tabulations, read_tabulations
 from underfive.logquad.calibration import CURVE_COEFFICIENTS, fit_model
 from underfive.logquad.model import COEFFICIENTS_AT_FIVE
 from underfive.logquad.regional import monthly_deaths, regressions, simulation

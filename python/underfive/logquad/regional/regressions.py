@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from underfive._plumbing.arrays import Floats
 from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, end_days
-from underfive.files.tabulations import Tabulations
+from underfive.files.inputs.tabulations import Tabulations
 from underfive.logquad.regional.geography import SOUTH_ASIA, region_of
 from underfive.logquad.regional.monthly_deaths import reported_deaths
 

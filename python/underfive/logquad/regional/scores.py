@@ -10,7 +10,7 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats
 from underfive._plumbing.runtime import Progress
 from underfive._plumbing.warnings import quietly
-from underfive.files.tabulations import Tabulations, read_tabulations
+from underfive.files.inputs.tabulations import Tabulations, read_tabulations
 from underfive.logquad.catalog import ModelLike, find_model_for_sex
 from underfive.logquad.model import Model
 from underfive.logquad.regional import monthly_deaths
