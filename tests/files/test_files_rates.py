@@ -66,15 +66,20 @@ def test_wealth_quintiles_are_separate_populations(read):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("_T,Total,_T,D_PER_1000_B,2020,21", "lines 3 and 5: two values of nmr"),
         ("X,Other,_T,D_PER_1000_B,2020,21", "line 5, column 'SEX'"),
-        ("F,Female,_T,D,2020,21", "line 5, column 'UNIT_MEASURE'"),
+        ("F,Female,_T,D,2020,21", "Left out 1 rows that are counts"),
         ("F,Female,_T,D_PER_1000_B,last year,21", "line 5, column 'TIME_PERIOD'"),
     ],
 )
-def test_bad_rows_of_an_export(read, row, message):
-    with pytest.raises(InputError, match=message):
-        read(f"{WAREHOUSE}NA,Namibia,CME_MRM0,{row}\n")
+def test_a_bad_row_of_an_export_is_left_out_with_a_note(read, row, message):
+    rates = read(f"{WAREHOUSE}NA,Namibia,CME_MRM0,{row}\n")
+    assert rates[["nmr", "u5mr"]].to_numpy().tolist() == [[0.02, 0.04]]
+    assert any(message in note for note in rates.attrs["notes"])
+
+
+def test_two_values_of_one_rate_are_refused(read):
+    with pytest.raises(InputError, match="lines 3 and 5: two values of nmr"):
+        read(f"{WAREHOUSE}NA,Namibia,CME_MRM0,_T,Total,_T,D_PER_1000_B,2020,21\n")
 
 
 def test_plain_table(read):

@@ -19,9 +19,8 @@ def is_dated_by_survey(table: pd.DataFrame) -> bool:
     has_year = find_column(table, "year", "surveyyear") is not None
     if find_column(table, *_API_COLUMNS):
         return has_year and find_column(table, "period") is None
-    return (
-        has_year and {"start", "end"} <= set(table) and bool(find_column(table, *_CHARACTERISTICS))
-    )
+    has_spans = {"start", "end"} <= set(table)
+    return has_year and has_spans and find_column(table, *_CHARACTERISTICS) is not None
 
 
 def national_and_regional_rows(table: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:

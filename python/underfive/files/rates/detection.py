@@ -80,6 +80,8 @@ def _has_our_names(view: TableView, labels: LabelColumns, values: ValueColumns) 
         return False
     if labels.indicators or labels.age or labels.bound or labels.units or labels.causes:
         return False
+    if labels.year is not None and vocabulary.has_role(labels.year, "survey"):
+        return False
     under_five = [
         title
         for title, heading in values.read.items()

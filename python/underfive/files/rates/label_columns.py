@@ -36,6 +36,7 @@ def find_label_columns(view: TableView) -> LabelColumns:
     stated = view.stated
     free = [title for title in view.titles if title not in stated.values()]
     year = stated.get("year") or _year_by_title(view, free) or _year_by_cells(view, free)
+    year = year or _year_by_survey(view, free)
     sex = stated.get("sex") or sex_column(view.table[free])
     bound = stated.get("bound") or _bound_column(view, free)
     age = stated.get("age") or _age_column(view, free)
@@ -73,6 +74,17 @@ def _year_by_cells(view: TableView, titles: list[str]) -> str | None:
             cells = [text for text in view.labels(title).texts if text]
             if cells and all(periods.parse_column(cells)):
                 return title
+    return None
+
+
+def _year_by_survey(view: TableView, titles: list[str]) -> str | None:
+    """Finds a column of surveys, such as "2018 DHS", in a table that has no other dates."""
+    if _titled(titles, "year") or {"start", "end"} <= set(titles):
+        return None
+    for title in _titled(titles, "survey"):
+        parsed = periods.parse_column(view.words(title))
+        if parsed and all(period and period.is_survey for period in parsed):
+            return title
     return None
 
 

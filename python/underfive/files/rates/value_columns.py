@@ -102,10 +102,12 @@ def _unnamed_rates(view: TableView, numeric: Headings, is_named_elsewhere: bool)
         for title, heading in numeric.items()
         if heading.is_bare and (heading.period or heading.sex)
     }
-    # A lone "m" or "t" is hardly a sex.
-    if len(by_year_or_sex) == 1 and len(next(iter(by_year_or_sex))) < 3:
-        by_year_or_sex = {}
     has_years = any(heading.period for heading in by_year_or_sex.values())
+    # Among other numbers, a lone "Males" could be anything of theirs, and "m" is hardly a sex.
+    if len(by_year_or_sex) == 1 and not has_years:
+        (title,) = by_year_or_sex
+        if len(numeric) > 1 or len(title) < 3:
+            by_year_or_sex = {}
 
     value = _value_column(view, numeric)
     if value is not None and ("value" in view.stated or not has_years):

@@ -77,7 +77,7 @@ def read_values(table: pd.DataFrame, all_series: tuple[Series, ...], cells: Cell
         if series.is_per_population:
             is_own = cells.series == number
             probabilities[is_own] = probability_from_death_rate(series.rate, probabilities[is_own])
-    return Values(probabilities, 0 < has_own_scale.sum() == good_count, notes)
+    return Values(probabilities, bool(0 < has_own_scale.sum() == good_count), notes)
 
 
 def _notes_on_faults(
