@@ -11,6 +11,7 @@ from underfive.cli import inputs, options, output
 from underfive.cli.declaring import argument, option
 from underfive.errors import InputError
 from underfive.files.inputs.causes import read_causes
+from underfive.files.options import TableOptions
 
 
 def causes(
@@ -82,7 +83,7 @@ def causes(
             raise InputError("With a file, all causes are its columns u5mr, imr and nmr.")
         named = {n.strip(): own.strip() for n, _, own in (t.partition("=") for t in cause or [])}
         early = options.pairs(neonatal, "--neonatal", "pneumonia=COLUMN")
-        read = read_causes(file, named, early, paths, per, **reading.keywords())
+        read = read_causes(file, named, early, paths, per, TableOptions.of(**reading.keywords()))
         table, painters = _from_file(*read, paths, whole, per)
     elif cause:
         table, painters = _from_flags(cause, neonatal, paths, every, whole, per)

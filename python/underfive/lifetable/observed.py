@@ -13,17 +13,29 @@ from underfive._plumbing.arrays import Floats, Indices, Mask, as_frame
 from underfive._plumbing.notes import Note, Notes, without_repeats
 from underfive._plumbing.results import Result
 from underfive.errors import InputError
-from underfive.files import read_table
 from underfive.files.cells.columns import where
 from underfive.files.inputs.life_tables import LifeTableRows, life_table_rows
-from underfive.lifetable import abridging, columns
+from underfive.files.options import ReadingKeywords, TableOptions
+from underfive.files.rates.request import Columns
+from underfive.files.tables.opening import open_table
+from underfive.lifetable import abridging
 from underfive.lifetable.abridging import AbridgedTable
-from underfive.lifetable.columns import AGES, OPEN_GROUP, Rates, group_at
+from underfive.lifetable.columns import (
+    AGES,
+    OPEN_GROUP,
+    Rates,
+    all_columns,
+    group_at,
+    group_labels,
+    scaled_to_radix,
+    survivors,
+)
 from underfive.sexes import parse_sex
 from underfive.typing import FrameLike, StrPath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from typing_extensions import Unpack
 
 #: The attributes of `Observed` that are arrays with a first axis of tables.
 _ARRAYS = ("sex", "m", "q", "q5", "e0", "exposure", "extended")
@@ -60,7 +72,12 @@ class Observed(Result):
 
     @classmethod
     def from_frame(
-        cls, frame: FrameLike, *, sex: str | None = None, indicator: str | None = None
+        cls,
+        frame: FrameLike,
+        *,
+        sex: str | None = None,
+        indicator: str | None = None,
+        columns: Columns | None = None,
     ) -> "Observed":
         """Reads life tables from a frame.
 
@@ -71,11 +88,13 @@ class Observed(Result):
             sex: That of all the tables, if there is no such column.
             indicator: Whether columns of periods hold mx, qx or lx. By default whichever their
                 values look like.
+            columns: Maps roles to the columns that have them: age, mx, qx, lx, ex, exposure and
+                sex; or population, for the only columns that name the tables.
 
         Returns:
             The tables, abridged, and extended if they close before 110.
         """
-        rows = life_table_rows(as_frame(frame, "life tables"), indicator)
+        rows = life_table_rows(as_frame(frame, "life tables"), indicator, columns)
         rows_of_tables = _rows_of_tables(rows)
         tables = [_abridge(rows, positions) for positions in rows_of_tables]
         sexes = _sexes_of_tables(rows, sex)
@@ -88,7 +107,7 @@ class Observed(Result):
         computed_q5 = 1 - (1 - q[:, 0]) * (1 - q[:, 1])
         rows_of_age_zero = [positions[0] for positions in rows_of_tables]
         reported_e0 = rows.values["e"][rows_of_age_zero]
-        computed_e0 = columns.all_columns(AGES, m, q)["e"][:, 0]
+        computed_e0 = all_columns(AGES, m, q)["e"][:, 0]
         return cls(
             keys=rows.keys,
             sex=sexes,
@@ -120,7 +139,7 @@ class Observed(Result):
         Returns:
             A row per table, with its keys, e0, 1q0, 5q0, 35q15 and 45q15.
         """
-        alive = columns.survivors(self.q)
+        alive = survivors(self.q)
         indicators = {
             "e0": self.e0,
             "1q0": self.q[:, 0],
@@ -140,12 +159,12 @@ class Observed(Result):
             The keys, then the columns of `LifeTable.table` without flags.
         """
         flat_columns = {
-            "group": np.tile(columns.group_labels(AGES), len(self)),
+            "group": np.tile(group_labels(AGES), len(self)),
             "age": np.tile(AGES, len(self)),
             "n": np.tile(np.diff(AGES, append=np.nan), len(self)),
         }
-        per_birth = columns.all_columns(AGES, self.m, self.q)
-        for symbol, values in columns.scaled_to_radix(per_birth, radix).items():
+        per_birth = all_columns(AGES, self.m, self.q)
+        for symbol, values in scaled_to_radix(per_birth, radix).items():
             flat_columns[symbol] = values.ravel()
         return groups.subgroup_table(self.keys, flat_columns, len(AGES))
 
@@ -246,9 +265,11 @@ def read_tables(
     *,
     sex: str | None = None,
     indicator: str | None = None,
+    columns: Columns | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **reading: "Unpack[ReadingKeywords]",
 ) -> Observed:
     """Reads observed life tables from files.
 
@@ -257,9 +278,11 @@ def read_tables(
             `Observed.from_frame`.
         sex: That of all the tables, where a file does not say.
         indicator: As in `Observed.from_frame`.
+        columns: As in `Observed.from_frame`.
         sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
         encoding: That of a text file, if the guess is wrong.
         decimal: The decimal mark, "." or ",", where the file does not prove it.
+        **reading: `separator`, `header`, `where` and `meanings`, as in `files.read_table`.
 
     Returns:
         The tables of all the files.
@@ -276,10 +299,13 @@ def read_tables(
     paths = [paths] if isinstance(paths, str | PathLike) else list(paths)
     if not paths:
         raise InputError("No file of life tables was named.")
+    options = TableOptions.of(sheet=sheet, encoding=encoding, decimal=decimal, **reading)
     tables_by_file = []
     for path in paths:
-        frame = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
-        tables_by_file.append(Observed.from_frame(frame, sex=sex, indicator=indicator))
+        frame = open_table(path, options)
+        tables_by_file.append(
+            Observed.from_frame(frame, sex=sex, indicator=indicator, columns=columns)
+        )
     return _concatenate(tables_by_file)
 
 

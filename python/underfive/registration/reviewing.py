@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,16 @@ from underfive._plumbing.notes import without_repeats
 from underfive.files.inputs.deaths import Counts, read_counts
 from underfive.files.inputs.denominators import pooled, with_denominators
 from underfive.files.labels.populations import sexes_of
+from underfive.files.options import ReadingKeywords, TableOptions
 from underfive.logquad import ModelLike, Places
 from underfive.registration.assembling import assemble
 from underfive.registration.findings import Findings
 from underfive.registration.result import Review
 from underfive.registration.spreading import Method, check_method
 from underfive.typing import CountryLike, StrPath
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def review(
@@ -34,6 +39,7 @@ def review(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **reading: "Unpack[ReadingKeywords]",
 ) -> Review:
     """Harmonizes, screens, smooths and corrects the deaths of every population in a table.
 
@@ -53,6 +59,7 @@ def review(
         sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
         encoding: That of a text file, if the guess is wrong.
         decimal: The decimal mark, "." or ",", where the file does not prove it.
+        **reading: `separator`, `header`, `where` and `meanings`, as in `files.read_table`.
 
     Returns:
         Each population's registered, smoothed and corrected mortality, with flags.
@@ -66,7 +73,8 @@ def review(
         0.0037 0.0099 newborns_missing
     """
     check_method(method)
-    counts = read_counts(source, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)
+    options = TableOptions.of(sheet=sheet, encoding=encoding, decimal=decimal, **reading)
+    counts = read_counts(source, columns=columns, options=options)
     counts = _join_denominators(counts, births, exposure)
     populations, notes_on_cells = assemble(counts)
 

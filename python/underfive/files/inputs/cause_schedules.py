@@ -1,6 +1,7 @@
 """Reading a cause's observed schedules."""
 
 import re
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,13 @@ from underfive.files.cells.origin import origin_of
 from underfive.files.inputs.schedules import widen
 from underfive.files.labels import vocabulary
 from underfive.files.labels.keys import find_keys
+from underfive.files.options import ReadingKeywords, TableOptions
 from underfive.files.rates.context import context_of
-from underfive.files.tables.opening import read_table
+from underfive.files.tables.opening import open_table
 from underfive.typing import StrPath
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _COMPLETED = re.compile(r"\d+\s*[a-z]*\s*[-\u2013]\s*(\d+)\s*([a-z]+)")
 
@@ -28,6 +33,7 @@ def read_schedules(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **reading: "Unpack[ReadingKeywords]",
 ) -> pd.DataFrame:
     r"""Read one cause's observed schedules from a file with a row per age.
 
@@ -40,6 +46,7 @@ def read_schedules(
         sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
         encoding: That of a text file, if the guess is wrong.
         decimal: The decimal mark, "." or ",", where the file does not prove it.
+        **reading: `separator`, `header`, `where` and `meanings`, as in `files.read_table`.
 
     Returns:
         A row per schedule, with deaths per birth in columns named like `q(28d)`.
@@ -53,7 +60,8 @@ def read_schedules(
         ...     u5.causes.read_schedules(path, "injury").to_dict("records")
         [{'q(28d)': 0.001, 'q(12m)': 0.002, 'q(5y)': 0.005}]
     """
-    table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
+    options = TableOptions.of(sheet=sheet, encoding=encoding, decimal=decimal, **reading)
+    table = open_table(path, options)
     age, values = vocabulary.find(table.columns, "age"), find_column(table, cause)
     if age is None or values is None:
         raise InputError(f"{path} needs the columns age (or age_group) and {cause}.")

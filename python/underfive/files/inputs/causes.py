@@ -12,8 +12,9 @@ from underfive.files.cells.columns import as_text, require_column
 from underfive.files.cells.numeric import numbers
 from underfive.files.cells.origin import Origin, name_of, origin_of, with_origin
 from underfive.files.labels import headings, vocabulary
+from underfive.files.options import TableOptions
 from underfive.files.rates.context import context_of
-from underfive.files.tables.opening import read_table
+from underfive.files.tables.opening import open_table
 from underfive.typing import StrPath
 
 Columns = dict[str, str]
@@ -54,13 +55,13 @@ def read_causes(
     early: Mapping[str, str] | None,
     own_causes: Iterable[str],
     per: float,
-    **reading: Any,
+    options: TableOptions,
 ) -> tuple[pd.DataFrame, Columns, Columns]:
     """The table with its causes, and any rates of all causes, as probabilities; and their columns.
 
     A scale that a column or the title states prevails over `per`.
     """
-    table = read_table(path, **reading)
+    table = open_table(path, options)
     totals, early = cause_columns(table, totals, early, own_causes)
     above, usual = origin_of(table).descriptions, context_of(origin_of(table)).per or per
     columns: dict[str, Any] = {}

@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from underfive._plumbing.arrays import as_frame
 from underfive._plumbing.notes import Note
 from underfive.errors import InputError
 from underfive.files.cells import notation
@@ -18,7 +16,8 @@ from underfive.files.cells.numeric import numbers
 from underfive.files.cells.origin import name_of, origin_of
 from underfive.files.labels import age_labels, keys, vocabulary
 from underfive.files.labels.populations import read_sexes, sex_column
-from underfive.files.tables.opening import read_table
+from underfive.files.options import TableOptions
+from underfive.files.tables.opening import as_table
 from underfive.typing import StrPath
 
 ROLES = ("age", "deaths", "exposure", "births")
@@ -49,11 +48,10 @@ def read_counts(
     *,
     columns: Mapping[str, str] | None = None,
     holds: str = "deaths",
-    **reading: Any,
+    options: TableOptions | None = None,
 ) -> Counts:
     """`columns` maps `ROLES` to columns. `holds` is what the file counts where it does not say."""
-    is_path = isinstance(source, str | PathLike)
-    table = read_table(source, **reading) if is_path else as_frame(source, "deaths").copy()  # type: ignore[arg-type]
+    table = as_table(source, "deaths", options).copy()
     table.columns = pd.Index([str(title) for title in table.columns])
     name, notes = name_of(table, "the table"), list(table.attrs.get("notes", []))
     given = _mapped(table, columns or {})

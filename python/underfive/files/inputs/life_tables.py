@@ -44,8 +44,11 @@ def holds_life_tables(frame: pd.DataFrame) -> bool:
     return len(starts) > 0 and max(starts) > 60 and 0 in starts
 
 
-def life_table_rows(frame: pd.DataFrame, indicator: str | None = None) -> LifeTableRows:
+def life_table_rows(
+    frame: pd.DataFrame, indicator: str | None = None, columns: Any = None
+) -> LifeTableRows:
     """`indicator` is mx, qx or lx: what columns that are named only by their period hold."""
+    frame = frame.rename(columns={title: role for role, title in (columns or {}).items()})
     age, notes = _age_column(frame), [*frame.attrs.get("notes", [])]
     if age is not None and not any(_title(frame, letter) for letter in "mql"):
         frame = _periods_down(frame, age, indicator, notes)

@@ -1,7 +1,8 @@
 """Reading whole schedules, as `calibrate` and the corrections take them."""
 
-from collections.abc import Mapping
-from typing import Any
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,19 @@ from underfive.files.cells.columns import find_column
 from underfive.files.cells.numeric import numbers
 from underfive.files.cells.origin import origin_of
 from underfive.files.inputs.life_tables import holds_life_tables
+from underfive.files.labels.country_rows import select_country
 from underfive.files.labels.keys import find_keys
-from underfive.files.rates import read_rates
+from underfive.files.options import ReadingKeywords, TableOptions
 from underfive.files.rates.context import context_of
-from underfive.files.rates.result import RatesSummary
-from underfive.files.tables.opening import read_table
+from underfive.files.rates.reading import rates_of_tables
+from underfive.files.rates.request import Columns, RatesRequest
+from underfive.files.rates.result import RatesSummary, summary_of
+from underfive.files.tables.opening import NamedTable, first_table, open_tables, read_table
 from underfive.identities import q_from_m
 from underfive.typing import StrPath
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _U5MD_RATES = {"mx_f": "female", "mx_m": "male", "mx_t": "total"}
 _AGE_COLUMNS = ("age_days", "age_months", "age")
@@ -54,11 +61,13 @@ def read_schedules(
     path: StrPath,
     *,
     indicator: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Columns | None = None,
     per: float | None = None,
+    country: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **reading: "Unpack[ReadingKeywords]",
 ) -> pd.DataFrame:
     r"""Read whole schedules of q(x), as `logquad.calibrate` and the corrections take them.
 
@@ -71,9 +80,11 @@ def read_schedules(
         indicator: As in `read_rates`, for a file with a row per population.
         columns: As in `read_rates`, for a file with a row per population.
         per: The file's scale, where it does not say. By default 1,000.
+        country: The country whose rows to take from a file of many.
         sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
         encoding: That of a text file, if the guess is wrong.
         decimal: The decimal mark, "." or ",", where the file does not prove it.
+        **reading: `separator`, `header`, `where`, `meanings` and `areas_across`.
 
     Returns:
         A row per population, with probabilities in columns named like `q(7d)` and `q(5y)`.
@@ -87,16 +98,38 @@ def read_schedules(
         ...     u5.read_schedules(path).to_dict("records")
         [{'q(28d)': 0.02, 'q(12m)': 0.03, 'q(5y)': 0.04}]
     """
-    reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    found = None if indicator or columns else read_by_age(path, per, **reading)
-    if found is None:
-        return read_rates(path, indicator=indicator, columns=columns, per=per, **reading)
-    return found
+    request = RatesRequest.of(indicator=indicator, columns=columns, per=per, country=country)
+    options = TableOptions.of(sheet=sheet, encoding=encoding, decimal=decimal, **reading)
+    schedules = load_schedules(path, request, options)
+    summary = summary_of(schedules)
+    scales = summary.scales.values()
+    if per is not None and summary.is_scale_stated and scales and per not in scales:
+        raise InputError(
+            f"{path} states its rates per {max(scales):,g}, not per {per:g}. Omit `per` (--per)."
+        )
+    return schedules
+
+
+def load_schedules(path: StrPath, request: RatesRequest, options: TableOptions) -> pd.DataFrame:
+    """Reads a file with a row for each age, or else one with a row for each population."""
+    tables = [NamedTable(name, cache(load)) for name, load in open_tables(path, options)]
+    if not (request.names_anything or request.all_ages):
+        schedules = _by_age(first_table(tables), path, request.per)
+        if schedules is not None and request.country is not None:
+            selection = select_country(schedules, request.country, str(path))
+            selection.table.attrs["notes"] += selection.notes
+            return selection.table
+        if schedules is not None:
+            return schedules
+    return rates_of_tables(tables, request, Path(path).stem).to_frame()
 
 
 def read_by_age(path: StrPath, per: float | None, **reading: Any) -> pd.DataFrame | None:
     """`None` if the file does not have a row for each age."""
-    table = read_table(path, **reading)
+    return _by_age(read_table(path, **reading), path, per)
+
+
+def _by_age(table: pd.DataFrame, path: StrPath, per: float | None) -> pd.DataFrame | None:
     rates = {
         column: sex for name, sex in _U5MD_RATES.items() if (column := find_column(table, name))
     }

@@ -92,7 +92,11 @@ def read_table(
 
 def open_table(path: StrPath, options: TableOptions) -> pd.DataFrame:
     """Returns the file's first table that holds data, or else its first that can be read."""
-    tables = open_tables(path, options)
+    return first_table(open_tables(path, options))
+
+
+def first_table(tables: list[NamedTable]) -> pd.DataFrame:
+    """Loads the first of the tables that holds data, or else the first that can be read."""
     if len(tables) == 1:
         return tables[0].load()
 
