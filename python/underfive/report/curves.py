@@ -33,6 +33,8 @@ _DATA_BEHIND_MODEL = {
     "sub_saharan_africa": "DHS surveys of sub-Saharan Africa",
     "south_asia": "DHS surveys of south Asia",
 }
+#: The only notes that the log-quadratic section shows: those on what its model cannot vouch for.
+_NOTES_ON_MODEL = ("model_a_by_default", "borrowed_sex_contrast", "borrowed_age_pattern")
 
 
 class _PeriodFit(NamedTuple):
@@ -131,7 +133,7 @@ def log_quadratic(analysis: Analysis) -> Iterator[Block]:
         [partial(_draw_over_turnbull, fit.turnbull, fit)],
         fits_fixed_margins=True,
     )
-    yield NoteList([note for note in fit.notes() if "--country" in note or "untested" in note])
+    yield NoteList([note for note in fit.notes() if note.code in _NOTES_ON_MODEL])
 
 
 def _describe_model(model: Model) -> str:
