@@ -1,7 +1,6 @@
 """Official series of NMR, IMR and U5MR, by country and year."""
 
 from os import PathLike
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,7 @@ from underfive.files.country_rows import rows_of_place
 from underfive.files.rates import read_rates
 from underfive.files.sex_rows import rows_of_sex
 from underfive.indicators import Indicator, is_indicator
-from underfive.typing import StrPath
-
-Official: TypeAlias = pd.DataFrame | StrPath
+from underfive.typing import TableLike
 
 RATES = ("nmr", "imr", "u5mr")
 _LEAST_REAL = 0.00015
@@ -24,7 +21,7 @@ _PLACES = ("area_code", "iso3", "iso_code", "iso", "area", "country", "country_n
 
 
 def read_official(
-    source: Official, country: str | None = None, sex: str = "total", indicator: str | None = None
+    source: TableLike, country: str | None = None, sex: str = "total", indicator: str | None = None
 ) -> pd.DataFrame:
     """The columns place, year, nmr, imr and u5mr, as probabilities.
 

@@ -8,11 +8,12 @@ import pandas as pd
 
 from underfive._plumbing.arrays import Floats, Mask
 from underfive.errors import InputError
-from underfive.files.official import Official, read_official
+from underfive.files.official import read_official
 from underfive.forecast.axes import BROAD_AGES, INDICATORS
 from underfive.forecast.leecarter import BANDS, Start, lee_carter
 from underfive.forecast.projection import project
 from underfive.forecast.rates import m_from_indicators
+from underfive.typing import TableLike
 
 
 class _Score(NamedTuple):
@@ -25,7 +26,7 @@ class _Score(NamedTuple):
 
 
 def backtest(
-    official: Official,
+    official: TableLike,
     fit: Iterable[int] = range(1990, 2006),
     to: int = 2016,
     *,

@@ -8,11 +8,12 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats, Mask
 from underfive._plumbing.notes import Note
 from underfive.errors import InputError
-from underfive.files.official import Official, read_official
+from underfive.files.official import read_official
 from underfive.forecast.axes import END_MONTHS, INDICATORS, MONTHLY_AGES
 from underfive.forecast.rates import m_from_q, q_from_m
 from underfive.forecast.smoothed import Smooth
 from underfive.forecast.surface import Surface
+from underfive.typing import TableLike
 
 Adjustable = TypeVar("Adjustable", Surface, Smooth)
 
@@ -33,7 +34,7 @@ class _Factor(NamedTuple):
     factor: float
 
 
-def read_country_series(source: Official, country: str | None) -> pd.DataFrame:
+def read_country_series(source: TableLike, country: str | None) -> pd.DataFrame:
     """Returns one country's nmr, imr and u5mr, indexed by the years that have any of them."""
     table = read_official(source, country)
     country_count = table["place"].nunique()
@@ -44,7 +45,7 @@ def read_country_series(source: Official, country: str | None) -> pd.DataFrame:
     return table.set_index("year")[list(INDICATORS)].dropna(how="all")
 
 
-def adjust(surface: Adjustable, official: Official, *, country: str | None = None) -> Adjustable:
+def adjust(surface: Adjustable, official: TableLike, *, country: str | None = None) -> Adjustable:
     """Scales each year's hazards so that its NMR, IMR and U5MR are the official ones.
 
     One factor serves each span of ages between the rates that the year has. A year is left out if
@@ -71,7 +72,7 @@ def adjust(surface: Adjustable, official: Official, *, country: str | None = Non
     return _adjust_smooth(surface, official, country)
 
 
-def _adjust_smooth(smoothed: Smooth, official: Official, country: str | None) -> Smooth:
+def _adjust_smooth(smoothed: Smooth, official: TableLike, country: str | None) -> Smooth:
     """Adjusts smoothed rates, by taking them as the deaths in one person-year in each cell."""
     is_monthly = smoothed.ages is not None and np.array_equal(smoothed.ages, MONTHLY_AGES)
     if smoothed.years is None or not is_monthly:
@@ -90,7 +91,7 @@ def _adjust_smooth(smoothed: Smooth, official: Official, country: str | None) ->
     return smoothed._with_adjusted_rates(adjusted.years, np.log(adjusted.m), adjusted.notes())
 
 
-def _adjust_surface(surface: Surface, official: Official, country: str | None) -> Surface:
+def _adjust_surface(surface: Surface, official: TableLike, country: str | None) -> Surface:
     """Returns the surface in the years that the series covers, with deaths that match it."""
     official_q = read_country_series(official, country).reindex(surface.years).to_numpy()
     has_rate = ~np.isnan(official_q)

@@ -7,7 +7,6 @@ import numpy as np
 
 from underfive.births.several import SurveysLike
 from underfive.errors import InputError
-from underfive.files.official import Official
 from underfive.forecast.axes import BROAD_AGES
 from underfive.forecast.leecarter import Band, LeeCarter, Start, lee_carter
 from underfive.forecast.official import adjust, read_country_series
@@ -18,6 +17,7 @@ from underfive.forecast.smoothed import Smooth
 from underfive.forecast.smoothing import SmoothingOptions, smooth
 from underfive.forecast.surface import Surface, tabulate
 from underfive.targets import NMR_TARGET, U5MR_TARGET
+from underfive.typing import TableLike
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def run(
     surveys: SurveysLike | None = None,
-    official: Official | None = None,
+    official: TableLike | None = None,
     *,
     country: str | None = None,
     recall: int = 15,
@@ -85,7 +85,7 @@ def run(
 
 
 def _smooth_and_adjust(
-    unadjusted: Surface, official: Official | None, country: str | None, options: SmoothingOptions
+    unadjusted: Surface, official: TableLike | None, country: str | None, options: SmoothingOptions
 ) -> tuple[Surface, Smooth]:
     """Returns the counts and their smoothed rates, both adjusted if there is an official series."""
     surface = unadjusted
@@ -108,7 +108,7 @@ def _smooth_and_adjust(
 
 
 def _fit_official_series(
-    official: Official, country: str | None, recall: int, years: Iterable[int] | None
+    official: TableLike, country: str | None, recall: int, years: Iterable[int] | None
 ) -> LeeCarter:
     """Fits the three broad age groups of a series, in `years` or else its last `recall` years."""
     series = read_country_series(official, country).dropna()

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from underfive._plumbing.arrays import Floats, as_floats
 from underfive.ages import DAYS_PER_MONTH, NEONATAL_DAYS, Age, end_days
 from underfive.errors import InputError
-from underfive.files.official import Official, read_official
+from underfive.files.official import read_official
 from underfive.identities import check_schedules
 from underfive.logquad import ModelLike, choose_one_model, predict
 from underfive.periods import month_code
 from underfive.simulate.patterns import FINE_AGES, age_pattern
+from underfive.typing import TableLike
 
 #: By name, what multiplies an area's hazard: one number, or one for newborns and one for the rest.
 AreaRisks: TypeAlias = Mapping[str, float | tuple[float, float]]
@@ -81,7 +82,7 @@ def true_mortality(
     ages: Iterable[Age] | None,
     country: str | None,
     model: ModelLike,
-    path: Official | None,
+    path: TableLike | None,
     weaning: float,
 ) -> Mortality:
     """Returns the mortality that these arguments of `survey` describe.
@@ -133,7 +134,7 @@ def factors_of_areas(areas: AreaRisks | None, ages: Floats) -> Floats:
 
 
 def _schedules_along_path(
-    path: Official, country: str | None, dates: Floats, weaning: float
+    path: TableLike, country: str | None, dates: Floats, weaning: float
 ) -> Floats:
     """Returns q shaped (dates, fine ages), by interpolating a series between its mid-years."""
     series = read_official(path, country)

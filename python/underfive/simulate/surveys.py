@@ -13,7 +13,6 @@ from underfive._plumbing.limits import check_seed, check_whole
 from underfive.ages import DAYS_PER_MONTH, Age
 from underfive.countries import find_country
 from underfive.errors import InputError
-from underfive.files.official import Official
 from underfive.logquad import ModelLike
 from underfive.periods import edges, month_code
 from underfive.simulate.mortality import (
@@ -23,6 +22,7 @@ from underfive.simulate.mortality import (
     factors_of_areas,
     true_mortality,
 )
+from underfive.typing import TableLike
 
 MOST_BIRTHS = 100_000_000
 _MOST_STRATA = 10_000
@@ -91,7 +91,7 @@ def survey(
     cluster_variation: float = 0.3,
     heaping: float = 0.0,
     seed: int = 0,
-    path: Official | None = None,
+    path: TableLike | None = None,
     weaning: float = 0.0,
     informative_weights: float = 0.0,
     areas: AreaRisks | None = None,
