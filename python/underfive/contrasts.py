@@ -117,7 +117,8 @@ def _std_errors(
     references = comparisons.references
     std_error = np.empty(estimate[compared].shape)
     for position, (subgroup, reference) in enumerate(zip(compared, references, strict=True)):
-        deviations, reference_deviations = paired(subgroup, reference)
+        # One new array, since the order in which `norm` adds depends on the layout in memory.
+        deviations, reference_deviations = np.array(paired(subgroup, reference))
         if of_logarithms:
             deviations = deviations / estimate[subgroup, :, None]
             reference_deviations = reference_deviations / estimate[reference, :, None]

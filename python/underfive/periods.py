@@ -139,7 +139,7 @@ class Periods(NamedTuple):
 
     def _months(self, interview: Floats) -> Floats:
         """Returns the codes of the starts and of the ends, to broadcast to (subgroups, periods)."""
-        starts_and_ends = np.array(self.spans).T[:, None]
+        starts_and_ends: Floats = np.array(self.spans).T[:, None]
         if self.relative:
             return starts_and_ends + interview[:, None]
         return starts_and_ends
@@ -202,7 +202,7 @@ def edges(years: Iterable[int], name: str, least: int, most: int) -> list[int]:
     return [int(year) for year in year_list]
 
 
-def places(labels: list[str], earlier: str, later: str) -> list[int]:
+def positions_to_compare(labels: list[str], earlier: str, later: str) -> list[int]:
     """Returns the positions, among the labels, of two periods that are to be compared."""
     if earlier == later or earlier not in labels or later not in labels:
         raise InputError(f"Name two different periods among {', '.join(labels)}.")

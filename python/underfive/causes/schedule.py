@@ -84,7 +84,7 @@ class Schedule(Batch):
         for row, q in enumerate(self._q):
             name = self.model.name if self._is_single else f"row {row}"
             curves.append((name, self.age_days, q))
-        return plots.many(ax, "q", curves)
+        return plots.schedules_by_age(ax, "q", curves)
 
     def _deaths_by_age_group(self) -> Floats:
         """Returns the deaths per birth in the group that ends at each age, as (rows, ages)."""

@@ -85,7 +85,7 @@ class Populations(Result):
         for name, (_, by_age) in zip(names, first_cause.groupby("row"), strict=True):
             age_days = by_age["age_months"].to_numpy() * DAYS_PER_MONTH
             curves.append((name, age_days, by_age["q"].to_numpy()))
-        return plots.many(ax, "q", curves)
+        return plots.schedules_by_age(ax, "q", curves)
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
         lines = [f"Causes of death in {len(self):,} populations", *self._notes]

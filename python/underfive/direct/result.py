@@ -18,7 +18,7 @@ from underfive.direct.spans import Span, spans_from_birth
 from underfive.direct.summary import FLAGS, summarize
 from underfive.direct.tabulation import Tabulation
 from underfive.indicators import Estimates
-from underfive.periods import places
+from underfive.periods import positions_to_compare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -169,7 +169,7 @@ class Rates(Result):
         Returns:
             A row for each subgroup and indicator, for `later` less `earlier`.
         """
-        before, after = places(self._period_labels, earlier, later)
+        before, after = positions_to_compare(self._period_labels, earlier, later)
         spans = self._tabulation.spans()
         changes = []
         std_errors = []

@@ -153,7 +153,7 @@ class Populations(Result):
             for position, curve in zip(positions, values, strict=True):
                 name = ", ".join(map(str, varying_columns.iloc[position]))
                 curves.append((name, schedules.age_days, curve))
-        return plots.many(ax, kind, curves)
+        return plots.schedules_by_age(ax, kind, curves)
 
     def _doubts(self, *, report_misses: bool) -> list[Doubt]:
         """Returns the doubts of every batch. Where there are several, each says which it means."""

@@ -15,10 +15,10 @@ from underfive.plots.schedules import (
     coefficients,
     death_rates,
     expected_newborns,
-    many,
     observed_rates,
     registered,
     schedule,
+    schedules_by_age,
     stacked,
 )
 from underfive.plots.surveys import births_by_year, reported_ages, trends
@@ -47,7 +47,6 @@ __all__ = [
     "forest",
     "from_turnbull",
     "index",
-    "many",
     "observed_rates",
     "over_turnbull",
     "panels",
@@ -58,6 +57,7 @@ __all__ = [
     "reported_ages",
     "save",
     "schedule",
+    "schedules_by_age",
     "shade_windows",
     "smoothed",
     "stacked",

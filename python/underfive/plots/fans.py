@@ -80,7 +80,7 @@ def fan(
     ax: Axes | None,
     name: str,
     path: "pd.Series[float]",
-    limits: Floats,
+    bounds: Floats,
     observed: "pd.Series[float] | None",
     target: float | None,
 ) -> Axes:
@@ -90,12 +90,12 @@ def fan(
         ax: Where to draw.
         name: The indicator, for the title.
         path: The central value, indexed by year.
-        limits: The bounds of the 95%, 80% and 50% intervals in rising order, shaped (years, 6).
+        bounds: The bounds of the 95%, 80% and 50% intervals in rising order, shaped (years, 6).
         observed: The values before smoothing, indexed by year.
         target: A target, as a probability.
     """
     ax = titled_axes(ax, f"{name}, with 50%, 80% and 95% bands")
-    _draw_bands(ax, path.index.to_numpy(), limits.T, _BAND_COUNT, FITTED)
+    _draw_bands(ax, path.index.to_numpy(), bounds.T, _BAND_COUNT, FITTED)
     ax.plot(path.index, 1000 * path, color=FITTED, label="Trend")
     if observed is not None:
         ax.plot(

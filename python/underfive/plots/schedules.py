@@ -90,7 +90,9 @@ def schedule(
     return ax
 
 
-def many(ax: Axes | None, kind: str, curves: Sequence[tuple[str, Floats, Floats]]) -> Axes:
+def schedules_by_age(
+    ax: Axes | None, kind: str, curves: Sequence[tuple[str, Floats, Floats]]
+) -> Axes:
     """Draws several schedules. Each is a label, the ends of its age groups in days, and values."""
     title = f"{len(curves):,} populations" if len(curves) > 1 else ""
     ax = age_axes(ax, kind, title)
@@ -140,12 +142,12 @@ def registered(
     return ax
 
 
-def expected_newborns(ax: Axes | None, found: Floats, expected: Floats, low: Mask) -> Axes:
+def expected_newborns(ax: Axes | None, registered: Floats, expected: Floats, low: Mask) -> Axes:
     """Draws each population's registered NMR against what its later deaths imply.
 
     Args:
         ax: Where to draw.
-        found: The registered NMR of each population.
+        registered: The registered NMR of each population.
         expected: The NMR expected from its deaths after 28 days.
         low: Whether its newborns' deaths are probably missed.
     """
@@ -153,7 +155,7 @@ def expected_newborns(ax: Axes | None, found: Floats, expected: Floats, low: Mas
 
     def draw_points(rows: Mask, label: str, colour: str, marker: str) -> None:
         x = 1000 * expected[rows]
-        y = 1000 * found[rows]
+        y = 1000 * registered[rows]
         ax.plot(x, y, marker, color=colour, markersize=4, alpha=0.7, label=label)
 
     draw_points(~low, "Not clearly low", FITTED, "o")

@@ -18,7 +18,7 @@ from underfive.ages import Age, age_columns, end_days, grid_days, group_starts
 from underfive.design import difference_columns
 from underfive.errors import FitWarning, InputError
 from underfive.indicators import U5MR, Indicator, under_five
-from underfive.periods import places
+from underfive.periods import positions_to_compare
 from underfive.survival import drawing, flags, uncertainty
 from underfive.survival.covariates import ColumnValue
 from underfive.survival.flags import FlagMasks
@@ -152,7 +152,7 @@ class Curves(Result):
         Returns:
             A row for each subgroup and indicator, for `later` less `earlier`.
         """
-        first, second = places(self.periods, earlier, later)
+        first, second = positions_to_compare(self.periods, earlier, later)
         names, indicators = _parse_indicators(names)
         functionals = Functionals(indicators)
         changes = []
@@ -288,11 +288,7 @@ class Curves(Result):
         """
         first_values = self._indicator_values(first, functionals)
         second_values = self._indicator_values(second, functionals)
-        # The order of a sum over the rows, and so its rounding, follows their layout in memory.
-        return (
-            np.ascontiguousarray(first_values.deviations),
-            np.ascontiguousarray(second_values.deviations),
-        )
+        return first_values.deviations, second_values.deviations
 
     def _summarize(self, indicators: list[Indicator]) -> Summary:
         """Returns the indicators of every subgroup and period, with their errors and flags."""
