@@ -22,16 +22,19 @@ pub(super) struct Cell {
 
 impl Cell {
     /// Returns whether the children are known to have died.
+    #[inline]
     pub fn died(&self) -> bool {
         self.upper.is_finite()
     }
 
     /// Returns the oldest age at which the children may have been alive and under observation.
+    #[inline]
     pub fn exit_age(&self) -> f64 {
         if self.died() { self.upper } else { self.lower }
     }
 
     /// Returns whether 0 <= entry <= lower <= upper, with a positive `upper` and finite dates.
+    #[inline]
     pub fn is_valid(&self) -> bool {
         // `&` does not branch, as `&&` would for every record.
         let ordered = (0.0 <= self.entry) & (self.entry <= self.lower) & (self.lower <= self.upper);
@@ -39,6 +42,7 @@ impl Cell {
     }
 
     /// Returns the cell with observation ended at the fifth birthday.
+    #[inline]
     pub fn censored_at_last_age(self) -> Self {
         let died_under_five = (self.upper < f64::INFINITY) & (self.lower < LAST_AGE);
         // Deaths come at random among the records, so a branch here would often be mispredicted.

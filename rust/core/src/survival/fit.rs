@@ -1,10 +1,12 @@
 //! Fits a family: goes from starting values to the maximum of the likelihood.
 
 use super::LAST_AGE;
+use super::cell::Cell;
 use super::families::{Family, Rough};
 use super::layout::Layout;
 use super::likelihood::Likelihood;
 use super::sample::Sample;
+use super::window::AgeSpan;
 use crate::error::check_length;
 use crate::linalg::Cholesky;
 use crate::optimize::{Maximum, maximize};
@@ -248,9 +250,21 @@ fn invert_free_block(matrix: &[f64], free: &[bool]) -> Vec<f64> {
 
 /// Returns crude cumulative hazards to one month, one year and five years, for all periods at once.
 fn crude_hazards(sample: &Sample) -> Rough {
-    let neonatal = crude_hazard(sample, 0.0, 1.0);
-    let postneonatal = crude_hazard(sample, 1.0, 12.0);
-    let child = crude_hazard(sample, 12.0, LAST_AGE);
+    let mut groups = [
+        AgeGroup::new(0.0, 1.0),
+        AgeGroup::new(1.0, 12.0),
+        AgeGroup::new(12.0, LAST_AGE),
+    ];
+    for (cell, &weight) in sample.cells.iter().zip(&sample.cell_weights) {
+        let in_periods = AgeSpan {
+            from: cell.entry.max(sample.first_edge() - cell.birth),
+            to: sample.last_edge() - cell.birth,
+        };
+        for group in &mut groups {
+            group.add(cell, weight, in_periods);
+        }
+    }
+    let [neonatal, postneonatal, child] = groups.map(AgeGroup::crude_hazard);
     Rough {
         month: neonatal,
         year: neonatal + postneonatal,
@@ -258,23 +272,38 @@ fn crude_hazards(sample: &Sample) -> Rough {
     }
 }
 
-/// Returns deaths over exposure at the ages [`from`, `to`), up to a hazard of one.
-///
-/// Exposure is counted in children who live through the whole age group. A death counts at the
-/// middle of its interval.
-fn crude_hazard(sample: &Sample, from: f64, to: f64) -> f64 {
-    // Half a death among ten children keeps an empty group finite.
-    let mut deaths = 0.5;
-    let mut exposure = 10.0;
-    for (cell, weight) in sample.cells.iter().zip(&sample.cell_weights) {
-        let start = cell.entry.max(sample.first_edge() - cell.birth).max(from);
-        let end = (sample.last_edge() - cell.birth).min(to);
-        let months_lived = (cell.exit_age().min(end) - start).max(0.0);
-        exposure += weight * months_lived / (to - from);
-        let midpoint = 0.5 * (cell.lower + cell.upper);
-        if cell.died() && (start..end).contains(&midpoint) {
-            deaths += weight;
+/// The weighted deaths and exposure at some ages.
+struct AgeGroup {
+    ages: AgeSpan,
+    deaths: f64,
+    /// This is counted in children who live through the whole group.
+    exposure: f64,
+}
+
+impl AgeGroup {
+    /// Starts from half a death among ten children, which keeps an empty group finite.
+    fn new(from: f64, to: f64) -> Self {
+        Self {
+            ages: AgeSpan { from, to },
+            deaths: 0.5,
+            exposure: 10.0,
         }
     }
-    (deaths / exposure).min(1.0)
+
+    /// Adds a cell, at the ages that it is `observed`. A death counts at its interval's middle.
+    fn add(&mut self, cell: &Cell, weight: f64, observed: AgeSpan) {
+        let start = observed.from.max(self.ages.from);
+        let end = observed.to.min(self.ages.to);
+        let months_lived = (cell.exit_age().min(end) - start).max(0.0);
+        self.exposure += weight * months_lived / (self.ages.to - self.ages.from);
+        let midpoint = 0.5 * (cell.lower + cell.upper);
+        if cell.died() && (start..end).contains(&midpoint) {
+            self.deaths += weight;
+        }
+    }
+
+    /// Returns deaths over exposure, up to a hazard of one.
+    fn crude_hazard(self) -> f64 {
+        (self.deaths / self.exposure).min(1.0)
+    }
 }

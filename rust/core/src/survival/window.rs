@@ -41,6 +41,7 @@ impl Sample {
     /// Splits the ages [`from`, `to`) of a child born at `birth` where they cross the edges.
     ///
     /// Equal ages give one piece of no length.
+    #[inline]
     pub(super) fn pieces(&self, birth: f64, from: f64, to: f64) -> impl Iterator<Item = Piece> {
         let mut edges_passed = self.edges.partition_point(|edge| edge - birth <= from);
         let mut next_start = Some(from);
@@ -62,6 +63,7 @@ impl Sample {
     }
 
     /// Returns the stretch that a child is in once it has passed so many edges.
+    #[inline]
     fn stretch_after(&self, edges_passed: usize) -> Stretch {
         if edges_passed == 0 {
             Stretch::Before
@@ -73,6 +75,7 @@ impl Sample {
     }
 
     /// Returns the period itself, or for a flank the period beside it.
+    #[inline]
     pub(super) fn nearest_period(&self, stretch: Stretch) -> usize {
         match stretch {
             Stretch::Before => 0,
@@ -170,6 +173,7 @@ impl Window {
     }
 
     /// Returns the cell cut to the window, or `None` if nothing of it is left.
+    #[inline]
     pub fn clip(&self, cell: &Cell) -> Option<Cell> {
         let followed = self.ages_followed(cell.birth);
         let entry = cell.entry.max(followed.from);
@@ -193,6 +197,7 @@ impl Window {
     }
 
     /// Returns the ages at which a child born at `birth` is within the window.
+    #[inline]
     fn ages_followed(&self, birth: f64) -> AgeSpan {
         let mut from = self.first_edge - birth;
         if self.first_edge_is_crossed {
@@ -211,6 +216,7 @@ impl Window {
     }
 
     /// Returns the span of deaths that has `age` strictly inside it, if there is one.
+    #[inline]
     fn death_span_around(&self, age: f64) -> Option<&AgeSpan> {
         let first_to_end_later = self.death_spans.partition_point(|span| span.to <= age);
         let span = self.death_spans.get(first_to_end_later)?;

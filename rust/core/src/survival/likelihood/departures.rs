@@ -156,19 +156,22 @@ impl<'a> ScoreTests<'a> {
     ///
     /// That goes to the test's pending hazard, and its gradient to the cross-information. `weight`
     /// is the derivative of the log-likelihood in the term.
+    #[inline(always)]
     fn add_term_before_each_age(&mut self, term: Term, weight: f64) {
         let evaluation = self.evaluation;
         let node = evaluation.terms.node_of(term);
+        let node_jet = evaluation.jet(term);
+        let multiplier = evaluation.multiplier(term);
         let indices = self.tests_of(term);
         for (test, tested_age) in self.tests[indices].iter_mut().zip(TESTED_AGES) {
             let jet = if node.age() < tested_age {
-                evaluation.jet(term)
+                node_jet.borrowed()
             } else if node.instant {
                 continue;
             } else {
                 test.hazard_at_age.borrowed()
             };
-            test.pending_hazard += evaluation.multiplier(term) * jet.value();
+            test.pending_hazard += multiplier * jet.value();
             evaluation.add_gradient_with_jet(term, &jet, -weight, &mut test.cross_information);
         }
     }

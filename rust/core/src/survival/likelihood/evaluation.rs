@@ -62,7 +62,7 @@ impl<'a> Evaluation<'a> {
     }
 
     /// Returns the sum of some terms.
-    #[inline]
+    #[inline(always)]
     pub fn sum(&self, terms: &[Term]) -> f64 {
         terms.iter().map(|&term| self.value(term)).sum()
     }
@@ -74,7 +74,7 @@ impl<'a> Evaluation<'a> {
     }
 
     /// Returns what one such death adds to the log-likelihood, with its derivatives in B.
-    #[inline]
+    #[inline(always)]
     pub fn death_loglik(&self, death: &Death) -> DeathLoglik {
         let hazard = self.sum(&death.terms);
         if self.terms.node_of(death.terms[0]).instant {
@@ -85,7 +85,7 @@ impl<'a> Evaluation<'a> {
     }
 
     /// Writes the gradient of a death's hazard B in all the parameters.
-    #[inline]
+    #[inline(always)]
     pub fn write_death_gradient(&self, death: &Death, gradient: &mut [f64]) {
         gradient.fill(0.0);
         for &term in &death.terms {

@@ -132,6 +132,7 @@ impl Terms {
     }
 
     /// Returns the terms that add up to the hazard A that a cell survived.
+    #[inline]
     pub fn survived_by(&self, cell: &CellTerms) -> &[Term] {
         &self.survived[cell.survived.clone()]
     }
@@ -173,6 +174,7 @@ impl<'a> TermLister<'a> {
     }
 
     /// Lists the terms of a cell that is cut to the window. `None` is a cell wholly outside it.
+    #[inline(always)]
     fn list_cell(&mut self, cell: Option<Cell>) -> CellTerms {
         let first_term = self.terms.len();
         let mut death = None;
