@@ -185,7 +185,7 @@ impl Model {
         self
     }
 
-    /// Returns the rises that can be negative within the ranges, if nothing else can go wrong there.
+    /// Returns the rises that can be negative within the ranges, if nothing else can go wrong.
     fn find_doubtful_rises(
         &self,
         h_range: ClosedRange,

@@ -21,7 +21,7 @@ pub(super) struct Parameters<const N: usize, const FMA: bool> {
 }
 
 impl<const FMA: bool> Parameters<BLOCK_ROWS, FMA> {
-    /// Reads the block that starts at `first_row`. A row fails unless 0 < q(5y) < 1 and k is finite.
+    /// Reads the block from `first_row` on. A row fails unless 0 < q(5y) < 1 and k is finite.
     #[inline(always)]
     fn read(q5: Column, k: Column, first_row: usize) -> Self {
         let k = k.lanes(first_row);

@@ -14,7 +14,7 @@ fn rate(name: &str) -> Parameter {
     Parameter::logarithmic(name, 1e-12, 1e6)
 }
 
-/// Returns the age by which the log-logistic has half dead, which is vast where few children die.
+/// Returns the log-logistic's median age at death, which is vast where few children die.
 fn scale() -> Parameter {
     Parameter::logarithmic("scale", 1e-100, 1e200)
 }
@@ -130,7 +130,7 @@ impl Formula<2> for Gompertz {
     }
 }
 
-/// The generalized gamma in Prentice's (1974) form, which is lognormal at Q = 0 and Weibull at Q = 1.
+/// The generalized gamma in Prentice's (1974) form. It is lognormal at Q = 0 and Weibull at Q = 1.
 pub struct GeneralizedGamma;
 
 impl Formula<3> for GeneralizedGamma {

@@ -172,7 +172,7 @@ pub trait Family: Send + Sync {
         Jet::new(parameters.len(), values)
     }
 
-    /// Returns whether the other parameters can set the level too, so that it only compares periods.
+    /// Returns whether the other parameters can set the level too, so it only compares periods.
     fn level_is_redundant(&self) -> bool {
         false
     }
