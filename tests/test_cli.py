@@ -53,7 +53,7 @@ def write_tabulations(folder, random):
     tables = {
         "dhs_rates_by_quintile": rates,
         "dhs_ssa_deaths_by_month": {"u5mr": rates["u5mr"]}
-        | {f"d{a}_{b}": own for a, b, own in zip([0, *ends], ends, deaths, strict=False)},
+        | {f"d{a}_{b}": count for a, b, count in zip([0, *ends], ends, deaths, strict=False)},
         "neonatal_early_late": {"early": random.integers(300, 900, 32), "late": 150},
         "dhs_ssa_weighted_qx": {f"q{ends[n]}m": q[:, n] for n in (0, 11, 23, 26)},
     }
@@ -142,9 +142,10 @@ def test_every_example_in_the_help_and_the_manual_works(
 def test_an_option_means_the_same_in_every_command():
     helps = defaultdict(set)
     for command in COMMANDS.values():
-        for option in (each for each in command.params if each.opts[0].startswith("-")):
-            assert option.help
-            helps[option.opts[0]].add(option.help)
+        for option in command.params:
+            if option.opts[0].startswith("-"):
+                assert option.help
+                helps[option.opts[0]].add(option.help)
     for name in (
         "--format",
         "--plot",
@@ -158,7 +159,7 @@ def test_an_option_means_the_same_in_every_command():
         assert len(helps[name]) == 1
     reading = {"--weight", "--column", "--missing-age", "--member", "--encoding", "--decimal"}
     for name in ("report", "rates", "quality", "curve", "forecast"):
-        assert reading <= {each.opts[0] for each in COMMANDS[name].params}
+        assert reading <= {flag for option in COMMANDS[name].params for flag in option.opts}
 
 
 def test_the_version_needs_no_heavy_library():

@@ -1,4 +1,7 @@
-"""The `underfive` command. It calls only the public API."""
+"""The `underfive` command. It calls only the public API.
+
+Each command has a module of its name, with a dataclass of its options and a function that runs it.
+"""
 
 import io
 import os
@@ -13,7 +16,7 @@ from underfive import __version__
 from underfive.cli.declaring import register
 from underfive.errors import UnderfiveError, UnderfiveWarning
 
-#: Each has a module of its name, which is loaded only if it is needed.
+#: In the order of the help. A command's module is loaded only if it is needed.
 COMMANDS = (
     "report",
     "rates",
@@ -34,8 +37,8 @@ COMMANDS = (
 )
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(is_asked_for: bool) -> None:
+    if is_asked_for:
         print(f"underfive {__version__}")
         raise typer.Exit
 
@@ -50,7 +53,7 @@ def _root(
 
 
 def build(first_argument: str = "") -> typer.Typer:
-    """The application, with all its commands or only those that the first argument needs."""
+    """Returns the application, with only the commands that the first argument needs."""
     app = typer.Typer(
         callback=_root,
         add_completion=False,
@@ -59,31 +62,47 @@ def build(first_argument: str = "") -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for name in COMMANDS:
-        if name == first_argument or first_argument not in (*COMMANDS, "--version"):
-            own = name.replace("-", "_")
-            register(app, name, getattr(import_module(f"{__name__}.{own}"), own))
+    for name in _commands_needed(first_argument):
+        python_name = name.replace("-", "_")
+        module = import_module(f"{__name__}.{python_name}")
+        register(app, name, getattr(module, python_name))
     return app
 
 
+def _commands_needed(first_argument: str) -> tuple[str, ...]:
+    """Returns the commands to load. The help, and the answer to a misspelt name, need them all."""
+    if first_argument == "--version":
+        return ()
+    if first_argument in COMMANDS:
+        return (first_argument,)
+    return COMMANDS
+
+
 def main(arguments: list[str] | None = None) -> None:
-    first = (sys.argv[1:] if arguments is None else arguments)[:1]
+    """Runs the command line and exits, with status 2 and one message if the input is bad."""
     # Data are UTF-8 whatever the locale, as in the files that are written.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     try:
-        with warnings.catch_warnings():
-            # Commands print each result's notes instead.
-            warnings.simplefilter("ignore", UnderfiveWarning)
-            try:
-                # Only when given no list does typer expand wildcards, which Windows leaves to it.
-                build(*first)(arguments, prog_name="underfive")
-            finally:
-                sys.stdout.flush()
+        _run(arguments)
     except (UnderfiveError, MemoryError) as error:
-        print(f"Error: {str(error) or 'there is not enough memory'}", file=sys.stderr)
+        message = str(error) or "there is not enough memory"
+        print(f"Error: {message}", file=sys.stderr)
         sys.exit(2)
     except BrokenPipeError:
         # Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+
+
+def _run(arguments: list[str] | None) -> None:
+    words = sys.argv[1:] if arguments is None else arguments
+    with warnings.catch_warnings():
+        # Commands print each result's notes instead.
+        warnings.simplefilter("ignore", UnderfiveWarning)
+        try:
+            app = build(words[0] if words else "")
+            # Only when given no list does typer expand wildcards, which Windows leaves to it.
+            app(arguments, prog_name="underfive")
+        finally:
+            sys.stdout.flush()

@@ -1,5 +1,6 @@
-"""`underfive areas`."""
+"""`underfive areas`: rates of districts, smoothed over space and time."""
 
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,53 +9,75 @@ import pandas as pd
 
 from underfive import areas as library
 from underfive import set_threads
-from underfive.cli import geography, inputs, options, outlook, output, surveys
-from underfive.cli.declaring import option
+from underfive.cli import geography, inputs, options, outlook, output, parsing, scaling, surveys
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import Request, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
+from underfive.files.shapes import UnnamedRateError
 
 Show = Literal["indicators", "curve", "ranks", "exceedance", "direct", "national", "neighbours"]
 
-_RATES = ("estimate", "q", "std_error", "lower", "upper", "direct", "target")
+_TABLES_OF_INDICATORS = ("indicators", "ranks", "exceedance", "national")
+_DECIMALS_BY_COLUMN = {"probability": 2, "probability_highest": 2, "probability_highest_fifth": 2}
 
 
-def areas(
-    *,
-    files: surveys.SeveralArgument = None,
-    places: geography.Places,
+@dataclass(frozen=True, kw_only=True)
+class AreasRequest(Request):
+    """The options of `underfive areas`."""
+
+    survey_files: surveys.SeveralSurveysArgument = None
+    where: geography.AreaOptions
     estimates: Annotated[
         Path | None,
         option(
             "FILE", "In place of surveys, smooth a table of rates and errors by area and period."
         ),
-    ] = None,
-    windows: surveys.Windows,
-    show: Annotated[Show, option(None, "The table to give.")] = "indicators",
-    indicator: surveys.IndicatorsOption = None,
-    ages: Annotated[str | None, option("AGES", "The ages of --show curve, as 7d,6m,2y.")] = None,
+    ] = None
+    when: surveys.PeriodOptions
+    show: Annotated[Show, option(None, "The table to give.")] = "indicators"
+    indicators: surveys.OutputIndicatorsOption = None
+    ages: options.CurveAgesOption = None
     target: Annotated[
         float | None,
         option("RATE", "The rate that --show exceedance is about. The default is the SDG's."),
-    ] = None,
+    ] = None
     benchmark: Annotated[
         Path | None, option("FILE", "A national series by year, for the areas to add up to.")
-    ] = None,
+    ] = None
     shares: Annotated[
         Path | None,
         option("FILE", "A table of area and share of births. The default is from the survey."),
-    ] = None,
-    hiv: outlook.HivOption = None,
-    country: options.CountryOption = None,
-    model: options.ModelOption = None,
+    ] = None
+    hiv: outlook.HivOption = None
+    country: options.CountryOption = None
+    model: options.ModelOption = None
     priors: Annotated[
         Literal["pc", "li2019"] | None,
-        option(None, "With --estimates, li2019 is the model of Li et al. The default is pc."),
-    ] = None,
-    seed: options.SeedOption = 0,
-    reading: surveys.SurveyFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-    threads: options.ThreadsOption = None,
-) -> None:
+        option(
+            None,
+            "With --estimates, li2019 is the model of Li et al. The default is pc.",
+            "--smoothing-priors",
+            "--priors",
+        ),
+    ] = None
+    seed: options.SeedOption = 0
+    reading: surveys.SurveyFile
+    per: options.PerOption = 1000
+    out: output.Output
+    threads: options.ThreadsOption = None
+
+    @property
+    def survey_paths(self) -> list[Path]:
+        return self.survey_files or []
+
+    @property
+    def last_indicator(self) -> str | None:
+        """The indicator of the plots, and of the tables that have room for only one."""
+        return self.indicators[-1] if self.indicators else None
+
+
+def areas(request: AreasRequest) -> None:
     """NMR, IMR and U5MR for every district, smoothed over space and time, with maps.
 
     \b
@@ -62,54 +85,143 @@ def areas(
     underfive areas districts.csv --area district --years-before 0,10 --show ranks
     underfive areas KEBR72DT.ZIP --gps KEGE71FL.ZIP --map districts.geojson -o districts.xlsx
     """
-    paths = files or []
-    out.check(*paths, estimates, benchmark, shares, hiv, *places.files)
-    set_threads(threads)
-    if bool(paths) == (estimates is not None):
-        raise InputError("Give either one or more surveys, or --estimates.")
-    misplaced = {
-        "--ages goes with --show curve.": ages and show != "curve",
-        "--target goes with --show exceedance.": target is not None and show != "exceedance",
-        "--priors goes with --estimates.": paths and priors,
-        "--gps, --model and --years-before go with surveys.": estimates
-        and (places.gps or model or windows.years_before),
-    }
-    for message in (message for message, is_so in misplaced.items() if is_so):
-        raise InputError(message)
-    settings: dict[str, Any] = {"shares": shares, "hiv": hiv, "country": country, "seed": seed}
-    settings["benchmark"] = benchmark and inputs.read(benchmark, per, None, None, None)
-    settings |= places.keywords() | windows.keywords()
-    last = indicator[-1] if indicator else None
-    if estimates is None:
-        fit = partial(library.fit, [reading.read(path) for path in paths], model=model)
+    _check(request)
+    set_threads(request.threads)
+    if request.estimates is None:
+        result = _fit_surveys(request)
     else:
-        del settings["gps"], settings["years_before"]
-        table = inputs.read_estimates(estimates, per, None, reading.column, **reading.keywords())
-        fit = partial(library.smooth, table, indicator=last, priors=priors or "pc")
-    with output.progress("Fitting") as advance:
-        result = fit(**settings, progress=advance)
+        result = _smooth_estimates(request, request.estimates)
     output.note(result.notes())
 
-    def data() -> pd.DataFrame:
-        makers: dict[Show, Any] = {
-            "indicators": lambda: result.indicators(indicator),
-            "curve": lambda: result.table(options.ages(ages)),
-            "ranks": lambda: result.ranks(last),
-            "exceedance": lambda: result.exceedance(None if target is None else target / per, last),
-            "direct": result.direct,
-            "national": lambda: result.national(indicator),
-            "neighbours": result.neighbours,
-        }
-        return output.scaled(makers[show](), per, () if show == "ranks" else _RATES)
+    table = _table(request, result)
+    if request.out.is_for_reading:
+        print(_describe(result, table, request.per))
+    else:
+        request.out.write(table)
+    request.out.draw(*_painters(result, request.last_indicator))
 
-    def readable() -> str:
-        found = data().drop(columns=["definition", "age_months", "reference_year"], errors="ignore")
-        if "area_label" in found:
-            found.insert(1, "label", found.pop("area_label"))
-        chances = {str(name): 2 for name in found if "probability" in str(name)}
-        body = output.text_table(found, output.decimals_for(per), **chances)
-        return f"{result.description}\nRates per {per:,g}; nmr is the first 28 days.\n\n{body}"
 
-    out.deliver(data, readable)
-    kinds: Any = ["map", "uncertainty"] * result.has_map + ["ranked"]
-    out.draw(*(partial(result.plot, kind=kind, indicator=last) for kind in kinds))
+def _check(request: AreasRequest) -> None:
+    """Refuses a bad destination, and options that contradict each other or do not apply."""
+    tables = [] if request.estimates is None else [request.estimates]
+    adjustments = [request.benchmark, request.shares, request.hiv]
+    request.out.check(*request.survey_paths, *tables, *adjustments, *request.where.files)
+    has_surveys = bool(request.survey_paths)
+    if has_surveys == bool(tables):
+        raise InputError("Give either one or more surveys, or --estimates.")
+    if tables and (request.where.gps or request.model or request.when.years_before):
+        raise InputError("--gps, --model and --years-before go with surveys.")
+
+    show = request.show
+    is_benchmarked = has_surveys and request.benchmark is not None
+    request.typed.check(
+        [
+            Rule(["--ages"], show == "curve", "--show curve"),
+            Rule(["--target"], show == "exceedance", "--show exceedance"),
+            Rule(["--smoothing-priors"], not has_surveys, "--estimates"),
+            Rule(
+                ["--output-indicator"],
+                show in _TABLES_OF_INDICATORS or request.out.has_plot or not has_surveys,
+                f"--show {', '.join(_TABLES_OF_INDICATORS)}, or with --plot",
+            ),
+            Rule(
+                ["--shares"],
+                show == "national" or is_benchmarked,
+                "--show national, or with surveys and --benchmark",
+            ),
+            request.where.map_field_rule(),
+            *surveys.reading_rules(request.survey_paths, tables),
+        ]
+    )
+
+
+def _fit_surveys(request: AreasRequest) -> library.Areas:
+    settings = _shared_settings(request)
+    histories = request.reading.read_all(request.survey_paths)
+    with output.progress("Fitting") as advance:
+        return library.fit(histories, model=request.model, **settings, progress=advance)
+
+
+def _smooth_estimates(request: AreasRequest, path: Path) -> library.Areas:
+    settings = _shared_settings(request)
+    del settings["gps"], settings["years_before"]
+    estimates = _read_estimates(request, path)
+    request.typed.check([inputs.naming_rule("--column", [estimates])])
+    with output.progress("Fitting") as advance:
+        return library.smooth(
+            estimates,
+            indicator=request.last_indicator,
+            priors=request.priors or "pc",
+            **settings,
+            progress=advance,
+        )
+
+
+def _shared_settings(request: AreasRequest) -> dict[str, Any]:
+    """Returns the arguments on areas, periods and adjustments, and reads the benchmark."""
+    benchmark = None
+    if request.benchmark is not None:
+        benchmark = inputs.read_rates(request.benchmark, request.per)
+    return {
+        **request.where.keywords(),
+        **request.when.keywords(),
+        "benchmark": benchmark,
+        "shares": request.shares,
+        "hiv": request.hiv,
+        "country": request.country,
+        "seed": request.seed,
+    }
+
+
+def _read_estimates(request: AreasRequest, path: Path) -> pd.DataFrame:
+    """Returns the estimates. A file that does not name its rate holds that of --indicator."""
+    reading = request.reading
+    read = partial(inputs.read_estimates, path, request.per, reading, roles=reading.column)
+    try:
+        return read()
+    except UnnamedRateError:
+        if request.last_indicator is None:
+            raise
+    return read(indicator=request.last_indicator)
+
+
+def _table(request: AreasRequest, result: library.Areas) -> pd.DataFrame:
+    """Returns the table of --show, on the scale of --per."""
+    match request.show:
+        case "indicators":
+            table = result.indicators(request.indicators)
+        case "curve":
+            table = result.table(parsing.ages(request.ages))
+        case "ranks":
+            table = result.ranks(request.last_indicator)
+        case "exceedance":
+            target = None if request.target is None else request.target / request.per
+            table = result.exceedance(target, request.last_indicator)
+        case "direct":
+            table = result.direct()
+        case "national":
+            table = result.national(request.indicators)
+        case "neighbours":
+            table = result.neighbours()
+    kind = scaling.NOT_RATES if request.show == "ranks" else scaling.RATES
+    return scaling.scale(table, request.per, kind)
+
+
+def _describe(result: library.Areas, table: pd.DataFrame, per: float) -> str:
+    """Returns the table as text, with each area's label beside its code."""
+    table = table.drop(columns=["definition", "age_months", "reference_year"], errors="ignore")
+    if "area_label" in table:
+        table.insert(1, "label", table.pop("area_label"))
+    return paragraphs(
+        f"{result.description}\nRates per {per:,g}; nmr is the first 28 days.",
+        text_table(table, decimals_for(per), **_DECIMALS_BY_COLUMN),
+    )
+
+
+def _painters(result: library.Areas, indicator: str | None) -> list[output.Painter]:
+    """Returns the painters of the two maps, if there are boundaries, and of the ranking."""
+    paint = partial(result.plot, indicator=indicator)
+    ranking = partial(paint, kind="ranked")
+    if result.has_map:
+        return [partial(paint, kind="map"), partial(paint, kind="uncertainty"), ranking]
+    return [ranking]

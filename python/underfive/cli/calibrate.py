@@ -1,48 +1,67 @@
-"""`underfive calibrate`."""
+"""`underfive calibrate`: fitting a log-quadratic model to schedules."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import pandas as pd
 
 from underfive import logquad
+from underfive._plumbing.arrays import Floats
 from underfive.ages import label
 from underfive.cli import inputs, options, output
-from underfive.cli.declaring import argument, option
-from underfive.errors import InputError
-from underfive.files import find_column
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import Request, argument, option
+from underfive.cli.text import paragraphs, text_table
+from underfive.errors import InputError, RowError
+from underfive.files import find_column, sex_rows
 from underfive.sexes import parse_sex
 
 
-def calibrate(
-    *,
+class _Calibration(NamedTuple):
+    """The model of one sex.
+
+    Attributes:
+        model: The fitted model.
+        q: The schedules that it was fitted to, shaped (schedules, ages).
+        errors: Its errors of prediction, if it was validated.
+    """
+
+    model: logquad.Model
+    q: Floats
+    errors: pd.DataFrame | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrateRequest(Request):
+    """The options of `underfive calibrate`."""
+
     file: Annotated[
         Path,
         argument(
             "FILE",
             "Schedules: a row for each with the columns q(7d) ... q(5y), or a row for each age.",
         ),
-    ],
-    sex: options.SexOption = None,
-    name: Annotated[str, option("TEXT", "A name to keep with the model.")] = "custom",
-    source: options.SourceOption = "",
+    ]
+    sex: options.SexOption = None
+    name: Annotated[str, option("TEXT", "A name to keep with the model.")] = "custom"
+    source: options.SourceOption = ""
     splits: Annotated[
         int | None,
         option("COUNT", "Validate so many times, fitting to a random 60% and predicting the rest."),
-    ] = None,
+    ] = None
     group: Annotated[
         str | None, option("COLUMN", "Validate by leaving out each value of this column in turn.")
-    ] = None,
-    seed: options.SeedOption = 0,
-    column: options.ColumnOption = None,
-    reading: options.TableFile,
-    per: options.PerOption = 1000,
-    out: output.ModelOutput,
-) -> None:
+    ] = None
+    seed: options.SeedOption = 0
+    column: options.ColumnOption = None
+    reading: options.TableFile
+    per: options.PerOption = 1000
+    out: output.ModelOutput
+
+
+def calibrate(request: CalibrateRequest) -> None:
     """Fit a log-quadratic model to schedules, one for each sex in the file.
 
     The table holds the coefficients or, with --splits or --group, the errors of prediction.
@@ -52,71 +71,106 @@ def calibrate(
     underfive calibrate schedules.csv -o model.json
     underfive schedule --u5mr 41 --model model.json
     """
-    out.check(file)
-    if splits is not None and group is not None:
-        raise InputError("Give either --splits or --group.")
-    frame = inputs.read(file, per, None, column, sex, **reading.keywords())
-    found = {
-        title: each for title, each in inputs.indicator_columns(frame).items() if each.is_cumulative
-    }
-    columns = sorted(found, key=found.__getitem__)
-    ages = [label(found[title].to_days) for title in columns]
-    group_column = None if group is None else find_column(frame, group)
-    if group is not None and group_column is None:
-        raise InputError(f"The file has no column {group!r}.")
+    _check(request)
+    schedules = inputs.read_rates(
+        request.file, request.per, request.reading, roles=request.column, sex=request.sex
+    )
+    if request.group is not None and find_column(schedules, request.group) is None:
+        raise InputError(f"The file has no column {request.group!r}.")
+    calibrations = [
+        _calibrate(request, rows, sex) for sex, rows in _by_sex(schedules, request.sex).items()
+    ]
 
-    models, errors, painters = [], [], list[Any]()
-    for own_sex, rows in _by_sex(frame, sex).items():
-        q = rows[columns].to_numpy()
-        with _naming_the_row(rows):
-            models.append(logquad.calibrate(q, ages, sex=own_sex, name=name, source=source))
-        painters += [models[-1].plot, *(partial(models[-1].plot_data, q, kind=k) for k in "qm")]
-        if splits is not None or group_column is not None:
-            groups = None if group_column is None else rows[group_column].to_numpy()
-            with output.progress("Validating") as advance:
-                count = 1 if splits is None else splits
-                errors.append(
-                    logquad.validate(
-                        q, ages, groups=groups, splits=count, seed=seed, progress=advance
-                    )
-                )
-
-    def data() -> pd.DataFrame:
-        tables = errors or [model.to_frame() for model in models]
-        if models[0].sex is None:
-            return tables[0]
-        by_sex = pd.concat(tables, keys=[model.sex for model in models], names=["sex"])
-        return by_sex.reset_index("sex").reset_index(drop=True)
-
-    def readable() -> str:
-        return "\n\n".join(
-            [*map(repr, models), *([output.text_table(data(), 4)] if errors else [])]
-        )
-
+    models = [calibration.model for calibration in calibrations]
     saved = models[0] if len(models) == 1 else logquad.ModelSet(models)
-    out.save(saved.save).deliver(data, readable)
-    out.draw(*painters)
+    request.out.save_model(saved.save)
+    if request.out.for_table.is_for_reading:
+        print(_describe(calibrations))
+    else:
+        request.out.for_table.write(_table(calibrations))
+    request.out.draw(*_painters(calibrations))
 
 
-def _by_sex(frame: pd.DataFrame, sex: str | None) -> dict[str | None, pd.DataFrame]:
-    column = find_column(frame, "sex")
-    if column is None:
-        return {sex: frame}
-    sexes = frame[column].map(parse_sex)
-    if sex is not None and parse_sex(sex) not in set(sexes):
-        raise InputError(f"The file has no row for sex {sex!r}.")
-    wanted = sexes.unique() if sex is None else [parse_sex(sex)]
-    return {each: frame[sexes == each] for each in wanted}
+def _check(request: CalibrateRequest) -> None:
+    """Refuses a bad destination, and options that contradict each other or do not apply."""
+    out = request.out
+    out.check(request.file)
+    if request.splits is not None and request.group is not None:
+        raise InputError("Give either --splits or --group.")
+    request.typed.check(
+        [
+            Rule(["--source"], out.gives_model, output.WITH_MODEL),
+            Rule(["--name"], out.gives_model or out.has_plot, output.WITH_MODEL),
+            *options.table_rules(request.file),
+        ]
+    )
 
 
-@contextmanager
-def _naming_the_row(rows: pd.DataFrame) -> Iterator[None]:
-    """The library counts rows from 0; a user of the file needs to be told which one is meant."""
+def _by_sex(schedules: pd.DataFrame, sex: str | None) -> dict[str | None, pd.DataFrame]:
+    """Returns the rows of each sex in the file, or only those of the sex that was asked for."""
+    sexes = sex_rows.sex_of_rows(schedules)
+    if sexes is None:
+        return {sex: schedules}
+    if sex is not None:
+        return {parse_sex(sex): inputs.require_rows_of_sex(schedules, sex)}
+    return {sex: schedules[sexes == sex] for sex in sexes.unique()}
+
+
+def _calibrate(request: CalibrateRequest, rows: pd.DataFrame, sex: str | None) -> _Calibration:
+    """Fits the model of one sex, and validates it if --splits or --group asks."""
+    end_days = {
+        column: indicator.to_days
+        for column, indicator in inputs.indicator_columns(rows).items()
+        if indicator.is_cumulative
+    }
+    columns = sorted(end_days, key=end_days.__getitem__)
+    ages = [label(end_days[column]) for column in columns]
+    q = rows[columns].to_numpy()
     try:
-        yield
-    except InputError as error:
-        found = re.match(r"row (\d+)(: .*)", str(error))
-        if found is None:
-            raise
-        row = rows.drop(columns=list(inputs.indicator_columns(rows))).iloc[int(found[1])]
-        raise InputError(f"{' '.join(map(str, row)) or f'row {row.name}'}{found[2]}") from None
+        model = logquad.calibrate(q, ages, sex=sex, name=request.name, source=request.source)
+    except RowError as error:
+        raise InputError(f"{_name_of_row(rows, error.row)}: {error.fault}") from None
+    if request.splits is None and request.group is None:
+        return _Calibration(model, q, errors=None)
+
+    groups = None if request.group is None else rows[find_column(rows, request.group)].to_numpy()
+    splits = 1 if request.splits is None else request.splits
+    with output.progress("Validating") as advance:
+        errors = logquad.validate(
+            q, ages, groups=groups, splits=splits, seed=request.seed, progress=advance
+        )
+    return _Calibration(model, q, errors)
+
+
+def _name_of_row(rows: pd.DataFrame, position: int) -> str:
+    """Returns a row's keys, or else its line in the file. The library counts rows from 0."""
+    keys = rows.drop(columns=list(inputs.indicator_columns(rows))).iloc[position]
+    return " ".join(map(str, keys)) or f"row {keys.name}"
+
+
+def _table(calibrations: list[_Calibration]) -> pd.DataFrame:
+    """Returns the errors of prediction if there are any, and else the coefficients."""
+    by_sex = {
+        model.sex: model.to_frame() if errors is None else errors
+        for model, _, errors in calibrations
+    }
+    if None in by_sex:
+        return by_sex[None]
+    return output.stacked(by_sex, "sex")
+
+
+def _describe(calibrations: list[_Calibration]) -> str:
+    texts = [repr(calibration.model) for calibration in calibrations]
+    if calibrations[0].errors is not None:
+        texts.append(text_table(_table(calibrations), 4))
+    return paragraphs(*texts)
+
+
+def _painters(calibrations: list[_Calibration]) -> list[output.Painter]:
+    """Returns, for each sex, the painters of the coefficients and of q and m against the model."""
+    painters: list[output.Painter] = []
+    for model, q, _ in calibrations:
+        painters.append(model.plot)
+        painters.append(partial(model.plot_data, q, kind="q"))
+        painters.append(partial(model.plot_data, q, kind="m"))
+    return painters

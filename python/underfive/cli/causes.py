@@ -1,26 +1,41 @@
-"""`underfive causes`."""
+"""`underfive causes`: the age pattern of causes of death."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import pandas as pd
 
 from underfive import causes as library
 from underfive import logquad
-from underfive.cli import inputs, options, output
-from underfive.cli.declaring import argument, option
+from underfive._plumbing import groups
+from underfive.cli import inputs, options, output, parsing, scaling
+from underfive.cli.declaring import Request, argument, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
 from underfive.files.causes import read_causes
 
+#: The indicator that q is, at the ages where it has a name.
+_INDICATOR_AT_AGE = {"7d": "enmr", "28d": "nmr", "12m": "imr", "5y": "u5mr"}
 
-def causes(
-    *,
+
+class _Solution(NamedTuple):
+    """The table by cause and age, per birth, and the painters of its figure."""
+
+    table: pd.DataFrame
+    painters: list[output.Painter]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CausesRequest(Request):
+    """The options of `underfive causes`."""
+
     file: Annotated[
         Path | None,
         argument(
             "[FILE]", "A table with a population a row, and columns such as pneumonia and u5mr."
         ),
-    ] = None,
+    ] = None
     cause: Annotated[
         list[str] | None,
         option(
@@ -28,7 +43,7 @@ def causes(
             "A cause's under-five rate, or its column in the file, as pneumonia=5.2. Repeat it "
             "for each cause.",
         ),
-    ] = None,
+    ] = None
     neonatal: Annotated[
         list[str] | None,
         option(
@@ -36,13 +51,16 @@ def causes(
             "A cause's neonatal rate, or its column in the file, as pneumonia=1.5. Repeat it "
             "for each cause.",
         ),
-    ] = None,
+    ] = None
     model: Annotated[
         list[str] | None,
         option(
-            "CAUSE=FILE", "A cause's saved model, as malaria=model.json. Repeat it for each cause."
+            "CAUSE=FILE",
+            "A cause's saved model, as malaria=model.json. Repeat it for each cause.",
+            "--cause-model",
+            "--model",
         ),
-    ] = None,
+    ] = None
     u5mr: Annotated[
         float | None,
         option(
@@ -50,22 +68,35 @@ def causes(
             "Under-five mortality from all causes, which the causes must fit within.",
             "--u5mr",
         ),
-    ] = None,
-    imr: Annotated[float | None, option("RATE", "Infant mortality from all causes.")] = None,
-    nmr: Annotated[float | None, option("RATE", "Neonatal mortality from all causes.")] = None,
-    sex: options.SexOption = None,
-    country: options.CountryOption = None,
+    ] = None
+    imr: Annotated[float | None, option("RATE", "Infant mortality from all causes.")] = None
+    nmr: Annotated[float | None, option("RATE", "Neonatal mortality from all causes.")] = None
+    sex: options.SexOption = None
+    country: options.CountryOption = None
     all_cause_model: Annotated[
         str | None,
         option(
             "MODEL",
             "The age pattern of all causes together, as --model of underfive schedule takes it.",
         ),
-    ] = None,
-    reading: options.TableFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-) -> None:
+    ] = None
+    show: options.ShowOption = None
+    reading: options.TableFile
+    per: options.PerOption = 1000
+    out: output.Output
+
+    @property
+    def models(self) -> dict[str, str]:
+        """The file of each cause that has a model of the user's."""
+        return parsing.named_texts(self.model, "--model", "malaria=model.json")
+
+    @property
+    def all_cause_rates(self) -> dict[str, float]:
+        """The rates of all causes together that were given, as probabilities."""
+        return inputs.per_birth({"nmr": self.nmr, "imr": self.imr, "u5mr": self.u5mr}, self.per)
+
+
+def causes(request: CausesRequest) -> None:
     """The age pattern of causes of death under five, alone or within all causes.
 
     \b
@@ -73,88 +104,140 @@ def causes(
     underfive causes --cause pneumonia=5.2 --cause injury=3 --u5mr 41 --nmr 18 --plot causes.png
     underfive causes causes.csv -o ages.csv
     """
-    out.check(file)
-    paths = options.pairs(model, "--model", "malaria=model.json")
-    every = {n: x / per for n, x in {"nmr": nmr, "imr": imr, "u5mr": u5mr}.items() if x is not None}
-    whole: dict[str, Any] = {"sex": sex, "country": country, "model": all_cause_model}
-    if file is not None:
-        if every:
-            raise InputError("With a file, all causes are its columns u5mr, imr and nmr.")
-        named = {n.strip(): own.strip() for n, _, own in (t.partition("=") for t in cause or [])}
-        early = options.pairs(neonatal, "--neonatal", "pneumonia=COLUMN")
-        read = read_causes(file, named, early, paths, per, **reading.keywords())
-        table, painters = _from_file(*read, paths, whole, per)
-    elif cause:
-        table, painters = _from_flags(cause, neonatal, paths, every, whole, per)
-    else:
+    request.out.check(request.file)
+    if request.file is None and not request.cause:
         raise InputError("Give a file or a cause, as in: underfive causes --cause pneumonia=5.2")
-    table = output.scaled(table, per, ["q", "deaths"])
+    request.typed.check(options.table_rules(request.file))
+    solution = _solve_flags(request) if request.file is None else _solve_file(request, request.file)
 
-    def readable() -> str:
-        shown = table.drop(columns="age_months")
-        return (
-            f"Deaths per {per:,g} births: q from birth to the age, and deaths in the group that "
-            f"ends there.\n\n{output.text_table(shown, output.decimals_for(per) + 1)}"
-        )
-
-    out.deliver(lambda: table, readable)
-    out.draw(*painters)
+    table = _indicators(solution.table) if request.show == "indicators" else solution.table
+    table = scaling.scale(table, request.per, scaling.CAUSES, ours_from="cause")
+    if request.out.is_for_reading:
+        print(_describe(request, table))
+    else:
+        request.out.write(table)
+    request.out.draw(*solution.painters)
 
 
-def _from_file(
-    frame: pd.DataFrame,
-    totals: dict[str, str],
-    early: dict[str, str],
-    paths: dict[str, str],
-    whole: dict[str, Any],
-    per: float,
-) -> tuple[pd.DataFrame, list[Any]]:
-    output.note(frame.attrs["notes"])
-    rates = [*totals.values(), *early.values()]
-    inputs.check_scale(frame.drop(columns=rates), per)
-    for name in (name for name in rates if frame[name].max() >= 1):
-        raise InputError(
-            f"{name} reaches {frame[name].max() * per:g} per {per:,g}: not all can die."
-        )
-    result = library.solve_table(frame, causes=totals, neonatal=early, models=paths, **whole)
-    output.require_solved(result.ok.any(), result.notes())
+def _solve_file(request: CausesRequest, path: Path) -> _Solution:
+    """Solves each population of a file. Here --cause and --neonatal name columns."""
+    models = request.models
+    if request.all_cause_rates:
+        raise InputError("With a file, all causes are its columns u5mr, imr and nmr.")
+    # A cause that is given with no column is looked for by its name.
+    asked_columns = {}
+    for text in request.cause or []:
+        cause, _, column = text.partition("=")
+        asked_columns[cause.strip()] = column.strip()
+    asked_neonatal_columns = parsing.named_texts(request.neonatal, "--neonatal", "pneumonia=COLUMN")
+    rates, columns, neonatal_columns = read_causes(
+        path,
+        asked_columns,
+        asked_neonatal_columns,
+        models,
+        request.per,
+        **request.reading.keywords(),
+    )
+    output.note(rates.attrs["notes"])
+    for cause in models:
+        if cause not in columns:
+            raise InputError(
+                f"--model {cause}=... goes with its column, as --cause {cause}=COLUMN."
+            )
+
+    cause_columns = [*columns.values(), *neonatal_columns.values()]
+    inputs.check_scale(rates.drop(columns=cause_columns), request.per)
+    for column in cause_columns:
+        _check_below_one(column, rates[column].max(), request.per)
+    result = library.solve_table(
+        rates,
+        causes=columns,
+        neonatal=neonatal_columns,
+        models=models,
+        sex=request.sex,
+        country=request.country,
+        model=request.all_cause_model,
+    )
+    output.require_solved(bool(result.ok.any()), result.notes())
     output.note(result.notes())
-    return result.table(), [result.plot]
+    return _Solution(result.table(), [result.plot])
 
 
-def _from_flags(
-    cause: list[str],
-    neonatal: list[str] | None,
-    paths: dict[str, str],
-    every: dict[str, float],
-    whole: dict[str, Any],
-    per: float,
-) -> tuple[pd.DataFrame, list[Any]]:
-    totals = options.assignments(cause, "--cause", "pneumonia=5.2")
-    early = options.assignments(neonatal or [], "--neonatal", "pneumonia=1.5")
-    for name in (early | paths).keys() - totals.keys():
-        raise InputError(f"{name} needs its under-five rate too, as --cause {name}=5.2.")
+def _solve_flags(request: CausesRequest) -> _Solution:
+    """Solves one population, within all causes if their rates are given."""
+    schedules = _solve_each_cause(request)
+    if request.all_cause_rates:
+        reconciled = library.reconcile(_solve_all_causes(request), schedules)
+        return _Solution(reconciled.table(), [reconciled.plot])
+    if request.sex or request.country or request.all_cause_model:
+        raise InputError(
+            "--sex, --country and --all-cause-model are for the all-cause schedule, which "
+            "needs --u5mr."
+        )
+    tables = {cause: schedule.table() for cause, schedule in schedules.items()}
+    return _Solution(
+        output.stacked(tables, "cause"), [schedule.plot for schedule in schedules.values()]
+    )
+
+
+def _solve_each_cause(request: CausesRequest) -> dict[str, library.Schedule]:
+    """Returns the schedule of each cause of --cause, and prints its notes."""
+    models = request.models
+    under_five = parsing.named_numbers(request.cause, "--cause", "pneumonia=5.2")
+    neonatal = parsing.named_numbers(request.neonatal, "--neonatal", "pneumonia=1.5")
+    for cause in [*neonatal, *models]:
+        if cause not in under_five:
+            raise InputError(f"{cause} needs its under-five rate too, as --cause {cause}=5.2.")
+
     schedules = {}
-    for name, total in totals.items():
-        given = {"u5mr": total / per} | ({"nmr": early[name] / per} if name in early else {})
-        if max(given.values()) >= 1:
-            raise InputError(
-                f"{name} reaches {max(given.values()) * per:g} per {per:,g}: not all can die."
-            )
-        schedules[name] = library.solve(given, paths.get(name, name))
-        output.note([*filter(None, [schedules[name].model.source]), *schedules[name].notes()])
-    if not every:
-        if any(whole.values()):
-            raise InputError(
-                "--sex, --country and --all-cause-model are for the all-cause schedule, which "
-                "needs --u5mr."
-            )
-        parts = [each.table().assign(cause=name) for name, each in schedules.items()]
-        table = pd.concat(parts, ignore_index=True).set_index("cause").reset_index()
-        return table, [each.plot for each in schedules.values()]
-    inputs.check_scale(pd.DataFrame([every]), per)
-    settings: dict[str, Any] = whole | {"sex": whole["sex"] or "total"}
-    schedule = logquad.solve(every, method="conditional", **settings)
+    for cause, u5mr in under_five.items():
+        rates = inputs.per_birth({"u5mr": u5mr, "nmr": neonatal.get(cause)}, request.per)
+        _check_below_one(cause, max(rates.values()), request.per)
+        schedule = library.solve(rates, models.get(cause, cause))
+        if schedule.model.source:
+            output.note([schedule.model.source])
+        output.note(schedule.notes())
+        schedules[cause] = schedule
+    return schedules
+
+
+def _solve_all_causes(request: CausesRequest) -> logquad.Schedule:
+    """Returns the schedule of all causes together, and prints its notes."""
+    rates = request.all_cause_rates
+    inputs.check_scale(pd.DataFrame([rates]), request.per)
+    schedule = logquad.solve(
+        rates,
+        method="conditional",
+        sex=request.sex or "total",
+        country=request.country,
+        model=request.all_cause_model,
+    )
     output.note([f"All causes follow {schedule.model.title}.", *schedule.notes()])
-    reconciled = library.reconcile(schedule, schedules)
-    return reconciled.table(), [reconciled.plot]
+    return schedule
+
+
+def _check_below_one(name: str, largest: float, per: float) -> None:
+    if largest >= 1:
+        raise InputError(f"{name} reaches {largest * per:g} per {per:,g}: not all can die.")
+
+
+def _indicators(table: pd.DataFrame) -> pd.DataFrame:
+    """Returns each cause's ENMR, NMR, IMR and U5MR, which are its q at their ages."""
+    rows = table[table["age"].isin(_INDICATOR_AT_AGE)].reset_index(drop=True)
+    columns = {
+        "cause": rows["cause"],
+        "indicator": rows["age"].map(_INDICATOR_AT_AGE),
+        "definition": "q(" + rows["age"] + ")",
+        "estimate": rows["q"],
+    }
+    if "flags" in rows.loc[:, "cause":]:
+        columns["flags"] = rows["flags"]
+    return groups.subgroup_table(rows[scaling.columns_before(rows, "cause")], columns, 1)
+
+
+def _describe(request: CausesRequest, table: pd.DataFrame) -> str:
+    title = f"Deaths per {request.per:,g} births"
+    if request.show != "indicators":
+        title += ": q from birth to the age, and deaths in the group that ends there"
+        table = table.drop(columns="age_months")
+    return paragraphs(f"{title}.", text_table(table, decimals_for(request.per) + 1))

@@ -1,5 +1,7 @@
-"""`underfive curve`."""
+"""`underfive curve`: survival curves of a survey."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -8,9 +10,11 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 
 from underfive import Births, set_threads, survival
-from underfive.cli import options, output, surveys
-from underfive.cli.declaring import option
-from underfive.errors import FileError, InputError
+from underfive.cli import options, output, parsing, scaling, surveys
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import Request, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
+from underfive.errors import FileError, InputError, UnrecognisedFileError
 
 Show = Literal[
     "curve",
@@ -25,22 +29,40 @@ Show = Literal[
     "heaping",
 ]
 Figure = Literal["curves", "forest", "differences", "ranking"]
+Result = survival.Curves | survival.Comparison | survival.HeapingEffect
 
 _FAMILIES = ", ".join(survival.FAMILIES)
 _MOST_PANELS = 24
 _DEFAULT_AGES = ("7d", "28d", "3m", "6m", "12m", "18m", "2y", "3y", "4y", "5y")
 
+_TABLES_OF_RATES = ("curve", "indicators", "hazard", "changes", "differences", "heaping")
+_TABLES_OF_INDICATORS = ("indicators", "changes", "differences", "rate-ratios", "heaping")
+#: The first of our columns, after the groups of --by, in the tables where it is not `period`.
+_FIRST_COLUMNS = {"changes": "indicator", "ratios": "covariate", "comparison": "family"}
+_DECIMALS_OF_FIT = {
+    **dict.fromkeys(
+        ["loglik", "aic", "delta_aic", "held_out", "held_out_gap", "held_out_error"], 1
+    ),
+    "score": 2,
+}
 
-def curve(
-    *,
-    births: surveys.BirthsArgument,
+#: The settings of the parametric families, and those of the log-quadratic model.
+_FAMILY_SETTINGS = {"shared_shape", "breaks", "non_increasing", "c", "knots"}
+_LOGQUAD_SETTINGS = {"sex", "model", "country", "sharing"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveRequest(Request):
+    """The options of `underfive curve`."""
+
+    survey: surveys.SurveyArgument
     family: Annotated[
         str,
         option(
             "FAMILY",
             f"The form of the curve: auto, which chooses by AIC, turnbull, logquad, {_FAMILIES}.",
         ),
-    ] = "auto",
+    ] = "auto"
     show: Annotated[
         Show,
         option(
@@ -49,8 +71,8 @@ def curve(
             "differences and rate-ratios between the groups of --by. comparison fits every "
             "family, and heaping fits with the window and without.",
         ),
-    ] = "curve",
-    indicator: surveys.IndicatorsOption = None,
+    ] = "curve"
+    indicators: surveys.OutputIndicatorsOption = None
     figure: Annotated[
         Figure | None,
         option(
@@ -59,13 +81,13 @@ def curve(
             "the ranking, the families' curves over Turnbull's, their differences from it, or a "
             "forest plot by family.",
         ),
-    ] = None,
+    ] = None
     log_age: Annotated[
         bool, option(None, "Draw age on a log scale, to show the first month.", "--log-age")
-    ] = False,
-    windows: surveys.Windows,
-    by: surveys.ByOption = None,
-    reference: surveys.ReferenceOption = None,
+    ] = False
+    when: surveys.PeriodOptions
+    by: surveys.ByOption = None
+    reference: surveys.ReferenceGroupOption = None
     ages: Annotated[
         str | None,
         option(
@@ -73,36 +95,36 @@ def curve(
             "The ages to print, as 7d,1m,5y. Write standard for the 22 usual ages, or months "
             "for all 60.",
         ),
-    ] = None,
-    heaping: surveys.HeapingOption = None,
+    ] = None
+    heaping: surveys.HeapingOption = None
     shared_shape: Annotated[
         bool,
         option(
             None, "Give all periods one shape, so that only the level differs.", "--shared-shape"
         ),
-    ] = False,
+    ] = False
     covariate: Annotated[
         list[str] | None,
         option("COLUMN", "A column whose values multiply the hazard. Repeat it for several."),
-    ] = None,
+    ] = None
     breaks: Annotated[
         str | None,
         option(
             "AGES", "The ages at which the hazard of piecewise_exponential may change, as 1m,12m."
         ),
-    ] = None,
+    ] = None
     non_increasing: Annotated[
         bool, option(None, "Keep a piecewise hazard from rising with age.", "--non-increasing")
-    ] = False,
+    ] = False
     c: Annotated[
         str | None,
         option(
             "AGE", "The shift of the etsp family: an age such as 1d, or the word estimate.", "--c"
         ),
-    ] = None,
+    ] = None
     knots: Annotated[
         str | None, option("AGES", "The knots of the spline family, as 1m,6m,2y,5y.")
-    ] = None,
+    ] = None
     sharing: Annotated[
         survival.Sharing | None,
         option(
@@ -110,24 +132,26 @@ def curve(
             "How Turnbull's estimate shares a death that may lie in two periods: by the fitted "
             "hazard, which is the default, or by length, as in the paper.",
         ),
-    ] = None,
+    ] = None
     folds: Annotated[
         int | None,
         option(
             "COUNT", "The folds of clusters for a comparison's held-out score. The default is 10."
         ),
-    ] = None,
-    sex: options.SexOption = None,
-    country: options.CountryOption = None,
-    model: options.ModelOption = None,
-    lonely: surveys.LonelyOption = "adjust",
-    replicates: surveys.ReplicatesOption = 500,
-    seed: options.SeedOption = 0,
-    reading: surveys.SurveyFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-    threads: options.ThreadsOption = None,
-) -> None:
+    ] = None
+    sex: options.SexOption = None
+    country: options.CountryOption = None
+    model: options.ModelOption = None
+    lonely: surveys.LonelyOption = "adjust"
+    replicates: surveys.ReplicatesOption = 500
+    seed: options.SeedOption = 0
+    reading: surveys.SurveyFile
+    per: options.PerOption = 1000
+    out: output.Output
+    threads: options.ThreadsOption = None
+
+
+def curve(request: CurveRequest) -> None:
     """The probability of dying by any age in each period, with design-based bands.
 
     \b
@@ -136,142 +160,228 @@ def curve(
     underfive curve ZZBR62DT.ZIP --show comparison --figure curves --log-age --plot families.png
     underfive curve ZZBR62DT.ZIP --family lognormal --covariate b4 --show ratios
     """
-    out.check(births)
-    set_threads(threads)
-    surveys.check_reference(show, reference)
-    if (
-        figure not in (None, "curves")
-        and show != "comparison"
-        and (figure != "forest" or show == "heaping")
-    ):
+    _check(request)
+    set_threads(request.threads)
+    result = _fit(request, _read(request))
+    table = _table(request, result)
+    output.note(result.notes())
+    if request.out.is_for_reading:
+        print(_describe(request, result, table))
+    else:
+        request.out.write(table)
+    if request.out.has_plot:
+        request.out.draw(*_painters(request, result))
+
+
+def _check(request: CurveRequest) -> None:
+    """Refuses a bad destination, and options that contradict each other or do not apply."""
+    request.out.check(request.survey)
+    show = request.show
+    surveys.check_reference(show, request.reference)
+    _check_figure(request.figure, show)
+    if show == "comparison" and request.family != "auto":
+        raise InputError("--show comparison fits every family. Omit --family.")
+    _check_settings(request)
+
+    figure = _chosen_figure(request)
+    request.typed.check(
+        [
+            Rule(["--figure", "--log-age"], request.out.has_plot, "--plot"),
+            Rule(
+                ["--log-age"], figure in ("curves", "differences"), "--figure curves or differences"
+            ),
+            Rule(["--ages"], show in ("curve", "hazard"), "--show curve or hazard"),
+            Rule(
+                ["--output-indicator"],
+                show in _TABLES_OF_INDICATORS or figure == "forest",
+                f"--show {', '.join(_TABLES_OF_INDICATORS)}, or with --figure forest",
+            ),
+            Rule(
+                ["--replicates"],
+                _uses_bootstrap(request),
+                "a bootstrap: --family turnbull or logquad, or --show comparison",
+            ),
+            *surveys.reading_rules([request.survey]),
+        ]
+    )
+
+
+def _check_figure(figure: Figure | None, show: Show) -> None:
+    """Refuses a figure that only a comparison of families can draw."""
+    if figure in (None, "curves") or show == "comparison":
+        return
+    if figure != "forest" or show == "heaping":
         raise InputError(f"--figure {figure} needs --show comparison.")
-    # With no option about births, the file may also hold prepared records.
-    data: Births | Path = births
-    if reading.is_given:
-        try:
-            data = reading.read(births)
-        except FileError as error:
-            hint = ". Prepared records take no options for reading" * ("recognised" in str(error))
-            raise FileError(f"{error}{hint}") from None
+
+
+def _check_settings(request: CurveRequest) -> None:
+    """Refuses a setting that the chosen method does not take."""
+    if request.show == "comparison":
+        accepted = _FAMILY_SETTINGS | _LOGQUAD_SETTINGS | {"folds"}
+    elif request.family == "turnbull":
+        accepted = {"sharing"}
+    elif request.family == "logquad":
+        accepted = _LOGQUAD_SETTINGS
+    else:
+        accepted = _FAMILY_SETTINGS | {"covariates"}
+    misplaced = _settings(request).keys() - accepted
+    if misplaced:
+        name = min(misplaced)
+        flag = "covariate" if name == "covariates" else name.replace("_", "-")
+        raise InputError(
+            f"--{flag} does not apply to --family {request.family} with --show {request.show}."
+        )
+
+
+def _settings(request: CurveRequest) -> dict[str, Any]:
+    """Returns the settings that were given, of those that only some methods take."""
     settings = {
-        "shared_shape": shared_shape,
-        "covariates": covariate,
-        "breaks": options.ages(breaks),
-        "non_increasing": non_increasing,
-        "c": c,
-        "knots": options.ages(knots),
-        "sharing": sharing,
-        "folds": folds,
-        "sex": sex,
-        "model": model,
-        "country": country,
+        "shared_shape": request.shared_shape or None,
+        "covariates": request.covariate,
+        "breaks": parsing.ages(request.breaks),
+        "non_increasing": request.non_increasing or None,
+        "c": request.c,
+        "knots": parsing.ages(request.knots),
+        "sharing": request.sharing,
+        "folds": request.folds,
+        "sex": request.sex,
+        "model": request.model,
+        "country": request.country,
     }
-    given = {
-        name: value for name, value in settings.items() if value is not None and value is not False
-    }
-    method = _method(family, show, given, replicates, seed)
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def _uses_bootstrap(request: CurveRequest) -> bool:
+    return request.show == "comparison" or request.family in ("turnbull", "logquad")
+
+
+def _chosen_figure(request: CurveRequest) -> Figure:
+    return request.figure or ("ranking" if request.show == "comparison" else "curves")
+
+
+def _read(request: CurveRequest) -> Births | Path:
+    """Returns the births; or, with no option for reading, the file, which may hold records."""
+    if not request.reading.is_given:
+        return request.survey
+    try:
+        return request.reading.read(request.survey)
+    except UnrecognisedFileError as error:
+        raise FileError(f"{error}. Prepared records take no options for reading") from None
+
+
+def _fit(request: CurveRequest, data: Births | Path) -> Result:
+    """Returns the result of the method that --show and --family choose."""
+    method: Callable[..., Result]
+    if request.show == "comparison":
+        method = survival.compare
+    elif request.show == "heaping":
+        method = partial(survival.heaping_effect, family=request.family)
+    elif request.family == "turnbull":
+        method = survival.turnbull
+    elif request.family == "logquad":
+        method = survival.fit_logquad
+    else:
+        method = partial(survival.fit, family=request.family)
+
+    settings = _settings(request)
+    if _uses_bootstrap(request):
+        settings |= {"replicates": request.replicates, "seed": request.seed}
     with output.progress("Fitting") as advance:
-        result = method(
+        return method(
             data,
-            **windows.keywords(),
-            by=by,
-            heaping=surveys.heaping_windows(heaping),
-            lonely=lonely,
+            **settings,
+            **request.when.keywords(),
+            by=request.by,
+            heaping=parsing.heaping_windows(request.heaping),
+            lonely=request.lonely,
             progress=advance,
         )
-    if show in surveys.CONTRASTS:
-        table = surveys.contrast_table(result, show, reference, indicator)
+
+
+def _table(request: CurveRequest, result: Result) -> pd.DataFrame:
+    """Returns the table of --show, on the scale of --per."""
+    if isinstance(result, survival.Comparison):
+        table = result.table()
+    elif isinstance(result, survival.HeapingEffect):
+        table = result.table(request.indicators) if request.indicators else result.table()
     else:
-        table = _table(result, show, options.ages(ages) or _DEFAULT_AGES, indicator)
-    are_rates = show in ("curve", "indicators", "hazard", "changes", "differences", "heaping")
-    table = output.scaled(table, per) if are_rates else table
-    output.note(result.notes())
-
-    def readable() -> str:
-        if are_rates:
-            unit = " person-years" if show == "hazard" else ""
-            shown = table.drop(columns="age_months") if show == "curve" else table
-            body = output.text_table(shown, output.decimals_for(per), p_value=4, reference_year=1)
-            return f"{result.description}\nDeaths per {per:,g}{unit}.\n\n{body}"
-        body = output.text_table(
-            table,
-            4,
-            loglik=1,
-            aic=1,
-            delta_aic=1,
-            score=2,
-            held_out=1,
-            held_out_gap=1,
-            held_out_error=1,
-        )
-        return f"{result.description}\n\n{body}"
-
-    out.deliver(lambda: table, readable)
-    if out.plot is not None:
-        out.draw(*_painters(result, figure, (indicator or ["u5mr"])[-1], log_age))
+        table = _table_of_curves(request, result)
+    kind = scaling.SURVEY_RATES if request.show in _TABLES_OF_RATES else scaling.NOT_RATES
+    first_column = _FIRST_COLUMNS.get(request.show, "period")
+    return scaling.scale(table, request.per, kind, ours_from=first_column)
 
 
-def _painters(result: Any, figure: Figure | None, indicator: str, log_age: bool) -> list[Any]:
-    """One for each panel. Figures of several curves get a panel for each subgroup and period."""
-    if isinstance(result, survival.Curves):
-        kind: Any = figure or "curves"
-        return [partial(result.plot, kind=kind, indicator=indicator, log_age=log_age)]
-    if isinstance(result, survival.HeapingEffect):
-        fit, paint = result.with_window, partial(result.plot, log_age=log_age)
-    elif figure in (None, "ranking"):
-        return [result.plot]
-    else:
-        fit = result.best
-        paint = partial(result.plot, kind=figure, indicator=indicator, log_age=log_age)
-    count = len(fit.indicators(["u5mr"]))
-    if count > _MOST_PANELS:
-        raise InputError(
-            f"The figure would have {count} panels, and the limit is {_MOST_PANELS}. Ask for fewer "
-            "periods or groups."
-        )
-    subgroups = range(count // len(fit.periods))
-    return [partial(paint, period=period, subgroup=n) for n in subgroups for period in fit.periods]
-
-
-def _method(family: str, show: Show, settings: dict[str, Any], replicates: int, seed: int) -> Any:
-    """The function to call, with the settings that it takes; any other is a mistake."""
-    shape = {"shared_shape", "breaks", "non_increasing", "c", "knots"}
-    choice = {"sex", "model", "country", "sharing"}
-    bootstrap: dict[str, Any] = {"replicates": replicates, "seed": seed}
-    method: Any
-    if show == "comparison":
-        if family != "auto":
-            raise InputError("--show comparison fits every family. Omit --family.")
-        method, allowed = partial(survival.compare, **bootstrap), shape | choice | {"folds"}
-    elif family == "turnbull":
-        method, allowed = partial(survival.turnbull, **bootstrap), {"sharing"}
-    elif family == "logquad":
-        method, allowed = partial(survival.fit_logquad, **bootstrap), choice
-    else:
-        method, allowed = partial(survival.fit, family=family), shape | {"covariates"}
-    for name in sorted(settings.keys() - allowed):
-        flag = name.replace("_", "-").replace("covariates", "covariate")
-        raise InputError(f"--{flag} does not apply to --family {family} with --show {show}.")
-    if show == "heaping":
-        return partial(survival.heaping_effect, **{**method.keywords, "family": family}, **settings)
-    return partial(method, **settings)
-
-
-def _table(result: Any, show: Show, ages: Any, names: list[str] | None) -> pd.DataFrame:
-    named = [names] if names else []
+def _table_of_curves(request: CurveRequest, curves: survival.Curves) -> pd.DataFrame:
+    show = request.show
+    ages = parsing.ages(request.ages) or _DEFAULT_AGES
+    if show == "curve":
+        return curves.curve(ages)
+    if show == "indicators":
+        return curves.indicators(request.indicators) if request.indicators else curves.indicators()
     if show == "changes":
-        labels = result.periods
-        if len(labels) < 2:
-            raise InputError("--show changes needs two periods or more.")
-        changes = [
-            result.change(*pair, *named).assign(earlier=pair[0], later=pair[1])
-            for pair in pairwise(labels)
-        ]
-        table: pd.DataFrame = pd.concat(changes, ignore_index=True)
-        return table[[*table.columns[-2:], *table.columns[:-2]]]
-    name = {"ratios": "hazard_ratios", "comparison": "table", "heaping": "table"}.get(show, show)
-    if not hasattr(result, name):
+        return _changes(curves, request.indicators)
+    if show in surveys.CONTRASTS:
+        return surveys.contrast_table(curves, show, request.reference, request.indicators)
+    if show == "parameters" and isinstance(curves, survival.Fit | survival.LogquadFit):
+        return curves.parameters()
+    if not isinstance(curves, survival.Fit):
         raise InputError(f"--show {show} needs a parametric family.")
-    given = {"curve": [ages], "hazard": [ages], "indicators": named, "heaping": named}
-    found: pd.DataFrame = getattr(result, name)(*given.get(show, []))
-    return found
+    return curves.hazard(ages) if show == "hazard" else curves.hazard_ratios()
+
+
+def _changes(curves: survival.Curves, indicators: list[str] | None) -> pd.DataFrame:
+    """Returns the change in each indicator from each period to the next."""
+    if len(curves.periods) < 2:
+        raise InputError("--show changes needs two periods or more.")
+    change = partial(curves.change, names=indicators) if indicators else curves.change
+    changes = [
+        change(earlier, later).assign(earlier=earlier, later=later)
+        for earlier, later in pairwise(curves.periods)
+    ]
+    table = pd.concat(changes, ignore_index=True)
+    periods = ["earlier", "later"]
+    return table[[*periods, *table.columns.drop(periods)]]
+
+
+def _describe(request: CurveRequest, result: Result, table: pd.DataFrame) -> str:
+    """Returns the table as text, under the result's description."""
+    if request.show not in _TABLES_OF_RATES:
+        return paragraphs(result.description, text_table(table, 4, **_DECIMALS_OF_FIT))
+    if request.show == "curve":
+        table = table.drop(columns="age_months")
+    unit = " person-years" if request.show == "hazard" else ""
+    return paragraphs(
+        f"{result.description}\nDeaths per {request.per:,g}{unit}.",
+        text_table(table, decimals_for(request.per), p_value=4, reference_year=1),
+    )
+
+
+def _painters(request: CurveRequest, result: Result) -> list[output.Painter]:
+    """Returns a painter for each panel of the figure."""
+    figure = _chosen_figure(request)
+    if isinstance(result, survival.HeapingEffect):
+        return _panels(partial(result.plot, log_age=request.log_age), result.with_window)
+    if figure == "ranking":
+        return [result.plot]
+    plot: Callable[..., object] = result.plot
+    indicator = request.indicators[-1] if request.indicators else "u5mr"
+    paint = partial(plot, kind=figure, indicator=indicator, log_age=request.log_age)
+    if isinstance(result, survival.Comparison):
+        return _panels(paint, result.best)
+    return [paint]
+
+
+def _panels(paint: Callable[..., object], curves: survival.Curves) -> list[output.Painter]:
+    """Returns a painter for each subgroup and period, for figures that overlay several curves."""
+    panel_count = len(curves.indicators(["u5mr"]))
+    if panel_count > _MOST_PANELS:
+        raise InputError(
+            f"The figure would have {panel_count} panels, and the limit is {_MOST_PANELS}. Ask for "
+            "fewer periods or groups."
+        )
+    subgroup_count = panel_count // len(curves.periods)
+    return [
+        partial(paint, period=period, subgroup=subgroup)
+        for subgroup in range(subgroup_count)
+        for period in curves.periods
+    ]

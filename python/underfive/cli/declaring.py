@@ -1,76 +1,159 @@
-"""From a command's function to its options and help, with groups of options declared once.
+"""From a command's dataclass of options to its flags and its help.
 
-A group is a dataclass whose fields are options. A command that takes one as an argument gets
-all its options, shown under the group's heading, and receives them as one object.
+A command is a function of one argument, a `Request`, whose fields are its options. A field that is
+itself a dataclass is a group of options, such as those for reading a survey, which is declared
+once and shared by several commands.
 """
 
 import dataclasses
 import inspect
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import typer
 from typer.core import TyperCommand
 
-OWN_HEADING = "Options"
-#: Headings in the order of the help. A command's own options come first.
+from underfive.cli.applicability import TypedOptions
+
+# The headings of the help, in its order.
+ARGUMENTS = "Arguments"
+COMMAND_OPTIONS = "Options"
 AREAS = "Areas"
 PERIODS = "Periods and groups"
 VARIANCE = "Sampling errors"
 SURVEY = "Reading a survey"
 TABLE = "Reading a table"
 OUTPUT = "Output"
-_ORDER = ("Arguments", OWN_HEADING, AREAS, PERIODS, VARIANCE, SURVEY, TABLE, OUTPUT)
+_HEADINGS = (ARGUMENTS, COMMAND_OPTIONS, AREAS, PERIODS, VARIANCE, SURVEY, TABLE, OUTPUT)
+
+#: The widest that the help's column of flags may be, in characters.
+_FLAGS_WIDTH = 26
+#: The key under which the parser's context keeps the words of the command line.
+_WORDS = "underfive.words"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user asks of a command. Each command adds its options as fields."""
+
+    typed: TypedOptions
 
 
 def option(
-    value: str | None, text: str, *flags: str, under: str = OWN_HEADING, **settings: Any
+    metavar: str | None, help_text: str, *flags: str, under: str = COMMAND_OPTIONS, **settings: Any
 ) -> Any:
-    """`value` names what follows the flag in the help; it is `None` for a switch or a choice."""
-    return typer.Option(*flags, metavar=value, help=text, rich_help_panel=under, **settings)
+    """Declares an option.
+
+    Args:
+        metavar: What follows the flag in the help, such as FILE; `None` for a switch or a choice.
+        help_text: What the option means.
+        *flags: Its names, the clearest first. By default it is named after its field.
+        under: Its heading in the help.
+        **settings: Passed on to typer.
+    """
+    return typer.Option(*flags, metavar=metavar, help=help_text, rich_help_panel=under, **settings)
 
 
-def argument(value: str, text: str) -> Any:
-    return typer.Argument(metavar=value, help=text, rich_help_panel="Arguments", show_default=False)
+def argument(metavar: str, help_text: str) -> Any:
+    """Declares an argument that is given by its position."""
+    return typer.Argument(
+        metavar=metavar, help=help_text, rich_help_panel=ARGUMENTS, show_default=False
+    )
 
 
-class _GroupedHelp(TyperCommand):
+def register(app: typer.Typer, name: str, command: Callable[[Any], None]) -> None:
+    """Adds a command to the application, with the fields of its request as options."""
+    request_class = command.__annotations__["request"]
+
+    def run(context: typer.Context, **values: Any) -> None:
+        command(_fill(request_class, values, _typed_options(context)))
+
+    # Typer reads the options from a function's signature, so `run` is given one that lists them.
+    parameters = [
+        inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context),
+        *_parameters_of(request_class),
+    ]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    run.__doc__ = command.__doc__
+
+    # Without a summary of its own, the list of commands cuts each description short.
+    first_paragraph = (inspect.getdoc(command) or "").split("\n\n")[0]
+    summary = " ".join(first_paragraph.split())
+    app.command(name, cls=_Command, short_help=summary)(run)
+
+
+def _parameters_of(group: Any) -> Iterator[inspect.Parameter]:
+    """Yields a parameter for each option of a dataclass, and of the groups within it."""
+    for field in dataclasses.fields(group):
+        if field.type is TypedOptions:
+            continue
+        if dataclasses.is_dataclass(field.type):
+            yield from _parameters_of(field.type)
+            continue
+        is_required = field.default is dataclasses.MISSING
+        yield inspect.Parameter(
+            field.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty if is_required else field.default,
+            annotation=field.type,
+        )
+
+
+def _fill(group: Any, values: Mapping[str, Any], typed: TypedOptions) -> Any:
+    """Returns an instance of a dataclass of options, from the values that were parsed."""
+    fields: dict[str, Any] = {}
+    for field in dataclasses.fields(group):
+        if field.type is TypedOptions:
+            fields[field.name] = typed
+        elif dataclasses.is_dataclass(field.type):
+            fields[field.name] = _fill(field.type, values, typed)
+        else:
+            fields[field.name] = values[field.name]
+    return group(**fields)
+
+
+def _typed_options(context: typer.Context) -> TypedOptions:
+    """Returns which options were typed, and under which of their names."""
+    spellings: dict[str, str | None] = {}
+    for parameter in context.command.params:
+        flags = [flag for flag in parameter.opts if flag.startswith("-")]
+        source = context.get_parameter_source(parameter.name or "")
+        if flags and source is not None and source.name == "COMMANDLINE":
+            spellings |= dict.fromkeys(flags, _spelling(flags, context.meta[_WORDS]))
+        else:
+            spellings |= dict.fromkeys(flags, None)
+    return TypedOptions(spellings)
+
+
+def _spelling(flags: Sequence[str], words: Sequence[str]) -> str:
+    """Returns the name of an option that is among the words, as --flag or as --flag=value."""
+    for word in words:
+        flag = word.partition("=")[0]
+        if flag in flags:
+            return flag
+    return flags[0]
+
+
+class _Command(TyperCommand):
+    """A command that keeps the words that were typed, and groups its help under headings."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta[_WORDS] = list(args)
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _ORDER}
+        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _HEADINGS}
         for parameter in self.get_params(ctx):
-            if (record := parameter.get_help_record(ctx)) is not None:
-                heading = getattr(parameter, "rich_help_panel", None) or OUTPUT
-                name = parameter.metavar if heading == "Arguments" else record[0]
-                sections[heading].append((str(name), record[1]))
+            record = parameter.get_help_record(ctx)
+            if record is None:
+                continue
+            flags, help_text = record
+            # Only --help has no heading.
+            heading = getattr(parameter, "rich_help_panel", None) or OUTPUT
+            title = str(parameter.metavar) if heading == ARGUMENTS else flags
+            sections[heading].append((title, help_text))
         for heading, records in sections.items():
             if records:
                 with formatter.section(heading):
-                    formatter.write_dl(records, col_max=26)
-
-
-def register(app: typer.Typer, name: str, command: Callable[..., None]) -> None:
-    """Add a command to the application, with the fields of its groups as options."""
-    groups: dict[str, Any] = {}
-    parameters: list[inspect.Parameter] = []
-    for each in inspect.signature(command).parameters.values():
-        if dataclasses.is_dataclass(each.annotation):
-            groups[each.name] = each.annotation
-            parameters += [
-                inspect.Parameter(f.name, each.KEYWORD_ONLY, default=f.default, annotation=f.type)
-                for f in dataclasses.fields(each.annotation)
-            ]
-        else:
-            parameters.append(each.replace(kind=each.KEYWORD_ONLY))
-
-    @wraps(command)
-    def run(**given: Any) -> None:
-        for title, group in groups.items():
-            given[title] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
-        command(**given)
-
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    # Without it, the list of commands cuts each summary short.
-    summary = " ".join((inspect.getdoc(command) or "").split("\n\n")[0].split())
-    app.command(name, cls=_GroupedHelp, short_help=summary)(run)
+                    formatter.write_dl(records, col_max=_FLAGS_WIDTH)

@@ -1,55 +1,59 @@
-"""`underfive forecast`."""
+"""`underfive forecast`: the Lee-Carter forecast by month of age."""
 
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import pandas as pd
 
 from underfive import forecast as library
-from underfive.cli import inputs, options, outlook, output, surveys
-from underfive.cli.declaring import option
+from underfive.cli import inputs, options, outlook, output, parsing, scaling, surveys
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import Request, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
 
-Show = Literal["indicators", "schedules", "targets", "reduction", "deaths", "surface", "factors"]
+Show = Literal[
+    "indicators", "curve", "targets", "reduction", "deaths", "surface", "factors", "schedules"
+]
 
-_RATES = (
-    "estimate",
-    "lower",
-    "upper",
-    "target",
-    "rate",
-    "m",
-    "m_lower",
-    "m_upper",
-    "q",
-    "q_lower",
-    "q_upper",
-)
+_DECIMALS_BY_COLUMN = {
+    "probability": 2,
+    "factor": 3,
+    "annual_reduction": 4,
+    **dict.fromkeys(["deaths", "year_met", "age_months", "to_months"], 0),
+}
 
 
-def forecast(
-    *,
-    files: surveys.SeveralArgument = None,
+@dataclass(frozen=True, kw_only=True)
+class ForecastRequest(Request):
+    """The options of `underfive forecast`."""
+
+    survey_files: surveys.SeveralSurveysArgument = None
     official: Annotated[
         Path | None,
         option("FILE", "NMR, IMR and U5MR by year, in a UN IGME file or a plain table."),
-    ] = None,
+    ] = None
     country: Annotated[
         str | None, option("NAME", "The country's name or code in the official file.")
-    ] = None,
+    ] = None
     show: Annotated[
-        Show | None, option(None, "The table to give. The default is a summary.")
-    ] = None,
-    recall: Annotated[int, option("YEARS", "Take so many years before each survey.")] = 15,
-    years: outlook.YearsOption = None,
+        Show | None,
+        option(
+            None,
+            "The table to give. The default is a summary. schedules is another name for curve.",
+        ),
+    ] = None
+    recall: Annotated[int, option("YEARS", "Take so many years before each survey.")] = 15
+    at_years: outlook.AtYearsOption = None
     fit_years: Annotated[
         str | None, option("YEARS", "Fit only these years, as 2000,2001,2005 or 2000:2015.")
-    ] = None,
+    ] = None
     band: Annotated[
         library.Band,
         option(None, "How the limits of the forecast are made; the manual compares them."),
-    ] = "historical",
+    ] = "historical"
     start: Annotated[
         library.Start | None,
         option(
@@ -57,105 +61,187 @@ def forecast(
             "Start the forecast from the fitted last year, or from the observed one, which is the "
             "default with --official.",
         ),
-    ] = None,
-    nmr_target: outlook.NmrTargetOption = None,
-    u5mr_target: outlook.U5mrTargetOption = None,
-    target_year: outlook.TargetYearOption = 2030,
+    ] = None
+    targets: outlook.Targets
     criterion: Annotated[
         Literal["bic", "aic"] | None,
         option(None, "What chooses the amount of smoothing. The default, bic, smooths more."),
-    ] = None,
+    ] = None
     overdispersion: Annotated[
         bool, option(None, "Allow deaths to vary more than Poisson counts do.", "--overdispersion")
-    ] = False,
-    births: outlook.BirthsOption = None,
-    backtest: outlook.BacktestOption = None,
-    seed: options.SeedOption = 0,
-    reading: surveys.SurveyFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-) -> None:
+    ] = False
+    live_births: outlook.LiveBirthsOption = None
+    backtest: outlook.BacktestOption = None
+    seed: options.SeedOption = 0
+    reading: surveys.SurveyFile
+    per: options.PerOption = 1000
+    out: output.Output
+
+    @property
+    def survey_paths(self) -> list[Path]:
+        return self.survey_files or []
+
+    @property
+    def chosen_table(self) -> Show | None:
+        """The table to give, or `None` for the summary. Live births ask for the deaths."""
+        return self.show or ("deaths" if self.live_births else None)
+
+
+def forecast(request: ForecastRequest) -> None:
     """Mejia-Guevara et al.'s Lee-Carter forecast by month of age. To publish, use trend.
 
     \b
     underfive forecast survey.csv --plot forecast.png
     underfive forecast KEBR52DT.ZIP KEBR72DT.ZIP --official UNIGME_Rates.xlsx --country KEN
     """
-    paths = files or []
-    out.check(*paths, official)
-    if not paths and official is None:
+    request.out.check(*request.survey_paths, request.official)
+    if not request.survey_paths and request.official is None:
         raise InputError("Give one or more surveys, or --official, or both.")
-    if backtest is not None:
-        whole = outlook.series_to_test(official, paths, per, reading)
-        origin, last = outlook.backtest_years(backtest)
-        known = options.years(fit_years, "--fit-years") or range(origin - recall, origin + 1)
-        scores = library.backtest(whole, known, last, start=start or "fitted")
-        out.deliver(lambda: scores, lambda: output.text_table(scores, 3))
+    if request.backtest is not None:
+        _backtest(request, request.backtest)
         return
-    show = show or ("deaths" if births else None)
-    # With an official file, the sheet is its own.
-    own = reading if official is None else replace(reading, sheet=None)
-    histories = [own.read(path) for path in paths]
-    targets = {"nmr_target": nmr_target, "u5mr_target": u5mr_target}
-    settings: dict[str, Any] = {
-        "band": band,
-        "start": start,
-        "seed": seed,
-        "years": options.years(fit_years, "--fit-years"),
-        **{name: value / per for name, value in targets.items() if value is not None},
-        **({"criterion": criterion} if criterion else {}),
-        **({"overdispersion": True} if overdispersion else {}),
-    }
-    series = (
-        None
-        if official is None
-        else inputs.read(official, per, None, None, None, **reading.keywords())
-    )
-    result = library.run(histories or None, series, country=country, recall=recall, **settings)
+
+    _check(request)
+    years = parsing.years(request.at_years, "--at-years")
+    result = _fit(request)
     output.note(result.notes())
-    wanted = options.years(years, "--at-years")
+    if request.out.is_for_reading:
+        print(_describe(request, result, years))
+    else:
+        request.out.write(_table(request, result, request.chosen_table or "indicators", years))
+    request.out.draw(*_painters(result))
 
-    def table(kind: Show, dates: Any = wanted) -> pd.DataFrame:
-        if kind == "targets":
-            return output.scaled(result.targets(target_year), per, _RATES)
-        if kind == "deaths":
-            return output.scaled(result.deaths(outlook.live_births(births), dates), per, _RATES)
-        if kind not in ("surface", "factors"):
-            return output.scaled(getattr(result, kind)(dates), per, _RATES)
-        if dates is not None:
-            raise InputError(f"--at-years does not apply to --show {kind}")
-        if result.surface is None or (kind == "factors" and result.surface.factors is None):
-            raise InputError(f"--show {kind} needs surveys{' and --official' * (official is None)}")
-        found: Any = result.surface.table() if kind == "surface" else result.surface.factors
-        return output.scaled(found, per, _RATES)
 
-    def readable() -> str:
-        tables = [table(show)] if show else []
-        if not show:
-            spans = table("reduction")
-            dates = wanted or {*spans["from_year"], *spans["to_year"]}
-            tables = [table("indicators", dates), spans, table("targets")]
-        digits = {
-            "annual_reduction": 4,
-            "deaths": 0,
-            "year_met": 0,
-            "age_months": 0,
-            "to_months": 0,
-        }
-        decimals = output.decimals_for(per)
-        bodies = [
-            output.text_table(each, decimals, probability=2, factor=3, **digits) for each in tables
+def _backtest(request: ForecastRequest, years_text: str) -> None:
+    """Forecasts every country of the official file, and gives the errors."""
+    official = outlook.backtest_file(request.official, request.survey_paths)
+    rules = outlook.backtest_rules(request.typed, official, "--fit-years", "--recall", "--start")
+    request.typed.check([*rules, _recall_rule(request)])
+    series = inputs.read_rates(official, request.per, request.reading)
+    years = outlook.backtest_years(years_text)
+    recalled_years = range(years.origin - request.recall, years.origin + 1)
+    fit_years = parsing.years(request.fit_years, "--fit-years") or recalled_years
+    scores = library.backtest(series, fit_years, years.last, start=request.start or "fitted")
+    outlook.deliver_backtest(scores, request.out)
+
+
+def _check(request: ForecastRequest) -> None:
+    """Refuses options that do not apply."""
+    show = request.chosen_table
+    if request.at_years is not None and show in ("surface", "factors"):
+        raise InputError(f"--at-years does not apply to --show {show}")
+    official = [] if request.official is None else [request.official]
+    gives_targets = show == "targets" or (show is None and request.out.is_for_reading)
+    request.typed.check(
+        [
+            Rule(
+                ["--at-years"],
+                show != "targets",
+                "the summary, or with --show indicators, curve, reduction or deaths",
+            ),
+            Rule(["--target-year"], gives_targets, outlook.WITH_TARGETS),
+            Rule(
+                ["--nmr-target", "--u5mr-target"],
+                gives_targets or request.out.has_plot,
+                f"--plot, with {outlook.WITH_TARGETS}",
+            ),
+            outlook.births_rule(show),
+            Rule(["--country"], bool(official), "--official"),
+            Rule(
+                ["--criterion", "--overdispersion", "--column"],
+                bool(request.survey_paths),
+                "surveys",
+            ),
+            _recall_rule(request),
+            *surveys.reading_rules(request.survey_paths, official),
         ]
-        legend = f"Deaths per {per:,g}; nmr is the first month."
-        if show in (None, "targets"):
-            bodies[-1] += "\nA target with no year_met is not met by 2100."
-        return "\n\n".join([f"{result.description}\n{legend}", *bodies])
-
-    out.deliver(lambda: table(show or "indicators"), readable)
-    painters: list[Any] = [] if result.smoothed is None else [result.smoothed.plot]
-    out.draw(
-        *painters,
-        result.plot_profiles,
-        lambda ax: result.plot(ax, indicator="nmr"),
-        result.plot,
     )
+
+
+def _recall_rule(request: ForecastRequest) -> Rule:
+    """Returns when --recall applies. With no survey, it only picks the years to fit."""
+    applies = bool(request.survey_paths) or request.fit_years is None
+    return Rule(["--recall"], applies, "surveys, or with --official in place of --fit-years")
+
+
+def _fit(request: ForecastRequest) -> library.Forecast:
+    """Reads the surveys and the official series, and returns the forecast."""
+    reading = request.reading
+    histories = reading.read_all(request.survey_paths, has_tables=request.official is not None)
+    fit_years = parsing.years(request.fit_years, "--fit-years")
+    series = None
+    if request.official is not None:
+        series = inputs.read_rates(request.official, request.per, reading)
+
+    # What was not given is left to the library's defaults.
+    targets = {"nmr_target": request.targets.nmr_target, "u5mr_target": request.targets.u5mr_target}
+    settings: dict[str, Any] = inputs.per_birth(targets, request.per)
+    if request.criterion:
+        settings["criterion"] = request.criterion
+    if request.overdispersion:
+        settings["overdispersion"] = True
+    return library.run(
+        histories or None,
+        series,
+        country=request.country,
+        recall=request.recall,
+        years=fit_years,
+        band=request.band,
+        start=request.start,
+        seed=request.seed,
+        **settings,
+    )
+
+
+def _table(
+    request: ForecastRequest, result: library.Forecast, show: Show, years: list[int] | None
+) -> pd.DataFrame:
+    """Returns one of the forecast's tables, on the scale of --per."""
+    surface = result.surface
+    match show:
+        case "indicators":
+            table = result.indicators(years)
+        case "curve" | "schedules":
+            table = result.schedules(years)
+        case "targets":
+            table = result.targets(request.targets.target_year)
+        case "reduction":
+            table = result.reduction(years)
+        case "deaths":
+            table = result.deaths(outlook.live_births(request.live_births), years)
+        case "surface" if surface is not None:
+            table = surface.table()
+        case "factors" if surface is not None and surface.factors is not None:
+            table = surface.factors
+        case _:
+            needed = "surveys and --official" if request.official is None else "surveys"
+            raise InputError(f"--show {show} needs {needed}")
+    return scaling.scale(table, request.per)
+
+
+def _describe(request: ForecastRequest, result: library.Forecast, years: list[int] | None) -> str:
+    """Returns the chosen table as text, or else a summary of three."""
+    show = request.chosen_table
+    table_of = partial(_table, request, result)
+    if show is not None:
+        tables = [table_of(show, years)]
+    else:
+        reduction = table_of("reduction", years)
+        ends_of_spans = sorted({*reduction["from_year"], *reduction["to_year"]})
+        indicators = table_of("indicators", years or ends_of_spans)
+        tables = [indicators, reduction, table_of("targets", None)]
+
+    decimals = decimals_for(request.per)
+    texts = [text_table(table, decimals, **_DECIMALS_BY_COLUMN) for table in tables]
+    if show in (None, "targets"):
+        texts[-1] += "\nA target with no year_met is not met by 2100."
+    title = f"{result.description}\nDeaths per {request.per:,g}; nmr is the first month."
+    return paragraphs(title, *texts)
+
+
+def _painters(result: library.Forecast) -> list[output.Painter]:
+    """Returns the painters of the smoothed surface, the age profiles, NMR and U5MR."""
+    painters: list[output.Painter] = []
+    if result.smoothed is not None:
+        painters.append(result.smoothed.plot)
+    return [*painters, result.plot_profiles, partial(result.plot, indicator="nmr"), result.plot]

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from underfive.cli import options
+from underfive.cli import parsing
+from underfive.cli.applicability import Rule
 from underfive.cli.declaring import AREAS, option
 
 
 @dataclass(frozen=True)
-class Places:
+class AreaOptions:
     """Which area each child is in, and which areas are neighbours."""
 
     area: Annotated[
@@ -48,15 +49,27 @@ class Places:
     ] = None
 
     @property
+    def is_given(self) -> bool:
+        """Whether any of these options has a value."""
+        return any(vars(self).values())
+
+    @property
     def files(self) -> list[Path | None]:
+        """The files that these options name."""
         return [self.map_file, self.neighbours, *(self.gps or [])]
 
+    def map_field_rule(self) -> Rule:
+        """Returns when --map-field applies. The file of --neighbours may itself be a map."""
+        may_have_map = self.map_file is not None or self.neighbours is not None
+        return Rule(["--map-field"], may_have_map, "--map")
+
     def keywords(self) -> dict[str, Any]:
+        """Returns these options as the arguments of `areas.fit`."""
         return {
             "area": self.area,
             "neighbours": self.neighbours,
             "boundaries": self.map_file,
             "gps": self.gps or None,
             "field": self.map_field,
-            "rename": options.pairs(self.rename, "--rename", "Nkata=Nkhata Bay") or None,
+            "rename": parsing.named_texts(self.rename, "--rename", "Nkata=Nkhata Bay") or None,
         }

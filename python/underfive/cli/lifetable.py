@@ -1,7 +1,8 @@
-"""`underfive lifetable`."""
+"""`underfive lifetable`: life tables for all ages, from a model or as they were observed."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,11 @@ import pandas as pd
 from underfive import lifetable as library
 from underfive import set_threads
 from underfive._plumbing import groups
-from underfive.cli import inputs, options, output
-from underfive.cli.declaring import argument, option
+from underfive._plumbing.arrays import Floats, Indices
+from underfive.cli import inputs, options, output, parsing, scaling
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import Request, argument, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
 from underfive.files import find_column, numbers, read_table
 from underfive.files.life_tables import holds_life_tables
@@ -19,57 +23,99 @@ from underfive.lifetable import INPUTS, input_name
 from underfive.logquad import Places
 from underfive.sexes import parse_sex
 
-_RATES = ("m", "q", "1q0", "5q0", "35q15", "45q15")
 #: Well below the lowest adult mortality of any population.
 _LEAST_ADULT = 0.003
+_SUMMARY_COLUMNS = ("e0", "1q0", "5q0", "35q15", "45q15")
+#: The options for solving a model, which life tables by age do not need.
+_MODEL_FLAGS = (
+    "--life-table-model",
+    "--age-grouping",
+    "--country",
+    "--under-five-model",
+    "--ax",
+    "--use",
+    "--column",
+)
+_FOR_WHOLE_TABLES = "For whole tables add --format csv or -o FILE."
+_WITH_WHOLE_TABLES = "the table by age, which --show curve gives"
 
 
-def lifetable(
-    *,
+class _Populations(NamedTuple):
+    """The populations to solve.
+
+    Attributes:
+        table: A row for each, with its inputs per birth and whatever else its file has.
+        input_columns: The one or two columns to solve from.
+    """
+
+    table: pd.DataFrame
+    input_columns: list[str]
+
+
+class _Batch(NamedTuple):
+    """The life tables of the populations that share a sex and an under-five model.
+
+    Attributes:
+        rows: The positions of these populations among all.
+        result: Their life tables.
+    """
+
+    rows: Indices
+    result: library.LifeTable
+
+
+@dataclass(frozen=True, kw_only=True)
+class LifetableRequest(Request):
+    """The options of `underfive lifetable`."""
+
     file: Annotated[
         Path | None,
         argument("[FILE]", "A table of inputs with a population a row, or life tables by age."),
-    ] = None,
-    u5mr: Annotated[float | None, option("RATE", "Under-five mortality, 5q0.", "--u5mr")] = None,
-    imr: Annotated[float | None, option("RATE", "Infant mortality, 1q0.")] = None,
-    e0: Annotated[float | None, option("YEARS", "Life expectancy at birth.", "--e0")] = None,
+    ] = None
+    u5mr: Annotated[float | None, option("RATE", "Under-five mortality, 5q0.", "--u5mr")] = None
+    imr: Annotated[float | None, option("RATE", "Infant mortality, 1q0.")] = None
+    e0: Annotated[float | None, option("YEARS", "Life expectancy at birth.", "--e0")] = None
     adult: Annotated[
         float | None, option("RATE", "The probability of dying from age 15 to 60.", "--45q15")
-    ] = None,
+    ] = None
     young_adult: Annotated[
         float | None, option("RATE", "The probability of dying from age 15 to 50.", "--35q15")
-    ] = None,
+    ] = None
     k: Annotated[
         float | None,
         option("NUMBER", "The shape of the table. Positive values raise adult mortality.", "--k"),
-    ] = None,
+    ] = None
     given: Annotated[
         list[str] | None,
         option("NAME=VALUE", "Any of these inputs by name, as 45q15=180. Repeat it for two."),
-    ] = None,
-    sex: options.SexOption = None,
+    ] = None
+    sex: options.SexOption = None
     model: Annotated[
         str,
         option(
             "MODEL",
             "The model life table: logquad, loglinear, modified_logit, or a saved model's file.",
+            "--life-table-model",
+            "--model",
         ),
-    ] = "logquad",
+    ] = "logquad"
     ages: Annotated[
         library.Ages,
         option(
             None,
             "The age groups. detailed splits the first five years as the under-five model does.",
+            "--age-grouping",
+            "--ages",
         ),
-    ] = "abridged",
-    country: options.CountryOption = None,
+    ] = "abridged"
+    country: options.CountryOption = None
     under_five_model: Annotated[
         str | None,
         option(
             "MODEL",
             "Take the first five years from this model, as --model of underfive schedule takes it.",
         ),
-    ] = None,
+    ] = None
     ax: Annotated[
         Literal["greville", "constant"],
         option(
@@ -77,161 +123,280 @@ def lifetable(
             "The years lived in a group by those who die: by Greville's rule, or from a "
             "constant hazard.",
         ),
-    ] = "greville",
+    ] = "greville"
     radix: Annotated[
         float, option("BIRTHS", "The number of births that l, d, L and T start from.")
-    ] = 100_000,
-    indicators: options.IndicatorsSwitch = False,
+    ] = 100_000
+    table: options.CurveOrIndicators
     use: Annotated[
         list[str] | None, option("COLUMN", "Take only this input from the file. Repeat it for two.")
-    ] = None,
-    indicator: options.IndicatorOption = None,
-    column: options.ColumnOption = None,
-    reading: options.TableFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-    threads: options.ThreadsOption = None,
-) -> None:
+    ] = None
+    file_indicator: options.FileIndicatorOption = None
+    column: options.ColumnOption = None
+    reading: options.TableFile
+    per: options.PerOption = 1000
+    out: output.Output
+    threads: options.ThreadsOption = None
+
+
+def lifetable(request: LifetableRequest) -> None:
     """A life table for all ages, from one or two indicators.
 
     \b
     underfive lifetable --u5mr 41 --45q15 180 --sex female
     underfive lifetable --e0 68 --ages detailed -o table.csv
     """
-    out.check(file)
-    set_threads(threads)
-    flags = dict(zip(INPUTS, (u5mr, imr, k, adult, young_adult, e0), strict=True))
-    rates = options.given(flags, given, "45q15=180")
-    if (file is None) == (not rates):
+    request.out.check(request.file)
+    request.table.check()
+    set_threads(request.threads)
+    values = _values_of_flags(request)
+    if (request.file is None) == (not values):
         raise InputError("Give either a file or inputs, as in: underfive lifetable --u5mr 41")
-    if file is not None and holds_life_tables(table := read_table(file, **reading.keywords())):
-        observed = library.Observed.from_frame(table, sex=sex, indicator=indicator)
-        _deliver_observed(observed, sex, indicators, radix, per, out)
-        out.draw(observed.plot)
-        return
-    if file is None:
-        frame = pd.DataFrame(
-            [{n: x / (per if input_name(n) in _RATES else 1) for n, x in rates.items()}]
-        )
-        names = list(rates)
-    else:
-        frame = inputs.read(file, per, indicator, column, sex, all_ages=True, **reading.keywords())
-        frame = inputs.rows_of_sex(frame, sex)
-        names = _chosen_inputs(frame, use)
-    values = _per_birth(frame, names, per)
-    sexes = sexes_of(frame, sex)[0].tolist() if find_column(frame, "sex") else [sex] * len(frame)
-    carried = frame.drop(columns=names)
-    scales = inputs.carried_scales(carried, per)
-    carried = carried.assign(**{n: (carried[n] * scale).round(12) for n, scale in scales.items()})
-
-    under_five = under_five_model or ages == "detailed"
-    places = Places.of(frame if under_five else frame[[]], country, under_five_model)
-    output.note(places.notes)
-    kinds = list(zip(sexes, places.kinds, strict=True))
-    results, tables, summaries = [], [], []
-    for kind in dict.fromkeys(kinds):
-        rows, own_sex = np.flatnonzero([each == kind for each in kinds]), kind[0]
-        place = places.places[rows] if file and places.places[rows[0]] else places.places[rows[0]]
-        own = {name: each[rows] if file else each[0] for name, each in values.items()}
-        result = library.solve(own, own_sex, model, country=place, ax=ax, under_five=under_five)
-        results.append(result)
-        summaries.append(_placed(result.summary(), rows))
-        tables.append(
-            summaries[-1] if indicators else _placed(result.table(ages, radix=radix), rows)
-        )
-
-    notes = list(dict.fromkeys(text for each in results for text in each.notes()))
-    output.require_solved(any(np.any(each.ok) for each in results), notes)
-    output.note(notes)
-
-    def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
-        table = output.scaled(pd.concat(parts).sort_index(kind="stable"), per, _RATES)
-        ours = {str(name): each.to_numpy() for name, each in table.items()}
-        return groups.subgroup_table(carried, ours, len(table) // len(frame))
-
-    def readable() -> str:
-        decimals = output.decimals_for(per)
-        title = f"Life table model {results[0].model.form}" if file else results[0].model.title
-        parts = [
-            f"{title.capitalize()}. Probabilities and rates per {per:,g}; a and e in years.",
-            output.text_table(inputs.only_keys(joined(summaries), frame), decimals, e0=2, k=2),
+    request.typed.check(
+        [
+            Rule(["--use", "--file-indicator", "--column"], not values, "a file to read"),
+            *options.table_rules(request.file),
         ]
-        if len(frame) > 1:
-            parts.append("For whole tables add --format csv or -o FILE.")
-        elif not indicators:
-            counts = dict.fromkeys("ldLT", output.decimals_for(radix))
-            table = joined(tables).loc[:, :"e"].drop(columns=["age", "n"])
-            parts.append(output.text_table(table, decimals, a=3, e=2, **counts))
-        return "\n\n".join(parts)
+    )
 
-    out.deliver(lambda: joined(tables), readable)
-    out.draw(*(each.plot for each in results))
+    if request.file is None:
+        _give_model_tables(request, _from_flags(values, request.per))
+        return
+    contents = read_table(request.file, **request.reading.keywords())
+    if holds_life_tables(contents):
+        _give_observed_tables(request, contents)
+    else:
+        _give_model_tables(request, _from_file(request, request.file))
 
 
-def _chosen_inputs(frame: pd.DataFrame, use: list[str] | None) -> list[str]:
-    """The best measure of child mortality, and the best of the rest."""
-    found = {input_name(str(name)): str(name) for name in frame if input_name(str(name))}
-    if not found:
+def _gives_table_by_age(request: LifetableRequest, *, is_one_population: bool) -> bool:
+    """Returns whether whole tables are given. For many, only a summary is printed unless asked."""
+    if request.table.is_indicators:
+        return False
+    return is_one_population or request.table.show == "curve" or not request.out.is_for_reading
+
+
+# The inputs of a model
+
+
+def _values_of_flags(request: LifetableRequest) -> dict[str, float]:
+    """Returns the inputs that were typed, on the scale of --per."""
+    from_flags = {
+        "5q0": request.u5mr,
+        "1q0": request.imr,
+        "k": request.k,
+        "45q15": request.adult,
+        "35q15": request.young_adult,
+        "e0": request.e0,
+    }
+    return parsing.input_values(from_flags, request.given, "45q15=180")
+
+
+def _from_flags(values: dict[str, float], per: float) -> _Populations:
+    row = {}
+    for name, value in values.items():
+        is_rate = scaling.RATES.is_rate(input_name(name) or "")
+        row[name] = value / per if is_rate else value
+    return _Populations(pd.DataFrame([row]), list(row))
+
+
+def _from_file(request: LifetableRequest, path: Path) -> _Populations:
+    table = inputs.read_rates(
+        path,
+        request.per,
+        request.reading,
+        indicator=request.file_indicator,
+        roles=request.column,
+        sex=request.sex,
+        all_ages=True,
+    )
+    table = inputs.rows_of_sex(table, request.sex)
+    return _Populations(table, _input_columns(table, request.use))
+
+
+def _input_columns(table: pd.DataFrame, use: list[str] | None) -> list[str]:
+    """Returns the columns of --use, or else the best measure of child mortality and one other."""
+    column_of = {input_name(str(name)): str(name) for name in table if input_name(str(name))}
+    if not column_of:
         raise InputError(f"The file needs one or two of {', '.join(INPUTS)}, and has none.")
-    for name in (name for name in use or () if input_name(name) not in found):
-        raise InputError(f"The file has no {name}, only {', '.join(found.values())}.")
     if use:
-        return [found[input_name(name)] for name in use]
-    child = [found[name] for name in ("5q0", "1q0") if name in found]
-    rest = [found[name] for name in ("e0", "45q15", "35q15", "k") if name in found]
-    if not child and {"e0", "45q15", "35q15"} <= found.keys():
-        rest.pop()
-    names = (child[:1] + rest)[:2]
-    if unused := [name for name in found.values() if name not in names]:
-        output.note(
-            [
-                f"A life table takes two inputs of different kinds, so it is solved from "
-                f"{' and '.join(names)}, without {', '.join(unused)}; --use picks others."
-            ]
+        for name in use:
+            if input_name(name) not in column_of:
+                raise InputError(f"The file has no {name}, only {', '.join(column_of.values())}.")
+        return [column_of[input_name(name)] for name in use]
+
+    child = [column_of[name] for name in ("5q0", "1q0") if name in column_of]
+    others = [column_of[name] for name in ("e0", "45q15", "35q15", "k") if name in column_of]
+    chosen = [*child[:1], *others][:2]
+    unused = [column for column in column_of.values() if column not in chosen]
+    if unused:
+        message = (
+            "A life table takes two inputs of different kinds, so it is solved from "
+            f"{' and '.join(chosen)}, without {', '.join(unused)}; --use picks others."
         )
-    return names
+        output.note([message])
+    return chosen
 
 
-def _deliver_observed(
-    observed: library.Observed,
-    sex: str | None,
-    indicators: bool,
-    radix: float,
-    per: float,
-    out: output.Output,
-) -> None:
-    """A file of life tables by age needs no model: its tables are completed as they are."""
-    if sex is not None:
-        observed = observed.select(observed.sex == parse_sex(sex))
-    output.note(observed.notes)
-    summary = output.scaled(observed.summary(), per, _RATES)
-
-    def data() -> pd.DataFrame:
-        return summary if indicators else output.scaled(observed.table(radix=radix), per, _RATES)
-
-    def readable() -> str:
-        shown = summary.loc[:, (summary.nunique() > 1) | summary.columns.isin([*_RATES, "e0"])]
-        return (
-            f"Observed life tables: {len(observed):,}. Probabilities per {per:,g}; e0 in years.\n"
-            "For whole tables add --format csv or -o FILE.\n\n"
-            + output.text_table(shown, output.decimals_for(per), e0=3)
-        )
-
-    out.deliver(data, readable)
-
-
-def _per_birth(frame: pd.DataFrame, names: list[str], per: float) -> dict[str, Any]:
-    values = {name: numbers(frame, name) for name in names}
-    if frame.attrs.get("states_scale"):
+def _checked_values(populations: _Populations, per: float) -> dict[str, Floats]:
+    """Returns each input's values, and refuses those that seem to be on another scale."""
+    table = populations.table
+    values = {column: numbers(table, column) for column in populations.input_columns}
+    if table.attrs.get("states_scale"):
         return values
-    inputs.check_scale(pd.DataFrame(values, index=frame.index), per)
-    for name in (name for name in names if input_name(name) in ("45q15", "35q15")):
-        largest = np.nan_to_num(values[name]).max()
-        if largest >= 1 or (per > 1 and 0 < largest < _LEAST_ADULT):
-            raise InputError(f"{name} reaches {largest * per:g} per {per:,g}: check --per")
+    inputs.check_scale(pd.DataFrame(values, index=table.index), per)
+    for column in values:
+        if input_name(column) in ("45q15", "35q15"):
+            largest = np.nan_to_num(values[column]).max()
+            if largest >= 1 or (per > 1 and 0 < largest < _LEAST_ADULT):
+                raise InputError(f"{column} reaches {largest * per:g} per {per:,g}: check --per")
     return values
 
 
-def _placed(table: pd.DataFrame, rows: Any) -> pd.DataFrame:
-    """Indexed by the row of the file."""
-    return table.set_axis(rows[table.pop("row")] if "row" in table else [0] * len(table))
+# Model life tables
+
+
+def _give_model_tables(request: LifetableRequest, populations: _Populations) -> None:
+    """Solves the model for each population, and delivers the tables."""
+    is_by_age = _gives_table_by_age(request, is_one_population=len(populations.table) == 1)
+    request.typed.check(
+        [
+            Rule(["--radix"], is_by_age, _WITH_WHOLE_TABLES),
+            # Detailed ages bring in the under-five model, which changes the summary too.
+            Rule(["--age-grouping"], is_by_age or request.ages == "detailed", _WITH_WHOLE_TABLES),
+        ]
+    )
+    batches = _solve(request, populations)
+    notes = list(dict.fromkeys(note for batch in batches for note in batch.result.notes()))
+    output.require_solved(any(np.any(batch.result.ok) for batch in batches), notes)
+    output.note(notes)
+
+    if request.out.is_for_reading:
+        print(_describe(request, populations, batches, with_ages=is_by_age))
+    else:
+        request.out.write(_table(request, populations, batches, by_age=is_by_age))
+    request.out.draw(*(batch.result.plot for batch in batches))
+
+
+def _solve(request: LifetableRequest, populations: _Populations) -> list[_Batch]:
+    """Returns the life tables, solved together where the sex and the kind of place are the same."""
+    table = populations.table
+    values = _checked_values(populations, request.per)
+    sexes = [request.sex] * len(table)
+    if find_column(table, "sex"):
+        sexes = sexes_of(table, request.sex)[0].tolist()
+
+    # A column of countries counts only where the under-five model is used.
+    under_five = request.under_five_model or request.ages == "detailed"
+    places = Places.of(
+        table if under_five else table[[]], request.country, request.under_five_model
+    )
+    output.note(places.notes)
+
+    rows_of_batch: dict[tuple[str | None, int], list[int]] = {}
+    for row, sex_and_kind in enumerate(zip(sexes, places.kinds, strict=True)):
+        rows_of_batch.setdefault(sex_and_kind, []).append(row)
+
+    batches = []
+    for (sex, _), row_list in rows_of_batch.items():
+        rows = np.array(row_list)
+        # Flags give numbers and not arrays, so that the result is one table and not a batch.
+        selection: Any = rows if request.file else 0
+        result = library.solve(
+            {name: column[selection] for name, column in values.items()},
+            sex,
+            request.model,
+            country=places.places[selection] if places.places[rows[0]] else None,
+            ax=request.ax,
+            under_five=under_five,
+        )
+        batches.append(_Batch(rows, result))
+    return batches
+
+
+def _table(
+    request: LifetableRequest, populations: _Populations, batches: list[_Batch], *, by_age: bool
+) -> pd.DataFrame:
+    """Returns the whole tables or their summaries, in the file's order and after its columns."""
+    tables = []
+    for rows, result in batches:
+        table = result.table(request.ages, radix=request.radix) if by_age else result.summary()
+        positions = rows[table.pop("row")] if "row" in table else [0] * len(table)
+        tables.append(table.set_axis(positions))
+    ours = scaling.scale(pd.concat(tables).sort_index(kind="stable"), request.per)
+
+    carried = populations.table.drop(columns=populations.input_columns)
+    carried = scaling.as_in_the_file(carried, scaling.rates_read(carried), request.per)
+    columns = {str(name): values.to_numpy() for name, values in ours.items()}
+    return groups.subgroup_table(carried, columns, len(ours) // len(carried))
+
+
+def _describe(
+    request: LifetableRequest, populations: _Populations, batches: list[_Batch], *, with_ages: bool
+) -> str:
+    """Returns the summaries as text, followed by the whole tables if they are wanted."""
+    model = batches[0].result.model
+    title = f"Life table model {model.form}" if request.file else model.title
+    summary = _table(request, populations, batches, by_age=False)
+    summary = inputs.without_publishers_columns(summary, populations.table)
+    texts = [
+        f"{title.capitalize()}. Probabilities and rates per {request.per:,g}; a and e in years.",
+        text_table(summary, decimals_for(request.per), e0=2, k=2),
+    ]
+    if with_ages:
+        table = _table(request, populations, batches, by_age=True)
+        if len(populations.table) > 1:
+            table = inputs.without_publishers_columns(table, populations.table)
+        texts.append(_describe_by_age(request, table))
+    elif len(populations.table) > 1:
+        texts.append(_FOR_WHOLE_TABLES)
+    return paragraphs(*texts)
+
+
+def _describe_by_age(request: LifetableRequest, table: pd.DataFrame) -> str:
+    table = table.loc[:, :"e"].drop(columns=["age", "n"])
+    decimals_of_counts = dict.fromkeys(["l", "d", "L", "T"], decimals_for(request.radix))
+    return text_table(table, decimals_for(request.per), a=3, e=2, **decimals_of_counts)
+
+
+# Observed life tables
+
+
+def _give_observed_tables(request: LifetableRequest, contents: pd.DataFrame) -> None:
+    """Completes a file's life tables by age as they are, with no model, and delivers them."""
+    is_by_age = _gives_table_by_age(request, is_one_population=False)
+    request.typed.check(
+        [
+            Rule(_MODEL_FLAGS, False, "inputs to a model, not with a file of life tables by age"),
+            Rule(["--radix"], is_by_age, _WITH_WHOLE_TABLES),
+        ]
+    )
+    observed = library.Observed.from_frame(
+        contents, sex=request.sex, indicator=request.file_indicator
+    )
+    if request.sex is not None:
+        observed = observed.select(observed.sex == parse_sex(request.sex))
+    output.note(observed.notes)
+
+    if is_by_age:
+        table = scaling.scale(observed.table(radix=request.radix), request.per, ours_from="group")
+    else:
+        table = observed.summary()
+        ours = scaling.scale(table[list(_SUMMARY_COLUMNS)], request.per)
+        table = table.assign(**ours)
+    if request.out.is_for_reading:
+        print(_describe_observed(request, table, len(observed), by_age=is_by_age))
+    else:
+        request.out.write(table)
+    request.out.draw(observed.plot)
+
+
+def _describe_observed(
+    request: LifetableRequest, table: pd.DataFrame, count: int, *, by_age: bool
+) -> str:
+    title = f"Observed life tables: {count:,}. Probabilities per {request.per:,g}; e0 in years."
+    if by_age:
+        return paragraphs(title, _describe_by_age(request, table))
+    is_informative = (table.nunique() > 1) | table.columns.isin(_SUMMARY_COLUMNS)
+    summary = text_table(table.loc[:, is_informative], decimals_for(request.per), e0=3)
+    return paragraphs(f"{title}\n{_FOR_WHOLE_TABLES}", summary)

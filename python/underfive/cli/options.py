@@ -1,16 +1,23 @@
 """Options that mean the same in every command."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Literal, TypedDict
 
-from underfive.ages import STANDARD_AGES, Age
+from underfive.cli.applicability import Rule
 from underfive.cli.declaring import OUTPUT, TABLE, option
 from underfive.errors import InputError
 
+#: The options of `TableFile`.
+TABLE_FLAGS = ("--sheet", "--encoding", "--decimal")
 
-def _positive(per: float) -> float:
+#: How zips (an xlsx is one) and Excel's older workbooks begin.
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PARQUET_SIGNATURE = b"PAR1"
+
+
+def _check_per(per: float) -> float:
     if not 0 < per < math.inf:
         raise InputError(f"--per must be a positive number, such as 1 or 1000, not {per:g}")
     return per
@@ -26,7 +33,7 @@ PerOption = Annotated[
         "Rates are read and printed per so many births. Give 1 for probabilities.",
         "--per",
         under=OUTPUT,
-        callback=_positive,
+        callback=_check_per,
     ),
 ]
 SexOption = Annotated[
@@ -53,17 +60,18 @@ COLUMN_HELP = (
 ColumnOption = Annotated[
     list[str] | None, option("ROLE=COLUMN", COLUMN_HELP, "--column", under=TABLE)
 ]
-IndicatorOption = Annotated[
+FileIndicatorOption = Annotated[
     str | None,
     option(
         "RATE",
         "The rate that the file holds, such as u5mr, where it does not say.",
+        "--file-indicator",
         "--indicator",
         under=TABLE,
     ),
 ]
-IndicatorsSwitch = Annotated[
-    bool, option(None, "Give the summary indicators in place of the table by age.", "--indicators")
+CurveAgesOption = Annotated[
+    str | None, option("AGES", "The ages of --show curve, as 7d,6m,2y.", "--ages")
 ]
 SeedOption = Annotated[
     int, option("NUMBER", "The same seed gives the same random draws.", "--seed", min=0)
@@ -72,6 +80,38 @@ ThreadsOption = Annotated[
     int | None,
     option("COUNT", "How many threads to use. The default is one for each core.", "--threads"),
 ]
+ShowOption = Annotated[
+    Literal["curve", "indicators"] | None,
+    option(None, "The table to give: the table by age, or the summary indicators.", "--show"),
+]
+
+
+@dataclass(frozen=True)
+class CurveOrIndicators:
+    """The choice between the table by age and the indicators, which has two spellings."""
+
+    show: ShowOption = None
+    indicators: Annotated[
+        bool,
+        option(None, "Give the summary indicators in place of the table by age.", "--indicators"),
+    ] = False
+
+    @property
+    def is_indicators(self) -> bool:
+        return self.indicators or self.show == "indicators"
+
+    def check(self) -> None:
+        """Refuses a request for both tables."""
+        if self.indicators and self.show == "curve":
+            raise InputError("--indicators and --show curve ask for different tables. Give one.")
+
+
+class TableKeywords(TypedDict):
+    """The arguments that every reader of tables takes."""
+
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
 
 
 @dataclass(frozen=True)
@@ -92,74 +132,40 @@ class TableFile:
         option("MARK", "The decimal mark, '.' or ',', where it is unclear.", under=TABLE),
     ] = None
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> TableKeywords:
+        """Returns these options as the arguments of a reader."""
         return {"sheet": self.sheet, "encoding": self.encoding, "decimal": self.decimal}
 
 
-def assignments(texts: list[str], option: str, example: str) -> dict[str, float]:
-    """Repeated options of the form NAME=NUMBER."""
-    values: dict[str, float] = {}
-    for text in texts:
-        name, _, number = (part.strip() for part in text.rpartition("="))
-        try:
-            value = float(number)
-        except ValueError:
-            name = ""
-        if not name:
-            raise InputError(f"{option} {text!r} must have the form {example!r}.")
-        if name in values:
-            raise InputError(f"{option} gives {name} twice.")
-        values[name] = value
-    return values
+def table_rules(*files: Path | None) -> list[Rule]:
+    """Returns when the options of `TableFile` apply, given the files that they would be used on."""
+    paths = [path for path in files if path is not None]
+    may_need_encoding = not all(map(_has_fixed_encoding, paths))
+    return [
+        Rule(TABLE_FLAGS, bool(paths), "a file to read"),
+        Rule(["--encoding"], may_need_encoding, "a text file, not with a workbook or parquet"),
+    ]
 
 
-def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
-    """Repeated options of the form NAME=TEXT."""
-    found = {}
-    for text in texts or []:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not (name and value):
-            raise InputError(f"{option} {text!r} must have the form {example!r}.")
-        if name in found:
-            raise InputError(f"{option} gives {name} twice.")
-        found[name] = value
-    return found
+def is_workbook_or_zip(path: Path) -> bool:
+    """Returns whether a file begins as a workbook or a zip does, whatever its name."""
+    return _signature(path) in _WORKBOOK_SIGNATURES
 
 
-def number_or_text(text: str) -> float | str:
+def _has_fixed_encoding(path: Path) -> bool:
+    """Returns whether a file is a workbook or parquet, by both its name and its content."""
+    if path.suffix.lower() in (".xlsx", ".xls"):
+        return is_workbook_or_zip(path)
+    return path.suffix.lower() == ".parquet" and _signature(path) == _PARQUET_SIGNATURE
+
+
+def _signature(path: Path) -> bytes:
+    """Returns a file's first four bytes, or none if it cannot be read: its reader will say why."""
     try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def given(
-    flags: Mapping[str, float | None], texts: list[str] | None, example: str
-) -> dict[str, float]:
-    """Inputs from their own flags and from --given."""
-    flagged = [f"{name}={value}" for name, value in flags.items() if value is not None]
-    return assignments([*flagged, *(texts or [])], "--given", example)
-
-
-def ages(text: str | None) -> Sequence[Age] | None:
-    """Ages written as 7d,1m,5y; or `standard` for the 22 usual ones, or `months` for all 60."""
-    named: dict[str, Sequence[Age]] = {"standard": STANDARD_AGES, "months": range(1, 61)}
-    return None if text is None else named.get(text) or text.split(",")
-
-
-def years(text: str | None, option: str) -> list[Any] | None:
-    """Edges written as 2005,2010,2015, or every year from one to another as 2005:2015."""
-    if text is None:
-        return None
-    try:
-        if option == "--periods" and "-" in text and ":" not in text:
-            return [edge.strip() for edge in text.split(",")]
-        if ":" not in text:
-            return [int(year) for year in text.split(",")]
-        first, last = map(int, text.split(":"))
-        return list(range(first, min(last, first + 1000) + 1))
-    except ValueError:
-        example = "0,5,10" if "before" in option else "2005,2010,2015"
-        raise InputError(
-            f"{option} {text!r} must be the edges of the periods, as in {example}"
-        ) from None
+        # Bytes that are taken from a pipe would be lost to the reader.
+        if not path.is_file():
+            return b""
+        with path.open("rb") as file:
+            return file.read(4)
+    except OSError:
+        return b""

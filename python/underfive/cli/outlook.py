@@ -1,34 +1,31 @@
-"""Options that the commands on trends and forecasts share."""
+"""Options and steps that the commands on trends and forecasts share."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import pandas as pd
 
-from underfive.cli import inputs, options
+from underfive.cli import options, output, parsing
+from underfive.cli.applicability import Rule, TypedOptions
 from underfive.cli.declaring import option
+from underfive.cli.text import text_table
 from underfive.errors import InputError
 
-YearsOption = Annotated[
+#: Targets are printed in the summary, which is given only as text.
+WITH_TARGETS = "--show targets, or with the summary that is printed without --show, --format and -o"
+
+AtYearsOption = Annotated[
     str | None, option("YEARS", "The years to print, as 2030,2050 or 2000:2030.", "--at-years")
 ]
-NmrTargetOption = Annotated[
-    float | None,
-    option("RATE", "The target for NMR. The default is the SDG's 12 per 1,000.", "--nmr-target"),
-]
-U5mrTargetOption = Annotated[
-    float | None,
-    option("RATE", "The target for U5MR. The default is the SDG's 25 per 1,000.", "--u5mr-target"),
-]
-TargetYearOption = Annotated[
-    int, option("YEAR", "The year to meet the targets by.", "--target-year")
-]
-BirthsOption = Annotated[
+LiveBirthsOption = Annotated[
     str | None,
     option(
         "NUMBER|FILE",
         "Live births a year, or a table of year and births, to give numbers of deaths.",
+        "--live-births",
         "--births",
     ),
 ]
@@ -47,21 +44,71 @@ HivOption = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class Targets:
+    """The rates to reach, and by when."""
+
+    nmr_target: Annotated[
+        float | None,
+        option(
+            "RATE", "The target for NMR. The default is the SDG's 12 per 1,000.", "--nmr-target"
+        ),
+    ] = None
+    u5mr_target: Annotated[
+        float | None,
+        option(
+            "RATE", "The target for U5MR. The default is the SDG's 25 per 1,000.", "--u5mr-target"
+        ),
+    ] = None
+    target_year: Annotated[int, option("YEAR", "The year to meet the targets by.")] = 2030
+
+
+class BacktestYears(NamedTuple):
+    """The last year that a backtest fits, and the last that it forecasts."""
+
+    origin: int
+    last: int
+
+
+def births_rule(show: str | None) -> Rule:
+    """Returns when --live-births applies. Without --show, it asks for the table of deaths."""
+    return Rule(["--live-births"], show in (None, "deaths"), "--show deaths")
+
+
 def live_births(text: str | None) -> float | str:
+    """Returns the number of live births a year, or the name of the file that holds them."""
     if text is None:
         raise InputError("Numbers of deaths need --births.")
-    return options.number_or_text(text)
+    return parsing.number_or_text(text)
 
 
-def backtest_years(text: str) -> tuple[int, int]:
-    if not (found := re.fullmatch(r"(\d{4}):(\d{4})", text.strip())):
+def backtest_years(text: str) -> BacktestYears:
+    """Returns the two years of --backtest."""
+    match = re.fullmatch(r"(\d{4}):(\d{4})", text.strip())
+    if match is None:
         raise InputError(f"--backtest {text!r} must be two years, as in 2005:2016.")
-    return int(found[1]), int(found[2])
+    return BacktestYears(origin=int(match[1]), last=int(match[2]))
 
 
-def series_to_test(
-    official: Path | None, surveys: list[Path], per: float, reading: options.TableFile
-) -> pd.DataFrame:
-    if official is None or surveys:
+def backtest_file(official: Path | None, other_sources: Sequence[Path]) -> Path:
+    """Returns the file of official series, which must be a backtest's only source."""
+    if official is None or other_sources:
         raise InputError("--backtest takes --official, with the series of many countries, alone.")
-    return inputs.read(official, per, None, None, None, **reading.keywords())
+    return official
+
+
+def backtest_rules(typed: TypedOptions, official: Path, *more_flags: str) -> list[Rule]:
+    """Returns the rules of a backtest, which takes only the options for its files and these."""
+    accepted = ["--backtest", "--official", "--output", *options.TABLE_FLAGS, *more_flags]
+    return [
+        Rule(typed.other_than(accepted), False, "a fit to your own data, not with --backtest"),
+        *options.table_rules(official),
+    ]
+
+
+def deliver_backtest(scores: pd.DataFrame, out: output.Output) -> None:
+    """Prints or writes the errors and coverage of a backtest."""
+    if out.is_for_reading:
+        print(text_table(scores, 3))
+    else:
+        out.write(scores)

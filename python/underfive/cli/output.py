@@ -1,9 +1,8 @@
 """Where results go: data to standard output or a file, messages to standard error."""
 
-import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,29 +19,45 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PLOT_ENDINGS = (".png", ".svg", ".pdf")
-_RATES = ("estimate", "q", "m", "hazard", "std_error", "lower", "upper", "least", "most")
+#: What an option needs if only the model keeps it.
+WITH_MODEL = "a model that is saved, by -o FILE.json, or printed"
+
+#: A function that draws one panel of a figure.
+Painter = Callable[["Axes"], object]
 
 
 def say(message: str) -> None:
+    """Prints a message on standard error."""
     print(message, file=sys.stderr)
 
 
 def note(messages: Iterable[str]) -> None:
+    """Prints each message as a note, on standard error."""
     for message in messages:
         say(f"Note: {message}")
 
 
-def require_solved(solved: object, notes: Iterable[str]) -> None:
-    """A table in which every row failed is an error, not a result."""
-    if not solved:
+def require_solved(is_any_solved: bool, notes: Iterable[str]) -> None:
+    """Raises an error with the notes if every row failed: such a table is not a result."""
+    if not is_any_solved:
         raise NoSolutionError(f"No row has a solution. {' '.join(notes)}")
 
 
+def stacked(
+    tables: Mapping[str | None, pd.DataFrame] | Mapping[str, pd.DataFrame], key: str
+) -> pd.DataFrame:
+    """Returns the tables one below another, with their names in a first column called `key`."""
+    table = pd.concat(tables.values(), keys=list(tables), names=[key])
+    return table.reset_index(key).reset_index(drop=True)
+
+
 def check_target(path: Path | None, endings: Iterable[str], sources: Iterable[Path | None]) -> None:
-    """Refuse a bad destination before any work is done."""
-    if path is not None:
-        check_output_path(path, tuple(endings))
-        if any(each is not None and path.resolve() == each.resolve() for each in sources):
+    """Refuses a file that cannot be written or that is an input, before any work is done."""
+    if path is None:
+        return
+    check_output_path(path, tuple(endings))
+    for source in sources:
+        if source is not None and path.resolve() == source.resolve():
             raise InputError(f"{path} is the input file: write to another.")
 
 
@@ -70,17 +85,22 @@ class Destination:
         ),
     ] = None
 
+    @property
+    def is_for_reading(self) -> bool:
+        """Whether to print text for a person, since neither --format nor -o asks for data."""
+        return self.output_format == "table" and self.output_file is None
+
     def check(self, *sources: Path | None) -> None:
+        """Refuses a destination that cannot be written, or that is one of the input files."""
         check_target(self.output_file, TABLE_ENDINGS, sources)
 
-    def deliver(self, data: Callable[[], pd.DataFrame], readable: Callable[[], str]) -> None:
+    def write(self, table: pd.DataFrame) -> None:
+        """Writes the data to the file of -o, and prints them in the format of --format."""
         if self.output_file is not None:
-            write_table(data(), self.output_file)
+            write_table(table, self.output_file)
             say(f"Wrote {self.output_file}")
         if self.output_format != "table":
-            sys.stdout.write(format_table(data(), self.output_format))
-        elif self.output_file is None:
-            print(readable())
+            sys.stdout.write(format_table(table, self.output_format))
 
 
 @dataclass(frozen=True)
@@ -91,11 +111,16 @@ class Output(Destination):
         Path | None, option("FILE", "Draw the result to a .png, .svg or .pdf file.", under=OUTPUT)
     ] = None
 
+    @property
+    def has_plot(self) -> bool:
+        return self.plot is not None
+
     def check(self, *sources: Path | None) -> None:
         super().check(*sources)
         check_target(self.plot, PLOT_ENDINGS, sources)
 
-    def draw(self, *painters: Callable[["Axes"], object]) -> None:
+    def draw(self, *painters: Painter) -> None:
+        """Saves a figure with a panel for each painter, if --plot asks for one."""
         if self.plot is None:
             return
         from underfive import plots
@@ -122,64 +147,44 @@ class ModelOutput(Output):
         ),
     ] = None
 
-    def save(self, write: Callable[[Path], None]) -> Output:
-        """Saves the model if the output is JSON. What is returned delivers the table."""
-        if self.output_file is None or self.output_file.suffix.lower() != ".json":
+    @property
+    def model_file(self) -> Path | None:
+        """The file of -o, if it is JSON and so takes the whole model."""
+        if self.output_file is not None and self.output_file.suffix.lower() == ".json":
+            return self.output_file
+        return None
+
+    @property
+    def gives_model(self) -> bool:
+        """Whether the model itself is saved or printed, and not only its table."""
+        return self.model_file is not None or self.is_for_reading
+
+    @property
+    def for_table(self) -> Output:
+        """Where the table goes, which is not to the model's file."""
+        if self.model_file is None:
             return self
-        write(self.output_file)
-        say(f"Wrote {self.output_file}")
         return replace(self, output_file=None)
 
-
-def scaled(table: pd.DataFrame, per: float, names: Iterable[str] = _RATES) -> pd.DataFrame:
-    """The table with its rates per so many."""
-    return table.assign(**{name: table[name] * per for name in names if name in table})
-
-
-def text_table(frame: pd.DataFrame, decimals: int = 2, **own_decimals: int) -> str:
-    """Aligned columns, without those that are empty throughout."""
-    columns = []
-    for name, values in frame.items():
-        if values.dtype.kind == "f":
-            digits = own_decimals.get(str(name), decimals)
-            cells = [
-                "" if math.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}"
-                for value in values
-            ]
-        else:
-            cells = ["" if pd.isna(value) else _printable(value) for value in values]
-        if any(cells):
-            cells.insert(0, _printable(name))
-            width, justify = (
-                max(map(len, cells)),
-                str.rjust if values.dtype.kind in "fiu" else str.ljust,
-            )
-            columns.append([justify(cell, width) for cell in cells])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
-
-
-def _printable(value: object) -> str:
-    text = str(value)
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
-
-
-def decimals_for(per: float) -> int:
-    """Enough to show a hundredth of a death per 1,000."""
-    return max(0, 5 - math.floor(math.log10(per)))
+    def save_model(self, save: Callable[[Path], None]) -> None:
+        """Calls `save` with the model's file, if there is one."""
+        if self.model_file is not None:
+            save(self.model_file)
+            say(f"Wrote {self.model_file}")
 
 
 @contextmanager
 def noting_warnings() -> Iterator[None]:
-    """For results that keep no notes of their own."""
+    """Prints the warnings of a block as notes, for results that keep no notes of their own."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UnderfiveWarning)
         yield
-    note(str(each.message) for each in caught)
+    note(str(warning.message) for warning in caught)
 
 
 @contextmanager
 def progress(description: str) -> Iterator[Progress]:
-    """A bar on standard error, when that is a terminal."""
+    """Shows a bar if standard error is a terminal, and yields the function that advances it."""
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return

@@ -1,19 +1,33 @@
-"""`underfive rates`."""
+"""`underfive rates`: the direct estimates of a survey."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Literal
 
 import pandas as pd
 
-from underfive import direct, set_threads
-from underfive.cli import options, output, surveys
-from underfive.cli.declaring import PERIODS, VARIANCE, option
+from underfive import Births, direct, set_threads
+from underfive.cli import options, output, parsing, scaling, surveys
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import PERIODS, VARIANCE, Request, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.design import Variance
 from underfive.errors import InputError
 
+Show = Literal["indicators", "curve", "differences", "rate-ratios", "rates"]
 
-def rates(
-    *,
-    births: surveys.BirthsArgument,
+#: The marks of DHS reports for rates that rest on few children, by flag, the graver first.
+_MARKS = {"under_250": "**", "under_500": "*"}
+_MEANING_OF_MARKS = (
+    "* 250 to 499 children exposed, unweighted; ** fewer than 250: too few to publish"
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RatesRequest(Request):
+    """The options of `underfive rates`."""
+
+    survey: surveys.SurveyArgument
     method: Annotated[
         direct.Method | None,
         option(
@@ -21,17 +35,21 @@ def rates(
             "The rule for deaths and exposure. The default is DHS's cohort rule, or exposure "
             "where children enter late or leave early.",
         ),
-    ] = None,
+    ] = None
     show: Annotated[
-        Literal["rates", "differences", "rate-ratios"],
-        option(None, "The rates, or each group of --by against a reference, with a test."),
-    ] = "rates",
-    indicator: surveys.IndicatorsOption = None,
+        Show,
+        option(
+            None,
+            "The table to give: the summary rates, the curve by age, or each group of --by against "
+            "a reference, with a test. rates is another name for indicators.",
+        ),
+    ] = "rates"
+    indicators: surveys.OutputIndicatorsOption = None
     figure: Annotated[
         Literal["trend", "forest"],
         option(None, "What --plot draws: the rate over time, or a row for each group."),
-    ] = "trend",
-    windows: surveys.Windows,
+    ] = "trend"
+    when: surveys.PeriodOptions
     precision: Annotated[
         float | None,
         option(
@@ -40,23 +58,25 @@ def rates(
             "--indicator, is at most this share of it, as 0.1.",
             under=PERIODS,
         ),
-    ] = None,
-    by: surveys.ByOption = None,
-    reference: surveys.ReferenceOption = None,
+    ] = None
+    by: surveys.ByOption = None
+    reference: surveys.ReferenceGroupOption = None
     ages: Annotated[
         str | None,
         option(
             "AGES",
             "The ends of the age groups, as 1m,1y,5y. Write standard for the 22 usual ages, or "
             "months for all 60.",
+            "--age-group-ends",
+            "--ages",
         ),
-    ] = None,
+    ] = None
     by_age: Annotated[
         bool,
         option(
             None, "Give q(x), deaths and exposure by age in place of the summary rates.", "--by-age"
         ),
-    ] = False,
+    ] = False
     death_age: Annotated[
         direct.DeathAge,
         option(
@@ -64,21 +84,23 @@ def rates(
             "With --method exposure, spread a death over the ages that its report allows, or "
             "put it at the middle of its month (b7 + 0.5).",
         ),
-    ] = "spread",
+    ] = "spread"
     variance: Annotated[
         Variance | None,
         option(
             None, "How sampling errors are computed. The default suits the method.", under=VARIANCE
         ),
-    ] = None,
-    lonely: surveys.LonelyOption = "adjust",
-    replicates: surveys.ReplicatesOption = 500,
-    seed: options.SeedOption = 0,
-    reading: surveys.SurveyFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-    threads: options.ThreadsOption = None,
-) -> None:
+    ] = None
+    lonely: surveys.LonelyOption = "adjust"
+    replicates: surveys.ReplicatesOption = 500
+    seed: options.SeedOption = 0
+    reading: surveys.SurveyFile
+    per: options.PerOption = 1000
+    out: output.Output
+    threads: options.ThreadsOption = None
+
+
+def rates(request: RatesRequest) -> None:
     """The child mortality table of a survey, with sampling errors.
 
     \b
@@ -87,81 +109,144 @@ def rates(
     underfive rates ZZBR62DT.ZIP --years-before 0,10 --by birth_order --show rate-ratios
     underfive rates bh.sav --method exposure --periods 2005:2015 -o rates.csv
     """
-    out.check(births)
-    set_threads(threads)
-    surveys.check_reference(show, reference)
-    if by_age and (show != "rates" or indicator):
-        raise InputError("--by-age gives every age. Leave out --show and --indicator.")
-    when = windows.keywords()
-    if precision is not None and any(when.values()):
-        raise InputError("--precision chooses the periods. Leave out --periods and --years-before.")
-    survey = reading.read(births)
-    if precision is not None:
-        with output.noting_warnings():
-            name = (indicator or ["u5mr"])[-1]
-            when["periods"] = direct.precise_periods(survey, precision, indicator=name)
-        method = method or "exposure"
-    result = direct.rates(
-        survey,
-        **when,
-        by=by,
-        ages=options.ages(ages),
-        replicates=replicates,
-        seed=seed,
-        method=method,
-        death_age=death_age,
-        variance=variance,
-        lonely=lonely,
-    )
+    _check(request)
+    set_threads(request.threads)
+    result = _estimate(request, request.reading.read(request.survey))
+    request.typed.check(_rules_of_the_method(result))
     output.note(result.notes())
-    if show == "rates":
-        table = (
-            result.table()
-            if by_age
-            else result.indicators(indicator and [*dict.fromkeys(indicator)])
-        )
+
+    show = _chosen_table(request)
+    table = _table(request, result, show)
+    if request.out.is_for_reading:
+        print(_describe(result, table, show, request.per))
     else:
-        table = surveys.contrast_table(result, show, reference, indicator)
-    table = table if show == "rate-ratios" else output.scaled(table, per)
-
-    def readable() -> str:
-        decimals = output.decimals_for(per)
-        if show == "rate-ratios":
-            return f"{result.description}\n\n{output.text_table(table, 3, p_value=4)}"
-        body = (
-            output.text_table(table, decimals, p_value=4)
-            if by_age or show == "differences"
-            else _report_table(table, max(decimals - 1, 0))
-        )
-        return f"{result.description}\nDeaths per {per:,g}.\n\n{body}"
-
-    out.deliver(lambda: table, readable)
-    drawn = result.indicators(indicator)["indicator"].iloc[-1]
-    out.draw(lambda ax: result.plot(ax, indicator=drawn, kind=figure))
+        request.out.write(table)
+    if request.out.has_plot:
+        last_indicator = result.indicators(request.indicators)["indicator"].iloc[-1]
+        request.out.draw(partial(result.plot, indicator=last_indicator, kind=request.figure))
 
 
-def _report_table(table: pd.DataFrame, decimals: int) -> str:
-    """A row per subgroup and period, and for each indicator its estimate and error."""
+def _check(request: RatesRequest) -> None:
+    """Refuses a bad destination, and options that contradict each other or do not apply."""
+    request.out.check(request.survey)
+    surveys.check_reference(request.show, request.reference)
+    if request.by_age and (request.show not in ("rates", "curve") or request.indicators):
+        raise InputError("--by-age gives every age. Leave out --show and --indicator.")
+    if request.precision is not None and any(request.when.keywords().values()):
+        raise InputError("--precision chooses the periods. Leave out --periods and --years-before.")
+    request.typed.check(
+        [
+            Rule(
+                ["--output-indicator"],
+                request.show != "curve",
+                "--show indicators, differences or rate-ratios: the curve gives every age",
+            ),
+            Rule(["--figure"], request.out.has_plot, "--plot"),
+            Rule(["--replicates"], request.variance == "bootstrap", "--variance bootstrap"),
+            *surveys.reading_rules([request.survey]),
+        ]
+    )
+
+
+def _rules_of_the_method(result: direct.Rates) -> list[Rule]:
+    """Returns the rules that must wait for the result, since the data choose the default method."""
+    return [
+        Rule(["--death-age"], result.method == "exposure", "--method exposure"),
+        Rule(
+            ["--lonely"],
+            result.design.variance != "dhs_jackknife",
+            "a --variance that uses strata, such as linearization: DHS's jackknife does not",
+        ),
+    ]
+
+
+def _estimate(request: RatesRequest, births: Births) -> direct.Rates:
+    """Returns the rates, in the periods that were given or that --precision chooses."""
+    when = request.when.keywords()
+    method = request.method
+    if request.precision is not None:
+        indicator = request.indicators[-1] if request.indicators else "u5mr"
+        with output.noting_warnings():
+            when["periods"] = direct.precise_periods(births, request.precision, indicator=indicator)
+        method = method or "exposure"
+    return direct.rates(
+        births,
+        **when,
+        by=request.by,
+        ages=parsing.ages(request.ages),
+        replicates=request.replicates,
+        seed=request.seed,
+        method=method,
+        death_age=request.death_age,
+        variance=request.variance,
+        lonely=request.lonely,
+    )
+
+
+def _chosen_table(request: RatesRequest) -> Show:
+    """Returns the table to give. --by-age is --show curve, and --show rates is the indicators."""
+    if request.by_age:
+        return "curve"
+    return "indicators" if request.show == "rates" else request.show
+
+
+def _table(request: RatesRequest, result: direct.Rates, show: Show) -> pd.DataFrame:
+    """Returns the table on the scale of --per."""
+    if show in surveys.CONTRASTS:
+        table = surveys.contrast_table(result, show, request.reference, request.indicators)
+    elif show == "curve":
+        table = result.table()
+    elif request.indicators:
+        table = result.indicators(list(dict.fromkeys(request.indicators)))
+    else:
+        table = result.indicators()
+    kind = scaling.NOT_RATES if show == "rate-ratios" else scaling.SURVEY_RATES
+    return scaling.scale(table, request.per, kind, ours_from="period")
+
+
+def _describe(result: direct.Rates, table: pd.DataFrame, show: Show, per: float) -> str:
+    """Returns the table as text, under the result's description."""
+    if show == "rate-ratios":
+        return paragraphs(result.description, text_table(table, 3, p_value=4))
+    decimals = decimals_for(per)
+    if show == "indicators":
+        body = _as_in_a_report(table, max(decimals - 1, 0))
+    else:
+        body = text_table(table, decimals, p_value=4)
+    return paragraphs(f"{result.description}\nDeaths per {per:,g}.", body)
+
+
+def _as_in_a_report(table: pd.DataFrame, decimals: int) -> str:
+    """Returns the indicators side by side, as a survey's report has them, with a legend."""
     definitions = dict(zip(table["indicator"], table["definition"], strict=True))
-    wide = table.iloc[:: len(definitions)].loc[:, :"period"].reset_index(drop=True)
-    wide["mid-year"] = table["reference_year"].to_numpy()[len(definitions) - 1 :: len(definitions)]
-    for name in definitions:
-        rows = table[table["indicator"] == name]
-        marks = [
-            "**" if "under_250" in each else "*" if "under_500" in each else ""
-            for each in rows["flags"]
-        ]
-        wide[name] = rows["estimate"].to_numpy()
-        wide[f"{name} (se)"] = [
-            "" if pd.isna(error) else f"({error:.{decimals}f}){mark}"
-            for error, mark in zip(rows["std_error"], marks, strict=True)
-        ]
-    wide.columns = pd.Index(["(se)" if str(name).endswith(" (se)") else name for name in wide])
     legend = "; ".join(f"{name} = {definition}" for name, definition in definitions.items())
     if table["estimate"].isna().all():
-        return f"No rate can be estimated from these data; the notes say why.\n\n{legend}"
-    if table["flags"].str.contains("under_").any():
-        legend += (
-            "\n* 250 to 499 children exposed, unweighted; ** fewer than 250: too few to publish"
-        )
-    return f"{output.text_table(wide, decimals, **{'mid-year': 1})}\n\n{legend}"
+        return paragraphs("No rate can be estimated from these data; the notes say why.", legend)
+    if any(map(_mark, table["flags"])):
+        legend += f"\n{_MEANING_OF_MARKS}"
+    wide = _side_by_side(table, list(definitions), decimals)
+    return paragraphs(text_table(wide, decimals, **{"mid-year": 1}), legend)
+
+
+def _side_by_side(table: pd.DataFrame, indicators: list[str], decimals: int) -> pd.DataFrame:
+    """Returns a row for each subgroup and period, with each indicator's estimate and error."""
+    last_rows = table.iloc[len(indicators) - 1 :: len(indicators)]
+    wide = last_rows.loc[:, :"period"].reset_index(drop=True)
+    wide["mid-year"] = last_rows["reference_year"].to_numpy()
+    for indicator in indicators:
+        rows = table[table["indicator"] == indicator]
+        errors = [
+            "" if pd.isna(error) else f"({error:.{decimals}f}){_mark(flags)}"
+            for error, flags in zip(rows["std_error"], rows["flags"], strict=True)
+        ]
+        wide[indicator] = rows["estimate"].to_numpy()
+        wide.insert(len(wide.columns), "(se)", errors, allow_duplicates=True)
+    return wide
+
+
+def _mark(flags: str) -> str:
+    """Returns the mark of a rate with these flags, which is empty for most."""
+    for flag, mark in _MARKS.items():
+        if flag in flags.split():
+            return mark
+    return ""

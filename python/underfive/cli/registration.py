@@ -1,43 +1,62 @@
-"""`underfive registration`."""
+"""`underfive registration`: a review of registered deaths by age."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
 import pandas as pd
 
 from underfive import registration as library
-from underfive.cli import options, output
-from underfive.cli.declaring import argument, option
+from underfive.cli import options, output, parsing, scaling
+from underfive.cli.declaring import Request, argument, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
 
-Show = Literal["ages", "summary", "counts"]
+Show = Literal["curve", "indicators", "counts", "ages", "summary"]
+
+_OTHER_NAMES: dict[Show, Show] = {"ages": "curve", "summary": "indicators"}
 
 
-def registration(
-    *,
+@dataclass(frozen=True, kw_only=True)
+class RegistrationRequest(Request):
+    """The options of `underfive registration`."""
+
     file: Annotated[
         Path, argument("FILE", "Deaths by age, with a row or a column for each age group.")
-    ],
-    births: Annotated[
-        str | None, option("NUMBER|FILE", "Live births, if the file of deaths has none.")
-    ] = None,
+    ]
+    live_births: Annotated[
+        str | None,
+        option(
+            "NUMBER|FILE",
+            "Live births, if the file of deaths has none.",
+            "--live-births",
+            "--births",
+        ),
+    ] = None
     exposure: Annotated[
         Path | None, option("FILE", "Person-years by age, if the file of deaths has none.")
-    ] = None,
-    column: options.ColumnOption = None,
+    ] = None
+    column: options.ColumnOption = None
     method: Annotated[
         library.Method, option(None, "How deaths are spread within an age group.")
-    ] = "model",
+    ] = "model"
     show: Annotated[
         Show | None,
-        option(None, "The table to give: by age, by population, or the counts as they were read."),
-    ] = None,
-    sex: options.SexOption = None,
-    country: options.CountryOption = None,
-    model: options.ModelOption = None,
-    reading: options.TableFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-) -> None:
+        option(
+            None,
+            "The table to give: by age, by population, or the counts as they were read. ages is "
+            "another name for curve, and summary for indicators.",
+        ),
+    ] = None
+    sex: options.SexOption = None
+    country: options.CountryOption = None
+    model: options.ModelOption = None
+    reading: options.TableFile
+    per: options.PerOption = 1000
+    out: output.Output
+
+
+def registration(request: RegistrationRequest) -> None:
     """Registered deaths by age: harmonized, screened, smoothed, and corrected for newborns.
 
     The roles for --column are age, deaths, exposure and births.
@@ -46,52 +65,77 @@ def registration(
     underfive registration deaths.csv --plot deaths.png
     underfive registration deaths.csv --country Jordan --show summary -o rates.csv
     """
-    out.check(file)
-    result = library.review(
-        file,
-        births=None if births is None else options.number_or_text(births),
-        exposure=exposure,
-        columns=options.pairs(column, "--column", "deaths=n"),
-        method=method,
-        sex=sex,
-        model=model,
-        country=country,
-        **reading.keywords(),
-    )
-    # Counts are a result of their own where the file has no denominator at all.
-    only_counts = result.summary()["flags"].str.contains("no_denominator").all()
-    shown = show or ("counts" if only_counts else "ages")
-    output.require_solved(shown == "counts" or result.ok.any(), result.notes())
+    request.out.check(request.file)
+    request.typed.check(options.table_rules(request.file))
+    result = _review(request)
+    show = _chosen_table(request, result)
+    if show != "counts":
+        output.require_solved(bool(result.ok.any()), result.notes())
     output.note(result.notes())
-    own = len(result.counts().columns) - 4
 
-    def data(kind: Show = shown) -> pd.DataFrame:
-        table = {"ages": result.table, "summary": result.summary}.get(kind, result.counts)()
-        rates = [
-            n for n in table.columns[own:] if n.split("_")[0] in ("m", "q", "nmr", "imr", "u5mr")
-        ]
-        return output.scaled(table, per, rates)
+    if len(result) == 1:
+        request.out.draw(partial(result.plot, kind="q"), result.plot)
+    else:
+        request.out.draw(result.plot)
+    if request.out.is_for_reading:
+        print(_describe(request, result, show))
+    else:
+        request.out.write(_table(result, show, request.per))
 
-    def readable() -> str:
-        decimals = output.decimals_for(per)
-        if shown == "counts":
-            return f"Registered deaths, as read.\n\n{output.text_table(data(), 0, death_share=3)}"
-        parts = [
-            f"{result.description}.\nRates per {per:,g}. Corrected rates rest on the deaths after "
-            "28 days alone, with 95% limits.",
-            output.text_table(data("summary"), decimals, deaths=0, k=2),
-        ]
-        if shown == "ages" and (show or len(result) == 1):
-            table = data().drop(columns=["age_months", "model", "flags"])
-            table = table.iloc[:, own:] if len(result) == 1 else table
-            parts.append(
-                "q: deaths from birth to the age. The rest are for the group that ends there.\n"
-                + output.text_table(table, decimals, deaths=1, exposure=0)
-            )
-        elif shown == "ages":
-            parts.append("For every age add --format csv or -o FILE.")
-        return "\n\n".join(parts)
 
-    painters = [lambda ax: result.plot(ax, kind="q"), result.plot]
-    out.draw(*painters[len(result) > 1 :])
-    out.deliver(data, readable)
+def _review(request: RegistrationRequest) -> library.Review:
+    return library.review(
+        request.file,
+        births=None if request.live_births is None else parsing.number_or_text(request.live_births),
+        exposure=request.exposure,
+        columns=parsing.named_texts(request.column, "--column", "deaths=n"),
+        method=request.method,
+        sex=request.sex,
+        model=request.model,
+        country=request.country,
+        **request.reading.keywords(),
+    )
+
+
+def _chosen_table(request: RegistrationRequest, result: library.Review) -> Show:
+    """Returns the table to give. Counts are the default where no population has a denominator."""
+    if request.show is not None:
+        return _OTHER_NAMES.get(request.show, request.show)
+    has_only_counts = all("no_denominator" in flags.split() for flags in result.summary()["flags"])
+    return "counts" if has_only_counts else "curve"
+
+
+def _table(result: library.Review, show: Show, per: float) -> pd.DataFrame:
+    """Returns one of the review's tables, on the scale of `per`."""
+    if show == "curve":
+        return scaling.scale(result.table(), per, ours_from="age")
+    if show == "indicators":
+        return scaling.scale(result.summary(), per, ours_from="deaths")
+    return result.counts()
+
+
+def _describe(request: RegistrationRequest, result: library.Review, show: Show) -> str:
+    """Returns the counts as text; or else the indicators, followed by the table by age."""
+    if show == "counts":
+        counts = text_table(result.counts(), 0, death_share=3)
+        return paragraphs("Registered deaths, as read.", counts)
+    per = request.per
+    texts = [
+        f"{result.description}.\nRates per {per:,g}. Corrected rates rest on the deaths after "
+        "28 days alone, with 95% limits.",
+        text_table(_table(result, "indicators", per), decimals_for(per), deaths=0, k=2),
+    ]
+    if show == "curve":
+        if request.show is not None or len(result) == 1:
+            texts.append(_describe_by_age(result, per))
+        else:
+            texts.append("For every age add --format csv or -o FILE.")
+    return paragraphs(*texts)
+
+
+def _describe_by_age(result: library.Review, per: float) -> str:
+    table = _table(result, "curve", per).drop(columns=["age_months", "model", "flags"])
+    if len(result) == 1:
+        table = table.loc[:, "age":]
+    legend = "q: deaths from birth to the age. The rest are for the group that ends there."
+    return f"{legend}\n{text_table(table, decimals_for(per), deaths=1, exposure=0)}"

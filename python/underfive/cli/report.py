@@ -1,17 +1,21 @@
-"""`underfive report`."""
+"""`underfive report`: one page, or one workbook, on a survey."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from underfive import report as library
 from underfive import set_threads
-from underfive.cli import geography, options, output, surveys
-from underfive.cli.declaring import OUTPUT, PERIODS, option
+from underfive.cli import geography, options, output, parsing, surveys
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import OUTPUT, PERIODS, Request, option
 
 
-def report(
-    *,
-    births: surveys.BirthsArgument,
+@dataclass(frozen=True, kw_only=True)
+class ReportRequest(Request):
+    """The options of `underfive report`."""
+
+    survey: surveys.SurveyArgument
     output_file: Annotated[
         Path,
         option(
@@ -21,28 +25,32 @@ def report(
             "-o",
             under=OUTPUT,
         ),
-    ] = Path("report.html"),
-    windows: surveys.Windows,
-    places: geography.Places,
-    by: Annotated[
+    ] = Path("report.html")
+    when: surveys.PeriodOptions
+    where: geography.AreaOptions
+    table_by: Annotated[
         list[str] | None,
         option(
             "COLUMN",
             "Add a table by this column to the standard ones. Repeat it for more tables.",
+            "--table-by",
+            "--by",
             under=PERIODS,
         ),
-    ] = None,
-    heaping: surveys.HeapingOption = None,
-    country: options.CountryOption = None,
-    model: options.ModelOption = None,
+    ] = None
+    heaping: surveys.HeapingOption = None
+    country: options.CountryOption = None
+    model: options.ModelOption = None
     title: Annotated[
         str | None, option("TEXT", "The title of the page. The default comes from the file's name.")
-    ] = None,
-    replicates: surveys.ReplicatesOption = 500,
-    seed: options.SeedOption = 0,
-    reading: surveys.SurveyFile,
-    threads: options.ThreadsOption = None,
-) -> None:
+    ] = None
+    replicates: surveys.ReplicatesOption = 500
+    seed: options.SeedOption = 0
+    reading: surveys.SurveyFile
+    threads: options.ThreadsOption = None
+
+
+def report(request: ReportRequest) -> None:
     """One self-contained page on a survey: rates, quality, curves, trend and areas.
 
     \b
@@ -50,23 +58,37 @@ def report(
     underfive report survey.csv -o tables.xlsx
     underfive report districts.csv --area district --map districts.geojson -o districts.html
     """
-    output.check_target(output_file, library.ENDINGS, [births, *places.files])
-    set_threads(threads)
-    survey = reading.read(births)
-    output.note(survey.notes)
+    _check(request)
+    set_threads(request.threads)
+    births = request.reading.read(request.survey)
+    output.note(births.notes)
     with output.progress("Writing the report") as advance:
         library.write(
-            survey,
-            output_file,
-            **windows.keywords(),
-            by=by or (),
-            heaping=surveys.heaping_windows(heaping),
-            country=country,
-            model=model,
-            areas=places.keywords() if any(vars(places).values()) else None,
-            title=title or f"Child mortality in {births.name}",
-            replicates=replicates,
-            seed=seed,
+            births,
+            request.output_file,
+            **request.when.keywords(),
+            by=request.table_by or (),
+            heaping=parsing.heaping_windows(request.heaping),
+            country=request.country,
+            model=request.model,
+            areas=request.where.keywords() if request.where.is_given else None,
+            title=request.title or f"Child mortality in {request.survey.name}",
+            replicates=request.replicates,
+            seed=request.seed,
             progress=advance,
         )
-    output.say(f"Wrote {output_file}")
+    output.say(f"Wrote {request.output_file}")
+
+
+def _check(request: ReportRequest) -> None:
+    """Refuses a bad destination, and options that would be ignored."""
+    where = request.where
+    output.check_target(request.output_file, library.ENDINGS, [request.survey, *where.files])
+    has_areas = where.area is not None or bool(where.gps)
+    request.typed.check(
+        [
+            Rule(["--map", "--neighbours", "--rename"], has_areas, "--area or --gps"),
+            where.map_field_rule(),
+            *surveys.reading_rules([request.survey]),
+        ]
+    )

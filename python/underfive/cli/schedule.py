@@ -1,25 +1,27 @@
-"""`underfive schedule`."""
+"""`underfive schedule`: the schedule from birth to five, from summary rates."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import pandas as pd
 
 from underfive import logquad, set_threads
 from underfive.ages import grid_days
-from underfive.cli import inputs, options, output
-from underfive.cli.declaring import argument, option
+from underfive.cli import inputs, options, output, parsing, scaling, schedule_inputs
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import Request, argument, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError, NoSolutionError
-from underfive.files import find_column, numbers
-from underfive.indicators import Indicator, is_indicator, under_five
 
-_SCALED = ["q", "q_lower", "q_upper", "m", "m_lower", "m_upper", "l"]
-_PRIMARY = ("nmr", "imr", "u5mr")
+_SUMMARY_INDICATORS = ("enmr", "nmr", "imr", "u5mr")
 
 
-def schedule(
-    *,
+@dataclass(frozen=True, kw_only=True)
+class ScheduleRequest(Request):
+    """The options of `underfive schedule`."""
+
     file: Annotated[
         Path | None,
         argument(
@@ -27,17 +29,17 @@ def schedule(
             "A table of rates with a population a row, or a download from UN IGME, UNICEF, the "
             "World Bank, WHO or DHS.",
         ),
-    ] = None,
-    u5mr: Annotated[float | None, option("RATE", "Under-five mortality, q(5y).", "--u5mr")] = None,
-    imr: Annotated[float | None, option("RATE", "Infant mortality, q(12m).")] = None,
-    nmr: Annotated[float | None, option("RATE", "Neonatal mortality, q(28d).")] = None,
+    ] = None
+    u5mr: Annotated[float | None, option("RATE", "Under-five mortality, q(5y).", "--u5mr")] = None
+    imr: Annotated[float | None, option("RATE", "Infant mortality, q(12m).")] = None
+    nmr: Annotated[float | None, option("RATE", "Neonatal mortality, q(28d).")] = None
     given: Annotated[
         list[str] | None,
         option("NAME=VALUE", "Any other q, m or z, as 'q(28d,5y)=8.04'. Repeat it for several."),
-    ] = None,
-    sex: options.SexOption = None,
-    country: options.CountryOption = None,
-    model: options.ModelOption = None,
+    ] = None
+    sex: options.SexOption = None
+    country: options.CountryOption = None
+    model: options.ModelOption = None
     k: Annotated[
         float | None,
         option(
@@ -45,12 +47,17 @@ def schedule(
             "The shape of the pattern, where one rate is given. Positive values put deaths later.",
             "--k",
         ),
-    ] = None,
+    ] = None
     priors: Annotated[
         Path | None,
-        option("FILE", "A table of k by region, to go with a file of coefficients in --model."),
-    ] = None,
-    region: Annotated[str | None, option("NAME", "The region in --priors to take k from.")] = None,
+        option(
+            "FILE",
+            "A table of k by region, to go with a file of coefficients in --model.",
+            "--priors-file",
+            "--priors",
+        ),
+    ] = None
+    region: Annotated[str | None, option("NAME", "The region in --priors to take k from.")] = None
     method: Annotated[
         logquad.Method | None,
         option(
@@ -58,7 +65,7 @@ def schedule(
             "conditional matches every input, and is the default with a country. logquad is the "
             "paper's.",
         ),
-    ] = None,
+    ] = None
     std_error: Annotated[
         list[str] | None,
         option(
@@ -66,7 +73,7 @@ def schedule(
             "An input's standard error, or the column that holds it, as u5mr=4.2. Repeat it for "
             "each input.",
         ),
-    ] = None,
+    ] = None
     bounds: Annotated[
         float | None,
         option(
@@ -74,41 +81,55 @@ def schedule(
             "Take standard errors from the file's lower and upper bounds, which have this "
             "level, such as 90.",
         ),
-    ] = None,
+    ] = None
     correlation: Annotated[
         logquad.Correlation | None,
         option(None, "Errors are shared if the rates come from one source, as --bounds assumes."),
-    ] = None,
+    ] = None
     match: Annotated[
         str | None,
         option(
             "RATE",
             "The input that --method logquad matches exactly, where there are three or more.",
         ),
-    ] = None,
+    ] = None
     weight: Annotated[
         list[str] | None,
         option(
             "RATE=WEIGHT",
             "The weight of an input that is not matched exactly, as nmr=0.5. Repeat it for each.",
+            "--input-weight",
+            "--weight",
         ),
-    ] = None,
+    ] = None
     use: Annotated[
         list[str] | None,
         option("COLUMN", "Take only this rate from the file. Repeat it for several."),
-    ] = None,
+    ] = None
     leave_out: Annotated[
         str | None, option("AGES", "Ignore the file's q(x) from one age to another, as 9m,21m.")
-    ] = None,
-    ages: Annotated[str | None, option("AGES", "The ages to print, as 7d,28d,6m,1y,5y.")] = None,
-    indicators: options.IndicatorsSwitch = False,
-    indicator: options.IndicatorOption = None,
-    column: options.ColumnOption = None,
-    reading: options.TableFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-    threads: options.ThreadsOption = None,
-) -> None:
+    ] = None
+    ages: Annotated[str | None, option("AGES", "The ages to print, as 7d,28d,6m,1y,5y.")] = None
+    table: options.CurveOrIndicators
+    file_indicator: options.FileIndicatorOption = None
+    column: options.ColumnOption = None
+    reading: options.TableFile
+    per: options.PerOption = 1000
+    out: output.Output
+    threads: options.ThreadsOption = None
+
+    @property
+    def rates_of_flags(self) -> dict[str, float]:
+        """The rates that were typed, on the scale of --per."""
+        from_flags = {"nmr": self.nmr, "imr": self.imr, "u5mr": self.u5mr}
+        return parsing.input_values(from_flags, self.given, "q(28d,5y)=8.04")
+
+    @property
+    def age_list(self) -> list[str] | None:
+        return None if self.ages is None else self.ages.split(",")
+
+
+def schedule(request: ScheduleRequest) -> None:
     """The schedule from birth to five, from one or more summary rates.
 
     \b
@@ -118,200 +139,164 @@ def schedule(
     underfive schedule --given 'q(28d,5y)=8.04' --plot jordan.png
     underfive schedule rates.csv -o schedules.xlsx
     """
-    out.check(file)
-    set_threads(threads)
-    rates = options.given({"nmr": nmr, "imr": imr, "u5mr": u5mr}, given, "q(28d,5y)=8.04")
-    if (file is None) == (not rates):
+    _check(request)
+    set_threads(request.threads)
+    problem = _read(request)
+    result = _solve(request, problem)
+    _give_notes(result, request.age_list)
+    if request.out.is_for_reading:
+        print(_describe(request, result, problem.rates))
+    else:
+        request.out.write(_table(request, result, problem.rates))
+    request.out.draw(partial(result.plot, kind="q"), partial(result.plot, kind="m"))
+
+
+def _check(request: ScheduleRequest) -> None:
+    """Refuses a bad destination, and options that contradict each other or do not apply."""
+    request.out.check(request.file)
+    request.table.check()
+    has_file = request.file is not None
+    if has_file == bool(request.rates_of_flags):
         raise InputError("Give either a file or rates, as in: underfive schedule --u5mr 41")
-    frame = (
-        _from_flags(rates, per)
-        if file is None
-        else inputs.read(
-            file, per, indicator, column, sex, bounds=bounds is not None, **reading.keywords()
-        )
+    has_errors = bool(request.std_error) or request.bounds is not None
+    request.typed.check(
+        [
+            Rule(["--ages"], not request.table.is_indicators, "the table by age, --show curve"),
+            Rule(["--correlation"], has_errors, "--std-error or --bounds"),
+            Rule(["--file-indicator", "--column"], has_file, "a file to read"),
+            *options.table_rules(request.file),
+        ]
     )
-    frame = inputs.rows_of_sex(frame if use else _without_derived(frame), sex)
 
-    models: str | logquad.Model | logquad.ModelSet | None = model
-    if priors is not None or region is not None:
-        if model is None or not Path(model).is_file():
-            raise InputError("--priors and --region need --model with the path of a file.")
-        models = logquad.load_model(model, priors=priors, region=region)
-    if bounds is not None and not (50 <= bounds < 100 or 0.5 <= bounds < 1):
-        raise InputError(f"--bounds is the level of the limits, such as 90 or 95, not {bounds:g}.")
-    names, level = (
-        _chosen_columns(frame, use, leave_out),
-        bounds and bounds / (100 if bounds > 1 else 1),
+
+def _read(request: ScheduleRequest) -> schedule_inputs.Inputs:
+    """Returns the rates of the flags or the file, which of them to use, and their errors."""
+    if request.file is None:
+        rates = schedule_inputs.from_flags(request.rates_of_flags, request.per)
+    else:
+        rates = inputs.read_rates(
+            request.file,
+            request.per,
+            request.reading,
+            indicator=request.file_indicator,
+            roles=request.column,
+            sex=request.sex,
+            bounds=request.bounds is not None,
+        )
+    if not request.use:
+        rates = schedule_inputs.without_derived(rates)
+    rates = inputs.rows_of_sex(rates, request.sex)
+    columns = schedule_inputs.chosen_columns(rates, request.use, request.leave_out)
+    errors = schedule_inputs.std_errors(rates, request.std_error, request.per)
+    return schedule_inputs.as_defined(schedule_inputs.Inputs(rates, columns, errors))
+
+
+def _solve(request: ScheduleRequest, problem: schedule_inputs.Inputs) -> logquad.Populations:
+    return logquad.solve_table(
+        problem.rates,
+        use=problem.columns,
+        std_errors=problem.std_errors or None,
+        model=_model(request),
+        bounds=_level_of_bounds(request.bounds),
+        country=request.country,
+        sex=request.sex,
+        k=request.k,
+        match=request.match,
+        weights=parsing.named_numbers(request.weight, "--weight", "nmr=0.5") or None,
+        method=request.method,
+        correlation=request.correlation,
     )
-    errors = _std_errors(frame, std_error, per)
-    frame, names, errors = _as_defined(frame, names, errors)
-    result = logquad.solve_table(
-        frame,
-        use=names,
-        country=country,
-        std_errors=errors,
-        bounds=level,
-        sex=sex,
-        k=k,
-        model=models,
-        match=match,
-        weights=options.assignments(weight, "--weight", "nmr=0.5") if weight else None,
-        method=method,
-        correlation=correlation,
-    )
+
+
+def _model(request: ScheduleRequest) -> str | logquad.Model | logquad.ModelSet | None:
+    """Returns the model as it was named, or loaded with its region's k if --priors gives that."""
+    if request.priors is None and request.region is None:
+        return request.model
+    if request.model is None or not Path(request.model).is_file():
+        raise InputError("--priors and --region need --model with the path of a file.")
+    return logquad.load_model(request.model, priors=request.priors, region=request.region)
+
+
+def _level_of_bounds(bounds: float | None) -> float | None:
+    """Returns the level of --bounds as a share, whether it was written as 90 or as 0.9."""
+    if bounds is None or 0.5 <= bounds < 1:
+        return bounds
+    if 50 <= bounds < 100:
+        return bounds / 100
+    raise InputError(f"--bounds is the level of the limits, such as 90 or 95, not {bounds:g}.")
+
+
+def _give_notes(result: logquad.Populations, ages: list[str] | None) -> None:
+    """Prints the result's notes, or raises them as an error if nothing was solved."""
     if len(result) == 1 and not result.row(0).ok:
-        raise NoSolutionError(_for_the_shell(result.row(0).reason))
-    output.require_solved(result.ok.any(), map(_for_the_shell, result.notes()))
-    carried = inputs.carried_scales(frame, per)
-    grid = None if ages is None else ages.split(",")
-    notes = result.notes()
-    if grid and grid_days(grid)[0] < (first := result.row(0).age_days[0]):
-        notes.append(f"values before {first:g} days are extrapolated")
-    output.note(map(_for_the_shell, notes))
-
-    def data() -> pd.DataFrame:
-        table = (
-            _scaled_indicators(result.indicators(), per)
-            if indicators
-            else output.scaled(result.table(grid), per, _SCALED)
-        )
-        return _as_given(table, carried)
-
-    def readable() -> str:
-        if len(result) == 1:
-            return _describe_one(result.row(0), grid, per, with_table=not indicators)
-        if grid or indicators:
-            shown = output.text_table(inputs.only_keys(data(), frame), output.decimals_for(per))
-            return f"Rates per {per:,g}.\n\n{shown}"
-        return _describe_many(result, frame, per)
-
-    out.deliver(data, readable)
-    out.draw(lambda ax: result.plot(ax, kind="q"), lambda ax: result.plot(ax, kind="m"))
+        raise NoSolutionError(result.row(0).reason)
+    notes: list[str] = [*result.notes()]
+    output.require_solved(bool(result.ok.any()), notes)
+    if ages:
+        first_day = result.row(0).age_days[0]
+        if grid_days(ages)[0] < first_day:
+            notes.append(f"values before {first_day:g} days are extrapolated")
+    output.note(notes)
 
 
-def _for_the_shell(message: str) -> str:
-    return message.replace("method='conditional'", "--method conditional")
+def _table(
+    request: ScheduleRequest, result: logquad.Populations, rates: pd.DataFrame
+) -> pd.DataFrame:
+    """Returns the indicators or the table by age, on the scale of --per."""
+    if request.table.is_indicators:
+        return _scaled(result.indicators(), scaling.MIXED_INDICATORS, rates, request.per)
+    return _scaled(result.table(request.age_list), scaling.SCHEDULE, rates, request.per)
 
 
-def _as_defined(
-    frame: pd.DataFrame, names: list[str], errors: dict[str, Any] | None
-) -> tuple[pd.DataFrame, list[str], dict[str, Any] | None]:
-    """Inputs take the definitions that the table gives them, as q(1m) for a survey's NMR."""
-    defined = {n: text for n, text in frame.attrs.get("definitions", {}).items() if n in names}
-    errors = errors and {defined.get(name, name): own for name, own in errors.items()}
-    titles = {
-        f"{n}{end}": f"{text}{end}"
-        for n, text in defined.items()
-        for end in ("", "_lower", "_upper")
-    }
-    return frame.rename(columns=titles), [defined.get(name, name) for name in names], errors
+def _scaled(
+    table: pd.DataFrame, kind: scaling.TableKind, rates: pd.DataFrame, per: float
+) -> pd.DataFrame:
+    """Returns a result on the scale of `per`, with the rates that it carries from the input."""
+    carried = scaling.columns_before(table, "sex")
+    # A carried column that has the name of one of ours is given the ending _input.
+    rates_read = scaling.rates_read(rates)
+    names = {*rates_read, *(f"{name}_input" for name in rates_read)}
+    table = scaling.as_in_the_file(table, [name for name in carried if name in names], per)
+    return scaling.scale(table, per, kind, ours_from="sex")
 
 
-def _std_errors(frame: pd.DataFrame, texts: list[str] | None, per: float) -> dict[str, Any] | None:
-    found: dict[str, Any] = {}
-    for name, text in options.pairs(texts, "--std-error", "u5mr=4.2").items():
-        value = options.number_or_text(text)
-        if isinstance(value, float):
-            found[name] = value / _scale(name, per)
-        else:
-            column = find_column(frame, text) or text
-            is_scaled = column in inputs.carried_scales(frame, per)
-            found[name] = numbers(frame, column) / (1 if is_scaled else _scale(name, per))
-    return found or None
+def _describe(request: ScheduleRequest, result: logquad.Populations, rates: pd.DataFrame) -> str:
+    """Returns one schedule in full; or for many, the table that was asked for or else a summary."""
+    if len(result) == 1:
+        return _describe_one(request, result.row(0))
+    per = request.per
+    if request.ages is not None or request.table.is_indicators or request.table.show == "curve":
+        table = inputs.without_publishers_columns(_table(request, result, rates), rates)
+        return paragraphs(f"Rates per {per:,g}.", text_table(table, decimals_for(per)))
 
-
-def _as_given(table: pd.DataFrame, scales: dict[str, float]) -> pd.DataFrame:
-    """The file's own rates were divided in reading. Those carried along get their scale back."""
-    own = table.columns[: table.columns.get_loc("sex")]
-    names = {c: name for name in scales for c in (name, f"{name}_input") if c in own}
-    # Rounding undoes the last bit that dividing and multiplying can change.
-    return table.assign(**{c: (table[c] * scales[name]).round(12) for c, name in names.items()})
-
-
-def _from_flags(rates: dict[str, float], per: float) -> pd.DataFrame:
-    for name, value in rates.items():
-        under_five(name)
-        if not is_indicator(name):
-            raise InputError(f"{name} is an output only; inputs are q, m or z.")
-        if not 0 < value < np.inf:
-            raise InputError(f"{name} must be above zero and finite, not {value:g}.")
-    frame = pd.DataFrame({name: [value / _scale(name, per)] for name, value in rates.items()})
-    inputs.check_scale(frame, per)
-    return frame
-
-
-def _without_derived(frame: pd.DataFrame) -> pd.DataFrame:
-    """In a published file the other rates follow from NMR, IMR and U5MR, up to rounding."""
-    if frame.attrs.get("layout", "plain").startswith("plain"):
-        return frame
-    names = list(inputs.indicator_columns(frame))
-    derived = [name for name in names if _follows(name, names)]
-    if derived:
-        output.note([f"Not used, as they follow from the other rates: {', '.join(derived)}."])
-    ends = ("", "_lower", "_upper", "_std_error")
-    return frame.drop(columns=[name + end for name in derived for end in ends], errors="ignore")
-
-
-def _chosen_columns(frame: pd.DataFrame, use: list[str] | None, leave_out: str | None) -> list[str]:
-    names = use or list(inputs.indicator_columns(frame))
-    if leave_out is None:
-        return names
-    span = grid_days(leave_out.split(","))
-    if len(span) != 2:
-        raise InputError("--leave-out takes two ages, as in --leave-out 9m,21m")
-    ends = {name: Indicator.parse(name).to_days for name in names}
-    return [name for name in names if not span[0] <= ends[name] <= span[1]]
-
-
-def _follows(name: str, names: list[str]) -> bool:
-    known = {Indicator.parse(each).to_days for each in _PRIMARY if each in names}
-    _, start, end = Indicator.parse(name)
-    return {start, end} <= known
-
-
-def _scale(name: str, per: float) -> float:
-    """z and a are not rates, so they are never scaled."""
-    return per if Indicator.parse(name).kind in "qm" else 1.0
-
-
-def _scaled_indicators(table: pd.DataFrame, per: float) -> pd.DataFrame:
-    scale = table["indicator"].map(
-        {name: _scale(name, per) for name in table["indicator"].unique()}
+    summary = result.summary(_SUMMARY_INDICATORS).drop(columns="ok")
+    summary = _scaled(summary, scaling.RATES, rates, per)
+    return paragraphs(
+        f"Log-quadratic schedules: fitted q(7d), q(28d), q(12m) and q(5y) per {per:,g}.\n"
+        "For whole schedules add --format csv or -o FILE.",
+        text_table(inputs.without_publishers_columns(summary, rates), decimals_for(per), k=2),
     )
-    values = table.columns.intersection(["estimate", "lower", "upper", "observed", "fitted"])
-    return table.assign(**{name: table[name] * scale for name in values})
 
 
-def _describe_one(
-    one: logquad.Schedule, grid: list[str] | None, per: float, *, with_table: bool
-) -> str:
-    decimals = output.decimals_for(per)
-    parts = [
-        f"Log-quadratic {one.model.title}, method {one.method}, k = {one.k:.3f}\n"
-        f"Rates per {per:,g}; 1a0, 4a1 and 5a0 in years.\n{_for_the_shell(one.band_description)}",
-        output.text_table(_scaled_indicators(one.indicators().loc[:, :"upper"], per), decimals),
+def _describe_one(request: ScheduleRequest, result: logquad.Schedule) -> str:
+    """Returns a schedule's indicators, the inputs that it does not match, and its table by age."""
+    per = request.per
+    decimals = decimals_for(per)
+    indicators = scaling.scale(result.indicators().loc[:, :"upper"], per, scaling.MIXED_INDICATORS)
+    texts = [
+        f"Log-quadratic {result.model.title}, method {result.method}, k = {result.k:.3f}\n"
+        f"Rates per {per:,g}; 1a0, 4a1 and 5a0 in years.\n{result.band_description}",
+        text_table(indicators, decimals),
     ]
-    errors = _scaled_indicators(one.errors().loc[:, :"relative_error"], per)
+    errors = scaling.scale(result.errors().loc[:, :"relative_error"], per, scaling.MIXED_INDICATORS)
     if (errors["role"] != "matched").any():
         errors["error_%"] = 100 * errors.pop("relative_error")
-        parts.append(f"Inputs (RMSE {one.rmse:.1%})\n{output.text_table(errors, decimals)}")
-    if with_table:
-        table = output.scaled(one.table(grid).loc[:, :"death_share"], per, _SCALED)
-        table = table.drop(columns=["age_days", "age_months"])
-        parts.append(
+        texts.append(f"Inputs (RMSE {result.rmse:.1%})\n{text_table(errors, decimals)}")
+    if not request.table.is_indicators:
+        table = result.table(request.age_list).loc[:, :"death_share"]
+        table = scaling.scale(table.drop(columns=["age_days", "age_months"]), per, scaling.SCHEDULE)
+        texts.append(
             "q: deaths from birth to the age. m: per person-years in the group that ends there.\n"
-            + output.text_table(table, decimals, death_share=3)
+            + text_table(table, decimals, death_share=3)
         )
-    return "\n\n".join(parts)
-
-
-def _describe_many(result: logquad.Populations, frame: pd.DataFrame, per: float) -> str:
-    names = ["enmr", "nmr", "imr", "u5mr"]
-    summary = result.summary(names).drop(columns="ok")
-    summary = inputs.only_keys(_as_given(summary, inputs.carried_scales(frame, per)), frame)
-    summary[names] *= per
-    return (
-        f"Log-quadratic schedules: fitted q(7d), q(28d), q(12m) and q(5y) per {per:,g}.\n"
-        "For whole schedules add --format csv or -o FILE.\n\n"
-        + output.text_table(summary, output.decimals_for(per), k=2)
-    )
+    return paragraphs(*texts)

@@ -1,62 +1,91 @@
-"""`underfive simulate`."""
+"""`underfive simulate`: a survey with known mortality."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
 
-from underfive.cli import inputs, options, output
-from underfive.cli.declaring import option
+from underfive import simulate as library
+from underfive.cli import inputs, options, output, parsing
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import Request, option
+from underfive.cli.text import paragraphs, text_table
 from underfive.errors import InputError
-from underfive.simulate import districts, survey
+
+_ROWS_PRINTED = 10
 
 
-def simulate(
-    *,
-    births: Annotated[int, option("COUNT", "How many births the survey holds.")] = 25_000,
+@dataclass(frozen=True, kw_only=True)
+class SimulateRequest(Request):
+    """The options of `underfive simulate`."""
+
+    sample_size: Annotated[
+        int, option("COUNT", "How many births the survey holds.", "--sample-size", "--births")
+    ] = 25_000
     periods: Annotated[
         str, option("EDGES", "The periods of constant mortality. Interviews are in the last year.")
-    ] = "2005,2010,2015,2020",
+    ] = "2005,2010,2015,2020"
     u5mr: Annotated[
         str | None,
         option(
             "RATES", "Under-five mortality in each period. The default is 140,110,80.", "--u5mr"
         ),
-    ] = None,
-    country: options.CountryOption = None,
-    model: options.ModelOption = None,
+    ] = None
+    country: options.CountryOption = None
+    model: options.ModelOption = None
     clusters: Annotated[
         int | None, option("COUNT", "How many clusters. The default is one for every 100 births.")
-    ] = None,
-    strata: Annotated[int, option("COUNT", "How many strata the clusters are divided among.")] = 8,
-    heaping: Annotated[
+    ] = None
+    strata_count: Annotated[
+        int,
+        option(
+            "COUNT", "How many strata the clusters are divided among.", "--strata-count", "--strata"
+        ),
+    ] = 8
+    heaping_share: Annotated[
         float,
         option(
-            "SHARE", "The share of deaths at nearby ages that are reported at 7 days and 12 months."
+            "SHARE",
+            "The share of deaths at nearby ages that are reported at 7 days and 12 months.",
+            "--heaping-share",
+            "--heaping",
         ),
-    ] = 0.0,
+    ] = 0.0
     path: Annotated[
         Path | None,
         option("FILE", "In place of --u5mr, a series of rates by year for mortality to follow."),
-    ] = None,
+    ] = None
     weaning: Annotated[
         float, option("MULTIPLE", "With --path, raise the hazard around 15 months; 1 doubles it.")
-    ] = 0.0,
+    ] = 0.0
     informative_weights: Annotated[
         float, option("SHARE", "From -0.5 to 0.5: how much a cluster's weight rises with its risk.")
-    ] = 0.0,
-    areas: Annotated[
+    ] = 0.0
+    area_count: Annotated[
         int | None,
-        option("COUNT", "Divide the country into so many districts, in a column district."),
-    ] = None,
+        option(
+            "COUNT",
+            "Divide the country into so many districts, in a column district.",
+            "--area-count",
+            "--areas",
+        ),
+    ] = None
     map_file: Annotated[
         Path | None,
-        option("FILE", "With --areas, write their boundaries to a .geojson file.", "--map"),
-    ] = None,
-    seed: options.SeedOption = 0,
-    per: options.PerOption = 1000,
-    out: output.Destination,
-) -> None:
+        option(
+            "FILE",
+            "With --areas, write their boundaries to a .geojson file.",
+            "--write-map",
+            "--map",
+        ),
+    ] = None
+    seed: options.SeedOption = 0
+    per: options.PerOption = 1000
+    out: output.Destination
+
+
+def simulate(request: SimulateRequest) -> None:
     """Write a survey in DHS coding, drawn from known mortality.
 
     \b
@@ -64,39 +93,55 @@ def simulate(
     underfive rates survey.csv
     underfive simulate --areas 30 --map districts.geojson -o districts.csv
     """
-    out.check(path)
-    output.check_target(map_file, (".geojson", ".json"), [path, out.output_file])
-    if map_file is not None and areas is None:
+    _check(request)
+    districts = None
+    if request.area_count is not None:
+        districts = library.districts(request.area_count, seed=request.seed)
+    births = library.survey(
+        request.sample_size,
+        u5mr=_levels(request.u5mr, request.per),
+        periods=parsing.years(request.periods, "--periods") or (),
+        country=request.country,
+        model=request.model,
+        clusters=request.clusters,
+        strata=request.strata_count,
+        heaping=request.heaping_share,
+        seed=request.seed,
+        path=None if request.path is None else inputs.read_rates(request.path, request.per),
+        weaning=request.weaning,
+        informative_weights=request.informative_weights,
+        areas=None if districts is None else districts.risks,
+    )
+    # Ages at death are whole numbers, and blank for the living.
+    births = births.astype({"b6": "Int16", "b7": "Int16"})
+
+    if request.out.is_for_reading:
+        first_rows = text_table(births.head(_ROWS_PRINTED))
+        print(paragraphs(first_rows, f"The first of {len(births):,} births; -o FILE writes all."))
+    else:
+        request.out.write(births)
+    if districts is not None and request.map_file is not None:
+        districts.save(request.map_file)
+        output.say(f"Wrote {request.map_file}")
+
+
+def _check(request: SimulateRequest) -> None:
+    """Refuses bad destinations, and options that do not apply."""
+    request.out.check(request.path)
+    other_files = [request.path, request.out.output_file]
+    output.check_target(request.map_file, (".geojson", ".json"), other_files)
+    if request.map_file is not None and request.area_count is None:
         raise InputError("--map needs --areas, the number of districts.")
-    country_map = None if areas is None else districts(areas, seed=seed)
-    levels = None
-    if u5mr is not None:
-        try:
-            levels = [float(level) / per for level in u5mr.split(",")]
-        except ValueError:
-            raise InputError(f"--u5mr {u5mr!r} must be numbers, as in 140,110,80") from None
-        inputs.check_scale(pd.DataFrame({"u5mr": levels}), per)
-    frame = survey(
-        births,
-        periods=options.years(periods, "--periods") or (),
-        u5mr=levels,
-        country=country,
-        model=model,
-        clusters=clusters,
-        strata=strata,
-        heaping=heaping,
-        seed=seed,
-        path=None if path is None else inputs.read(path, per, None, None, None),
-        weaning=weaning,
-        informative_weights=informative_weights,
-        areas=country_map and country_map.risks,
-    ).astype({"b6": "Int16", "b7": "Int16"})
+    request.typed.check([Rule(["--weaning"], request.path is not None, "--path")])
 
-    def readable() -> str:
-        first = output.text_table(frame.head(10))
-        return f"{first}\n\nThe first of {len(frame):,} births; -o FILE writes all."
 
-    out.deliver(lambda: frame, readable)
-    if country_map and map_file:
-        country_map.save(map_file)
-        output.say(f"Wrote {map_file}")
+def _levels(text: str | None, per: float) -> list[float] | None:
+    """Returns the under-five mortality of each period, as probabilities."""
+    if text is None:
+        return None
+    try:
+        levels = [float(level) / per for level in text.split(",")]
+    except ValueError:
+        raise InputError(f"--u5mr {text!r} must be numbers, as in 140,110,80") from None
+    inputs.check_scale(pd.DataFrame({"u5mr": levels}), per)
+    return levels

@@ -1,22 +1,42 @@
 """Options and reading that the commands on birth histories share."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import pandas as pd
 
 from underfive import Births, read_births
 from underfive.births import MissingAge
-from underfive.cli import options, output
+from underfive.cli import options, output, parsing
+from underfive.cli.applicability import Rule
 from underfive.cli.declaring import PERIODS, SURVEY, VARIANCE, argument, option
 from underfive.design import Lonely
 from underfive.errors import InputError
 
-CONTRASTS = ("differences", "rate-ratios")
+if TYPE_CHECKING:
+    from underfive.direct import Rates
+    from underfive.survival import Curves
 
-BirthsArgument = Annotated[
+#: The choices of --show that compare groups.
+CONTRASTS = ("differences", "rate-ratios")
+#: The options of `SurveyFile` that say nothing about a table of rates.
+_SURVEY_FLAGS = (
+    "--weight-column",
+    "--strata-column",
+    "--cluster",
+    "--missing-age",
+    "--member",
+    "--date-order",
+    "--age-unit",
+)
+_SINGLE_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".dta", ".sav", ".zsav", ".sas7bdat")
+
+SurveyArgument = Annotated[
     Path, argument("SURVEY", "A DHS, MICS or IPUMS birth history, or any table with --column.")
 ]
-SeveralArgument = Annotated[
+SeveralSurveysArgument = Annotated[
     list[Path] | None, argument("SURVEY", "One or more birth histories of one country.")
 ]
 ByOption = Annotated[
@@ -30,21 +50,23 @@ ByOption = Annotated[
         under=PERIODS,
     ),
 ]
-ReferenceOption = Annotated[
+ReferenceGroupOption = Annotated[
     str | None,
     option(
         "GROUP",
         "The group of the last --by that the others are compared with. The default is the first.",
+        "--reference-group",
         "--reference",
         under=PERIODS,
     ),
 ]
-IndicatorsOption = Annotated[
+OutputIndicatorsOption = Annotated[
     list[str] | None,
     option(
         "NAME",
         "An indicator to give in place of the usual ones, as enmr or q(6m). Repeat it for "
         "several. A plot shows the last.",
+        "--output-indicator",
         "--indicator",
     ),
 ]
@@ -70,13 +92,14 @@ HeapingOption = Annotated[
         "WINDOWS",
         "Deaths reported within these windows of age count only as being somewhere in them. "
         "Write 6m-18m,3d-10d, or none. The default is 6m-18m.",
+        "--heaping-windows",
         "--heaping",
     ),
 ]
 
 
 @dataclass(frozen=True)
-class Windows:
+class PeriodOptions:
     """The periods of an estimate."""
 
     years_before: Annotated[
@@ -98,14 +121,15 @@ class Windows:
     ] = None
 
     def keywords(self) -> dict[str, Any]:
+        """Returns these options as the arguments of a method."""
         return {
-            "years_before": options.years(self.years_before, "--years-before"),
-            "periods": options.years(self.periods, "--periods"),
+            "years_before": parsing.years(self.years_before, "--years-before", example="0,5,10"),
+            "periods": parsing.period_edges(self.periods),
         }
 
 
-def _survey_option(value: str | None, text: str) -> Any:
-    return option(value, text, under=SURVEY)
+def _survey_option(metavar: str | None, help_text: str, *flags: str) -> Any:
+    return option(metavar, help_text, *flags, under=SURVEY)
 
 
 @dataclass(frozen=True)
@@ -115,11 +139,21 @@ class SurveyFile(options.TableFile):
     column: Annotated[list[str] | None, _survey_option("ROLE=COLUMN", options.COLUMN_HELP)] = None
     weight: Annotated[
         str | None,
-        _survey_option("COLUMN", "The column of sampling weights, if not the usual one."),
+        _survey_option(
+            "COLUMN",
+            "The column of sampling weights, if not the usual one.",
+            "--weight-column",
+            "--weight",
+        ),
     ] = None
     strata: Annotated[
         list[str] | None,
-        _survey_option("COLUMN", "The column of strata. Repeat it to cross, as v024 and v025."),
+        _survey_option(
+            "COLUMN",
+            "The column of strata. Repeat it to cross, as v024 and v025.",
+            "--strata-column",
+            "--strata",
+        ),
     ] = None
     cluster: Annotated[
         list[str] | None,
@@ -149,32 +183,49 @@ class SurveyFile(options.TableFile):
 
     @property
     def is_given(self) -> bool:
+        """Whether any of these options has a value."""
         return any(asdict(self).values())
 
     def read(self, path: Path) -> Births:
-        chosen = {name: value for name, value in asdict(self).items() if value is not None}
-        columns = options.pairs(chosen.pop("column", None), "--column", "birth=dob")
+        """Returns the birth histories of a survey."""
+        # The fields are named as the arguments of `read_births`, whose defaults hold for the rest.
+        keywords = {name: value for name, value in asdict(self).items() if value is not None}
+        columns = parsing.named_texts(keywords.pop("column", None), "--column", "birth=dob")
         with output.progress(f"Reading {path.name}"):
-            return read_births(path, columns=columns or None, **chosen)
+            return read_births(path, columns=columns or None, **keywords)
+
+    def read_all(self, paths: Sequence[Path], *, has_tables: bool = False) -> list[Births]:
+        """Returns the birth histories of each survey. If tables are read too, --sheet is theirs."""
+        reading = replace(self, sheet=None) if has_tables else self
+        return [reading.read(path) for path in paths]
 
 
-def contrast_table(result: Any, show: str, reference: str | None, names: list[str] | None) -> Any:
-    """The differences or the rate ratios between the groups of any result."""
-    method = result.differences if show == "differences" else result.rate_ratios
-    return method(reference, **({"names": names} if names else {}))
+def reading_rules(surveys: Sequence[Path], tables: Sequence[Path] = ()) -> list[Rule]:
+    """Returns when the options of `SurveyFile` apply, given the surveys and tables to be read."""
+    # The reader of tables refuses a sheet itself, where the file has none.
+    may_have_sheets = bool(tables) or not all(map(_is_single_table, surveys))
+    return [
+        Rule(_SURVEY_FLAGS, bool(surveys), "a survey's birth histories, and none is given"),
+        Rule(["--sheet"], may_have_sheets, "a workbook or an R file of several tables"),
+        *options.table_rules(*surveys, *tables),
+    ]
+
+
+def _is_single_table(path: Path) -> bool:
+    return path.suffix.lower() in _SINGLE_TABLE_ENDINGS and not options.is_workbook_or_zip(path)
+
+
+def contrast_table(
+    result: "Rates | Curves", show: str, reference: str | None, indicators: list[str] | None
+) -> pd.DataFrame:
+    """Returns the differences or the rate ratios between the groups of a result."""
+    contrast = result.differences if show == "differences" else result.rate_ratios
+    if indicators:
+        return contrast(reference, names=indicators)
+    return contrast(reference)
 
 
 def check_reference(show: str, reference: str | None) -> None:
+    """Refuses a reference group where no groups are compared."""
     if reference is not None and show not in CONTRASTS:
         raise InputError("--reference needs --show differences or --show rate-ratios.")
-
-
-def heaping_windows(text: str | None) -> list[tuple[str, str]] | None:
-    if text is None:
-        return None
-    if text.strip().lower() in ("none", "off", "no"):
-        return []
-    windows = [window.partition("-") for window in text.split(",")]
-    if not all(last for _, _, last in windows):
-        raise InputError(f"--heaping {text!r} must be none, or windows such as 6m-18m,3d-10d.")
-    return [(first, last) for first, _, last in windows]

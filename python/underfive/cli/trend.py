@@ -1,32 +1,47 @@
-"""`underfive trend`."""
+"""`underfive trend`: rates by year, from surveys, estimates and official series."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import pandas as pd
 
 from underfive import set_threads, trends
-from underfive.cli import inputs, options, outlook, output, surveys
-from underfive.cli.declaring import option
+from underfive.cli import inputs, options, outlook, output, parsing, scaling, surveys
+from underfive.cli.applicability import Rule
+from underfive.cli.declaring import Request, option
+from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
 
 Show = Literal[
     "indicators", "curve", "reduction", "targets", "deaths", "biases", "sources", "draws"
 ]
 
-_RATES = ("estimate", "q", "lower", "upper", "target", "nmr", "imr", "u5mr")
-_DECIMALS = {"probability": 2, "probability_falling": 2, "start": 1, "end": 1}
+#: The tables that hold no rates, and the decimals that they are printed with.
+_DECIMALS_OF_OTHER_TABLES = {"deaths": 0, "reduction": 3, "biases": 2}
+_DECIMALS_BY_COLUMN = {"probability": 2, "probability_falling": 2, "start": 1, "end": 1}
+#: The first of our columns, after the groups of --by, in the tables where it is not `year`.
+_FIRST_COLUMNS = {
+    "reduction": "from_year",
+    "targets": "indicator",
+    "biases": "source",
+    "sources": "source",
+}
+#: The summary gives every fifth year of the last 25.
+_SUMMARY_STEP = 5
+_SUMMARY_SPAN = 25
 
 
-def trend(
-    *,
-    files: surveys.SeveralArgument = None,
+@dataclass(frozen=True, kw_only=True)
+class TrendRequest(Request):
+    """The options of `underfive trend`."""
+
+    survey_files: surveys.SeveralSurveysArgument = None
     official: Annotated[
         Path | None,
         option("FILE", "A series of NMR, IMR or U5MR by year, which the trend matches exactly."),
-    ] = None,
+    ] = None
     estimates: Annotated[
         list[Path] | None,
         option(
@@ -34,36 +49,57 @@ def trend(
             "A table of rates by period with their errors, from reports or registration. Repeat "
             "it for several.",
         ),
-    ] = None,
-    country: options.CountryOption = None,
-    show: Annotated[
-        Show | None, option(None, "The table to give. The default is a summary.")
-    ] = None,
-    years: outlook.YearsOption = None,
-    ages: Annotated[str | None, option("AGES", "The ages of --show curve, as 7d,6m,2y.")] = None,
-    sex: options.SexOption = None,
-    hiv: outlook.HivOption = None,
+    ] = None
+    country: options.CountryOption = None
+    show: Annotated[Show | None, option(None, "The table to give. The default is a summary.")] = (
+        None
+    )
+    at_years: outlook.AtYearsOption = None
+    ages: options.CurveAgesOption = None
+    sex: options.SexOption = None
+    hiv: outlook.HivOption = None
     crises: Annotated[
         Path | None, option("FILE", "A table of year and u5mr: what crises added to mortality.")
-    ] = None,
+    ] = None
     reference: Annotated[
-        str | None, option("SOURCE", "The source that has no bias, such as full registration.")
-    ] = None,
-    recall: Annotated[int, option("YEARS", "Take so many years before each survey.")] = 20,
-    nmr_target: outlook.NmrTargetOption = None,
-    u5mr_target: outlook.U5mrTargetOption = None,
-    target_year: outlook.TargetYearOption = 2030,
-    births: outlook.BirthsOption = None,
-    backtest: outlook.BacktestOption = None,
-    model: options.ModelOption = None,
-    by: surveys.ByOption = None,
-    seed: options.SeedOption = 0,
-    indicator: options.IndicatorOption = None,
-    reading: surveys.SurveyFile,
-    per: options.PerOption = 1000,
-    out: output.Output,
-    threads: options.ThreadsOption = None,
-) -> None:
+        str | None,
+        option(
+            "SOURCE",
+            "The source that has no bias, such as full registration.",
+            "--reference-source",
+            "--reference",
+        ),
+    ] = None
+    recall: Annotated[int, option("YEARS", "Take so many years before each survey.")] = 20
+    targets: outlook.Targets
+    live_births: outlook.LiveBirthsOption = None
+    backtest: outlook.BacktestOption = None
+    model: options.ModelOption = None
+    by: surveys.ByOption = None
+    seed: options.SeedOption = 0
+    file_indicator: options.FileIndicatorOption = None
+    reading: surveys.SurveyFile
+    per: options.PerOption = 1000
+    out: output.Output
+    threads: options.ThreadsOption = None
+
+    @property
+    def survey_paths(self) -> list[Path]:
+        return self.survey_files or []
+
+    @property
+    def table_paths(self) -> list[Path]:
+        """The files of --estimates and --official."""
+        official = [] if self.official is None else [self.official]
+        return [*(self.estimates or []), *official]
+
+    @property
+    def chosen_table(self) -> Show | None:
+        """The table to give, or `None` for the summary. Live births ask for the deaths."""
+        return self.show or ("deaths" if self.live_births else None)
+
+
+def trend(request: TrendRequest) -> None:
     """NMR, IMR and U5MR by year, past and future, from surveys, estimates and official series.
 
     \b
@@ -71,85 +107,175 @@ def trend(
     underfive trend survey.csv --by sex --show targets
     underfive trend KEBR52DT.ZIP KEBR72DT.ZIP --official UNIGME_Rates.xlsx --country KEN
     """
-    paths, tables = files or [], estimates or []
-    out.check(*paths, *tables, official, hiv, crises)
-    set_threads(threads)
-    if backtest is not None:
-        whole = outlook.series_to_test(official, [*paths, *tables], per, reading)
-        scores = trends.backtest(whole, *outlook.backtest_years(backtest), seed=seed)
-        out.deliver(lambda: scores, lambda: output.text_table(scores, 3))
+    sources = [*request.survey_paths, *request.table_paths]
+    request.out.check(*sources, request.hiv, request.crises)
+    set_threads(request.threads)
+    if request.backtest is not None:
+        _backtest(request, request.backtest)
         return
-    if not (paths or tables or official):
+
+    _check(request)
+    years = parsing.years(request.at_years, "--at-years")
+    result = _fit(request)
+    output.note(result.notes())
+    if request.out.is_for_reading:
+        print(_describe(request, result, years))
+    else:
+        request.out.write(_table(request, result, request.chosen_table or "indicators", years))
+    request.out.draw(result.plot, partial(result.plot, indicator="nmr"))
+
+
+def _backtest(request: TrendRequest, years_text: str) -> None:
+    """Forecasts every country of the official file, and gives the errors."""
+    other_sources = [*request.survey_paths, *(request.estimates or [])]
+    official = outlook.backtest_file(request.official, other_sources)
+    request.typed.check(outlook.backtest_rules(request.typed, official))
+    series = inputs.read_rates(official, request.per, request.reading)
+    years = outlook.backtest_years(years_text)
+    scores = trends.backtest(series, years.origin, years.last, seed=request.seed)
+    outlook.deliver_backtest(scores, request.out)
+
+
+def _check(request: TrendRequest) -> None:
+    """Refuses options that contradict each other, and those that do not apply."""
+    if not (request.survey_paths or request.table_paths):
         raise InputError("Give one or more surveys, --estimates or --official.")
-    if births and by:
+    if request.live_births and request.by:
         raise InputError(
             "--births is for one population. For one sex, give --sex in place of --by."
         )
-    if ages and show != "curve":
-        raise InputError("--ages goes with --show curve.")
+    show = request.chosen_table
+    prints_summary = show is None and request.out.is_for_reading
+    request.typed.check(
+        [
+            Rule(["--ages"], show == "curve", "--show curve"),
+            Rule(
+                ["--at-years"],
+                show not in ("targets", "biases", "sources"),
+                "the summary, or with --show indicators, curve, reduction, deaths or draws",
+            ),
+            Rule(
+                ["--nmr-target", "--u5mr-target", "--target-year"],
+                show == "targets" or prints_summary,
+                outlook.WITH_TARGETS,
+            ),
+            outlook.births_rule(show),
+            Rule(["--recall"], bool(request.survey_paths), "surveys"),
+            Rule(
+                ["--file-indicator"],
+                bool(request.table_paths),
+                "--estimates or --official: here it names the rate that a table holds. For a rate "
+                "at another age use --show curve, as in --show curve --ages 7d for enmr",
+            ),
+            *surveys.reading_rules(request.survey_paths, request.table_paths),
+        ]
+    )
 
-    # Without a survey, --column is about the tables.
-    roles, opening = None if paths else reading.column, reading.keywords()
-    own = replace(reading, sheet=None) if tables or official else reading
+
+def _fit(request: TrendRequest) -> trends.Trend:
+    """Reads every source, and returns the trend through them."""
+    reading = request.reading
+    histories = reading.read_all(request.survey_paths, has_tables=bool(request.table_paths))
+    estimates, official = _read_tables(request)
+    crises = None if request.crises is None else inputs.read_rates(request.crises, request.per)
     with output.progress("Fitting") as advance:
-        result = trends.fit(
-            [own.read(path) for path in paths] or None,
-            estimates=[
-                inputs.read_estimates(path, per, indicator, roles, **opening) for path in tables
-            ]
-            or None,
-            official=official and inputs.read(official, per, indicator, roles, None, **opening),
-            country=country,
-            by=by,
-            sex=sex or "total",
-            hiv=hiv,
-            crises=crises and inputs.read(crises, per, None, None, None),
-            reference=reference,
-            model=model,
-            recall=recall,
-            seed=seed,
+        return trends.fit(
+            histories or None,
+            estimates=estimates or None,
+            official=official,
+            country=request.country,
+            by=request.by,
+            sex=request.sex or "total",
+            hiv=request.hiv,
+            crises=crises,
+            reference=request.reference,
+            model=request.model,
+            recall=request.recall,
+            seed=request.seed,
             progress=advance,
         )
-    output.note(result.notes())
-    wanted, shown = options.years(years, "--at-years"), show or ("deaths" if births else None)
-    goals = {
-        n: x / per for n, x in {"nmr": nmr_target, "u5mr": u5mr_target}.items() if x is not None
-    }
 
-    def table(kind: Show, dates: Any = wanted) -> pd.DataFrame:
-        if kind == "deaths":
-            return result.deaths(outlook.live_births(births), dates)
-        if kind in ("reduction", "biases"):
-            return result.reduction(dates) if kind == "reduction" else result.biases()
-        makers: dict[Show, Any] = {
-            "indicators": lambda: result.indicators(dates),
-            "curve": lambda: result.table(dates, options.ages(ages)),
-            "targets": lambda: result.targets(target_year, **goals),
-            "sources": result.sources,
-            "draws": lambda: result.draws(dates or result.last_year),
-        }
-        return output.scaled(makers[kind](), per, _RATES)
 
-    def text(kind: Show, dates: Any = wanted) -> str:
-        decimals = {"deaths": 0, "reduction": 3, "biases": 2}.get(kind, output.decimals_for(per))
-        found = table(kind, dates).drop(columns=["definition", "age_months"], errors="ignore")
-        return output.text_table(found, decimals, **_DECIMALS)
+def _read_tables(request: TrendRequest) -> tuple[list[pd.DataFrame], pd.DataFrame | None]:
+    """Returns the tables of --estimates, and the series of --official."""
+    per = request.per
+    reading = request.reading
+    indicator = request.file_indicator
+    # With a survey, --column is about the survey.
+    roles = None if request.survey_paths else reading.column
+    estimates = [
+        inputs.read_estimates(path, per, reading, indicator=indicator, roles=roles)
+        for path in request.estimates or []
+    ]
+    official = None
+    if request.official is not None:
+        official = inputs.read_rates(
+            request.official, per, reading, indicator=indicator, roles=roles
+        )
 
-    def readable() -> str:
-        title = f"{result.description}\nRates per {per:,g}; nmr is the first 28 days."
-        if shown:
-            return f"{title}\n\n{text(shown)}"
-        first, last = result.first_year, result.last_year
-        dates = wanted or [
-            *range(last, max(first, last - 25) - 1, -5),
-            *[target_year] * (target_year > last),
-        ]
-        parts = [
-            text("indicators", dates),
-            *map(partial(text, "reduction"), [[first, last]] * (first < last)),
-            text("targets"),
-        ]
-        return "\n\n".join([title, *parts, *[text("biases")] * (len(result.biases()) > 0)])
+    tables = estimates if official is None else [*estimates, official]
+    request.typed.check([inputs.naming_rule("--file-indicator", tables)])
+    if roles:
+        request.typed.check([inputs.naming_rule("--column", tables)])
+    return estimates, official
 
-    out.deliver(lambda: table(shown or "indicators"), readable)
-    out.draw(result.plot, lambda ax: result.plot(ax, indicator="nmr"))
+
+def _table(
+    request: TrendRequest, result: trends.Trend, show: Show, years: list[int] | None
+) -> pd.DataFrame:
+    """Returns one of the trend's tables, on the scale of --per."""
+    match show:
+        case "indicators":
+            table = result.indicators(years)
+        case "curve":
+            table = result.table(years, parsing.ages(request.ages))
+        case "reduction":
+            table = result.reduction(years)
+        case "targets":
+            targets = request.targets
+            rates = {"nmr": targets.nmr_target, "u5mr": targets.u5mr_target}
+            table = result.targets(targets.target_year, **inputs.per_birth(rates, request.per))
+        case "deaths":
+            table = result.deaths(outlook.live_births(request.live_births), years)
+        case "biases":
+            table = result.biases()
+        case "sources":
+            table = result.sources()
+        case "draws":
+            table = result.draws(years or result.last_year)
+    kind = scaling.NOT_RATES if show in _DECIMALS_OF_OTHER_TABLES else scaling.TREND_RATES
+    return scaling.scale(table, request.per, kind, ours_from=_FIRST_COLUMNS.get(show, "year"))
+
+
+def _describe(request: TrendRequest, result: trends.Trend, years: list[int] | None) -> str:
+    """Returns the chosen table as text, or else a summary of several."""
+    title = f"{result.description}\nRates per {request.per:,g}; nmr is the first 28 days."
+    text_of = partial(_text_of_table, request, result)
+    if request.chosen_table is not None:
+        return paragraphs(title, text_of(request.chosen_table, years))
+
+    years = years or _summary_years(result, request.targets.target_year)
+    texts = [title, text_of("indicators", years)]
+    if result.first_year < result.last_year:
+        texts.append(text_of("reduction", [result.first_year, result.last_year]))
+    texts.append(text_of("targets", None))
+    if len(result.biases()) > 0:
+        texts.append(text_of("biases", None))
+    return paragraphs(*texts)
+
+
+def _summary_years(result: trends.Trend, target_year: int) -> list[int]:
+    earliest = max(result.first_year, result.last_year - _SUMMARY_SPAN)
+    years = list(range(result.last_year, earliest - 1, -_SUMMARY_STEP))
+    if target_year > result.last_year:
+        years.append(target_year)
+    return years
+
+
+def _text_of_table(
+    request: TrendRequest, result: trends.Trend, show: Show, years: list[int] | None
+) -> str:
+    table = _table(request, result, show, years)
+    table = table.drop(columns=["definition", "age_months"], errors="ignore")
+    decimals = _DECIMALS_OF_OTHER_TABLES.get(show, decimals_for(request.per))
+    return text_table(table, decimals, **_DECIMALS_BY_COLUMN)
