@@ -14,7 +14,7 @@ from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
-from underfive.files.shapes import UnnamedRateError
+from underfive.files.rates.questions import UnnamedValuesError
 
 Show = Literal["indicators", "curve", "ranks", "exceedance", "direct", "national", "neighbours"]
 
@@ -179,7 +179,7 @@ def _read_estimates(request: AreasRequest, path: Path) -> pd.DataFrame:
     read = partial(inputs.read_estimates, path, request.per, reading, roles=reading.column)
     try:
         return read()
-    except UnnamedRateError:
+    except UnnamedValuesError:
         if request.last_indicator is None:
             raise
     return read(indicator=request.last_indicator)

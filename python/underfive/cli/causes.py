@@ -14,6 +14,7 @@ from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
 from underfive.files.inputs.causes import read_causes
+from underfive.files.options import TableOptions
 
 #: The indicator that q is, at the ages where it has a name.
 _INDICATOR_AT_AGE = {"7d": "enmr", "28d": "nmr", "12m": "imr", "5y": "u5mr"}
@@ -136,7 +137,7 @@ def _solve_file(request: CausesRequest, path: Path) -> _Solution:
         asked_neonatal_columns,
         models,
         request.per,
-        **request.reading.keywords(),
+        TableOptions.of(**request.reading.keywords()),
     )
     output.note(rates.attrs["notes"])
     for cause in models:

@@ -11,10 +11,14 @@ from underfive.cli.applicability import Rule
 from underfive.cli.options import TableFile
 from underfive.cli.output import note
 from underfive.errors import InputError
-from underfive.files.inputs.estimates import read_results
-from underfive.files.inputs.schedules import read_by_age
+from underfive.files.cells.origin import notes_of
+from underfive.files.inputs.results import results_in
+from underfive.files.inputs.schedules import load_schedules
 from underfive.files.labels import sex_rows
-from underfive.files.rates import read_any
+from underfive.files.options import TableOptions
+from underfive.files.rates import RatesRequest
+from underfive.files.rates.result import summary_of
+from underfive.files.tables.opening import open_tables
 from underfive.indicators import Indicator, is_indicator
 
 _NO_READING_OPTIONS = TableFile()
@@ -45,23 +49,18 @@ def read_rates(
         bounds: Whether to read the rates' bounds too.
     """
     columns = parsing.named_texts(roles, "--column", "u5mr=Estimate")
-    rates = None
-    if not (indicator or columns or all_ages):
-        rates = read_by_age(path, per, **reading.keywords())
-    if rates is None:
-        rates = read_any(
-            path,
-            indicator,
-            columns,
-            sex,
-            per,
-            all_ages=all_ages,
-            bounds=bounds,
-            **reading.keywords(),
-        )
-    if not rates.attrs["states_scale"]:
+    request = RatesRequest.of(
+        indicator=indicator,
+        columns=columns,
+        sex=sex,
+        per=None if per == 1000 else per,
+        all_ages=all_ages,
+        bounds=bounds,
+    )
+    rates = load_schedules(path, request, TableOptions.of(**reading.keywords()))
+    if not summary_of(rates).is_scale_stated:
         check_scale(rates, per)
-    note(rates.attrs["notes"])
+    note(notes_of(rates))
     return rates
 
 
@@ -74,7 +73,7 @@ def read_estimates(
     roles: list[str] | None = None,
 ) -> pd.DataFrame:
     """Returns a file's rates with their errors. The reader's notes are printed, not passed on."""
-    estimates = read_results(path, per, **reading.keywords())
+    estimates = results_in(open_tables(path, TableOptions.of(**reading.keywords())), per)
     if estimates is None:
         estimates = read_rates(path, per, reading, indicator=indicator, roles=roles, bounds=True)
         estimates.attrs["notes"] = []
@@ -118,7 +117,7 @@ def require_rows_of_sex(rates: pd.DataFrame, sex: str) -> pd.DataFrame:
 
 def is_published(rates: pd.DataFrame) -> bool:
     """Returns whether the rates were read from a publisher's layout, and not a plain table."""
-    return not rates.attrs.get("layout", "plain").startswith("plain")
+    return not summary_of(rates).layout.startswith("plain")
 
 
 def without_publishers_columns(table: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
@@ -128,7 +127,7 @@ def without_publishers_columns(table: pd.DataFrame, rates: pd.DataFrame) -> pd.D
     """
     if not is_published(rates):
         return table
-    keys = rates.attrs.get("keys", rates.columns)
+    keys = summary_of(rates).keys or rates.columns
     kept = {*keys, *indicator_columns(rates), *_ALL_AGE_INDICATORS}
     return table.drop(columns=[name for name in rates if name in table and name not in kept])
 

@@ -19,6 +19,7 @@ from underfive.errors import InputError
 from underfive.files import find_column, numbers, read_table
 from underfive.files.inputs.life_tables import holds_life_tables
 from underfive.files.labels.populations import sexes_of
+from underfive.files.rates.result import summary_of
 from underfive.lifetable import INPUTS, input_name
 from underfive.logquad import Places
 from underfive.sexes import parse_sex
@@ -242,7 +243,7 @@ def _checked_values(populations: _Populations, per: float) -> dict[str, Floats]:
     """Returns each input's values, and refuses those that seem to be on another scale."""
     table = populations.table
     values = {column: numbers(table, column) for column in populations.input_columns}
-    if table.attrs.get("states_scale"):
+    if summary_of(table).is_scale_stated:
         return values
     inputs.check_scale(pd.DataFrame(values, index=table.index), per)
     for column in values:

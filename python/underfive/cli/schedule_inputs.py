@@ -10,6 +10,7 @@ from underfive.ages import grid_days
 from underfive.cli import inputs, output, parsing, scaling
 from underfive.errors import InputError
 from underfive.files import find_column, numbers
+from underfive.files.rates.result import summary_of
 from underfive.indicators import Indicator, is_indicator, under_five
 
 #: The rates that publishers estimate. They derive the others from these.
@@ -95,7 +96,7 @@ def std_errors(
 
 def as_defined(problem: Inputs) -> Inputs:
     """Returns the inputs renamed as their table defines them, as q(1m) for a survey's NMR."""
-    definitions = problem.rates.attrs.get("definitions", {})
+    definitions = summary_of(problem.rates).definitions
     new_names = {name: definitions[name] for name in problem.columns if name in definitions}
     new_titles = {
         name + ending: new_name + ending
