@@ -35,9 +35,15 @@ class TypedOptions:
     Attributes:
         spellings: For every name of every option, the name that the user typed for that option,
             or `None` if it was not typed.
+        words: All that was typed after the command's name.
     """
 
     spellings: Mapping[str, str | None]
+    words: Sequence[str] = ()
+
+    def has(self, flag: str) -> bool:
+        """Returns whether the option was typed, under any of its names."""
+        return self.spellings[flag] is not None
 
     def check(self, rules: Iterable[Rule]) -> None:
         """Refuses the first option that was typed and does not apply."""

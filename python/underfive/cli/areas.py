@@ -1,6 +1,6 @@
 """`underfive areas`: rates of districts, smoothed over space and time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -9,12 +9,22 @@ import pandas as pd
 
 from underfive import areas as library
 from underfive import set_threads
-from underfive.cli import geography, inputs, options, outlook, output, parsing, scaling, surveys
+from underfive.cli import (
+    geography,
+    inputs,
+    options,
+    outlook,
+    output,
+    parsing,
+    scaling,
+    sources,
+    surveys,
+    tables,
+)
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
-from underfive.errors import InputError
-from underfive.files.rates.questions import UnnamedValuesError
+from underfive.errors import InputError, UnsettledError
 
 Show = Literal["indicators", "curve", "ranks", "exceedance", "direct", "national", "neighbours"]
 
@@ -62,7 +72,7 @@ class AreasRequest(Request):
         ),
     ] = None
     seed: options.SeedOption = 0
-    reading: surveys.SurveyFile
+    reading: sources.SourceFiles
     per: options.PerOption = 1000
     out: output.Output
     threads: options.ThreadsOption = None
@@ -70,6 +80,11 @@ class AreasRequest(Request):
     @property
     def survey_paths(self) -> list[Path]:
         return self.survey_files or []
+
+    @property
+    def table_paths(self) -> list[Path]:
+        """The files of --estimates and --benchmark."""
+        return [path for path in (self.estimates, self.benchmark) if path is not None]
 
     @property
     def last_indicator(self) -> str | None:
@@ -87,10 +102,11 @@ def areas(request: AreasRequest) -> None:
     """
     _check(request)
     set_threads(request.threads)
+    files = sources.share(request.reading, request.survey_paths, request.table_paths)
     if request.estimates is None:
-        result = _fit_surveys(request)
+        result = _fit_surveys(request, files)
     else:
-        result = _smooth_estimates(request, request.estimates)
+        result = _smooth_estimates(request, request.estimates, files)
     output.note(result.notes())
 
     table = _table(request, result)
@@ -103,13 +119,12 @@ def areas(request: AreasRequest) -> None:
 
 def _check(request: AreasRequest) -> None:
     """Refuses a bad destination, and options that contradict each other or do not apply."""
-    tables = [] if request.estimates is None else [request.estimates]
-    adjustments = [request.benchmark, request.shares, request.hiv]
-    request.out.check(*request.survey_paths, *tables, *adjustments, *request.where.files)
+    others = [request.shares, request.hiv, *request.where.files]
+    request.out.check(*request.survey_paths, *request.table_paths, *others)
     has_surveys = bool(request.survey_paths)
-    if has_surveys == bool(tables):
+    if has_surveys == (request.estimates is not None):
         raise InputError("Give either one or more surveys, or --estimates.")
-    if tables and (request.where.gps or request.model or request.when.years_before):
+    if not has_surveys and (request.where.gps or request.model or request.when.years_before):
         raise InputError("--gps, --model and --years-before go with surveys.")
 
     show = request.show
@@ -130,23 +145,25 @@ def _check(request: AreasRequest) -> None:
                 "--show national, or with surveys and --benchmark",
             ),
             request.where.map_field_rule(),
-            *surveys.reading_rules(request.survey_paths, tables),
+            Rule(["--areas-across"], not has_surveys, "--estimates"),
+            *sources.rules(request.survey_paths, request.table_paths),
         ]
     )
 
 
-def _fit_surveys(request: AreasRequest) -> library.Areas:
-    settings = _shared_settings(request)
-    histories = request.reading.read_all(request.survey_paths)
+def _fit_surveys(request: AreasRequest, files: sources.Sources) -> library.Areas:
+    settings = _shared_settings(request, files)
+    histories = files.read_surveys()
     with output.progress("Fitting") as advance:
         return library.fit(histories, model=request.model, **settings, progress=advance)
 
 
-def _smooth_estimates(request: AreasRequest, path: Path) -> library.Areas:
-    settings = _shared_settings(request)
+def _smooth_estimates(request: AreasRequest, path: Path, files: sources.Sources) -> library.Areas:
+    settings = _shared_settings(request, files)
     del settings["gps"], settings["years_before"]
-    estimates = _read_estimates(request, path)
-    request.typed.check([inputs.naming_rule("--column", [estimates])])
+    estimates = _read_estimates(request, path, files.tables[path])
+    flags = ["--denominator", "--column"] if files.tables[path].column else ["--denominator"]
+    request.typed.check([inputs.naming_rule(flags, [estimates])])
     with output.progress("Fitting") as advance:
         return library.smooth(
             estimates,
@@ -157,11 +174,16 @@ def _smooth_estimates(request: AreasRequest, path: Path) -> library.Areas:
         )
 
 
-def _shared_settings(request: AreasRequest) -> dict[str, Any]:
+def _shared_settings(request: AreasRequest, files: sources.Sources) -> dict[str, Any]:
     """Returns the arguments on areas, periods and adjustments, and reads the benchmark."""
     benchmark = None
     if request.benchmark is not None:
-        benchmark = inputs.read_rates(request.benchmark, request.per)
+        reading = files.tables[request.benchmark]
+        if request.estimates is not None:
+            # These describe the table of areas, and not the nation's series.
+            reading = replace(reading, header=None, areas_across=False, denominator=None)
+        per = options.stated_per(request.typed, request.per)
+        benchmark = inputs.read_rates(request.benchmark, reading, per, country=request.country)
     return {
         **request.where.keywords(),
         **request.when.keywords(),
@@ -173,14 +195,15 @@ def _shared_settings(request: AreasRequest) -> dict[str, Any]:
     }
 
 
-def _read_estimates(request: AreasRequest, path: Path) -> pd.DataFrame:
+def _read_estimates(request: AreasRequest, path: Path, reading: tables.RatesFile) -> pd.DataFrame:
     """Returns the estimates. A file that does not name its rate holds that of --indicator."""
-    reading = request.reading
-    read = partial(inputs.read_estimates, path, request.per, reading, roles=reading.column)
+    per = options.stated_per(request.typed, request.per)
+    read = partial(inputs.read_estimates, path, reading, per, country=request.country)
     try:
         return read()
-    except UnnamedValuesError:
-        if request.last_indicator is None:
+    except UnsettledError as error:
+        asks_for_rate = any("--indicator" in answer for answer in error.answers)
+        if request.last_indicator is None or not asks_for_rate:
             raise
     return read(indicator=request.last_indicator)
 

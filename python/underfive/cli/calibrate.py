@@ -10,7 +10,7 @@ import pandas as pd
 from underfive import logquad
 from underfive._plumbing.arrays import Floats
 from underfive.ages import label
-from underfive.cli import inputs, options, output
+from underfive.cli import inputs, options, output, tables
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import paragraphs, text_table
@@ -56,8 +56,8 @@ class CalibrateRequest(Request):
         str | None, option("COLUMN", "Validate by leaving out each value of this column in turn.")
     ] = None
     seed: options.SeedOption = 0
-    column: options.ColumnOption = None
-    reading: options.TableFile
+    file_indicator: options.FileIndicatorOption = None
+    reading: tables.RatesFile
     per: options.PerOption = 1000
     out: output.ModelOutput
 
@@ -74,7 +74,11 @@ def calibrate(request: CalibrateRequest) -> None:
     """
     _check(request)
     schedules = inputs.read_rates(
-        request.file, request.per, request.reading, roles=request.column, sex=request.sex
+        request.file,
+        request.reading,
+        options.stated_per(request.typed, request.per),
+        indicator=request.file_indicator,
+        sex=request.sex,
     )
     if request.group is not None and find_column(schedules, request.group) is None:
         raise InputError(f"The file has no column {request.group!r}.")
@@ -102,7 +106,7 @@ def _check(request: CalibrateRequest) -> None:
         [
             Rule(["--source"], out.gives_model, output.WITH_MODEL),
             Rule(["--name"], out.gives_model or out.has_plot, output.WITH_MODEL),
-            *options.table_rules(request.file),
+            *tables.table_rules(request.file),
         ]
     )
 

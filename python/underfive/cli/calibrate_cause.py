@@ -9,12 +9,13 @@ import pandas as pd
 
 from underfive import causes as library
 from underfive._plumbing.arrays import Floats
-from underfive.cli import options, output, scaling
+from underfive.cli import options, output, scaling, tables
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import paragraphs, text_table
 from underfive.errors import InputError
 from underfive.files import find_column
+from underfive.files.cells.origin import notes_of
 from underfive.indicators import is_indicator
 
 #: If even the largest rate of a cause is below this, the file was not per 1,000.
@@ -81,7 +82,7 @@ class CalibrateCauseRequest(Request):
     ] = None
     source: options.SourceOption = ""
     seed: options.SeedOption = 0
-    reading: options.TableFile
+    reading: tables.TableFile
     per: options.PerOption = 1000
     out: output.ModelOutput
 
@@ -122,7 +123,7 @@ def _check(request: CalibrateCauseRequest) -> None:
     request.typed.check(
         [
             Rule(["--source"], request.out.gives_model, output.WITH_MODEL),
-            *options.table_rules(request.file),
+            *tables.table_rules(request.file),
         ]
     )
 
@@ -133,7 +134,7 @@ def _read(request: CalibrateCauseRequest) -> _Schedules:
     table = library.read_schedules(
         request.file, request.cause, per=per, **request.reading.keywords()
     )
-    output.note(table.attrs["notes"])
+    output.note(notes_of(table))
     columns = [name for name in table.columns if is_indicator(name)]
     q = table[columns].to_numpy()
     if per > 1 and q.max() < _LEAST_PLAUSIBLE:

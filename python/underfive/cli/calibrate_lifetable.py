@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from underfive import lifetable as library
-from underfive.cli import options, output
+from underfive.cli import options, output, tables
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import paragraphs
@@ -32,7 +32,7 @@ class CalibrateLifetableRequest(Request):
     ] = 6.0
     source: options.SourceOption = ""
     file_indicator: options.FileIndicatorOption = None
-    reading: options.TableFile
+    reading: tables.AreaTableFile
     out: output.ModelOutput
 
 
@@ -44,15 +44,16 @@ def calibrate_lifetable(request: CalibrateLifetableRequest) -> None:
     underfive lifetable --e0 70 --sex male --model model.json
     """
     _check(request)
-    tables = library.read_tables(
+    observed = library.read_tables(
         request.files,
         sex=request.sex,
         indicator=request.file_indicator,
+        columns=request.reading.columns or None,
         **request.reading.keywords(),
     )
-    output.note(tables.notes)
-    sexes = [request.sex] if request.sex else list(dict.fromkeys(tables.sex))
-    models = [_calibrate(request, tables, sex) for sex in sexes]
+    output.note(observed.notes)
+    sexes = [request.sex] if request.sex else list(dict.fromkeys(observed.sex))
+    models = [_calibrate(request, observed, sex) for sex in sexes]
 
     request.out.save_model(partial(library.save_models, several=models))
     if request.out.for_table.is_for_reading:
@@ -61,7 +62,7 @@ def calibrate_lifetable(request: CalibrateLifetableRequest) -> None:
         coefficients = {model.sex: model.to_frame() for model in models}
         request.out.for_table.write(output.stacked(coefficients, "sex"))
     request.out.draw(
-        *(model.plot for model in models), *(partial(model.plot_data, tables) for model in models)
+        *(model.plot for model in models), *(partial(model.plot_data, observed) for model in models)
     )
 
 
@@ -73,16 +74,16 @@ def _check(request: CalibrateLifetableRequest) -> None:
         [
             Rule(["--tuning"], uses_biweight, "--method biweight, of --form logquad or loglinear"),
             Rule(["--source"], request.out.gives_model, output.WITH_MODEL),
-            *options.table_rules(*request.files),
+            *tables.table_rules(*request.files),
         ]
     )
 
 
 def _calibrate(
-    request: CalibrateLifetableRequest, tables: library.Observed, sex: str
+    request: CalibrateLifetableRequest, observed: library.Observed, sex: str
 ) -> library.Model:
     return library.calibrate(
-        tables,
+        observed,
         sex,
         tuning=request.tuning,
         source=request.source,

@@ -9,12 +9,13 @@ import pandas as pd
 from underfive import causes as library
 from underfive import logquad
 from underfive._plumbing import groups
-from underfive.cli import inputs, options, output, parsing, scaling
+from underfive.cli import inputs, options, output, parsing, scaling, tables
 from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
+from underfive.files.cells.origin import notes_of
 from underfive.files.inputs.causes import read_causes
-from underfive.files.options import TableOptions
+from underfive.files.labels.country_rows import select_country
 
 #: The indicator that q is, at the ages where it has a name.
 _INDICATOR_AT_AGE = {"7d": "enmr", "28d": "nmr", "12m": "imr", "5y": "u5mr"}
@@ -82,7 +83,7 @@ class CausesRequest(Request):
         ),
     ] = None
     show: options.ShowOption = None
-    reading: options.TableFile
+    reading: tables.TableFile
     per: options.PerOption = 1000
     out: output.Output
 
@@ -108,7 +109,7 @@ def causes(request: CausesRequest) -> None:
     request.out.check(request.file)
     if request.file is None and not request.cause:
         raise InputError("Give a file or a cause, as in: underfive causes --cause pneumonia=5.2")
-    request.typed.check(options.table_rules(request.file))
+    request.typed.check(tables.table_rules(request.file))
     solution = _solve_flags(request) if request.file is None else _solve_file(request, request.file)
 
     table = _indicators(solution.table) if request.show == "indicators" else solution.table
@@ -137,9 +138,12 @@ def _solve_file(request: CausesRequest, path: Path) -> _Solution:
         asked_neonatal_columns,
         models,
         request.per,
-        TableOptions.of(**request.reading.keywords()),
+        request.reading.options(),
     )
-    output.note(rates.attrs["notes"])
+    output.note(notes_of(rates))
+    if request.country is not None:
+        rates, selection_notes = select_country(rates, request.country, str(path))
+        output.note(selection_notes)
     for cause in models:
         if cause not in columns:
             raise InputError(
@@ -175,9 +179,9 @@ def _solve_flags(request: CausesRequest) -> _Solution:
             "--sex, --country and --all-cause-model are for the all-cause schedule, which "
             "needs --u5mr."
         )
-    tables = {cause: schedule.table() for cause, schedule in schedules.items()}
+    by_cause = {cause: schedule.table() for cause, schedule in schedules.items()}
     return _Solution(
-        output.stacked(tables, "cause"), [schedule.plot for schedule in schedules.values()]
+        output.stacked(by_cause, "cause"), [schedule.plot for schedule in schedules.values()]
     )
 
 

@@ -123,7 +123,7 @@ def _typed_options(context: typer.Context) -> TypedOptions:
             spellings |= dict.fromkeys(flags, _spelling(flags, context.meta[_WORDS]))
         else:
             spellings |= dict.fromkeys(flags, None)
-    return TypedOptions(spellings)
+    return TypedOptions(spellings, context.meta[_WORDS])
 
 
 def _spelling(flags: Sequence[str], words: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 
 from underfive import forecast as library
-from underfive.cli import inputs, options, outlook, output, parsing, scaling, surveys
+from underfive.cli import inputs, options, outlook, output, parsing, scaling, sources, surveys
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
@@ -73,13 +73,18 @@ class ForecastRequest(Request):
     live_births: outlook.LiveBirthsOption = None
     backtest: outlook.BacktestOption = None
     seed: options.SeedOption = 0
-    reading: surveys.SurveyFile
+    file_indicator: options.FileIndicatorOption = None
+    reading: sources.SourceFiles
     per: options.PerOption = 1000
     out: output.Output
 
     @property
     def survey_paths(self) -> list[Path]:
         return self.survey_files or []
+
+    @property
+    def table_paths(self) -> list[Path]:
+        return [] if self.official is None else [self.official]
 
     @property
     def chosen_table(self) -> Show | None:
@@ -117,7 +122,8 @@ def _backtest(request: ForecastRequest, years_text: str) -> None:
     official = outlook.backtest_file(request.official, request.survey_paths)
     rules = outlook.backtest_rules(request.typed, official, "--fit-years", "--recall", "--start")
     request.typed.check([*rules, _recall_rule(request)])
-    series = inputs.read_rates(official, request.per, request.reading)
+    per = options.stated_per(request.typed, request.per)
+    series = inputs.read_rates(official, request.reading, per, indicator=request.file_indicator)
     years = outlook.backtest_years(years_text)
     recalled_years = range(years.origin - request.recall, years.origin + 1)
     fit_years = parsing.years(request.fit_years, "--fit-years") or recalled_years
@@ -130,7 +136,6 @@ def _check(request: ForecastRequest) -> None:
     show = request.chosen_table
     if request.at_years is not None and show in ("surface", "factors"):
         raise InputError(f"--at-years does not apply to --show {show}")
-    official = [] if request.official is None else [request.official]
     gives_targets = show == "targets" or (show is None and request.out.is_for_reading)
     request.typed.check(
         [
@@ -146,14 +151,10 @@ def _check(request: ForecastRequest) -> None:
                 f"--plot, with {outlook.WITH_TARGETS}",
             ),
             outlook.births_rule(show),
-            Rule(["--country"], bool(official), "--official"),
-            Rule(
-                ["--criterion", "--overdispersion", "--column"],
-                bool(request.survey_paths),
-                "surveys",
-            ),
+            Rule(["--country", "--file-indicator"], bool(request.table_paths), "--official"),
+            Rule(["--criterion", "--overdispersion"], bool(request.survey_paths), "surveys"),
             _recall_rule(request),
-            *surveys.reading_rules(request.survey_paths, official),
+            *sources.rules(request.survey_paths, request.table_paths),
         ]
     )
 
@@ -166,12 +167,18 @@ def _recall_rule(request: ForecastRequest) -> Rule:
 
 def _fit(request: ForecastRequest) -> library.Forecast:
     """Reads the surveys and the official series, and returns the forecast."""
-    reading = request.reading
-    histories = reading.read_all(request.survey_paths, has_tables=request.official is not None)
+    files = sources.share(request.reading, request.survey_paths, request.table_paths)
+    histories = files.read_surveys()
     fit_years = parsing.years(request.fit_years, "--fit-years")
     series = None
     if request.official is not None:
-        series = inputs.read_rates(request.official, request.per, reading)
+        series = inputs.read_rates(
+            request.official,
+            files.tables[request.official],
+            options.stated_per(request.typed, request.per),
+            indicator=request.file_indicator,
+            country=request.country,
+        )
 
     # What was not given is left to the library's defaults.
     targets = {"nmr_target": request.targets.nmr_target, "u5mr_target": request.targets.u5mr_target}

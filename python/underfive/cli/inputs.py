@@ -1,90 +1,101 @@
 """Rates from flags and files, on the scale that the user stated."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from underfive.ages import DAYS_PER_YEAR
-from underfive.cli import parsing
 from underfive.cli.applicability import Rule
-from underfive.cli.options import TableFile
 from underfive.cli.output import note
+from underfive.cli.tables import RatesFile
 from underfive.errors import InputError
+from underfive.files import find_column
 from underfive.files.cells.origin import notes_of
-from underfive.files.inputs.results import results_in
+from underfive.files.inputs.estimates import load_estimates
+from underfive.files.inputs.life_tables import holds_life_tables
 from underfive.files.inputs.schedules import load_schedules
 from underfive.files.labels import sex_rows
 from underfive.files.options import TableOptions
 from underfive.files.rates import RatesRequest
+from underfive.files.rates.request import USUAL_SCALE
 from underfive.files.rates.result import summary_of
-from underfive.files.tables.opening import open_tables
 from underfive.indicators import Indicator, is_indicator
 
-_NO_READING_OPTIONS = TableFile()
+_LIFE_TABLE_FUNCTIONS = ("mx", "qx", "lx", "ex")
 _ALL_AGE_INDICATORS = ("e0", "45q15", "35q15")
 
 
+def rates_request(reading: RatesFile, per: float | None, **statements: Any) -> RatesRequest:
+    """Returns what the user states of a table of rates.
+
+    Args:
+        reading: The options for reading it.
+        per: The scale that was typed, if any was. A scale that the file states prevails.
+        **statements: More arguments of `RatesRequest.of`, such as `indicator` and `country`.
+    """
+    return RatesRequest.of(
+        columns=reading.columns, denominator=reading.denominator, per=per, **statements
+    )
+
+
 def read_rates(
-    path: Path,
-    per: float,
-    reading: TableFile = _NO_READING_OPTIONS,
-    *,
-    indicator: str | None = None,
-    roles: list[str] | None = None,
-    sex: str | None = None,
-    all_ages: bool = False,
-    bounds: bool = False,
+    path: Path, reading: RatesFile, per: float | None, **statements: Any
 ) -> pd.DataFrame:
     """Returns a file's rates as probabilities, a population a row, and prints the reader's notes.
 
-    Args:
-        path: The file.
-        per: Its scale, unless it states its own.
-        reading: Its sheet, encoding and decimal mark.
-        indicator: The rate that it holds, where it does not say.
-        roles: The texts of --column.
-        sex: The sex of the rates that are wanted.
-        all_ages: Whether to read adult mortality and life expectancy too.
-        bounds: Whether to read the rates' bounds too.
+    The arguments are those of `rates_request`.
     """
-    columns = parsing.named_texts(roles, "--column", "u5mr=Estimate")
-    request = RatesRequest.of(
-        indicator=indicator,
-        columns=columns,
-        sex=sex,
-        per=None if per == 1000 else per,
-        all_ages=all_ages,
-        bounds=bounds,
-    )
-    rates = load_schedules(path, request, TableOptions.of(**reading.keywords()))
-    if not summary_of(rates).is_scale_stated:
-        check_scale(rates, per)
-    note(notes_of(rates))
-    return rates
+    request = rates_request(reading, per, **statements)
+    return _checked(load_schedules(path, request, reading.options()), per)
 
 
 def read_estimates(
-    path: Path,
-    per: float,
-    reading: TableFile,
-    *,
-    indicator: str | None = None,
-    roles: list[str] | None = None,
+    path: Path, reading: RatesFile, per: float | None, **statements: Any
 ) -> pd.DataFrame:
     """Returns a file's rates with their errors. The reader's notes are printed, not passed on."""
-    estimates = results_in(open_tables(path, TableOptions.of(**reading.keywords())), per)
-    if estimates is None:
-        estimates = read_rates(path, per, reading, indicator=indicator, roles=roles, bounds=True)
+    request = rates_request(reading, per, bounds=True, **statements)
+    estimates = load_estimates(path, request, reading.options())
+    if not _is_results(estimates):
+        estimates = _checked(estimates, per)
         estimates.attrs["notes"] = []
     return estimates
 
 
-def naming_rule(flag: str, tables: Iterable[pd.DataFrame]) -> Rule:
-    """Returns when --column or --file-indicator applies to the tables from `read_estimates`."""
-    # Only the reader of rates records a layout. Tables of results are read as they are.
-    is_used = any("layout" in table.attrs for table in tables)
-    return Rule([flag], is_used, "a table of rates, not with results that name their own columns")
+def read_crises(path: Path, per: float | None) -> pd.DataFrame:
+    """Returns what crises added to mortality, which may be far below a country's usual level."""
+    request = RatesRequest(per=per, is_whole_mortality=False)
+    return _checked(load_schedules(path, request, TableOptions()), per)
+
+
+def _checked(rates: pd.DataFrame, per: float | None) -> pd.DataFrame:
+    """Refuses rates on a wrong scale, prints the notes on their reading, and returns them."""
+    if not summary_of(rates).is_scale_stated:
+        check_scale(rates, per or USUAL_SCALE)
+    note(notes_of(rates))
+    return rates
+
+
+def _is_results(table: pd.DataFrame) -> bool:
+    """Returns whether the table is one of results, which is read as it is, and so has no layout."""
+    return "layout" not in table.attrs
+
+
+def naming_rule(flags: Sequence[str], tables: Iterable[pd.DataFrame]) -> Rule:
+    """Returns when options that say what a table's rates are apply to `read_estimates`' tables."""
+    is_used = not all(map(_is_results, tables))
+    return Rule(flags, is_used, "a table of rates, not with results that name their own columns")
+
+
+def are_life_tables(contents: pd.DataFrame, reading: RatesFile, indicator: str | None) -> bool:
+    """Returns whether a table holds life tables by age, by the user's word or else by its ages."""
+    if set(_LIFE_TABLE_FUNCTIONS) & {indicator, *reading.columns}:
+        return True
+    age_column = find_column(contents, reading.columns.get("age", ""))
+    if age_column is not None:
+        contents = contents[[age_column]].set_axis(["age"], axis="columns")
+    return holds_life_tables(contents)
 
 
 def per_birth(rates: Mapping[str, float | None], per: float) -> dict[str, float]:

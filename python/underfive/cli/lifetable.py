@@ -11,13 +11,13 @@ from underfive import lifetable as library
 from underfive import set_threads
 from underfive._plumbing import groups
 from underfive._plumbing.arrays import Floats, Indices
-from underfive.cli import inputs, options, output, parsing, scaling
+from underfive.cli import inputs, options, output, parsing, scaling, tables
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
 from underfive.files import find_column, numbers, read_table
-from underfive.files.inputs.life_tables import holds_life_tables
+from underfive.files.labels.country_rows import rows_of_country
 from underfive.files.labels.populations import sexes_of
 from underfive.files.rates.result import summary_of
 from underfive.lifetable import INPUTS, input_name
@@ -31,11 +31,10 @@ _SUMMARY_COLUMNS = ("e0", "1q0", "5q0", "35q15", "45q15")
 _MODEL_FLAGS = (
     "--life-table-model",
     "--age-grouping",
-    "--country",
     "--under-five-model",
     "--ax",
     "--use",
-    "--column",
+    "--denominator",
 )
 _FOR_WHOLE_TABLES = "For whole tables add --format csv or -o FILE."
 _WITH_WHOLE_TABLES = "the table by age, which --show curve gives"
@@ -133,8 +132,7 @@ class LifetableRequest(Request):
         list[str] | None, option("COLUMN", "Take only this input from the file. Repeat it for two.")
     ] = None
     file_indicator: options.FileIndicatorOption = None
-    column: options.ColumnOption = None
-    reading: options.TableFile
+    reading: tables.RatesFile
     per: options.PerOption = 1000
     out: output.Output
     threads: options.ThreadsOption = None
@@ -155,8 +153,9 @@ def lifetable(request: LifetableRequest) -> None:
         raise InputError("Give either a file or inputs, as in: underfive lifetable --u5mr 41")
     request.typed.check(
         [
-            Rule(["--use", "--file-indicator", "--column"], not values, "a file to read"),
-            *options.table_rules(request.file),
+            Rule(["--use", "--file-indicator"], not values, "a file to read"),
+            tables.rates_rule(request.file),
+            *tables.table_rules(request.file),
         ]
     )
 
@@ -164,7 +163,7 @@ def lifetable(request: LifetableRequest) -> None:
         _give_model_tables(request, _from_flags(values, request.per))
         return
     contents = read_table(request.file, **request.reading.keywords())
-    if holds_life_tables(contents):
+    if inputs.are_life_tables(contents, request.reading, request.file_indicator):
         _give_observed_tables(request, contents)
     else:
         _give_model_tables(request, _from_file(request, request.file))
@@ -204,10 +203,10 @@ def _from_flags(values: dict[str, float], per: float) -> _Populations:
 def _from_file(request: LifetableRequest, path: Path) -> _Populations:
     table = inputs.read_rates(
         path,
-        request.per,
         request.reading,
+        options.stated_per(request.typed, request.per),
         indicator=request.file_indicator,
-        roles=request.column,
+        country=request.country,
         sex=request.sex,
         all_ages=True,
     )
@@ -319,12 +318,12 @@ def _table(
     request: LifetableRequest, populations: _Populations, batches: list[_Batch], *, by_age: bool
 ) -> pd.DataFrame:
     """Returns the whole tables or their summaries, in the file's order and after its columns."""
-    tables = []
+    parts = []
     for rows, result in batches:
         table = result.table(request.ages, radix=request.radix) if by_age else result.summary()
         positions = rows[table.pop("row")] if "row" in table else [0] * len(table)
-        tables.append(table.set_axis(positions))
-    ours = scaling.scale(pd.concat(tables).sort_index(kind="stable"), request.per)
+        parts.append(table.set_axis(positions))
+    ours = scaling.scale(pd.concat(parts).sort_index(kind="stable"), request.per)
 
     carried = populations.table.drop(columns=populations.input_columns)
     carried = scaling.as_in_the_file(carried, scaling.rates_read(carried), request.per)
@@ -373,8 +372,13 @@ def _give_observed_tables(request: LifetableRequest, contents: pd.DataFrame) -> 
         ]
     )
     observed = library.Observed.from_frame(
-        contents, sex=request.sex, indicator=request.file_indicator
+        contents,
+        sex=request.sex,
+        indicator=request.file_indicator,
+        columns=request.reading.columns or None,
     )
+    if request.country is not None:
+        observed = _of_country(request, observed, request.country)
     if request.sex is not None:
         observed = observed.select(observed.sex == parse_sex(request.sex))
     output.note(observed.notes)
@@ -390,6 +394,18 @@ def _give_observed_tables(request: LifetableRequest, contents: pd.DataFrame) -> 
     else:
         request.out.write(table)
     request.out.draw(observed.plot)
+
+
+def _of_country(
+    request: LifetableRequest, observed: library.Observed, country: str
+) -> library.Observed:
+    """Returns the life tables of a country. With no model to choose, the file has to name it."""
+    is_kept = rows_of_country(observed.keys, country, str(request.file))
+    if is_kept is None:
+        raise InputError(
+            "--country goes with inputs to a model, or with life tables of several countries."
+        )
+    return observed.select(is_kept)
 
 
 def _describe_observed(

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 
 import pandas as pd
 
-from underfive.cli import options, output, parsing
+from underfive.cli import output, parsing, tables
 from underfive.cli.applicability import Rule, TypedOptions
 from underfive.cli.declaring import option
 from underfive.cli.text import text_table
@@ -99,10 +99,11 @@ def backtest_file(official: Path | None, other_sources: Sequence[Path]) -> Path:
 
 def backtest_rules(typed: TypedOptions, official: Path, *more_flags: str) -> list[Rule]:
     """Returns the rules of a backtest, which takes only the options for its files and these."""
-    accepted = ["--backtest", "--official", "--output", *options.TABLE_FLAGS, *more_flags]
+    reading_flags = ["--file-indicator", *tables.TABLE_FLAGS, *tables.RATES_FLAGS]
+    accepted = ["--backtest", "--official", "--output", *reading_flags, *more_flags]
     return [
         Rule(typed.other_than(accepted), False, "a fit to your own data, not with --backtest"),
-        *options.table_rules(official),
+        *tables.table_rules(official),
     ]
 
 

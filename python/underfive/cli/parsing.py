@@ -1,6 +1,8 @@
 """From the text of an option to its value."""
 
+import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from underfive.ages import STANDARD_AGES, Age
 from underfive.errors import InputError
@@ -35,6 +37,56 @@ def named_texts(texts: Sequence[str] | None, flag: str, example: str) -> dict[st
             raise InputError(f"{flag} gives {name} twice.")
         values[name] = value
     return values
+
+
+def columns_of_roles(texts: Sequence[str] | None) -> dict[str, Any]:
+    """Returns the column of each role in --column. The role `population` has a list of them."""
+    populations = []
+    others = []
+    for text in texts or []:
+        role, _, column = map(str.strip, text.partition("="))
+        if role.lower() == "population" and column:
+            populations.append(column)
+        else:
+            others.append(text)
+    columns: dict[str, Any] = named_texts(others, "--column", "ROLE=COLUMN")
+    if populations:
+        columns["population"] = populations
+    return columns
+
+
+def conditions(texts: Sequence[str] | None) -> dict[str, list[str]]:
+    """Returns the values that --where allows in each column. An empty one stands for a blank."""
+    values_of_column: dict[str, list[str]] = {}
+    for text in texts or []:
+        column, equals, value = map(str.strip, text.partition("="))
+        if not (column and equals):
+            raise InputError(f"--where {text!r} must have the form 'Area=Urban'.")
+        values_of_column.setdefault(column, []).append(value)
+    return values_of_column
+
+
+def meanings(texts: Sequence[str] | None) -> dict[str, str]:
+    """Returns the meaning of each label in --means. A label may itself hold an equals sign."""
+    meaning_of_label: dict[str, str] = {}
+    for text in texts or []:
+        label, _, meaning = map(str.strip, text.rpartition("="))
+        if not (label and meaning):
+            raise InputError(f"--means {text!r} must have the form 'Varones=male'.")
+        if label in meaning_of_label:
+            raise InputError(f"--means gives {label} twice.")
+        meaning_of_label[label] = meaning
+    return meaning_of_label
+
+
+def header_lines(text: str | None) -> tuple[int, int] | None:
+    """Returns the first and last lines of --header, which is written as 6 or as 4-5."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", text.strip())
+    if match is None:
+        raise InputError(f"--header {text!r} must be a line's number, as 6, or two, as 4-5.")
+    return int(match[1]), int(match[2] or match[1])
 
 
 def number_or_text(text: str) -> float | str:

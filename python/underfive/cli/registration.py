@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import pandas as pd
 
 from underfive import registration as library
-from underfive.cli import options, output, parsing, scaling
+from underfive.cli import options, output, parsing, scaling, tables
 from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
 
@@ -36,7 +36,6 @@ class RegistrationRequest(Request):
     exposure: Annotated[
         Path | None, option("FILE", "Person-years by age, if the file of deaths has none.")
     ] = None
-    column: options.ColumnOption = None
     method: Annotated[
         library.Method, option(None, "How deaths are spread within an age group.")
     ] = "model"
@@ -51,7 +50,7 @@ class RegistrationRequest(Request):
     sex: options.SexOption = None
     country: options.CountryOption = None
     model: options.ModelOption = None
-    reading: options.TableFile
+    reading: tables.AreaTableFile
     per: options.PerOption = 1000
     out: output.Output
 
@@ -59,14 +58,14 @@ class RegistrationRequest(Request):
 def registration(request: RegistrationRequest) -> None:
     """Registered deaths by age: harmonized, screened, smoothed, and corrected for newborns.
 
-    The roles for --column are age, deaths, exposure and births.
+    The roles for --column are age, deaths, exposure, births and population.
 
     \b
     underfive registration deaths.csv --plot deaths.png
     underfive registration deaths.csv --country Jordan --show summary -o rates.csv
     """
     request.out.check(request.file)
-    request.typed.check(options.table_rules(request.file))
+    request.typed.check(tables.table_rules(request.file))
     result = _review(request)
     show = _chosen_table(request, result)
     if show != "counts":
@@ -88,7 +87,7 @@ def _review(request: RegistrationRequest) -> library.Review:
         request.file,
         births=None if request.live_births is None else parsing.number_or_text(request.live_births),
         exposure=request.exposure,
-        columns=parsing.named_texts(request.column, "--column", "deaths=n"),
+        columns=request.reading.columns,
         method=request.method,
         sex=request.sex,
         model=request.model,

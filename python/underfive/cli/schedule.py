@@ -9,7 +9,7 @@ import pandas as pd
 
 from underfive import logquad, set_threads
 from underfive.ages import grid_days
-from underfive.cli import inputs, options, output, parsing, scaling, schedule_inputs
+from underfive.cli import inputs, options, output, parsing, scaling, schedule_inputs, tables
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
@@ -112,8 +112,7 @@ class ScheduleRequest(Request):
     ages: Annotated[str | None, option("AGES", "The ages to print, as 7d,28d,6m,1y,5y.")] = None
     table: options.CurveOrIndicators
     file_indicator: options.FileIndicatorOption = None
-    column: options.ColumnOption = None
-    reading: options.TableFile
+    reading: tables.RatesFile
     per: options.PerOption = 1000
     out: output.Output
     threads: options.ThreadsOption = None
@@ -163,8 +162,9 @@ def _check(request: ScheduleRequest) -> None:
         [
             Rule(["--ages"], not request.table.is_indicators, "the table by age, --show curve"),
             Rule(["--correlation"], has_errors, "--std-error or --bounds"),
-            Rule(["--file-indicator", "--column"], has_file, "a file to read"),
-            *options.table_rules(request.file),
+            Rule(["--file-indicator"], has_file, "a file to read"),
+            tables.rates_rule(request.file),
+            *tables.table_rules(request.file),
         ]
     )
 
@@ -176,10 +176,10 @@ def _read(request: ScheduleRequest) -> schedule_inputs.Inputs:
     else:
         rates = inputs.read_rates(
             request.file,
-            request.per,
             request.reading,
+            options.stated_per(request.typed, request.per),
             indicator=request.file_indicator,
-            roles=request.column,
+            country=request.country,
             sex=request.sex,
             bounds=request.bounds is not None,
         )

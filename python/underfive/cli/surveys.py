@@ -1,7 +1,7 @@
 """Options and reading that the commands on birth histories share."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from underfive import Births, read_births
 from underfive.births import MissingAge
-from underfive.cli import options, output, parsing
+from underfive.cli import output, parsing, tables
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import PERIODS, SURVEY, VARIANCE, argument, option
 from underfive.design import Lonely
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 #: The choices of --show that compare groups.
 CONTRASTS = ("differences", "rate-ratios")
 #: The options of `SurveyFile` that say nothing about a table of rates.
-_SURVEY_FLAGS = (
+SURVEY_FLAGS = (
     "--weight-column",
     "--strata-column",
     "--cluster",
@@ -31,6 +31,7 @@ _SURVEY_FLAGS = (
     "--date-order",
     "--age-unit",
 )
+_SURVEY_FIELDS = ("weight", "strata", "cluster", "missing_age", "member", "date_order", "age_unit")
 _SINGLE_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".dta", ".sav", ".zsav", ".sas7bdat")
 
 SurveyArgument = Annotated[
@@ -133,10 +134,9 @@ def _survey_option(metavar: str | None, help_text: str, *flags: str) -> Any:
 
 
 @dataclass(frozen=True)
-class SurveyFile(options.TableFile):
+class SurveyFile(tables.TableFile):
     """How to read a birth history."""
 
-    column: Annotated[list[str] | None, _survey_option("ROLE=COLUMN", options.COLUMN_HELP)] = None
     weight: Annotated[
         str | None,
         _survey_option(
@@ -188,31 +188,29 @@ class SurveyFile(options.TableFile):
 
     def read(self, path: Path) -> Births:
         """Returns the birth histories of a survey."""
-        # The fields are named as the arguments of `read_births`, whose defaults hold for the rest.
-        keywords = {name: value for name, value in asdict(self).items() if value is not None}
-        columns = parsing.named_texts(keywords.pop("column", None), "--column", "birth=dob")
+        keywords = self.keywords()
+        # These are named as the arguments of `read_births`, whose defaults hold for the rest.
+        for name in _SURVEY_FIELDS:
+            if getattr(self, name) is not None:
+                keywords[name] = getattr(self, name)
+        columns = parsing.named_texts(self.column, "--column", "birth=dob")
         with output.progress(f"Reading {path.name}"):
             return read_births(path, columns=columns or None, **keywords)
 
-    def read_all(self, paths: Sequence[Path], *, has_tables: bool = False) -> list[Births]:
-        """Returns the birth histories of each survey. If tables are read too, --sheet is theirs."""
-        reading = replace(self, sheet=None) if has_tables else self
-        return [reading.read(path) for path in paths]
 
-
-def reading_rules(surveys: Sequence[Path], tables: Sequence[Path] = ()) -> list[Rule]:
+def reading_rules(surveys: Sequence[Path], table_paths: Sequence[Path] = ()) -> list[Rule]:
     """Returns when the options of `SurveyFile` apply, given the surveys and tables to be read."""
     # The reader of tables refuses a sheet itself, where the file has none.
-    may_have_sheets = bool(tables) or not all(map(_is_single_table, surveys))
+    may_have_sheets = bool(table_paths) or not all(map(_is_single_table, surveys))
     return [
-        Rule(_SURVEY_FLAGS, bool(surveys), "a survey's birth histories, and none is given"),
+        Rule(SURVEY_FLAGS, bool(surveys), "a survey's birth histories, and none is given"),
         Rule(["--sheet"], may_have_sheets, "a workbook or an R file of several tables"),
-        *options.table_rules(*surveys, *tables),
+        *tables.table_rules(*surveys, *table_paths),
     ]
 
 
 def _is_single_table(path: Path) -> bool:
-    return path.suffix.lower() in _SINGLE_TABLE_ENDINGS and not options.is_workbook_or_zip(path)
+    return path.suffix.lower() in _SINGLE_TABLE_ENDINGS and not tables.is_workbook_or_zip(path)
 
 
 def contrast_table(

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import pandas as pd
 
 from underfive import set_threads, trends
-from underfive.cli import inputs, options, outlook, output, parsing, scaling, surveys
+from underfive.cli import inputs, options, outlook, output, parsing, scaling, sources, surveys
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
@@ -78,7 +78,7 @@ class TrendRequest(Request):
     by: surveys.ByOption = None
     seed: options.SeedOption = 0
     file_indicator: options.FileIndicatorOption = None
-    reading: surveys.SurveyFile
+    reading: sources.SourceFiles
     per: options.PerOption = 1000
     out: output.Output
     threads: options.ThreadsOption = None
@@ -107,8 +107,7 @@ def trend(request: TrendRequest) -> None:
     underfive trend survey.csv --by sex --show targets
     underfive trend KEBR52DT.ZIP KEBR72DT.ZIP --official UNIGME_Rates.xlsx --country KEN
     """
-    sources = [*request.survey_paths, *request.table_paths]
-    request.out.check(*sources, request.hiv, request.crises)
+    request.out.check(*request.survey_paths, *request.table_paths, request.hiv, request.crises)
     set_threads(request.threads)
     if request.backtest is not None:
         _backtest(request, request.backtest)
@@ -130,7 +129,8 @@ def _backtest(request: TrendRequest, years_text: str) -> None:
     other_sources = [*request.survey_paths, *(request.estimates or [])]
     official = outlook.backtest_file(request.official, other_sources)
     request.typed.check(outlook.backtest_rules(request.typed, official))
-    series = inputs.read_rates(official, request.per, request.reading)
+    per = options.stated_per(request.typed, request.per)
+    series = inputs.read_rates(official, request.reading, per, indicator=request.file_indicator)
     years = outlook.backtest_years(years_text)
     scores = trends.backtest(series, years.origin, years.last, seed=request.seed)
     outlook.deliver_backtest(scores, request.out)
@@ -167,17 +167,19 @@ def _check(request: TrendRequest) -> None:
                 "--estimates or --official: here it names the rate that a table holds. For a rate "
                 "at another age use --show curve, as in --show curve --ages 7d for enmr",
             ),
-            *surveys.reading_rules(request.survey_paths, request.table_paths),
+            *sources.rules(request.survey_paths, request.table_paths),
         ]
     )
 
 
 def _fit(request: TrendRequest) -> trends.Trend:
     """Reads every source, and returns the trend through them."""
-    reading = request.reading
-    histories = reading.read_all(request.survey_paths, has_tables=bool(request.table_paths))
-    estimates, official = _read_tables(request)
-    crises = None if request.crises is None else inputs.read_rates(request.crises, request.per)
+    files = sources.share(request.reading, request.survey_paths, request.table_paths)
+    histories = files.read_surveys()
+    estimates, official = _read_tables(request, files)
+    crises = None
+    if request.crises is not None:
+        crises = inputs.read_crises(request.crises, options.stated_per(request.typed, request.per))
     with output.progress("Fitting") as advance:
         return trends.fit(
             histories or None,
@@ -196,27 +198,26 @@ def _fit(request: TrendRequest) -> trends.Trend:
         )
 
 
-def _read_tables(request: TrendRequest) -> tuple[list[pd.DataFrame], pd.DataFrame | None]:
+def _read_tables(
+    request: TrendRequest, files: sources.Sources
+) -> tuple[list[pd.DataFrame], pd.DataFrame | None]:
     """Returns the tables of --estimates, and the series of --official."""
-    per = request.per
-    reading = request.reading
-    indicator = request.file_indicator
-    # With a survey, --column is about the survey.
-    roles = None if request.survey_paths else reading.column
+    per = options.stated_per(request.typed, request.per)
+    statements = {"indicator": request.file_indicator, "country": request.country}
     estimates = [
-        inputs.read_estimates(path, per, reading, indicator=indicator, roles=roles)
+        inputs.read_estimates(path, files.tables[path], per, **statements)
         for path in request.estimates or []
     ]
     official = None
     if request.official is not None:
-        official = inputs.read_rates(
-            request.official, per, reading, indicator=indicator, roles=roles
-        )
+        reading = files.tables[request.official]
+        official = inputs.read_rates(request.official, reading, per, **statements)
 
     tables = estimates if official is None else [*estimates, official]
-    request.typed.check([inputs.naming_rule("--file-indicator", tables)])
-    if roles:
-        request.typed.check([inputs.naming_rule("--column", tables)])
+    flags = ["--file-indicator", "--denominator"]
+    if any(reading.column for reading in files.tables.values()):
+        flags.append("--column")
+    request.typed.check([inputs.naming_rule(flags, tables)])
     return estimates, official
 
 

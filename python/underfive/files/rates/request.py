@@ -109,6 +109,15 @@ def is_unscaled(rate: str) -> bool:
     return rate == "e0" or (is_indicator(rate) and Indicator.parse(rate).kind == "z")
 
 
+def is_role(name: str) -> bool:
+    """Returns whether a column of a table of rates can have this role."""
+    try:
+        _role_name(name)
+    except InputError:
+        return False
+    return True
+
+
 def _role_name(role: str) -> str:
     if role.lower() in ROLES:
         return role.lower()

@@ -25,6 +25,14 @@ def apply_meanings(table: pd.DataFrame, meanings: Mapping[str, str]) -> pd.DataF
     return table
 
 
+def has_label(table: pd.DataFrame, label: str) -> bool:
+    """Returns whether a meaning for this label would find something to replace."""
+    try:
+        return _replace(table, label, f"the meaning of {label}") is not None
+    except InputError:
+        return False
+
+
 def _replace(table: pd.DataFrame, label: str, meaning: str) -> pd.DataFrame | None:
     """Replaces "LABEL" everywhere, or "COLUMN:LABEL" in one column. `None` if it is nowhere."""
     column_name, _, cell = label.partition(":")

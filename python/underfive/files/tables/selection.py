@@ -68,6 +68,15 @@ def describe_conditions(where: Where) -> str:
     return " and ".join(conditions)
 
 
+def has_column(table: pd.DataFrame, name: str) -> bool:
+    """Returns whether a condition on this name would find its column."""
+    try:
+        _column_named(table, name)
+    except InputError:
+        return False
+    return True
+
+
 def _as_list(wanted: object) -> list[object]:
     if isinstance(wanted, Iterable) and not isinstance(wanted, str):
         return list(wanted)
