@@ -28,11 +28,15 @@ SURVEY_OPTIONS = [
     "--date-order dmy",
     "--age-unit days",
 ]
-TABLE_OPTIONS = ["--sheet 1", "--encoding utf-8", "--decimal ."]
+TABLE_OPTIONS = [
+    *("--sheet 1", "--encoding utf-8", "--decimal .", "--header 2", "--separator ;"),
+    *("--where a=b", "--means a=b"),
+]
+RATES_OPTIONS = ["--areas-across", "--denominator births"]
 TARGETS = ["--nmr-target 10", "--u5mr-target 20", "--target-year 2030"]
 NOT_IN_A_BACKTEST = [
     *("--show targets", "--at-years 2030", "--country KEN", "--births 9", "--plot a.png"),
-    *("--column u5mr=u5mr", "--weight w", *TARGETS),
+    *("--weight w", *TARGETS),
 ]
 #: A command that works, and options that it would ignore.
 IGNORED = {
@@ -53,7 +57,7 @@ IGNORED = {
     "curve survey.csv --show parameters --plot a.png": ["--indicator imr"],
     "curve survey.csv --figure forest --plot a.png": ["--log-age"],
     "curve survey.csv --show comparison --plot a.png": ["--log-age", "--indicator imr"],
-    "trend survey.csv": ["--indicator enmr", "--ages 7d", "--sheet 1"],
+    "trend survey.csv": ["--indicator enmr", "--ages 7d", "--sheet 1", *RATES_OPTIONS],
     "trend survey.csv --format csv": TARGETS,
     "trend survey.csv --show indicators": [*TARGETS, "--births 9", "--live-births 9"],
     "trend survey.csv --show targets": ["--at-years 2030"],
@@ -67,14 +71,14 @@ IGNORED = {
     "trend --official world.csv --backtest 2010:2016": [
         *NOT_IN_A_BACKTEST,
         *("--ages 7d", "--sex male", "--hiv h.csv", "--crises c.csv", "--reference a"),
-        *("--recall 9", "--model A", "--by sex", "--indicator u5mr"),
+        *("--recall 9", "--model A", "--by sex"),
     ],
     "forecast --official official.csv": [
         *SURVEY_OPTIONS,
-        *("--criterion aic", "--overdispersion", "--column u5mr=u5mr"),
+        *("--criterion aic", "--overdispersion"),
     ],
     "forecast --official official.csv --fit-years 2005:2015": ["--recall 9"],
-    "forecast survey.csv": ["--country KEN"],
+    "forecast survey.csv": ["--country KEN", "--indicator u5mr", *RATES_OPTIONS],
     "forecast survey.csv --show targets": ["--at-years 2030", "--births 9"],
     "forecast survey.csv --show indicators": TARGETS,
     "forecast survey.csv --show curve --plot a.png": ["--target-year 2040"],
@@ -92,11 +96,12 @@ IGNORED = {
     "areas --estimates estimates.csv --benchmark official.csv": ["--shares s.csv"],
     "schedule --u5mr 41": [
         *TABLE_OPTIONS,
+        *RATES_OPTIONS,
         *("--indicator u5mr", "--column u5mr=a", "--correlation shared"),
     ],
     "schedule --u5mr 41 --indicators": ["--ages 1y"],
     "schedule rates.csv --show indicators": ["--ages 1y"],
-    "schedule official.xlsx": ["--encoding utf-8"],
+    "schedule official.xlsx": ["--encoding utf-8", "--separator ;"],
     "registration official.xlsx": ["--encoding utf-8"],
     "causes --cause pneumonia=5": TABLE_OPTIONS,
     "causes causes.csv": ["--model malaria=m.json"],
@@ -105,7 +110,7 @@ IGNORED = {
     "lifetable rates.csv": ["--radix 1", "--ages single"],
     "lifetable tables.txt": [
         *("--model logquad", "--ages single", "--country NER", "--under-five-model A"),
-        *("--ax constant", "--use e0", "--column u5mr=a", "--radix 1"),
+        *("--ax constant", "--use e0", "--denominator births", "--radix 1"),
     ],
     "calibrate schedules.csv --format csv": ["--source me", "--name mine"],
     "calibrate-cause malaria.csv --cause malaria --format csv": ["--source me"],

@@ -15,7 +15,6 @@ from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
 from underfive.files.cells.origin import notes_of
 from underfive.files.inputs.causes import read_causes
-from underfive.files.labels.country_rows import select_country
 
 #: The indicator that q is, at the ages where it has a name.
 _INDICATOR_AT_AGE = {"7d": "enmr", "28d": "nmr", "12m": "imr", "5y": "u5mr"}
@@ -140,10 +139,9 @@ def _solve_file(request: CausesRequest, path: Path) -> _Solution:
         request.per,
         request.reading.options(),
     )
-    output.note(notes_of(rates))
     if request.country is not None:
-        rates, selection_notes = select_country(rates, request.country, str(path))
-        output.note(selection_notes)
+        rates = inputs.of_country(rates, request.country)
+    output.note(notes_of(rates))
     for cause in models:
         if cause not in columns:
             raise InputError(

@@ -12,11 +12,12 @@ from underfive.cli.output import note
 from underfive.cli.tables import RatesFile
 from underfive.errors import InputError
 from underfive.files import find_column
-from underfive.files.cells.origin import notes_of
+from underfive.files.cells.origin import name_of, notes_of, origin_of, with_origin
 from underfive.files.inputs.estimates import load_estimates
 from underfive.files.inputs.life_tables import holds_life_tables
 from underfive.files.inputs.schedules import load_schedules
 from underfive.files.labels import sex_rows
+from underfive.files.labels.country_rows import select_country
 from underfive.files.options import TableOptions
 from underfive.files.rates import RatesRequest
 from underfive.files.rates.request import USUAL_SCALE
@@ -71,8 +72,7 @@ def read_crises(path: Path, per: float | None) -> pd.DataFrame:
 
 def _checked(rates: pd.DataFrame, per: float | None) -> pd.DataFrame:
     """Refuses rates on a wrong scale, prints the notes on their reading, and returns them."""
-    if not summary_of(rates).is_scale_stated:
-        check_scale(rates, per or USUAL_SCALE)
+    check_unstated_scale(rates, per)
     note(notes_of(rates))
     return rates
 
@@ -92,7 +92,7 @@ def are_life_tables(contents: pd.DataFrame, reading: RatesFile, indicator: str |
     """Returns whether a table holds life tables by age, by the user's word or else by its ages."""
     if set(_LIFE_TABLE_FUNCTIONS) & {indicator, *reading.columns}:
         return True
-    age_column = find_column(contents, reading.columns.get("age", ""))
+    age_column = find_column(contents, str(reading.columns.get("age", "")))
     if age_column is not None:
         contents = contents[[age_column]].set_axis(["age"], axis="columns")
     return holds_life_tables(contents)
@@ -106,6 +106,12 @@ def per_birth(rates: Mapping[str, float | None], per: float) -> dict[str, float]
 def indicator_columns(rates: pd.DataFrame) -> dict[str, Indicator]:
     """Returns the columns that are named after an indicator, each with its indicator."""
     return {name: Indicator.parse(name) for name in rates.columns if is_indicator(name)}
+
+
+def of_country(table: pd.DataFrame, country: str) -> pd.DataFrame:
+    """Returns the rows of a country, if the table is of several, with a note among its own."""
+    rows, notes = select_country(table, country, name_of(table))
+    return with_origin(rows.copy(deep=False), origin_of(table), [*notes_of(table), *notes])
 
 
 def rows_of_sex(rates: pd.DataFrame, sex: str | None) -> pd.DataFrame:
@@ -141,6 +147,12 @@ def without_publishers_columns(table: pd.DataFrame, rates: pd.DataFrame) -> pd.D
     keys = summary_of(rates).keys or rates.columns
     kept = {*keys, *indicator_columns(rates), *_ALL_AGE_INDICATORS}
     return table.drop(columns=[name for name in rates if name in table and name not in kept])
+
+
+def check_unstated_scale(rates: pd.DataFrame, per: float | None) -> None:
+    """Refuses a file's rates if it states no scale, and they make sense only on another."""
+    if not summary_of(rates).is_scale_stated:
+        check_scale(rates, per or USUAL_SCALE)
 
 
 def check_scale(rates: pd.DataFrame, per: float) -> None:

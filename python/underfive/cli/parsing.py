@@ -40,19 +40,14 @@ def named_texts(texts: Sequence[str] | None, flag: str, example: str) -> dict[st
 
 
 def columns_of_roles(texts: Sequence[str] | None) -> dict[str, Any]:
-    """Returns the column of each role in --column. The role `population` has a list of them."""
-    populations = []
-    others = []
+    """Returns the column of each role in --column, or a list of them if the role is repeated."""
+    titles_of_role: dict[str, list[str]] = {}
     for text in texts or []:
-        role, _, column = map(str.strip, text.partition("="))
-        if role.lower() == "population" and column:
-            populations.append(column)
-        else:
-            others.append(text)
-    columns: dict[str, Any] = named_texts(others, "--column", "ROLE=COLUMN")
-    if populations:
-        columns["population"] = populations
-    return columns
+        ((role, title),) = named_texts([text], "--column", "u5mr=Estimate").items()
+        titles_of_role.setdefault(role, []).append(title)
+    return {
+        role: titles if len(titles) > 1 else titles[0] for role, titles in titles_of_role.items()
+    }
 
 
 def conditions(texts: Sequence[str] | None) -> dict[str, list[str]]:

@@ -10,11 +10,9 @@ from underfive.ages import grid_days
 from underfive.cli import inputs, output, parsing, scaling
 from underfive.errors import InputError
 from underfive.files import find_column, numbers
+from underfive.files.inputs.plain_rates import derived_rates
 from underfive.files.rates.result import summary_of
 from underfive.indicators import Indicator, is_indicator, under_five
-
-#: The rates that publishers estimate. They derive the others from these.
-_PRIMARY_RATES = ("nmr", "imr", "u5mr")
 
 
 class Inputs(NamedTuple):
@@ -50,13 +48,7 @@ def without_derived(rates: pd.DataFrame) -> pd.DataFrame:
     """Returns a published file without the rates that follow from NMR, IMR and U5MR."""
     if not inputs.is_published(rates):
         return rates
-    indicators = inputs.indicator_columns(rates)
-    known_ages = {indicators[name].to_days for name in _PRIMARY_RATES if name in indicators}
-    derived = [
-        name
-        for name, indicator in indicators.items()
-        if {indicator.from_days, indicator.to_days} <= known_ages
-    ]
+    derived = derived_rates(rates)
     if derived:
         output.note([f"Not used, as they follow from the other rates: {', '.join(derived)}."])
     endings = ("", "_lower", "_upper", "_std_error")

@@ -2,7 +2,7 @@
 
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from underfive.files.rates.context import context_of
 from underfive.files.rates.reading import rates_of_tables
 from underfive.files.rates.request import Columns, RatesRequest
 from underfive.files.rates.result import RatesSummary, summary_of
-from underfive.files.tables.opening import NamedTable, first_table, open_tables, read_table
+from underfive.files.tables.opening import NamedTable, first_table, open_tables
 from underfive.identities import q_from_m
 from underfive.typing import StrPath
 
@@ -113,20 +113,24 @@ def read_schedules(
 def load_schedules(path: StrPath, request: RatesRequest, options: TableOptions) -> pd.DataFrame:
     """Reads a file with a row for each age, or else one with a row for each population."""
     tables = [NamedTable(name, cache(load)) for name, load in open_tables(path, options)]
-    if not (request.names_anything or request.all_ages):
-        schedules = _by_age(first_table(tables), path, request.per)
-        if schedules is not None and request.country is not None:
-            selection = select_country(schedules, request.country, str(path))
-            selection.table.attrs["notes"] += selection.notes
-            return selection.table
-        if schedules is not None:
-            return schedules
+    schedules = schedules_by_age(tables, path, request)
+    if schedules is not None:
+        return schedules
     return rates_of_tables(tables, request, Path(path).stem).to_frame()
 
 
-def read_by_age(path: StrPath, per: float | None, **reading: Any) -> pd.DataFrame | None:
-    """`None` if the file does not have a row for each age."""
-    return _by_age(read_table(path, **reading), path, per)
+def schedules_by_age(
+    tables: list[NamedTable], path: StrPath, request: RatesRequest
+) -> pd.DataFrame | None:
+    """Returns the schedules of a file that has a row for each age, and `None` for any other."""
+    if request.names_anything or request.all_ages:
+        return None
+    schedules = _by_age(first_table(tables), path, request.per)
+    if schedules is None or request.country is None:
+        return schedules
+    selection = select_country(schedules, request.country, str(path))
+    selection.table.attrs["notes"] += selection.notes
+    return selection.table
 
 
 def _by_age(table: pd.DataFrame, path: StrPath, per: float | None) -> pd.DataFrame | None:
