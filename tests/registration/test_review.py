@@ -135,7 +135,7 @@ def test_a_series_is_screened():
         (long(["0-6 days", "04-Jan"], [1, 2]), "'04-Jan' is not an age group"),
         (long(["0-6 days", "28-364 days"], [1, 2]), "without a gap"),
         (long(["<1", "<1"], [1, 2]), "given twice"),
-        (long(deaths=[1, -2, 3, 4]), "negative"),
+        (long(deaths=[1, -2, -3, -4]), "negative"),
         (long(births=100), "only 100 births"),
         (long(births=[1e5, 2e5, 1e5, 1e5]), "births differ"),
         (long(population=[1e5, 99e3, 98e3, 4e5]), "far from proportional"),

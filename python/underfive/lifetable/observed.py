@@ -14,10 +14,16 @@ from underfive._plumbing.notes import Note, Notes, without_repeats
 from underfive._plumbing.results import Result
 from underfive.errors import InputError
 from underfive.files.cells.columns import where
-from underfive.files.inputs.life_tables import LifeTableRows, life_table_rows
+from underfive.files.inputs.described import first_of_kind
+from underfive.files.inputs.life_tables import (
+    LifeTableRows,
+    describe_life_tables,
+    extract_life_tables,
+    holds_life_tables,
+)
 from underfive.files.options import ReadingKeywords, TableOptions
 from underfive.files.rates.request import Columns
-from underfive.files.tables.opening import open_table
+from underfive.files.tables.opening import open_tables
 from underfive.lifetable import abridging
 from underfive.lifetable.abridging import AbridgedTable
 from underfive.lifetable.columns import (
@@ -86,18 +92,22 @@ class Observed(Result):
                 column for each period. Ages are abridged or single years. Columns that are no part
                 of a life table name the tables.
             sex: That of all the tables, if there is no such column.
-            indicator: Whether columns of periods hold mx, qx or lx. By default whichever their
-                values look like.
+            indicator: Whether columns of periods, or one titled like "value", hold mx, qx or lx.
+                For periods it is by default whichever their values look like.
             columns: Maps roles to the columns that have them: age, mx, qx, lx, ex, exposure and
                 sex; or population, for the only columns that name the tables.
 
         Returns:
             The tables, abridged, and extended if they close before 110.
         """
-        rows = life_table_rows(as_frame(frame, "life tables"), indicator, columns)
-        rows_of_tables = _rows_of_tables(rows)
-        tables = [_abridge(rows, positions) for positions in rows_of_tables]
-        sexes = _sexes_of_tables(rows, sex)
+        table = as_frame(frame, "life tables")
+        rows = extract_life_tables(table, describe_life_tables(table, columns, indicator))
+        all_rows_of_tables = _rows_of_tables(rows)
+        table_of_number, notes_on_faults = _abridge_each(rows, all_rows_of_tables)
+        kept = list(table_of_number)
+        tables = list(table_of_number.values())
+        rows_of_tables = [all_rows_of_tables[number] for number in kept]
+        sexes = _sexes_of_tables(rows, sex)[kept]
         open_rates = [_open_rate(rows, positions[-1]) for positions in rows_of_tables]
         m, q = _complete_rates(tables, sexes, open_rates)
         extended = np.array([table.open_group < OPEN_GROUP for table in tables])
@@ -106,18 +116,18 @@ class Observed(Result):
         reported_q5 = np.array([table.q5 for table in tables])
         computed_q5 = 1 - (1 - q[:, 0]) * (1 - q[:, 1])
         rows_of_age_zero = [positions[0] for positions in rows_of_tables]
-        reported_e0 = rows.values["e"][rows_of_age_zero]
+        reported_e0 = rows.values["ex"][rows_of_age_zero]
         computed_e0 = all_columns(AGES, m, q)["e"][:, 0]
         return cls(
-            keys=rows.keys,
+            keys=rows.keys.iloc[kept].reset_index(drop=True),
             sex=sexes,
             m=m,
             q=q,
             q5=np.where(np.isnan(reported_q5), computed_q5, reported_q5),
             e0=np.where(np.isnan(reported_e0), computed_e0, reported_e0),
-            exposure=np.bincount(rows.table, rows.values["exposure"]),
+            exposure=np.bincount(rows.table, rows.values["exposure"])[kept],
             extended=extended,
-            notes=_notes_on_reading(rows, sex, extended),
+            notes=Notes([*_notes_on_reading(rows, sex, extended), *notes_on_faults]),
         )
 
     def select(self, rows: Mask) -> "Observed":
@@ -199,14 +209,38 @@ def _rows_of_tables(rows: LifeTableRows) -> list[Indices]:
     return np.split(by_table_then_age, table_ends[:-1])
 
 
+def _abridge_each(
+    rows: LifeTableRows, rows_of_tables: list[Indices]
+) -> tuple[dict[int, AbridgedTable], list[Note]]:
+    """Returns the sound tables by their numbers, and a note on any others, if those are few."""
+    table_of_number = {}
+    faults = []
+    for number, positions in enumerate(rows_of_tables):
+        try:
+            table_of_number[number] = _abridge(rows, positions)
+        except InputError as fault:
+            faults.append(str(fault))
+    if not faults:
+        return table_of_number, []
+    if len(faults) >= len(table_of_number):
+        raise InputError(faults[0])
+    text = f"{faults[0]} Left out {len(faults):,} of the {len(rows_of_tables):,} tables."
+    return table_of_number, [Note("tables_left_out", text)]
+
+
 def _abridge(rows: LifeTableRows, positions: Indices) -> AbridgedTable:
     """Abridges the table in these rows. An error says where in the file the table starts."""
+    if rows.starts[positions[0]] < 0:
+        raise InputError(
+            f"{where(rows.frame, int(positions[0]))}: the age is not one in years, such as 0, 1-4, "
+            "5 or 110+; --means (in Python, `meanings`) can say what it is."
+        )
     try:
         return abridging.abridge(
             ages=rows.starts[positions],
-            m=rows.values["m"][positions],
-            q=rows.values["q"][positions],
-            alive=rows.values["l"][positions],
+            m=rows.values["mx"][positions],
+            q=rows.values["qx"][positions],
+            alive=rows.values["lx"][positions],
         )
     except InputError as fault:
         first_row = where(rows.frame, int(positions[0]))
@@ -227,7 +261,7 @@ def _open_rate(rows: LifeTableRows, last_row: int) -> float:
     """Returns the m of a table's last row, or NaN if that row does not start an abridged group."""
     if rows.starts[last_row] % 5 != 0:
         return np.nan
-    return float(rows.values["m"][last_row])
+    return float(rows.values["mx"][last_row])
 
 
 def _complete_rates(
@@ -245,7 +279,7 @@ def _complete_rates(
     return Rates(m, q)
 
 
-def _notes_on_reading(rows: LifeTableRows, sex: str | None, extended: Mask) -> Notes:
+def _notes_on_reading(rows: LifeTableRows, sex: str | None, extended: Mask) -> list[Note]:
     """Returns the reader's notes, followed by what was assumed here."""
     notes = list(rows.notes)
     if rows.sexes is None and sex is None:
@@ -257,7 +291,7 @@ def _notes_on_reading(rows: LifeTableRows, sex: str | None, extended: Mask) -> N
             "Kannisto's model of old-age mortality."
         )
         notes.append(Note("tables_extended", text))
-    return Notes(notes)
+    return notes
 
 
 def read_tables(
@@ -302,7 +336,7 @@ def read_tables(
     options = TableOptions.of(sheet=sheet, encoding=encoding, decimal=decimal, **reading)
     tables_by_file = []
     for path in paths:
-        frame = open_table(path, options)
+        frame = first_of_kind(open_tables(path, options), holds_life_tables)
         tables_by_file.append(
             Observed.from_frame(frame, sex=sex, indicator=indicator, columns=columns)
         )

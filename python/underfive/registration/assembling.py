@@ -28,6 +28,8 @@ _FIRST_YEAR: Span = (0.0, DAYS_PER_YEAR)
 _LARGEST_RATIO = 4.0
 #: A subtotal may differ from the sum of its groups by so many deaths, through rounding.
 _SUBTOTAL_TOLERANCE = 1
+#: A difference of fractional counts may fall so far below zero, through floating point alone.
+_ROUNDING_ERROR = 1e-6
 #: An error lists at most so many age groups, and writes the end of an open one as so many days.
 _GROUPS_LISTED = 12
 _OPEN_END_DAYS = 1e6
@@ -99,7 +101,7 @@ class _Tally:
 
 
 def assemble(counts: Counts) -> Assembled:
-    """Returns each population of the table. An error names the population that is at fault."""
+    """Returns each population of the table. One that is at fault is left blank, and noted."""
     deaths = _cells_by_population(counts.cells, "deaths")
     exposure = _cells_by_population(counts.cells, "exposure")
     births = _births_by_population(counts)
@@ -112,14 +114,28 @@ def assemble(counts: Counts) -> Assembled:
         zero_in_every_group.update(dict.fromkeys(cells, 0.0))
 
     populations = []
+    faults = []
     for row in range(len(counts.keys)):
         try:
             population = _with_deaths(deaths[row], zero_in_every_group, tally)
             live_births = births.get(row, math.nan)
             populations.append(_with_denominator(population, exposure[row], live_births, tally))
         except InputError as error:
-            raise InputError(f"{_describe_population(counts, row)}: {error}") from None
-    return Assembled(populations, tally.notes())
+            faults.append(f"{_describe_population(counts, row)}: {error}")
+            populations.append(Population(ends=(FIVE_YEARS,), deaths=(math.nan,)))
+    return Assembled(populations, [*_notes_on_faults(faults, len(populations)), *tally.notes()])
+
+
+def _notes_on_faults(faults: list[str], population_count: int) -> list[Note]:
+    """Notes the populations that get no rates. If most are at fault, the table is misread."""
+    if not faults:
+        return []
+    if 2 * len(faults) > population_count:
+        raise InputError(faults[0])
+    text = f"{faults[0]} This population has no rates."
+    if len(faults) > 1:
+        text += f" In all, {len(faults):,} have such faults."
+    return [Note("populations_at_fault", text)]
 
 
 def _describe_population(counts: Counts, row: int) -> str:
@@ -185,17 +201,40 @@ def _with_differences(cells: Cells) -> Cells:
 
     For example, deaths under 28 days and under one year give those between.
     """
-    from_birth = sorted((start, end) for start, end in cells if start == 0 and end <= FIVE_YEARS)
+    deaths_under = _deaths_under_each_edge(cells)
     completed = dict(cells)
-    for (_, younger), (_, older) in pairwise(from_birth):
-        if _finest_chain(cells, younger, older):
+    for younger, older in pairwise(sorted(deaths_under)):
+        if (younger, older) in cells:
             continue
-        if cells[0, older] < cells[0, younger]:
+        difference = deaths_under[older] - deaths_under[younger]
+        if difference < -_ROUNDING_ERROR:
             raise InputError(
                 f"There are more deaths under {label(younger)} than under {label(older)}."
             )
-        completed[younger, older] = cells[0, older] - cells[0, younger]
+        completed[younger, older] = max(difference, 0.0)
     return completed
+
+
+def _deaths_under_each_edge(cells: Cells) -> dict[float, float]:
+    """Returns the deaths from birth to each age under five that the groups lead to.
+
+    A group leads from its start to its end, or back. Where subtotals disagree with their parts,
+    the narrower groups are believed.
+    """
+    unused = [(start, end) for start, end in cells if end <= FIVE_YEARS]
+    unused.sort(key=lambda span: span[1] - span[0])
+    deaths_under = {0.0: 0.0}
+    while True:
+        leading_on = (span for span in unused if len(deaths_under.keys() & span) == 1)
+        span = next(leading_on, None)
+        if span is None:
+            return deaths_under
+        unused.remove(span)
+        start, end = span
+        if start in deaths_under:
+            deaths_under[end] = deaths_under[start] + cells[span]
+        else:
+            deaths_under[start] = deaths_under[end] - cells[span]
 
 
 def _choose_age_groups(cells: Cells, known: Cells, zero_in_every_group: Cells) -> _AgeGroups:
@@ -224,7 +263,8 @@ def _choose_age_groups(cells: Cells, known: Cells, zero_in_every_group: Cells) -
     )
     raise InputError(
         f"The age groups do not run from birth to 1 or 5 years without a gap: {listed}. "
-        "Add the missing group, with 0 if it has no deaths."
+        "Add the missing group, with 0 if it has no deaths; or say what a label or a title means, "
+        "as with --means 'Age=Age in days' or --column 7-27d=NAME."
     )
 
 

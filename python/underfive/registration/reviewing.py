@@ -1,7 +1,6 @@
 """`review`: a table of registered deaths, harmonized, screened, smoothed and corrected."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -12,9 +11,10 @@ from numpy.typing import NDArray
 from underfive._plumbing.arrays import Indices
 from underfive._plumbing.notes import without_repeats
 from underfive.files.inputs.deaths import Counts, read_counts
-from underfive.files.inputs.denominators import pooled, with_denominators
+from underfive.files.inputs.deaths.denominators import with_births, with_denominators
 from underfive.files.labels.populations import sexes_of
 from underfive.files.options import ReadingKeywords, TableOptions
+from underfive.files.rates.request import Columns
 from underfive.logquad import ModelLike, Places
 from underfive.registration.assembling import assemble
 from underfive.registration.findings import Findings
@@ -31,7 +31,7 @@ def review(
     *,
     births: float | StrPath | pd.DataFrame | None = None,
     exposure: StrPath | pd.DataFrame | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Columns | None = None,
     method: Method = "model",
     sex: str | None = None,
     model: ModelLike = None,
@@ -49,13 +49,16 @@ def review(
         births: Where it has no denominator, a second table of the same populations; or one number,
             which serves its total row or else the sum of all.
         exposure: Or a second table of person-years.
-        columns: Maps age, deaths, exposure and births to its columns.
+        columns: Maps roles to its columns. They are age, deaths, exposure, births and sex; an age
+            group such as "0-6d" for a column of its deaths, or "exposure 1-4y"; population, for
+            the only columns that name populations, so that counts are summed over the rest (an
+            empty list for none); and parts, for summed columns that hold no total.
         method: As in `harmonize`.
         sex: That of every population, where there is no such column.
         model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
             the country's, or else model A.
-        country: An ISO code or a name, which chooses the model. By default a column of countries
-            chooses row by row.
+        country: An ISO code or a name, which chooses the model, and the rows of a table of
+            several countries. By default a column of countries chooses row by row.
         sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
         encoding: That of a text file, if the guess is wrong.
         decimal: The decimal mark, "." or ",", where the file does not prove it.
@@ -74,7 +77,14 @@ def review(
     """
     check_method(method)
     options = TableOptions.of(sheet=sheet, encoding=encoding, decimal=decimal, **reading)
-    counts = read_counts(source, columns=columns, options=options)
+    denominators = {"births": births, "exposure": exposure}
+    counts = read_counts(
+        source,
+        columns=columns,
+        country=country if isinstance(country, str) else None,
+        replaced=tuple(role for role, given in denominators.items() if given is not None),
+        options=options,
+    )
     counts = _join_denominators(counts, births, exposure)
     populations, notes_on_cells = assemble(counts)
 
@@ -107,7 +117,7 @@ def _join_denominators(
 ) -> Counts:
     """Returns the counts with the births and the person-years that were given apart from them."""
     if isinstance(births, int | float | Real):
-        counts = pooled(counts, float(births))
+        counts = with_births(counts, float(births))
     elif births is not None:
         counts = with_denominators(counts, read_counts(births, holds="births"), "births")
     if exposure is not None and not isinstance(exposure, Real):

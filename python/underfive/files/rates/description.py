@@ -140,7 +140,7 @@ class Reading:
         return pd.DataFrame(rows, columns=["column", "role", "meaning"])
 
     def __str__(self) -> str:
-        lines = [f"{self.origin.source}: a table of rates{_place(self.origin)}."]
+        lines = [f"{self.origin.source}: a table of rates{place_in_file(self.origin)}."]
         table = self.table()
         width = min(table["column"].str.len().max(), 40)
         for title, role, meaning in table.to_numpy():
@@ -191,7 +191,7 @@ def _meaning_of(series: Series) -> str:
     return " ".join(parts)
 
 
-def _place(origin: Origin) -> str:
+def place_in_file(origin: Origin) -> str:
     """Says where in its file the table is, as ", on sheet 'Table_1', with its header on line 6"."""
     place = ""
     if origin.sheet:

@@ -1,0 +1,83 @@
+"""Where a table's own words forbid reading it as deaths, or show that some would be lost."""
+
+import numpy as np
+import pandas as pd
+
+from underfive.ages import FIVE_YEARS
+from underfive.errors import InputError
+from underfive.files.cells.columns import labels_of
+from underfive.files.cells.origin import name_of, origin_of
+from underfive.files.inputs.deaths import questions, wording
+from underfive.files.inputs.deaths.count_columns import has_numbers, read_count_column
+from underfive.files.inputs.deaths.layout import Layout
+from underfive.files.inputs.deaths.request import DeathsRequest
+from underfive.files.labels import vocabulary
+
+
+def check_layout(table: pd.DataFrame, layout: Layout, request: DeathsRequest, holds: str) -> None:
+    """Asks for the counts or the ages if they were not found, and refuses rates."""
+    if table.empty:
+        raise InputError(f"{name_of(table)} has no rows.")
+    has_ages_down = layout.age_columns is not None
+    if not any((column.role or holds) == holds for column in layout.counts):
+        ages = layout.age_columns.titles if layout.age_columns else []
+        others = [title for title in table if title not in (*ages, *request.labels)]
+        numeric = [title for title in others if has_numbers(table, title)]
+        numeric.sort(key=lambda title: vocabulary.has_role(title, "year", "area", "sex"))
+        raise questions.which_counts(table, holds, numeric, has_ages=has_ages_down)
+
+    for column in layout.kind_columns:
+        if not column.counted:
+            raise questions.rates_are_not_counts(table, labels_of(table[column.title]).texts[0])
+    if holds == "deaths" and not _says_deaths(layout):
+        for line in origin_of(table).titles:
+            if _is_about_rates(line, table, layout):
+                raise questions.rates_are_not_counts(table, line)
+
+
+def check_no_deaths_lost(table: pd.DataFrame, layout: Layout, request: DeathsRequest) -> None:
+    """Asks about a wide table's "Child deaths", unless other columns reach five years."""
+    ends = [meaning.ages.end for meaning in layout.meaning_of_label.values() if meaning.ages]
+    if layout.age_columns is not None or max(ends, default=0) >= FIVE_YEARS:
+        return
+    for title in table:
+        role, rest = wording.take_counted(title)
+        is_of_children = vocabulary.meaning("age_descriptions", rest) == "children"
+        if role == "deaths" and is_of_children and title not in request.counts:
+            raise questions.which_children(table, title)
+
+
+def shows_deaths_of_children(table: pd.DataFrame, layout: Layout) -> bool:
+    """Returns whether a layout that the user did not ask for is surely one of deaths by age."""
+    groups = {meaning.ages for meaning in layout.meaning_of_label.values() if meaning.ages}
+    has_children = any(group.end <= FIVE_YEARS for group in groups)
+    are_counts = _says_deaths(layout) or _are_whole(table, layout)
+    return len(groups) > 1 and has_children and are_counts
+
+
+def _says_deaths(layout: Layout) -> bool:
+    """Returns whether a title or a label says that the numbers are counts."""
+    roles = [column.role for column in layout.counts]
+    roles += [meaning.role for meaning in layout.meaning_of_label.values()]
+    return "deaths" in roles or bool(layout.kind_columns)
+
+
+def _is_about_rates(line: str, table: pd.DataFrame, layout: Layout) -> bool:
+    """Returns whether a line above the table says that its unnamed numbers are rates.
+
+    "Infant mortality" also heads tables of counts, so that alone needs fractions to bear it out.
+    """
+    if not wording.speaks_of_rates(line):
+        return False
+    offers_numbers = vocabulary.take("count_words", vocabulary.plain(line)).meaning is not None
+    says_only_rates = wording.speaks_of(line, "rate") and not offers_numbers
+    return says_only_rates or not _are_whole(table, layout)
+
+
+def _are_whole(table: pd.DataFrame, layout: Layout) -> bool:
+    for column in layout.counts:
+        if column.role is None:
+            values = np.nan_to_num(read_count_column(table, column.title).values)
+            if (values % 1 != 0).any():
+                return False
+    return True

@@ -1,0 +1,350 @@
+"""Deciding what a table of life tables means. What it does not prove is asked for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from underfive._plumbing.arrays import Indices
+from underfive._plumbing.notes import Note
+from underfive.ages import DAYS_PER_YEAR
+from underfive.errors import InputError, UnsettledError
+from underfive.files.cells.columns import describe_fault, labels_of, quoted_list, require_column
+from underfive.files.cells.origin import name_of, origin_of
+from underfive.files.inputs import described
+from underfive.files.inputs.age_columns import find_age_columns
+from underfive.files.inputs.described import PASSED_OVER, ColumnRole
+from underfive.files.inputs.life_tables import functions
+from underfive.files.inputs.life_tables.description import (
+    FUNCTIONS,
+    SUFFICIENT,
+    AgeGroup,
+    LifeTablesReading,
+    ValueColumn,
+)
+from underfive.files.labels import age_labels, keys, spellings, vocabulary
+from underfive.files.labels.populations import read_sexes, sex_column
+from underfive.files.rates.request import Columns
+
+ROLES = ("age", *FUNCTIONS, "sex", "population")
+#: A table that runs past this age is for all ages, and not for children.
+_OLDEST_CHILDRENS_TABLE = 60
+_COLUMNS_LISTED = 14
+
+
+class _Request(NamedTuple):
+    """The user's word on the table, with titles as the table spells them."""
+
+    title_of_role: dict[str, str]
+    #: The only columns that name life tables, if the user has said.
+    population: list[str] | None
+
+
+def holds_life_tables(table: pd.DataFrame, columns: Columns | None = None) -> bool:
+    """Returns whether a table's ages run from birth into old age, and its values are no counts.
+
+    `columns` are the roles that the user gave, which may be those of another kind of table.
+    """
+    roles = {str(role).lower(): names for role, names in (columns or {}).items()}
+    if roles.keys() & set(SUFFICIENT):
+        return True
+    table = described.with_text_titles(table)
+    stated_age = described.one_column(table, "age", roles["age"]) if "age" in roles else None
+    age_columns = find_age_columns(table.columns, stated_age)
+    if age_columns is None:
+        return False
+    starts = {group.start for group in _age_groups(table, age_columns.chief).values()}
+    if 0 not in starts or max(starts) <= _OLDEST_CHILDRENS_TABLE:
+        return False
+    if any(column.function in SUFFICIENT for column in functions.named_columns(table, {})):
+        return True
+    numeric = _numeric_columns(table, age_columns.titles)
+    return any(_could_be_a_function(table, title) for title in numeric)
+
+
+def describe_life_tables(
+    table: pd.DataFrame, columns: Columns | None = None, indicator: str | None = None
+) -> LifeTablesReading:
+    """Decides how a table with a row for each life table and age is read.
+
+    Args:
+        table: It has a column for each function, or one for each period.
+        columns: The roles of columns, as `lifetable.read_tables` takes them.
+        indicator: "mx", "qx" or "lx": what a column holds that is titled by a period, or "value".
+
+    Examples:
+        >>> table = pd.DataFrame({"Edad (x)": [0, 1], "l(x)": [1000, 958], "L(x,n)": [965, 3801]})
+        >>> describe_life_tables(table).table()["role"].tolist()
+        ['age', 'lx', 'passed over']
+    """
+    table = described.with_text_titles(table)
+    request = _request(table, columns)
+    age_columns = find_age_columns(table.columns, request.title_of_role.get("age"))
+    if age_columns is None:
+        raise _which_ages(table)
+    age = age_columns.chief
+    group_of_label = _age_groups(table, age)
+    starts = starts_of_rows(table, age, group_of_label)
+    _check_mostly_ages(table, age, starts)
+    rows = table[starts >= 0]
+    starts = starts[starts >= 0]
+
+    notes: list[Note] = []
+    values = _value_columns(rows, starts, request, indicator, age_columns.titles, notes)
+    used = [*age_columns.titles, *(column.title for column in values)]
+    candidates = [title for title in rows if title not in used]
+    respellings = _respellings(rows, candidates, notes)
+    rows = described.respelt(rows, respellings)
+    population = _population(rows, starts, candidates, request, age)
+    sex = request.title_of_role.get("sex") or sex_column(rows[population])
+    reading = LifeTablesReading(
+        origin=origin_of(table),
+        columns=(),
+        notes=(),
+        age_column=age,
+        group_of_label=group_of_label,
+        values=tuple(values),
+        population=tuple(population),
+        respellings=respellings,
+        sex_column=sex,
+        sex_of_label={} if sex is None else _sex_of_labels(rows, sex, notes),
+        rounding=functions.coarse_rounding(rows, values),
+    )
+    reading = replace(reading, columns=tuple(_role_of(title, reading) for title in table))
+    return replace(reading, notes=(*notes, *_notes_on_columns(reading)))
+
+
+def starts_of_rows(
+    table: pd.DataFrame, age: str, group_of_label: Mapping[str, AgeGroup]
+) -> Indices:
+    """Returns the age in years at which each row starts, or -1 if its label is no such age."""
+    labels = labels_of(table[age])
+    starts = [group_of_label[text].start if text in group_of_label else -1 for text in labels.texts]
+    return np.asarray(labels.spread(starts, np.intp))
+
+
+def _request(table: pd.DataFrame, columns: Columns | None) -> _Request:
+    title_of_role = {}
+    population = None
+    for stated_role, names in (columns or {}).items():
+        role = str(stated_role).strip().lower()
+        if role not in ROLES:
+            raise InputError(f"{role!r} is not a role in a life table. Use {', '.join(ROLES)}.")
+        if role == "population":
+            listed = described.population_names(table, names)
+            population = [require_column(table, name) for name in listed]
+        else:
+            title_of_role[role] = described.one_column(table, role, names)
+    return _Request(title_of_role, population)
+
+
+def _age_groups(table: pd.DataFrame, age: str) -> dict[str, AgeGroup]:
+    """Returns the labels that start at a whole number of years."""
+    texts = labels_of(table[age]).texts
+    labels = age_labels.parse_column(texts, age_labels.unit_of(age))
+    group_of_label = {}
+    for text, label in zip(texts, labels, strict=True):
+        if label is None:
+            continue
+        years = label.start / DAYS_PER_YEAR
+        if years.is_integer():
+            is_closed = not label.is_single and label.end < math.inf
+            group_of_label[text] = AgeGroup(int(years), is_closed)
+    return group_of_label
+
+
+def _check_mostly_ages(table: pd.DataFrame, age: str, starts: Indices) -> None:
+    if table.empty:
+        raise InputError(f"{name_of(table)} has no rows.")
+    if 2 * (starts < 0).sum() > len(table):
+        fault = "is not an age in years, such as 0, 1-4, 5 or 110+"
+        raise InputError(describe_fault(table, age, starts < 0, fault))
+
+
+def _numeric_columns(table: pd.DataFrame, skipped: list[str]) -> list[str]:
+    """Returns the columns of numbers that change from row to row, a "value" first."""
+    titles = [
+        title
+        for title in table
+        if title not in skipped
+        and not vocabulary.has_role(title, "year", "area", "sex", "remark")
+        and keys.content_of(table, title) != keys.Content.WORDS
+        and table[title].nunique() > 1
+    ]
+    return sorted(titles, key=lambda title: not vocabulary.has_role(title, "value"))
+
+
+def _could_be_a_function(table: pd.DataFrame, title: str) -> bool:
+    """Returns whether a column has fractions, or starts from a radix. Counts do neither."""
+    values = functions.values_of(table, title)
+    largest = np.nanmax(values, initial=1)
+    has_radix = largest >= 1000 and math.log10(largest).is_integer()
+    return bool(has_radix or ((values > 0) & (values < 1)).any())
+
+
+def _value_columns(
+    rows: pd.DataFrame,
+    starts: Indices,
+    request: _Request,
+    indicator: str | None,
+    age_titles: list[str],
+    notes: list[Note],
+) -> list[ValueColumn]:
+    """Finds the functions: by their titles, by periods across, or as the user's `indicator`."""
+    named = functions.named_columns(rows, request.title_of_role)
+    if any(column.function in SUFFICIENT for column in named):
+        return named
+    if indicator not in (None, *SUFFICIENT):
+        raise InputError(f"The indicator of a life table is mx, qx or lx, not {indicator!r}.")
+
+    period_of_title = functions.period_of_titles(list(rows.columns))
+    if period_of_title:
+        if indicator is None:
+            indicator = _function_by_its_ends(rows, starts, list(period_of_title))
+            text = f"The periods' values are taken as {indicator}; --indicator says otherwise."
+            notes.append(Note("indicator_assumed", text))
+        return [ValueColumn(title, indicator, 1, label) for title, label in period_of_title.items()]
+
+    numeric = _numeric_columns(rows, [*age_titles, *(column.title for column in named)])
+    value = vocabulary.find(numeric, "value")
+    if indicator is None or value is None:
+        raise _which_function(rows, numeric)
+    return [ValueColumn(value, indicator), *named]
+
+
+def _function_by_its_ends(rows: pd.DataFrame, starts: Indices, titles: list[str]) -> str:
+    """Tells the functions apart: l starts from its radix, and q ends at one."""
+    values = np.column_stack([functions.values_of(rows, title) for title in titles])
+    first = values[starts == 0]
+    last = values[starts == starts.max()]
+    if (first[~np.isnan(first)] >= 1).all():
+        return "lx"
+    return "qx" if (last[~np.isnan(last)] == 1).all() else "mx"
+
+
+def _respellings(
+    rows: pd.DataFrame, titles: list[str], notes: list[Note]
+) -> dict[str, dict[str, str]]:
+    """Finds slips of spacing, which would split a life table. It adds to `notes`."""
+    respellings = {}
+    for title in titles:
+        if rows[title].dtype.kind not in "iufb" and not functions.changes_with_age(title):
+            merged = spellings.one_spelling(labels_of(rows[title]))
+            notes += merged.notes(title)
+            if merged.replacements:
+                respellings[title] = merged.replacements
+    return respellings
+
+
+def _population(
+    rows: pd.DataFrame, starts: Indices, candidates: list[str], request: _Request, age: str
+) -> list[str]:
+    """Returns the columns that name the life tables. If an age still repeats in one, it asks."""
+    candidates = [title for title in candidates if not functions.changes_with_age(title)]
+    stated_sex = request.title_of_role.get("sex")
+    if request.population is None:
+        certain = [stated_sex] if stated_sex else []
+        titles, table_of_row = keys.find_keys(rows, starts, [*candidates, *certain], certain)
+    else:
+        # Life tables cannot be added, so the sexes stay apart.
+        sex = stated_sex or sex_column(rows[candidates])
+        titles = list(dict.fromkeys([*request.population, *([sex] if sex else [])]))
+        table_of_row = keys.populations_by(rows, titles)
+
+    is_repeat = keys.is_repeat(table_of_row, starts)
+    if is_repeat.any():
+        fault = describe_fault(rows, age, is_repeat, "repeats: add a column that names each table")
+        raise UnsettledError(
+            f"{fault} If the file has one, name every such column with --column population=NAME, "
+            "or keep some rows with --where (in Python, `columns` and `where`).",
+            [("--column", "population=COLUMN"), ("--where", "COLUMN=VALUE")],
+            described.candidates_among(rows, [name for name in candidates if name not in titles]),
+        )
+    return titles
+
+
+def _sex_of_labels(rows: pd.DataFrame, title: str, notes: list[Note]) -> dict[str, str]:
+    labels = labels_of(rows[title])
+    sexes = read_sexes(rows, title, notes)[keys.first_rows(labels.of_row)]
+    return dict(zip(labels.texts, sexes, strict=True))
+
+
+def _role_of(title: str, reading: LifeTablesReading) -> ColumnRole:
+    if title == reading.age_column:
+        starts = [group.start for group in reading.group_of_label.values()]
+        return ColumnRole(
+            title, "age", f"groups that start at {min(starts)} to {max(starts)} years"
+        )
+    if title == reading.sex_column:
+        sexes = [f"{label!r} is {sex}" for label, sex in reading.sex_of_label.items()]
+        return ColumnRole(title, "sex", ", ".join(sexes))
+    if title in reading.population:
+        return ColumnRole(title, "population")
+    for column in reading.values:
+        if column.title == title:
+            return ColumnRole(title, column.function, _meaning_of(column, reading))
+    if functions.changes_with_age(title):
+        return ColumnRole(title, PASSED_OVER, "follows from the others")
+    return ColumnRole(title, PASSED_OVER, "names no life table")
+
+
+def _meaning_of(column: ValueColumn, reading: LifeTablesReading) -> str:
+    details = []
+    if column.per != 1:
+        details.append(f"per {column.per:,g}")
+    if column.period is not None:
+        details.append(f"in {column.period}")
+    if column.function in reading.rounding:
+        details.append(f"rounded to {reading.rounding[column.function]:g}")
+    return ", ".join(details)
+
+
+def _notes_on_columns(reading: LifeTablesReading) -> list[Note]:
+    notes = []
+    if reading.rounding:
+        coarse, step = next(iter(reading.rounding.items()))
+        text = f"{coarse} is rounded to {step:g}, so a more exact lx or qx is used in its place."
+        notes.append(Note("coarse_rates", text))
+    if not reading.origin.source:
+        return notes
+    unused = [
+        column.title
+        for column in reading.columns
+        if column.role == PASSED_OVER and not functions.changes_with_age(column.title)
+    ]
+    if unused:
+        text = f"Not used, as they name no life table: {', '.join(unused)}."
+        notes.append(Note("columns_passed_over", text))
+    sources = []
+    for title, function, per, period in reading.values:
+        if function != "exposure":
+            name = repr(function if period else title)
+            sources.append(name if per == 1 else f"{name} (divided by {per:,g})")
+    listed = ", ".join(dict.fromkeys(sources))
+    text = f"Read ages from {reading.age_column!r}, and {listed} per person."
+    return [*notes, Note("columns_read", text)]
+
+
+def _which_ages(table: pd.DataFrame) -> UnsettledError:
+    message = (
+        "Life tables need a column of ages, and mx, qx or lx or a column for each period. "
+        f"{name_of(table)} has {quoted_list(table.columns, _COLUMNS_LISTED)}. Name the ages with "
+        "--column age=NAME (in Python, `columns`)."
+    )
+    candidates = described.candidates_among(table, table.columns[:_COLUMNS_LISTED])
+    return UnsettledError(message, [("--column", "age=COLUMN")], candidates)
+
+
+def _which_function(table: pd.DataFrame, numeric: list[str]) -> UnsettledError:
+    title = numeric[0] if numeric else "COLUMN"
+    answers = [("--column", f"{function}={title}") for function in SUFFICIENT]
+    message = (
+        "Life tables need a column of ages, and mx, qx or lx or a column for each period. "
+        f"{name_of(table)} has {quoted_list(table.columns, _COLUMNS_LISTED)}. Say which holds "
+        f"which, as with {described.as_typed(answers[0])} for death rates; qx is the probability "
+        "of dying, and lx the survivors (in Python, `columns`)."
+    )
+    return UnsettledError(message, answers, described.candidates_among(table, numeric))
