@@ -244,3 +244,18 @@ def test_one_official_year_is_not_called_a_past():
     assert found.indicators([2014, 2015], "u5mr")["kind"].tolist() == ["backcast", "official"]
     with pytest.raises(u5.InputError, match="whole number"):
         found.targets([2030, 2040])
+
+
+def test_groups_whose_data_start_decades_apart_have_default_years():
+    estimates = pd.DataFrame(
+        {
+            "region": ["old", "old", "new"],
+            "period": ["1970-1979", "2010-2019", "2010-2019"],
+            "u5mr": [0.15, 0.06, 0.05],
+            "u5mr_std_error": 0.005,
+        }
+    )
+    trend = u5.trends.fit(estimates=estimates, by="region")
+    # The newer region's trend reaches back thirty years from 2010.
+    assert trend.indicators()["year"].min() == trend.first_year == 1980
+    assert set(trend.reduction()["region"]) == {"old", "new"}

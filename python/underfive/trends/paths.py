@@ -80,6 +80,11 @@ class Paths:
             self._posterior = self._sample(self.draw_count)
         return self._posterior
 
+    @property
+    def earliest_year(self) -> float:
+        """The first year that can be backcast."""
+        return float(self.years[0] - _MOST_YEARS_BACK)
+
     def indicator_draws(self, years: Floats, indicators: Sequence[Indicator]) -> Floats:
         """Returns draws of the indicators, shaped (years, indicators, draws)."""
         hazards = self._hazards(years)
@@ -98,10 +103,10 @@ class Paths:
         """Returns draws of the hazards in any calendar years, shaped (spans, years, draws)."""
         first = self.years[0]
         last = self.years[-1]
-        if years.min() < first - _MOST_YEARS_BACK or years.max() > last + MOST_YEARS_AHEAD:
+        if years.min() < self.earliest_year or years.max() > last + MOST_YEARS_AHEAD:
             raise InputError(
                 f"The data cover {first:.0f} to {last:.0f}, so the years must be from "
-                f"{first - _MOST_YEARS_BACK:.0f} to {last + MOST_YEARS_AHEAD:.0f}."
+                f"{self.earliest_year:.0f} to {last + MOST_YEARS_AHEAD:.0f}."
             )
 
         hazards = np.empty((SPAN_COUNT, len(years), self.draw_count))

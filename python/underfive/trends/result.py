@@ -61,8 +61,9 @@ class Trend(Result):
 
     @property
     def first_year(self) -> int:
-        """The first year of the data."""
-        return int(min(paths.first_year for paths in self._paths))
+        """The first year of the data, or the first that every population's trend reaches."""
+        first_of_data = min(paths.first_year for paths in self._paths)
+        return int(max(first_of_data, *(paths.earliest_year for paths in self._paths)))
 
     @property
     def last_year(self) -> int:
