@@ -431,3 +431,21 @@ def test_a_spoilt_table_gives_the_right_value_or_is_refused(
         assert unit not in UNITS[:6]
         return
     assert (1000 * rates.set_index(["Country", "year"])["u5mr"]).round(6).to_dict() == TRUTH
+
+
+@pytest.mark.parametrize("title", ["TIME", "Ülke", "column"])
+@pytest.mark.parametrize("rate", ["imr", "Infant mortality rate"])
+def test_a_country_is_found_under_any_title(read, title, rate):
+    rates = read(f"{title},{rate}\nEuro area,3.4\nFrance,3.6\nMalta,6.7\n", country="FRA")
+    assert_allclose(rates["imr"], [0.0036])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Zone,imr\nNiger,60\nKano,70\nLagos,40\n",
+        "Mother's birthplace,imr\nNiger,60\nBenin,70\nChad,40\n",
+    ],
+)
+def test_a_countrys_own_groups_are_not_countries(read, text):
+    assert len(read(text, country="Nigeria")) == 3

@@ -1,5 +1,6 @@
 """The rows of one country, in a table that may hold several."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from underfive.files.labels.populations import countries_of
 
 #: A country's own areas may share their names with so many countries, as Niger State does.
 _FEW_NAMESAKES = 5
+#: Under such a title, countries are subgroups of one population, as with "Mother's birthplace".
+_OF_A_PERSON = re.compile(r"birth|born|origin|citizen|nationalit|nacional|naiss|nacim|nasc", re.I)
 
 
 class Selection(NamedTuple):
@@ -94,12 +97,24 @@ def _has_label(table: pd.DataFrame, label: str) -> Mask:
 def _country_of_rows(table: pd.DataFrame, *, is_sought: bool) -> NDArray[Any]:
     """Returns each row's ISO code, or `None` where it names no country."""
     country_of_row = countries_of(table, find_country).of_row
-    column = vocabulary.find(table.columns, "area")
-    if not (is_sought and column and pd.isna(country_of_row).all()):
+    if not (is_sought and pd.isna(country_of_row).all()):
         return country_of_row
-    # Among many regions, countries are too few for their column to be known as theirs.
-    labels = labels_of(table[column])
-    codes = [None if text.isdecimal() else find_country(text) for text in labels.texts]
-    if sum(code is not None for code in codes) > _FEW_NAMESAKES:
-        return np.asarray(labels.spread(codes))
+    area_column = vocabulary.find(table.columns, "area")
+    for title in table.columns:
+        if table[title].dtype.kind != "O" or _OF_A_PERSON.search(str(title)):
+            continue
+        labels = labels_of(table[title])
+        codes = _countries_among(labels.texts)
+        count = len(set(codes) - {None})
+        # Among many regions, countries are too few for their column to be known as theirs.
+        has_many = title == area_column and count > _FEW_NAMESAKES
+        # A title may say nothing of its column, as Eurostat's "TIME" over its countries.
+        are_most = count > 1 and 2 * count >= sum(map(bool, labels.texts))
+        if has_many or are_most:
+            return np.asarray(labels.spread(codes))
     return country_of_row
+
+
+def _countries_among(texts: list[str]) -> list[str | None]:
+    """Returns each label's ISO code. Numbers and two letters can be anyone's own codes."""
+    return [find_country(text) if len(text) > 2 and text[0].isalpha() else None for text in texts]

@@ -295,12 +295,13 @@ def _columns_read(reading: Reading) -> str:
     for series in reading.series:
         if series.bound is None:
             titles_of_rate.setdefault((series.rate, series.per), {})[series.column] = None
-    parts = []
+    rates_of_place: dict[str, list[str]] = {}
     for (rate, per), titles in titles_of_rate.items():
         quoted = [repr(title) for title in titles]
         shown = ", ".join(quoted) if len(quoted) < 4 else f"{quoted[0]} to {quoted[-1]}"
         scale = "" if is_unscaled(rate) else f" per {per:,g}"
-        parts.append(f"{rate.removeprefix('dhs_')} from {shown}{scale}")
+        rates_of_place.setdefault(f"{shown}{scale}", []).append(rate.removeprefix("dhs_"))
+    parts = [f"{', '.join(rates)} from {place}" for place, rates in rates_of_place.items()]
     words_for_role = {
         "indicator": "the rates' names",
         "age": "ages",

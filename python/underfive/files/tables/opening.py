@@ -22,6 +22,7 @@ from underfive.typing import StrPath, TableLike
 
 #: Whether a sheet holds data is judged by so many of its rows.
 _ROWS_SAMPLED = 200
+_SHEETS_LISTED = 10
 
 
 class NamedTable(NamedTuple):
@@ -156,7 +157,9 @@ def restated(table: pd.DataFrame, options: TableOptions) -> pd.DataFrame:
 
 def note_on_sheets(used: list[str], tables: list[NamedTable]) -> Note:
     """Says which of a file's tables were read."""
-    names = ", ".join(table.name for table in tables)
+    names = ", ".join(table.name for table in tables[:_SHEETS_LISTED])
+    if len(tables) > _SHEETS_LISTED:
+        names += f" and {len(tables) - _SHEETS_LISTED:,} more"
     text = f"Read {', '.join(map(repr, used))} of {names}; `sheet` (--sheet) picks another."
     return Note("sheet_chosen", text)
 
