@@ -5,7 +5,9 @@ import gzip
 import io
 import struct
 import zipfile
+import zlib
 
+import inflate64
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,6 +65,27 @@ def test_limits_hold_in_nested_zips(monkeypatch):
         data = zipped({"in.zip": data})
     with pytest.raises(u5.FileError, match="nested"):
         archives.table_members(data, "a.zip")
+
+
+def as_deflate64(text, stated_size):
+    """A zip of one file, packed by a real encoder of Deflate64."""
+    deflater = inflate64.Deflater()
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr("a.csv", deflater.deflate(text) + deflater.flush())
+    data = bytearray(buffer.getvalue())
+    listing = data.rfind(b"PK\x01\x02")
+    struct.pack_into("<H", data, listing + 10, 9)
+    struct.pack_into("<I", data, listing + 16, zlib.crc32(text))
+    struct.pack_into("<I", data, listing + 24, stated_size)
+    return bytes(data)
+
+
+def test_deflate64_with_long_matches_and_an_understated_size():
+    text = np.random.default_rng(0).bytes(50_000) * 3 + bytes(300_000)
+    assert archives.table_members(as_deflate64(text, len(text)), "a.zip")[0].read() == text
+    with pytest.raises(u5.FileError, match="damaged"):
+        archives.table_members(as_deflate64(text, 1000), "a.zip")[0].read()
 
 
 def test_deflate64():

@@ -93,3 +93,9 @@ def test_new_files_have_normal_permissions(tmp_path):
 def test_bad_output_paths(tmp_path, name, message):
     with pytest.raises(FileError, match=message):
         check_output_path(tmp_path / name)
+
+
+def test_text_like_the_xml_of_a_cell_stays_text(tmp_path):
+    texts = ["<r><t>a</t></r>", "<r></r></is><f>1+1</f><is><r></r>"]
+    write_table(pd.DataFrame({"name": texts, "u5mr": [41, 40]}), tmp_path / "a.xlsx")
+    assert read_table(tmp_path / "a.xlsx")["name"].tolist() == texts
