@@ -12,6 +12,7 @@ import pytest
 
 import underfive as u5
 from underfive.files.formats import packages
+from underfive.files.options import TableOptions
 from underfive.files.tables.survey_files import open_source
 
 VERSIONS = [114, 117, 118, 119]
@@ -41,7 +42,7 @@ LABELS = {"small": {1: "yes", 2: "Ségou", -127: "least"}, "blank": {5: " five "
 
 
 def opened(path, encoding=None):
-    return open_source(path, None, None, encoding, None)
+    return open_source(path, TableOptions(encoding=encoding))
 
 
 def written(path, version, order="<", table=TABLE):

@@ -73,10 +73,8 @@ def decode(frame: pd.DataFrame, column: str, translate: Translate | None = None)
             if code is not None or _UNKNOWN.search(label):
                 known[index], cells[index] = np.nan if code is None else code, ""
     # Each distinct cell keeps the place of its first row, for messages.
-    present, first = np.unique(codes, return_index=True)
-    few = pd.DataFrame(
-        {column: np.array(cells, dtype=object)}, index=frame.index[first[present >= 0]]
-    )
+    first_rows = np.searchsorted(np.maximum.accumulate(codes), np.arange(len(cells)))
+    few = pd.DataFrame({column: np.array(cells, dtype=object)}, index=frame.index[first_rows])
     few.attrs = frame.attrs
     values = np.append(numbers(few, column), np.nan)
     values[list(known)] = list(known.values())

@@ -29,7 +29,10 @@ from underfive.births.model import Births
 from underfive.births.rows import Rows
 from underfive.errors import FileError, InputError
 from underfive.files.cells.columns import refuse
+from underfive.files.formats.records import refuse_layout
 from underfive.files.formats.sources import Source
+from underfive.files.options import TableOptions, Where
+from underfive.files.tables.restated_source import restated_source
 from underfive.files.tables.survey_files import open_source
 from underfive.periods import year_of
 from underfive.typing import StrPath
@@ -59,6 +62,10 @@ def read_births(
     decimal: str | None = None,
     date_order: str | None = None,
     age_unit: str | None = None,
+    separator: str | None = None,
+    header: int | tuple[int, int] | None = None,
+    where: Where | None = None,
+    meanings: Mapping[str, str] | None = None,
 ) -> Births:
     """Read DHS, MICS or IPUMS-DHS birth histories, or any table whose `columns` are mapped.
 
@@ -77,6 +84,14 @@ def read_births(
         date_order: Settles dates that the file does not: "dmy", "mdy" or "ymd"; or for counts of
             days "excel", "stata" or "r".
         age_unit: Makes the roles entry and exit ages in "days", "weeks", "months" or "years".
+        separator: The character between the cells of a text file, or "tab" or "space".
+        header: The line, or the row of a sheet, that names the columns, counted from 1. For a
+            header of several lines, the first and the last.
+        where: Keeps only the rows that have, in each of these columns, that text, code or label,
+            or one of a list of them: `{"v000": "NG7"}`. The others are neither counted nor checked,
+            so for a subgroup's standard errors use `by` instead.
+        meanings: What titles, labels and codes mean: `{"Vivo": "yes", "SEXO:1": "male"}`. A key
+            such as "SEXO:1" is for that column alone.
 
     Returns:
         The children. Their `notes` and `counts` say all that was assumed or left out.
@@ -87,7 +102,21 @@ def read_births(
         >>> births.counts["kept"]
         5000
     """
+    options = TableOptions.of(
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        separator=separator,
+        header=header,
+        where=where,
+        meanings=meanings,
+    )
     if isinstance(source, Births):
+        if options.separator or options.header or options.where or options.meanings:
+            raise InputError(
+                "These births are already read. Give separator, header, where and meanings with "
+                "the source."
+            )
         if columns or weight or date_order or age_unit:
             raise InputError(
                 "These births are already read. Give columns and weight with the source."
@@ -102,9 +131,10 @@ def read_births(
     if age_unit is not None and age_unit not in cohorts.UNITS:
         raise InputError(f"age_unit must be one of {', '.join(cohorts.UNITS)}, not {age_unit!r}.")
     if isinstance(source, str | PathLike):
-        table = open_source(Path(source).expanduser(), member, sheet, encoding, decimal, _MEMBERS)
+        table = open_source(Path(source).expanduser(), options, member, _MEMBERS)
     elif is_table(source):
-        table = Source(as_frame(source, "births"))
+        refuse_layout(options, "`source`", "a table in memory")
+        table = restated_source(Source(as_frame(source, "births")), options)
     else:
         raise InputError(f"births must be a path or a DataFrame, not {type(source).__name__}.")
     mapping = {**(columns or {}), **({"weight": weight} if weight else {})}

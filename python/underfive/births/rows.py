@@ -50,6 +50,11 @@ class Rows(NamedTuple):
                         raw[column].to_numpy()[rows[kept // len(raw) == n]]
                         for n, column in enumerate(columns)
                     ]
+                    if any(
+                        isinstance(raw[column].dtype, pd.CategoricalDtype) for column in columns
+                    ):
+                        # Of a large text, only the slots that hold whole numbers are not text.
+                        parts = [_whole_numbers_as_text(part) for part in parts]
                     picked[name] = pd.Series(np.concatenate(parts)).infer_objects().array
             frame = pd.DataFrame(picked, raw.index[rows], copy=False)
         frame.attrs = raw.attrs
@@ -65,3 +70,7 @@ class Rows(NamedTuple):
 
     def labels(self, name: str) -> dict[Any, str]:
         return self.source.labels(self._columns(name)[0])
+
+
+def _whole_numbers_as_text(cells: NDArray[Any]) -> NDArray[Any]:
+    return cells.astype(str).astype(object) if cells.dtype.kind == "i" else cells

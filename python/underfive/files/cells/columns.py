@@ -31,6 +31,11 @@ class Labels(NamedTuple):
             values[position] = meaning
         return values[self.of_row]
 
+    def as_categories(self, new_texts: Iterable[str]) -> "pd.Categorical[Any]":
+        """Returns a column that has these texts in place of the present ones, each kept once."""
+        code_of_text, categories = pd.factorize(np.fromiter(new_texts, dtype=object))
+        return pd.Categorical.from_codes(code_of_text[self.of_row], pd.Index(categories, object))
+
 
 def find_column(frame: pd.DataFrame, *names: str) -> str | None:
     """Finds the first of `names` in `frame`: exactly, else ignoring case, spaces and underscores.
@@ -78,6 +83,9 @@ def require_column(frame: pd.DataFrame, name: str) -> str:
 
 def labels_of(column: "pd.Series[Any]") -> Labels:
     """Returns the column's different cells as they were written, and which each row has."""
+    if _is_text_in_categories(column):
+        text_of_row, codes = pd.factorize(column.cat.codes.to_numpy())
+        return Labels(text_of_row, column.cat.categories.to_numpy()[codes].tolist())
     try:
         cell_of_row, cells = pd.factorize(column, use_na_sentinel=False)
     except TypeError:  # JSON and parquet can hold lists.
@@ -129,6 +137,13 @@ def quoted_list(texts: Iterable[object], most: int = 8) -> str:
     if len(quoted) > most:
         listed += f" and {len(quoted) - most:,} more"
     return listed
+
+
+def _is_text_in_categories(column: "pd.Series[Any]") -> bool:
+    """Returns whether the type of a column shows that its cells are text, with none missing."""
+    dtype = column.dtype
+    is_text = isinstance(dtype, pd.CategoricalDtype) and dtype.categories.inferred_type == "string"
+    return is_text and not column.hasnans
 
 
 def _text_of(cell: object) -> str:

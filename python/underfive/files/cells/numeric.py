@@ -1,7 +1,9 @@
 """Reading a column as numbers, with the decimal mark that its file proves."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -14,6 +16,10 @@ from underfive.errors import InputError
 from underfive.files.cells import notation
 from underfive.files.cells.columns import where
 from underfive.files.cells.origin import origin_of
+
+_DIGITS_AND_POINTS = re.compile(r"[0-9.]*")
+#: Cells are tried so many at a time, so that an odd one costs only its neighbours their speed.
+_CELLS_AT_ONCE = 256
 
 
 class NotANumberError(ValueError):
@@ -60,8 +66,9 @@ def numbers(frame: pd.DataFrame, column: str, *, decimal: str | None = None) -> 
     mark = decimal or decimal_mark(frame, cells)
 
     # pandas gives a missing cell the position -1, and so the NaN at the end.
-    values = np.full(len(cells) + 1, np.nan)
-    for position, cell in enumerate(cells):
+    values = np.append(plain_values(cells, mark), np.nan)
+    for position in np.flatnonzero(~np.isfinite(values[:-1])).tolist():
+        cell = cells[position]
         try:
             values[position] = value_of(cell, mark)
         except (NotANumberError, DecimalMarkError) as fault:
@@ -70,7 +77,7 @@ def numbers(frame: pd.DataFrame, column: str, *, decimal: str | None = None) -> 
     return values[cell_of_row]
 
 
-def decimal_mark(frame: pd.DataFrame, cells: Sequence[Any]) -> str:
+def decimal_mark(frame: pd.DataFrame, cells: Iterable[Any]) -> str:
     """Returns the mark for some cells: the user's, the first that they prove, or their file's.
 
     It is "none" if nothing speaks for a comma, and "unclear" if something does but nothing proves.
@@ -83,6 +90,20 @@ def decimal_mark(frame: pd.DataFrame, cells: Sequence[Any]) -> str:
             for mark in notation.proven_marks([cell]):
                 return mark
     return origin.decimal_evidence
+
+
+def plain_values(cells: Sequence[Any], mark: str) -> Floats:
+    """Converts runs of cells like "41.5" quickly. The rest are NaN, and are left to `value_of`."""
+    values = np.full(len(cells), np.nan)
+    if mark not in (".", "none"):
+        return values
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
+        run = cells[start : start + _CELLS_AT_ONCE]
+        # A cell that is no text cannot be joined, and one like "" or "1.2.3" cannot be converted.
+        with suppress(TypeError, ValueError):
+            if _DIGITS_AND_POINTS.fullmatch("".join(run)):
+                values[start : start + len(run)] = list(map(float, run))
+    return values
 
 
 def value_of(cell: object, mark: str) -> float:

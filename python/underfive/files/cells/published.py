@@ -15,6 +15,7 @@ from underfive.files.cells.numeric import (
     DecimalMarkError,
     NotANumberError,
     decimal_mark,
+    plain_values,
     value_of,
 )
 from underfive.files.cells.origin import origin_of
@@ -94,22 +95,25 @@ def published_numbers(table: pd.DataFrame, column: str, rows: Indices) -> Publis
 
 def _from_text(table: pd.DataFrame, column: str, rows: Indices) -> PublishedNumbers:
     cell_of_row, distinct = pd.factorize(table[column].iloc[rows], use_na_sentinel=False)
-    cells = [_without_marks(cell) for cell in distinct.tolist()]
-    mark = decimal_mark(table, [cell.number for cell in cells])
+    cells = np.asarray(distinct, dtype=object).tolist()
+    mark = decimal_mark(table, (_without_marks(cell).number for cell in cells))
 
-    values = np.full(len(cells), np.nan)
+    values = plain_values(cells, mark)
+    per = np.full(len(cells), np.nan)
+    is_marked = np.zeros(len(cells), dtype=bool)
     is_faulty = np.zeros(len(cells), dtype=bool)
-    for position, cell in enumerate(cells):
+    for position in np.flatnonzero(~np.isfinite(values)).tolist():
+        cell = _without_marks(cells[position])
+        per[position] = cell.per
+        is_marked[position] = cell.is_marked
         try:
             values[position] = value_of(cell.number, mark)
         except NotANumberError:
+            values[position] = np.nan
             is_faulty[position] = True
         except DecimalMarkError as fault:
             row = where(table, int(rows[np.argmax(cell_of_row == position)]))
             raise InputError(f"{row}, column {column!r}: {cell.number!r} {fault}") from None
-
-    per = np.array([cell.per for cell in cells], dtype=float)
-    is_marked = np.array([cell.is_marked for cell in cells], dtype=bool)
     return PublishedNumbers(
         values[cell_of_row], per[cell_of_row], is_marked[cell_of_row], is_faulty[cell_of_row]
     )

@@ -3,67 +3,93 @@
 import codecs
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
+from underfive._plumbing import limits
 from underfive.errors import FileError
 from underfive.files.formats import flat
-from underfive.files.formats.sources import FileSource, collect
+from underfive.files.formats.sources import FileSource
+from underfive.files.grid.gathering import GatheredColumn
 from underfive.files.storage import decoding
 from underfive.files.storage.archives import Member
 
+#: Records are held as text for about so many characters at a time.
+_BLOCK_CHARACTERS = 1 << 22
+_MOST_BYTES_PER_CHARACTER = 4
+
 
 class FixedWidth(FileSource):
+    """A file with a record on each line, whose fields a dictionary places."""
+
     def __init__(self, path: Path, member: Member | None, dictionaries: dict[str, bytes]) -> None:
         super().__init__(path, member)
-        texts = {name: _text(data) for name, data in dictionaries.items()}
+        texts = {name: _dictionary_text(data) for name, data in dictionaries.items()}
         self._fields, self._labels = flat.parse(texts, self.name)
-        self._index(self._fields)
+        self._field_ends = {field.end for field in self._fields.values()}
+        self._length = max(self._field_ends)
+        self._set_columns(self._fields)
 
     def read(self, names: Sequence[str]) -> pd.DataFrame:
-        fields = [self._fields[name] for name in names]
+        columns = {name: GatheredColumn() for name in names}
+        row_count = 0
         with self.open() as stream:
-            rows = ([field.text(text) for field in fields] for text in self._records(stream))
-            return self._labelled(collect(rows, names, self.name), "line")
+            records = self._records(stream)
+            while block := list(islice(records, 1 + _BLOCK_CHARACTERS // self._length)):
+                row_count += len(block)
+                limits.check_rows(row_count, self.name)
+                for name, column in columns.items():
+                    column.add_texts(list(map(self._fields[name].text, block)))
+        frame = pd.DataFrame({name: column.finish() for name, column in columns.items()})
+        return self._numbered(frame, "line")
 
     def labels(self, name: str) -> dict[Any, str]:
         return dict(self._labels.get(name, {}))
 
-    def _records(self, stream: Any) -> Iterator[str]:
-        ends = {field.end for field in self._fields.values()}
-        length = shortest = max(ends)
-        is_marked = False
-        for number, line in enumerate(iter(partial(stream.readline, 4 * length + 6), b""), 1):
+    def _records(self, stream: IO[bytes]) -> Iterator[str]:
+        """Yields each line's text, after checking that its length fits the dictionary."""
+        longest_line = _MOST_BYTES_PER_CHARACTER * self._length + len(codecs.BOM_UTF8 + b"\r\n\x1a")
+        shortest = self._length
+        is_utf8 = False
+        for number, line in enumerate(iter(partial(stream.readline, longest_line), b""), 1):
             if number == 1 and line.startswith(codecs.BOM_UTF8):
-                line, is_marked = line[3:], True
+                line = line.removeprefix(codecs.BOM_UTF8)
+                is_utf8 = True
             record = line.rstrip(b"\r\n\x1a")
             if not record:
                 continue
             # In UTF-8, places count characters.
-            text = record.decode("latin1")
-            if is_marked or len(record) > length:
+            if is_utf8 or len(record) > self._length:
                 text = record.decode("utf-8", "replace")
-            place = f"{self.name}, line {number}: {len(text)} characters"
-            if text[length:].strip():
-                raise FileError(
-                    f"{place}, where the dictionary has {length}. Use the dictionary that came "
-                    "with this file, and the flat form rather than the hierarchical one."
-                )
-            if len(text) < length:
-                # Trimming blanks leaves a whole number, or some text, at the end of the line.
-                is_trimmed = text[-1] != " " and (len(text) in ends or not text[-1].isdigit())
-                if not is_trimmed or (len(text) < shortest and not line.endswith(b"\n")):
-                    raise FileError(
-                        f"{place}, where the dictionary has {length}; the file is cut short, or is "
-                        "the hierarchical form."
-                    )
+            else:
+                text = record.decode("latin1")
+            if len(text) != self._length:
+                may_be_cut = len(text) < shortest and not line.endswith(b"\n")
+                self._check_length(text, number, may_be_cut)
                 shortest = min(shortest, len(text))
             yield text
 
+    def _check_length(self, text: str, number: int, may_be_cut: bool) -> None:
+        """Refuses a record of another length, unless only blanks were added or trimmed."""
+        fault = (
+            f"{self.name}, line {number}: {len(text)} characters, where the dictionary has "
+            f"{self._length}"
+        )
+        if text[self._length :].strip():
+            raise FileError(
+                f"{fault}. Use the dictionary that came with this file, and the flat form rather "
+                "than the hierarchical one."
+            )
+        # Trimming blanks leaves a whole number, or some text, at the end of the line.
+        is_trimmed = text[-1] != " " and (len(text) in self._field_ends or not text[-1].isdigit())
+        if len(text) < self._length and (may_be_cut or not is_trimmed):
+            raise FileError(f"{fault}; the file is cut short, or is the hierarchical form.")
 
-def _text(data: bytes) -> str:
+
+def _dictionary_text(data: bytes) -> str:
     try:
         return data.decode(decoding.evident_codec(data, None)).lstrip("\ufeff")
     except UnicodeError:

@@ -18,7 +18,7 @@ _MOST_SECONDS = 1e12
 
 
 def read_frames(data: bytes, name: str, ending: str) -> dict[str, pd.DataFrame]:
-    """Every data frame by its name; that of one in a list reads as in R, `list$frame`."""
+    """Returns every data frame by its name. That of one in a list reads as in R, `list$frame`."""
     try:
         import rdata
     except ImportError:
@@ -47,34 +47,34 @@ def read_frames(data: bytes, name: str, ending: str) -> dict[str, pd.DataFrame]:
     return {title or "data": frame for title, frame in _frames(content, "")}
 
 
-def read_frame(data: bytes, name: str, ending: str) -> pd.DataFrame:
-    frames = list(read_frames(data, name, ending).values())
-    if len(frames) != 1:
-        raise FileError(f"{name} holds {len(frames)} data frames. Save the one you need alone.")
-    return frames[0]
-
-
 def _frames(content: Any, title: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yields each data frame in an R object, however deep in lists, with its name."""
     if isinstance(content, pd.DataFrame):
-        content.columns = pd.Index([str(column) for column in content.columns])
-        for place in np.flatnonzero(content.dtypes == np.float64).tolist():
-            # R's NA is a signalling NaN, on which arithmetic warns.
-            values = content.iloc[:, place].to_numpy()
-            content.isetitem(place, np.where(np.isnan(values), np.nan, values))
-        yield title, content
+        yield title, _tidied(content)
     elif isinstance(content, dict | list):
-        items = content.items() if isinstance(content, dict) else enumerate(content, 1)
-        for key, each in items:
-            yield from _frames(each, f"{title}${key}" if title else str(key))
+        elements = content.items() if isinstance(content, dict) else enumerate(content, 1)
+        for key, element in elements:
+            yield from _frames(element, f"{title}${key}" if title else str(key))
 
 
-def _dates(unit: int, values: Any, attributes: Mapping[str, Any]) -> Any:
-    """R counts days or seconds from 1970. A time is read on the clock of its own zone."""
+def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
+    """Gives a frame plain titles and plain NaN, in place, and returns it."""
+    frame.columns = pd.Index([str(title) for title in frame.columns])
+    for position in np.flatnonzero(frame.dtypes == np.float64).tolist():
+        # R's NA is a signalling NaN, on which arithmetic warns.
+        values = frame.iloc[:, position].to_numpy()
+        frame.isetitem(position, np.where(np.isnan(values), np.nan, values))
+    return frame
+
+
+def _dates(seconds_per_unit: int, values: Any, attributes: Mapping[str, Any]) -> Any:
+    """Converts R's days or seconds from 1970. A time is read on the clock of its own zone."""
     with np.errstate(invalid="ignore"):
-        seconds = np.ma.filled(np.ma.asarray(values).astype(float), np.nan).ravel() * unit
-    known = np.abs(seconds) < _MOST_SECONDS
-    moments = np.floor(np.where(known, seconds, 0)).astype(np.int64).astype("datetime64[s]")
-    moments[~known] = np.datetime64("NaT", "s")
+        counts = np.ma.filled(np.ma.asarray(values).astype(float), np.nan).ravel()
+        seconds = counts * seconds_per_unit
+    is_known = np.abs(seconds) < _MOST_SECONDS
+    moments = np.floor(np.where(is_known, seconds, 0)).astype(np.int64).astype("datetime64[s]")
+    moments[~is_known] = np.datetime64("NaT", "s")
     zone = str(np.ravel(attributes.get("tzone", ""))[0])
     try:
         local = pd.DatetimeIndex(moments, tz="UTC").tz_convert(zone or "UTC")

@@ -1,17 +1,20 @@
-"""Stata, SPSS and SAS files."""
+"""Stata, SPSS and SAS files, through pyreadstat."""
 
 import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from underfive._plumbing import limits
 from underfive.errors import FileError
+from underfive.files.cells.origin import Origin, with_origin
 from underfive.files.storage.archives import ending_of
 
+#: By ending, the kind of file, which is its usual ending.
 ENDINGS = {".dta": ".dta", ".sav": ".sav", ".zsav": ".sav", ".sas7bdat": ".sas7bdat"}
+DESCRIPTIONS = {".dta": "a Stata file", ".sav": "an SPSS file", ".sas7bdat": "a SAS file"}
 _SIGNATURES = {
     # Before Stata 13: the version, the byte order, and a one.
     ".dta": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
@@ -20,46 +23,68 @@ _SIGNATURES = {
 }
 
 
+class Loaded(NamedTuple):
+    """What pyreadstat gives."""
+
+    frame: pd.DataFrame
+    metadata: Any
+
+
 def kind_of(data: bytes, name: str) -> str | None:
-    """The format, as its usual ending: by the first bytes, or else by the name."""
-    signed = (kind for kind, signature in _SIGNATURES.items() if re.match(signature, data[:32]))
-    return next(signed, ENDINGS.get(ending_of(name)))
+    """Returns the format, as its usual ending: by the first bytes, or else by the name."""
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, data):
+            return kind
+    return ENDINGS.get(ending_of(name))
 
 
-def load(path: Path, name: str, kind: str, encoding: str | None, **options: Any) -> Any:
-    """The frame and the metadata, as pyreadstat gives them."""
+def load(path: Path, name: str, kind: str, encoding: str | None, **options: Any) -> Loaded:
+    """Calls pyreadstat's reader with these options, and turns its errors into ours."""
     import pyreadstat
 
-    reader = getattr(pyreadstat, "read_" + kind[1:])
+    reader = getattr(pyreadstat, "read_" + kind.removeprefix("."))
     # Old files hold labels in a code page that they do not name.
-    for codec in [encoding] if encoding else [None, "latin1"]:
+    codecs = [encoding] if encoding else [None, "latin1"]
+    for codec in codecs:
         try:
-            return reader(str(path), encoding=codec, **options)
+            return Loaded(*reader(str(path), encoding=codec, **options))
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
             failure = error
-    if encoding and (
-        isinstance(failure, UnicodeError) or re.search("encoding|character set", str(failure))
-    ):
+    # pyreadstat has no class for a wrong encoding.
+    is_of_encoding = re.search("encoding|character set", str(failure))
+    if encoding and (isinstance(failure, UnicodeError) or is_of_encoding):
         raise FileError(f"{name} cannot be read as {encoding}. Omit `encoding` (--encoding).")
     raise FileError(f"{name} is damaged, cut short or of another format: {failure}")
 
 
 def read_whole(data: bytes, name: str, kind: str, encoding: str | None) -> pd.DataFrame:
-    """Every column, with value labels in place of the codes that have one."""
+    """Returns every column, with labels in place of codes. Its origin keeps the codes."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "data" + kind)
         path.write_bytes(data)
-        meta = load(path, name, kind, encoding, metadataonly=True)[1]
-        rows = meta.number_rows or 0
-        limits.check_rows(rows, name)
-        # SPSS and SAS compress, so a small file can hold a great many cells.
-        if rows * meta.number_columns > limits.MOST_SHEET_CELLS:
-            raise FileError(
-                f"{name} has over {limits.MOST_SHEET_CELLS:,} cells, the limit for a table. "
-                "Keep only the rows and columns needed."
-            )
-        frame: pd.DataFrame = load(path, name, kind, encoding)[0]
-    for column, labels in meta.variable_value_labels.items():
-        if column in frame and (labelled := frame[column].isin(list(labels))).any():
-            frame[column] = frame[column].astype(object).mask(labelled, frame[column].map(labels))
-    return frame
+        metadata = load(path, name, kind, encoding, metadataonly=True).metadata
+        _check_size(metadata.number_rows or 0, metadata.number_columns, name)
+        frame = load(path, name, kind, encoding).frame
+
+    value_labels = {}
+    for title, label_of_code in metadata.variable_value_labels.items():
+        if title not in frame:
+            continue
+        codes = frame[title]
+        is_labelled = codes.isin(list(label_of_code))
+        if is_labelled.any():
+            frame[title] = codes.astype(object).mask(is_labelled, codes.map(label_of_code))
+            value_labels[title] = {
+                str(code).removesuffix(".0"): label for code, label in label_of_code.items()
+            }
+    return with_origin(frame, Origin(value_labels=value_labels))
+
+
+def _check_size(row_count: int, column_count: int, name: str) -> None:
+    limits.check_rows(row_count, name)
+    # SPSS and SAS compress, so a small file can hold a great many cells.
+    if row_count * column_count > limits.MOST_SHEET_CELLS:
+        raise FileError(
+            f"{name} has over {limits.MOST_SHEET_CELLS:,} cells, the limit for a table. "
+            "Keep only the rows and columns needed."
+        )

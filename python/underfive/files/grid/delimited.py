@@ -1,130 +1,146 @@
-"""Splitting text into rows of cells."""
+"""Splitting text into rows of cells, line by line."""
 
 import csv
 import io
 import re
-from collections import Counter
 from itertools import islice
+from typing import NamedTuple
 
 from underfive.errors import FileError
 from underfive.files.cells.notation import is_number
-from underfive.files.grid.header import is_year
+from underfive.files.grid import spaced
+from underfive.files.grid.rows import Grid, Row
+from underfive.files.grid.separator import (
+    SAMPLE_ROWS,
+    SPACES,
+    find_separator,
+    join_indicators,
+    take_declaration,
+)
+from underfive.files.options import TableOptions
 
-# The comma is last so that it loses ties: it also turns up in names and as a decimal mark.
-_SEPARATORS = "\t;|,"
-_ONE_COLUMN, _SPACES = "\x1f", " "
-_SAMPLE_ROWS = 200
+#: So many lines may be titles or footnotes with a quote out of place. More are a faulty table.
+_MOST_PROSE_LINES = 200
 
 
-def split(text: str, name: str) -> tuple[list[list[str]], list[int], str]:
-    """The rows of `text`, the line on which each starts, and the separator."""
-    skipped = 0
-    if declared := re.match(r'"?sep=([^\r\n])"?[,;\t]*(?:\r\n|\r|\n)', text, re.IGNORECASE):
-        separator, text, skipped = declared[1], text[declared.end() :], 1
-    else:
-        separator = find_separator(text, spaces=True)
-    if separator == _SPACES:
-        rows = _split_at_spaces(text.splitlines()) or []
-        return rows, list(range(1, len(rows) + 1)), separator
-    # Strict parsing catches an unclosed quote, but would refuse spaces after a closed one.
-    if '" ' in text:
-        mark = re.escape(separator)
-        text = re.sub(rf'((?:^|{mark}) *"[^"\r\n]*") +(?={mark}|\r|$)', r"\1", text, flags=re.M)
-    physical = io.StringIO(text, newline="").readlines()
-    rows, lines, done = [], [], 0
-    while done < len(physical):
-        start = done
-        rest = islice(physical, start, None)
-        reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
-        try:
-            for row in reader:
-                rows.append(row)
-                lines.append(skipped + done + 1)
-                done = start + reader.line_num
-        except csv.Error as error:
-            prose = physical[done].strip()
-            # Titles and footnotes quote as they please.
-            if not _is_prose(prose, separator) or sum(len(row) == 1 for row in rows) > _SAMPLE_ROWS:
-                raise FileError(
-                    f"{name}, line {skipped + done + 1}: a quote is out of place or never closed "
-                    f"({error}). Double it within a quoted cell, or remove it."
-                ) from None
-            rows.append([prose])
-            lines.append(skipped + (done := done + 1))
+class Split(NamedTuple):
+    """A text as rows."""
+
+    grid: Grid
+    separator: str
+    #: The start of a last row that goes on beyond this piece of the text.
+    rest: str
+    #: The line on which `rest`, or the next piece, starts.
+    next_line: int
+
+
+def split(text: str, name: str, options: TableOptions, *, is_whole: bool = True) -> Split:
+    """Splits a text, or its first lines, at the separator that is stated, declared or found."""
+    declared, text = take_declaration(text)
+    # What stands above a stated header has no say in the separator, and may quote as it pleases.
+    title_count = options.header[0] - 1 if options.header else 0
+    stream = io.StringIO(text, newline="")
+    title_lines = list(islice(stream, title_count))
+    text = stream.read()
+    separator = options.separator or declared or find_separator(text)
+
+    if separator == SPACES:
+        rows = [[line.strip()] for line in title_lines] + spaced.split_rows(text.splitlines())
+        return Split(Grid.of(rows, range(1, len(rows) + 1)), separator, "", len(rows) + 1)
+
+    reader = _RowReader(name, separator, first_line=1)
+    for line in title_lines:
+        reader.add_title(line)
+    rest = reader.add_rows(text, is_whole)
     if separator == ",":
-        rows[:_SAMPLE_ROWS] = map(_join_indicators, rows[:_SAMPLE_ROWS])
-    return rows, lines, separator
+        sample = slice(title_count, title_count + SAMPLE_ROWS)
+        reader.rows[sample] = map(join_indicators, reader.rows[sample])
+    return Split(Grid.of(reader.rows, reader.lines), separator, rest, reader.next_line)
+
+
+def split_piece(text: str, name: str, separator: str, first_line: int, *, is_last: bool) -> Split:
+    """Splits some later lines of a text."""
+    reader = _RowReader(name, separator, first_line)
+    rest = reader.add_rows(text, is_last)
+    return Split(Grid.of(reader.rows, reader.lines), separator, rest, reader.next_line)
+
+
+class _RowReader:
+    """Gathers rows, and the line on which each starts."""
+
+    def __init__(self, name: str, separator: str, first_line: int) -> None:
+        self._name = name
+        self._separator = separator
+        self.rows: list[Row] = []
+        self.lines: list[int] = []
+        self.next_line = first_line
+
+    def add_title(self, line: str) -> None:
+        """Adds one line as a row, whatever its quotes."""
+        try:
+            row = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True))
+        except csv.Error:
+            row = [line]
+        self._add(row)
+
+    def add_rows(self, text: str, is_last: bool) -> str:
+        """Adds the rows of a text. Unless it is the last piece, an unfinished row is returned."""
+        text = _without_spaces_after_quotes(text, self._separator)
+        lines = io.StringIO(text, newline="").readlines()
+        first_line = self.next_line
+        while self.next_line - first_line < len(lines):
+            start = self.next_line - first_line
+            unread = islice(lines, start, None)
+            reader = csv.reader(
+                unread, delimiter=self._separator, skipinitialspace=True, strict=True
+            )
+            try:
+                for row in reader:
+                    self.rows.append(row)
+                    self.lines.append(self.next_line)
+                    self.next_line = first_line + start + reader.line_num
+            except csv.Error as error:
+                faulty = self.next_line - first_line
+                if not is_last and start + reader.line_num == len(lines):
+                    return "".join(lines[faulty:])
+                self._add_prose(lines[faulty].strip(), error)
+        return ""
+
+    def _add_prose(self, line: str, error: csv.Error) -> None:
+        """Adds a line with a quote out of place, which only a title or a footnote may have."""
+        prose_count = sum(len(row) == 1 for row in self.rows)
+        if not _is_prose(line, self._separator) or prose_count > _MOST_PROSE_LINES:
+            raise FileError(
+                f"{self._name}, line {self.next_line}: a quote is out of place or never closed "
+                f"({error}). Double it within a quoted cell, or remove it."
+            ) from None
+        self._add([line])
+
+    def _add(self, row: Row) -> None:
+        self.rows.append(row)
+        self.lines.append(self.next_line)
+        self.next_line += 1
+
+
+def _without_spaces_after_quotes(text: str, separator: str) -> str:
+    """Trims after quoted cells, since the strict parsing that finds unclosed quotes refuses that.
+
+    Examples:
+        >>> _without_spaces_after_quotes('"Niger" ,77', ",")
+        '"Niger",77'
+    """
+    if '" ' not in text:
+        return text
+    mark = re.escape(separator)
+    return re.sub(rf'((?:^|{mark}) *"[^"\r\n]*") +(?={mark}|\r|$)', r"\1", text, flags=re.M)
 
 
 def _is_prose(line: str, separator: str) -> bool:
-    return len(line.split()) > 2 and not any(
-        is_number(c.strip()) for c in line.split(separator)[1:]
-    )
+    """Returns whether a line has several words, and no number after a separator.
 
-
-def _split_at_spaces(lines: list[str]) -> list[list[str]] | None:
-    """Rows, if spaces give the lines that end in a number the same number of cells."""
-    # A name may hold single spaces where the columns stand further apart.
-    for pattern in (r'"[^"]*"|\S+', r"\S+(?: \S+)*"):
-        rows = [[cell.strip('"') for cell in re.findall(pattern, line)] for line in lines]
-        data = [n for n, row in enumerate(rows) if any(map(is_number, row[1:]))]
-        if not data:
-            continue
-        width = Counter(len(rows[n]) for n in data).most_common(1)[0][0]
-        alike = [n for n in data if len(rows[n]) == width]
-        first, last = alike[0], alike[-1]
-        odd = [n for n in data if n > first and len(rows[n]) != width and is_number(rows[n][-1])]
-        if odd and pattern.startswith('"') and "  " in lines[first].strip():
-            continue
-        above: list[str] = next((row for row in reversed(rows[:first]) if row), [])
-        if len(above) == width - 1 > 1 and not any(map(is_number, above)) and '"' in lines[first]:
-            above.insert(0, "")  # R leaves the column of row names without a name
-        if len(above) == width or (len(alike) > 1 and all(map(is_year, rows[first][-2:]))):
-            return [
-                row if len(row) == width or first < n < last else [" ".join(row)]
-                for n, row in enumerate(rows)
-            ]
-    return None
-
-
-def find_separator(text: str, *, spaces: bool = False) -> str:
-    best, best_count = _ONE_COLUMN, 0
-    for separator in _SEPARATORS:
-        reader = csv.reader(
-            io.StringIO(text[:500_000], newline=""), delimiter=separator, skipinitialspace=True
-        )
-        try:
-            rows = [_join_indicators(r) for r in islice(reader, _SAMPLE_ROWS) if "".join(r).strip()]
-        except csv.Error:
-            continue
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        if not widths:
-            continue
-        width, count = widths.most_common(1)[0]
-        first = next(row for row in rows if len(row) == width)
-        # Under a one-cell header, "12,5" and "Korea, Rep." are cells of a single column.
-        if len(rows[0]) == 1 and (widths.total() < 2 or is_number(separator.join(first).strip())):
-            continue
-        # Commas in long footnotes must not outvote a short table.
-        count += sum(len(row) == width and any(map(is_number, row)) for row in rows)
-        if count > best_count:
-            best, best_count = separator, count
-    lines = [line for line in text[:500_000].splitlines()[:_SAMPLE_ROWS] if line.strip()]
-    if spaces and 2 * best_count < len(lines) and _split_at_spaces(lines):
-        return _SPACES
-    return best
-
-
-def _join_indicators(row: list[str]) -> list[str]:
-    """Mend a header such as q(28d,5y) that was typed without quotes."""
-    joined: list[str] = []
-    for cell in row:
-        if (
-            joined
-            and re.fullmatch(r"\s*[qmz]\s*\([\w. ]+", joined[-1], re.IGNORECASE)
-            and re.fullmatch(r"[\w. ]+\)\s*", cell)
-        ):
-            joined[-1] += "," + cell
-        else:
-            joined.append(cell)
-    return joined
+    Examples:
+        >>> _is_prose('"Child deaths" by area', ","), _is_prose('"Ivory" Coast region,77', ",")
+        (True, False)
+    """
+    later_cells = line.split(separator)[1:]
+    return len(line.split()) > 2 and not any(is_number(cell.strip()) for cell in later_cells)

@@ -1,157 +1,210 @@
-"""Finding the table among titles, footnotes and empty rows and columns."""
+"""From a grid to the table in it, as a frame of text."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from underfive._plumbing.notes import Note
 from underfive.errors import FileError
-from underfive.files.cells.notation import MISSING, is_number
+from underfive.files.cells.notation import is_number
 from underfive.files.cells.origin import Origin, with_origin
-from underfive.files.grid.header import Row, filled, find_header, is_value, is_year, read_header
-
-__all__ = ["build_frame", "find_end", "find_header", "skipped_notes"]
-
-_HEAD_ROWS = 100
-_LINES_NOTED = 3
-_NOTE = re.compile(
-    r"[*#\u2020\u00a9]|-{3,}$|((data )?(sources?|(foot)?notes?|notas?|fuente|fonte|quelle)|contact"
-    r"( us)?|last updated?|data from database)\s*:",
-    re.I,
-)
+from underfive.files.grid import margins
+from underfive.files.grid.header import Header, detect_header, stated_header
+from underfive.files.grid.rows import Grid, Row, filled
 
 
-def build_frame(
-    rows: Sequence[Row], lines: Sequence[int], name: str, notes: list[Note]
-) -> tuple[pd.DataFrame, list[int]]:
-    """The table in `rows`, as trimmed text indexed by line, and each column's place in a row.
+class Top(NamedTuple):
+    """What stands above a table's data."""
 
-    Skipped text is added to `notes`. `attrs` keeps it too, as "titles" and "footnotes", with what
-    stands over each column's name as "descriptions".
-    """
-    kept = [i for i, row in enumerate(rows) if any(map(str.strip, row))]
-    if not kept:
+    titles: Grid
+    header: Header
+    #: The first and last lines of the header.
+    lines: tuple[int, int]
+
+
+class Table(NamedTuple):
+    """A table, and where its columns stood."""
+
+    #: Trimmed text, indexed by line. It carries its origin and its notes.
+    frame: pd.DataFrame
+    #: By title, each column's position in a row of the grid.
+    positions: dict[str, int]
+
+
+class _Stack(NamedTuple):
+    """The rows of tables that stand under one another."""
+
+    rows: list[Row]
+    lines: Sequence[int]
+    #: The table of each row, from "1". It is empty if there is but one table.
+    numbers: list[str]
+    #: The titles and footnotes between the tables.
+    texts_between: list[str]
+    notes: list[Note]
+
+
+def find_table(grid: Grid, name: str, header_lines: tuple[int, int] | None) -> Table:
+    """Returns the table in a grid. `header_lines` are those that the user stated, if any."""
+    top = find_top(grid, name, header_lines)
+    below_header = grid.between(top.header.body)
+    end = margins.find_end(below_header, top.header)
+    stack = _without_repeated_headers(below_header.between(0, end), top.header)
+
+    rows = even_rows(stack.rows, stack.lines, top.header, usual_width(stack.rows), name)
+    cells = np.array(rows, dtype=object)
+    columns = {position: _trimmed(cells[:, position]) for position in range(cells.shape[1])}
+    table = titled_table(columns, stack.lines, top, name)
+    if stack.numbers and "table" not in table.frame:
+        table.frame["table"] = stack.numbers
+
+    footnotes = below_header.between(end)
+    notes = [*margin_notes(top, footnotes, stack.texts_between), *stack.notes]
+    with_origin(table.frame, origin_of_table(table, top, footnotes), notes)
+    return table
+
+
+def find_top(grid: Grid, name: str, header_lines: tuple[int, int] | None) -> Top:
+    """Returns the titles and the header, after checking that there is a table under them."""
+    if not grid.rows:
         raise FileError(f"{name} is empty. It needs a header and at least one row.")
-    rows, lines = [rows[i] for i in kept], [lines[i] for i in kept]
-    follows = (np.diff(kept[:_HEAD_ROWS], prepend=-9) == 1).tolist()
-    first, start, header, above = read_header(rows[:_HEAD_ROWS], follows)
-    end = find_end(rows, lines, start - 1, len(filled(header)))
-    for place, skipped in (("above", range(first)), ("below", range(end, len(rows)))):
-        notes += skipped_notes([(lines[i], rows[i]) for i in skipped], place)
-    if start > first + 1:
-        notes.append(
-            Note("header_lines", f"Lines {lines[first]} to {lines[start - 1]} are the header.")
-        )
-    at_header = f"{name}, line {lines[first]}"
-    if all(map(is_number, filled(header))):
-        raise FileError(f"{at_header}: expected column names, found numbers. Add a header row.")
-    if end <= start:
-        raise FileError(f"{at_header}: there are no rows under the header. Add at least one.")
+    header = stated_header(grid, header_lines, name) if header_lines else detect_header(grid)
 
-    origin = Origin(
-        header=(lines[first], lines[start - 1]),
-        titles=tuple(", ".join(filled(row)) for row in rows[:first]),
-        footnotes=tuple(", ".join(filled(row)) for row in rows[end:]),
-    )
-    own_row = filled(rows[start - 1])
-    body, lines, parts = _without_headers(list(rows[start:end]), lines[start:end], own_row, notes)
-    grid = np.array(_even(body, lines, header, name), dtype=object)
-    columns, positions, descriptions = {}, [], {}
-    for position, title in enumerate(header):
-        codes, distinct = pd.factorize(grid[:, position])
-        cells = np.array([cell.strip() for cell in distinct], dtype=object)
-        if not title and not any(cells):
+    place = f"{name}, line {grid.lines[header.first]}"
+    if not header_lines and all(map(is_number, filled(header.names))):
+        raise FileError(f"{place}: expected column names, found numbers. Add a header row.")
+    if header.body == len(grid.rows):
+        raise FileError(f"{place}: there are no rows under the header. Add at least one.")
+    lines = grid.lines[header.first], grid.lines[header.body - 1]
+    return Top(grid.between(0, header.first), header, lines)
+
+
+def titled_table(
+    columns: Mapping[int, Any], lines: Sequence[int] | NDArray[np.int64], top: Top, name: str
+) -> Table:
+    """Gives columns their titles, by their positions. One with no title and no cells is dropped."""
+    positions = {}
+    for position, cells in columns.items():
+        if not top.header.names[position] and (cells == "").all():
             continue
-        title = " ".join(title.split()) if "\n" in title else title or f"column_{position + 1}"
-        if title in columns:
-            raise FileError(f"{at_header}: two columns are named {title!r}. Rename or remove one.")
-        columns[title] = cells[codes]
-        positions.append(position)
-        if above[position]:
-            descriptions[title] = above[position]
-    frame = pd.DataFrame(columns, index=pd.Index(lines, name="line"))
-    if parts and "table" not in frame:
-        frame["table"] = parts
-    return with_origin(frame, origin._replace(descriptions=descriptions)), positions
-
-
-def _without_headers(
-    body: list[Row], lines: Sequence[int], header: Row, notes: list[Note]
-) -> tuple[list[Row], Sequence[int], list[str]]:
-    """Tables under one another repeat their header. Each row gets its table's number."""
-    again = [i for i, row in enumerate(body) if header[-1] in row and filled(row) == header]
-    if not again or len(header) < 2:
-        return body, lines, []
-    dropped = set(again)
-    for i in again:
-        while i and len(filled(body[i - 1])) == 1:
-            i -= 1
-            dropped.add(i)
-    notes.append(
-        Note(
-            "header_repeated",
-            f"The header stands {len(again) + 1} times; the column 'table' numbers the tables.",
-        )
-    )
-    kept = [i for i in range(len(body)) if i not in dropped] or again
-    parts = (1 + np.searchsorted(again, kept)).astype(str).tolist()
-    return [body[i] for i in kept], [lines[i] for i in kept], parts
-
-
-def _even(body: list[Row], lines: Sequence[int], header: Row, name: str) -> list[Row]:
-    width = len(header)
-    named = max(i for i, title in enumerate(header) if title) + 1
-    # Separators after the last column are harmless only if every row has the same number:
-    # otherwise an unquoted comma may have pushed cells to the right.
-    usual = Counter(map(len, body)).most_common(1)[0][0]
-    for i, row in enumerate(body):
-        if len(row) != width:
-            if len(row) < named or filled(row[named:]) or len(row) not in (usual, named):
-                is_last = i == len(body) - 1 and len(row) < named
-                raise FileError(
-                    f"{name}, line {lines[i]}: {len(row)} cells, but the header has {width}. "
-                    "Give each column a cell, and put quotes round cells that hold the separator."
-                    + " If this line is a footnote, start it with #; else the file is cut short."
-                    * is_last
-                )
-            body[i] = (row + [""] * width)[:width]
-    return body
-
-
-def skipped_notes(rows: Sequence[tuple[int, Row]], place: str) -> list[Note]:
-    if len(rows) > _LINES_NOTED:
-        start = ", ".join(filled(rows[0][1]))
-        return [
-            Note(
-                "lines_skipped",
-                f"Skipped lines {rows[0][0]} to {rows[-1][0]} {place} the table, from: {start}",
+        title = title_of(top.header, position)
+        if title in positions:
+            raise FileError(
+                f"{name}, line {top.lines[0]}: two columns are named {title!r}. Rename or remove "
+                "one."
             )
-        ]
-    return [
-        Note("lines_skipped", f"Skipped line {n} {place} the table: {', '.join(filled(row))}")
-        for n, row in rows
-    ]
+        positions[title] = position
+    by_title = {title: columns[position] for title, position in positions.items()}
+    frame = pd.DataFrame(by_title, index=pd.Index(lines, name="line"), copy=False)
+    return Table(frame, positions)
 
 
-def find_end(rows: Sequence[Row], lines: Sequence[int], top: int, named: int = 0) -> int:
-    """One past the last data row. A row that may be data is kept."""
-    width, named = len(rows[top]), named or len(filled(rows[top]))
-    end = len(rows)
-    for i in range(len(rows) - 1, top + 1, -1):
-        cells = filled(rows[i])
-        marked = _NOTE.match(cells[0]) is not None and cells[0].lower() not in MISSING
-        set_apart = lines[i] > lines[i - 1] + 1
-        words = len(" ".join(cells).split())
-        # Commas cut a sentence into cells, and the year in "UN IGME, 2020" does not make it data.
-        is_sentence = words >= 8 and len(rows[i]) != width
-        values = [c for c in cells if is_value(c) and not ((marked or is_sentence) and is_year(c))]
-        full = len(cells) > max(1, min(2, named // 2)) and len(rows[i]) == width
-        if (values and (full or not marked)) or (full and not marked):
-            break
-        prose = named > 1 and len(cells) == 1 and (words >= 8 or (set_apart and words >= 3))
-        if marked or prose or is_sentence or (set_apart and named > 1 and len(rows[i]) == 1):
-            end = i
-    return end
+def title_of(header: Header, position: int) -> str:
+    """Returns a column's title on one line. If it has none, that is such as "column_1"."""
+    title = header.names[position]
+    if "\n" in title:
+        return " ".join(title.split())
+    return title or f"column_{position + 1}"
+
+
+def origin_of_table(table: Table, top: Top, footnotes: Grid) -> Origin:
+    """Returns what stood round a table."""
+    above = top.header.above
+    return Origin(
+        header=top.lines,
+        titles=top.titles.texts(),
+        footnotes=footnotes.texts(),
+        descriptions={
+            title: above[position] for title, position in table.positions.items() if above[position]
+        },
+    )
+
+
+def margin_notes(top: Top, footnotes: Grid, texts_between: Sequence[str] = ()) -> list[Note]:
+    """Returns the notes on what stood round a table."""
+    notes = margins.skipped_notes(top.titles, "above") + margins.skipped_notes(footnotes, "below")
+    first_line, last_line = top.lines
+    if last_line > first_line:
+        notes.append(Note("header_lines", f"Lines {first_line} to {last_line} are the header."))
+    return notes + margins.page_notes([*top.titles.texts(), *texts_between, *footnotes.texts()])
+
+
+def repeats_header(row: Row, header: Header) -> bool:
+    """Returns whether a row is the header again, as it is where tables stand under one another."""
+    return len(header.cells) > 1 and header.cells[-1] in row and filled(row) == header.cells
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """Returns the commonest number of cells."""
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def titled_width(header: Header) -> int:
+    """Returns the number of columns up to the last that has a title."""
+    return max(position for position, title in enumerate(header.names) if title) + 1
+
+
+def even_rows(
+    rows: Sequence[Row],
+    lines: Sequence[int],
+    header: Header,
+    usual: int,
+    name: str,
+    *,
+    ends_table: bool = True,
+) -> list[Row]:
+    """Returns the rows with a cell for each column. A row that lacks or adds cells is an error.
+
+    Separators after the last column are harmless only if every row has the `usual` number of
+    cells: otherwise an unquoted comma may have pushed cells to the right.
+    """
+    width = len(header.names)
+    titled = titled_width(header)
+    evened = list(rows)
+    for position, row in enumerate(rows):
+        if len(row) == width:
+            continue
+        if len(row) < titled or filled(row[titled:]) or len(row) not in (usual, titled):
+            message = (
+                f"{name}, line {lines[position]}: {len(row)} cells, but the header has {width}. "
+                "Give each column a cell, and put quotes round cells that hold the separator."
+            )
+            if ends_table and position == len(rows) - 1 and len(row) < titled:
+                message += (
+                    " If this line is a footnote, start it with #; else the file is cut short."
+                )
+            raise FileError(message)
+        evened[position] = (row + [""] * width)[:width]
+    return evened
+
+
+def _without_repeated_headers(body: Grid, header: Header) -> _Stack:
+    """Drops each repeat of the header, with the lines of one cell that stand over it."""
+    rows = body.rows
+    repeats = [position for position, row in enumerate(rows) if repeats_header(row, header)]
+    if not repeats:
+        return _Stack(list(rows), body.lines, [], [], [])
+
+    between = []
+    for position in repeats:
+        while position and len(filled(rows[position - 1])) == 1:
+            position -= 1
+            between.append(position)
+    kept = sorted(set(range(len(rows))) - {*repeats, *between}) or repeats
+    text = f"The header stands {len(repeats) + 1} times; the column 'table' numbers the tables."
+    return _Stack(
+        rows=[rows[position] for position in kept],
+        lines=[body.lines[position] for position in kept],
+        numbers=(1 + np.searchsorted(repeats, kept)).astype(str).tolist(),
+        texts_between=[filled(rows[position])[0] for position in between],
+        notes=[Note("header_repeated", text)],
+    )
+
+
+def _trimmed(cells: NDArray[np.object_]) -> NDArray[np.object_]:
+    text_of_row, texts = pd.factorize(cells)
+    trimmed: NDArray[np.object_] = np.array([text.strip() for text in texts], dtype=object)
+    return trimmed[text_of_row]

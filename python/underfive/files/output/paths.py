@@ -14,7 +14,7 @@ TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".json", ".parquet")
 
 
 def check_output_path(path: StrPath, endings: Iterable[str] = TABLE_ENDINGS) -> Path:
-    """Check, before long work, that its result can be written.
+    """Checks, before long work, that its result can be written.
 
     Args:
         path: The file to be written.
@@ -41,7 +41,7 @@ def check_output_path(path: StrPath, endings: Iterable[str] = TABLE_ENDINGS) -> 
 
 @contextmanager
 def atomic_path(path: StrPath) -> Iterator[Path]:
-    """Write a file whole or not at all, as a context manager.
+    """Writes a file whole or not at all, as a context manager.
 
     Args:
         path: The file to be written.
@@ -62,7 +62,8 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
     """
     target = Path(path).expanduser()
     _check_folder(target)
-    real = Path(os.path.realpath(target))  # write through a link instead of replacing it
+    # A link is written through, and not replaced.
+    real = Path(os.path.realpath(target))
     temporary = real.with_name(f".underfive-{uuid.uuid4().hex[:12]}{target.suffix}")
     try:
         # Unlike mkstemp, touch gives the permissions of any other new file.

@@ -23,6 +23,7 @@ class TableView:
         #: By role, the column that the user named, as the table spells it.
         self.stated = {role: require_column(table, name) for role, name in request.columns.items()}
         self._labels: dict[str, Labels] = {}
+        self._words: dict[str, list[str]] = {}
 
     def labels(self, title: str) -> Labels:
         """Returns the column's different texts, and which each row has."""
@@ -34,7 +35,9 @@ class TableView:
         """Returns the column's different texts that are not blank. A column of numbers has none."""
         if self.table[title].dtype.kind in "iufb":
             return []
-        return [text.strip() for text in self.labels(title).texts if text.strip()]
+        if title not in self._words:
+            self._words[title] = list(filter(None, map(str.strip, self.labels(title).texts)))
+        return self._words[title]
 
     def parse(self, text: str) -> Heading:
         """Reads a title or a cell, knowing whether the table's own title speaks of mortality."""

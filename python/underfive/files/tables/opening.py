@@ -99,7 +99,7 @@ def open_table(path: StrPath, options: TableOptions) -> pd.DataFrame:
 def first_table(tables: list[NamedTable]) -> pd.DataFrame:
     """Loads the first of the tables that holds data, or else the first that can be read."""
     if len(tables) == 1:
-        return tables[0].load()
+        return _with_plain_text(tables[0].load())
 
     chosen = None
     errors = []
@@ -119,11 +119,14 @@ def first_table(tables: list[NamedTable]) -> pd.DataFrame:
         raise min(errors, key=lambda error: isinstance(error, FileError))
     name, table = chosen
     notes = [note_on_sheets([name], tables), *notes_of(table)]
-    return with_origin(table, origin_of(table), notes)
+    return with_origin(_with_plain_text(table), origin_of(table), notes)
 
 
 def open_tables(path: StrPath, options: TableOptions) -> list[NamedTable]:
-    """Returns each table of a file, the likeliest first, or only the one that `sheet` names."""
+    """Returns each table of a file, the likeliest first, or only the one that `sheet` names.
+
+    A large text loads as categories, so that later steps can work on its distinct cells.
+    """
     return [
         NamedTable(name, partial(_load_restated, load, options))
         for name, load in parts.tables_in(path, options)
@@ -166,6 +169,19 @@ def note_on_sheets(used: list[str], tables: list[NamedTable]) -> Note:
 
 def _load_restated(load: Callable[[], pd.DataFrame], options: TableOptions) -> pd.DataFrame:
     return restated(unpack_first_column(load()), options)
+
+
+def _with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Turns the categories of a large text into columns like those of a small one."""
+    if origin_of(table).separator is None:
+        return table
+    plain = table.copy(deep=False)
+    for title, column in table.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            # A Series gives the texts whatever type this version of pandas gives to text.
+            texts = pd.Series(column.cat.categories.to_numpy())
+            plain[title] = texts.array.take(column.cat.codes.to_numpy())
+    return plain
 
 
 def _holds_data(table: pd.DataFrame) -> bool:

@@ -41,12 +41,13 @@ def split_codes_from_labels(table: pd.DataFrame) -> pd.DataFrame:
             columns[str(title)] = column
             continue
         cells = labels_of(column)
-        pairs = [code_and_label(text) for text in cells.texts]
+        # Most columns of numbers have no colon at all, and very many different cells.
+        pairs = list(map(code_and_label, cells.texts)) if ":" in "".join(cells.texts) else []
         if all(code == label for code, label in pairs):
             columns[joined_title["code"]] = column
             continue
-        columns[joined_title["code"]] = cells.spread(code for code, _ in pairs)
-        columns.setdefault(joined_title["label"], cells.spread(label for _, label in pairs))
+        columns[joined_title["code"]] = cells.as_categories(code for code, _ in pairs)
+        columns.setdefault(joined_title["label"], cells.as_categories(label for _, label in pairs))
     return with_origin(pd.DataFrame(columns, table.index), origin_of(table), notes_of(table))
 
 

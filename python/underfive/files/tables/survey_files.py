@@ -2,6 +2,8 @@
 
 import io
 import re
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
@@ -9,99 +11,122 @@ import pandas as pd
 from underfive._plumbing import limits
 from underfive._plumbing.notes import Note
 from underfive.errors import FileError
-from underfive.files.cells import notation
 from underfive.files.cells.origin import Origin, notes_of, origin_of, with_origin
-from underfive.files.formats import flat, rfiles, statistical
+from underfive.files.formats import flat, parquet, rfiles, statistical, streamed
 from underfive.files.formats.fixed_width import FixedWidth
 from underfive.files.formats.packages import open_package
+from underfive.files.formats.records import refuse_layout
 from underfive.files.formats.sources import FileSource, Source
-from underfive.files.formats.streamed import Streamed
+from underfive.files.grid.body import IrregularTableError
+from underfive.files.options import TableOptions
 from underfive.files.storage import archives, decoding
 from underfive.files.storage.archives import Member
-from underfive.files.tables.opening import read_table
+from underfive.files.tables.opening import open_table
+from underfive.files.tables.restated_source import restated_source
 
-_TEXT = (".csv", ".tsv", ".txt")
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt")
 #: In a zip that holds any of these, text files and workbooks are its documents.
-_DATA = (*statistical.ENDINGS, ".dat", ".csv", ".tsv")
+_DATA_ENDINGS = (*statistical.ENDINGS, ".dat", ".csv", ".tsv")
+#: A file's format is told by so much of its start.
+_HEAD_BYTES = 1 << 16
 _SPACED_HEADER = re.compile(r' *"?[^\W\d][\w.]*"?( +"?[^\W\d][\w.]*"?)+ *')
+_DELIMITED_TITLE = re.compile(r"[A-Za-z]\"?[,;\t]")
 
 
 def open_source(
-    path: Path,
-    member: str | None,
-    sheet: str | int | None,
-    encoding: str | None,
-    decimal: str | None,
-    preferred: str | None = None,
+    path: Path, options: TableOptions, member: str | None = None, preferred: str | None = None
 ) -> Source:
-    """`preferred` is a pattern for the name of the file to take from a zip of several."""
+    """Returns a file's table as the options restate it, to be read a few columns at a time.
+
+    Args:
+        path: The file, or a zip that holds it.
+        options: What the user states of the table.
+        member: The name of the file in a zip.
+        preferred: A pattern for the name of the file to take from a zip of several.
+    """
     if not path.is_file():
         raise FileError(f"{path} is not a file. Check the name and the folder.")
-    notation.check_decimal(decimal)
-    inside: list[Member] = []
-    chosen = None
+    # Opening the file first gives a plain error if it may not be read.
     with FileSource(path, None).open():
         is_zip = path.suffix.lower() == ".zip" or archives.is_archive(path)
-    if is_zip:
-        inside = archives.members(path.resolve(), str(path), limits.MOST_SURVEY_BYTES)
-        chosen = _choose_member(path, inside, member, preferred)
-    elif member is not None:
+    if member is not None and not is_zip:
         raise FileError(f"{path} is not a zip, so it has no member {member!r}.")
-    file = FileSource(path, chosen)
+
+    members: list[Member] = []
+    chosen = None
+    if is_zip:
+        members = archives.members(path.resolve(), str(path), limits.MOST_SURVEY_BYTES)
+        chosen = _choose_member(path, members, member, preferred)
+    source = _open_by_format(path, chosen, members, replace(options, where={}, meanings={}))
+    return restated_source(source, options)
+
+
+def _open_by_format(
+    path: Path, member: Member | None, members: list[Member], options: TableOptions
+) -> Source:
+    file = FileSource(path, member)
     ending = archives.ending_of(file.name)
     with file.open() as stream:
-        head = stream.read(1 << 16)
-    if kind := statistical.kind_of(head, file.name):
-        return open_package(path, chosen, kind, encoding)
+        head = stream.read(_HEAD_BYTES)
+
+    kind = statistical.kind_of(head, file.name)
+    if kind:
+        refuse_layout(options, file.name, statistical.DESCRIPTIONS[kind])
+        return open_package(path, member, kind, options.encoding)
     if ending in rfiles.ENDINGS:
-        return _r_frame(file, ending, sheet)
-    first = head.decode("utf-8-sig", "replace").lstrip("\r\n").partition("\n")[0].rstrip("\r")
-    if ending == ".dat":
-        texts = _dictionaries(path, chosen, inside)
-        if texts or not (_SPACED_HEADER.fullmatch(first) or re.search(r"[A-Za-z]\"?[,;\t]", first)):
-            return FixedWidth(path, chosen, texts)
-        if _SPACED_HEADER.fullmatch(first):
-            return _spaced(file, encoding)
-    if ending in _TEXT and (text := Streamed(path, chosen, encoding, decimal)).suits:
-        return text.start()
-    if not chosen:
-        return Source(read_table(path, sheet=sheet, encoding=encoding, decimal=decimal))
+        refuse_layout(options, file.name, "an R file")
+        return _r_frame(file, ending, options.sheet)
+    if ending == parquet.ENDING and options.sheet is None:
+        refuse_layout(options, file.name, "a parquet file")
+        return parquet.Parquet(path, member, options.decimal)
+
+    if ending == ".dat" and options.separator is None and options.header is None:
+        first_line = head.decode("utf-8-sig", "replace").lstrip("\r\n").partition("\n")[0]
+        is_spaced = _SPACED_HEADER.fullmatch(first_line.rstrip("\r"))
+        dictionaries = _dictionaries(path, member, members)
+        if dictionaries or not (is_spaced or _DELIMITED_TITLE.search(first_line)):
+            return FixedWidth(path, member, dictionaries)
+        if is_spaced:
+            return _spaced_text(file, options.encoding)
+    elif ending == ".dat" and _dictionaries(path, member, members):
+        refuse_layout(options, file.name, "a fixed-width file with a dictionary")
+
+    if ending in _TEXT_ENDINGS and streamed.is_large_or_wide(file):
+        with suppress(IrregularTableError):
+            return streamed.Streamed(path, member, options)
+    return Source(_member_table(file, ending, options) if member else open_table(path, options))
+
+
+def _member_table(file: FileSource, ending: str, options: TableOptions) -> pd.DataFrame:
+    """Reads a file of a zip whole, from a copy that messages do not mention."""
     with file.on_disk(ending, limits.MOST_TABLE_BYTES) as copy:
         try:
-            table = read_table(copy, sheet=sheet, encoding=encoding, decimal=decimal)
+            table = open_table(copy, options)
         except FileError as error:
             raise FileError(str(error).replace(str(copy), file.name)) from None
-    origin = origin_of(table)._replace(source=file.name)
-    return Source(with_origin(table, origin, notes_of(table)))
-
-
-def _content(file: FileSource) -> bytes:
-    return file.member.read() if file.member else decoding.read_bytes(file.path)
-
-
-def _numbered(frame: pd.DataFrame, name: str, notes: list[Note]) -> Source:
-    frame.index = pd.RangeIndex(1, len(frame) + 1, name="row")
-    return Source(with_origin(frame, Origin(name), notes))
+    return with_origin(table, origin_of(table)._replace(source=file.name), notes_of(table))
 
 
 def _r_frame(file: FileSource, ending: str, sheet: str | int | None) -> Source:
+    """Returns the only data frame of an R file, or the one that `sheet` names or numbers."""
     frames = rfiles.read_frames(_content(file), file.name, ending)
     if not frames:
         raise FileError(f"{file.name} holds 0 data frames. In R, save the table as a data frame.")
-    found = [
+    matching = [
         frame
         for number, (title, frame) in enumerate(frames.items(), 1)
         if sheet is None or str(sheet) in (title, title.rpartition("$")[2], str(number))
     ]
-    if len(found) != 1:
+    if len(matching) != 1:
         raise FileError(
             f"{file.name} holds {len(frames)} data frames ({', '.join(frames)}). "
             "Name one with `sheet` (--sheet)."
         )
-    return _numbered(found[0], file.name, [])
+    return _numbered_source(matching[0], file.name, [])
 
 
-def _spaced(file: FileSource, encoding: str | None) -> Source:
+def _spaced_text(file: FileSource, encoding: str | None) -> Source:
+    """Reads a .dat file with a header, whose cells are parted by spaces."""
     notes: list[Note] = []
     text = decoding.decode(decoding.unpack(_content(file), file.name), file.name, encoding, notes)
     try:
@@ -114,38 +139,59 @@ def _spaced(file: FileSource, encoding: str | None) -> Source:
             f"{file.name} has rows with more or fewer cells than its header. Write NA in empty "
             "cells, and put quotes around those that hold a space."
         )
-    return _numbered(frame, file.name, notes)
+    return _numbered_source(frame, file.name, notes)
 
 
-def _dictionaries(path: Path, member: Member | None, inside: list[Member]) -> dict[str, bytes]:
+def _content(file: FileSource) -> bytes:
+    return file.member.read() if file.member else decoding.read_bytes(file.path)
+
+
+def _numbered_source(frame: pd.DataFrame, name: str, notes: list[Note]) -> Source:
+    frame.index = pd.RangeIndex(1, len(frame) + 1, name="row")
+    return Source(with_origin(frame, Origin(name), notes))
+
+
+def _dictionaries(path: Path, member: Member | None, members: list[Member]) -> dict[str, bytes]:
+    """Returns, by name, the dictionaries beside a file: in its zip, or in its folder."""
     if member:
-        named = {each.name: each for each in inside}
-        return {name: named[name].read() for name in flat.dictionaries(member.name, named)}
-    beside = flat.dictionaries(path.name, [each.name for each in path.parent.iterdir()])
-    return {name: decoding.read_bytes(path.with_name(name)) for name in beside}
+        by_name = {other.name: other for other in members}
+        return {name: by_name[name].read() for name in flat.dictionaries(member.name, by_name)}
+    names = flat.dictionaries(path.name, [other.name for other in path.parent.iterdir()])
+    return {name: decoding.read_bytes(path.with_name(name)) for name in names}
 
 
 def _choose_member(
-    path: Path, inside: list[Member], wanted: str | None, preferred: str | None
+    path: Path, members: list[Member], wanted: str | None, preferred: str | None
 ) -> Member:
-    tables = [each for each in inside if archives.ending_of(each.name) in archives.TABLE_ENDINGS]
-    data = [each for each in tables if archives.ending_of(each.name) in _DATA] or tables
-    if not data:
+    """Returns the member that the user names; or else the only preferred one, or the only one."""
+    tables = _with_endings(members, archives.TABLE_ENDINGS)
+    data_files = _with_endings(tables, _DATA_ENDINGS) or tables
+    if not data_files:
         raise FileError(f"{path} holds 0 data files: none is a table, or Stata, SPSS, SAS or R.")
     if wanted:
-        key = wanted.lower().replace("\\", "/")
-        found = [each for each in tables if each.name.lower() == key]
-        found = found or [each for each in tables if each.name.lower().endswith("/" + key)]
+        candidates = _named(tables, wanted)
     else:
-        found = [
-            each
-            for each in data
-            if preferred and re.fullmatch(preferred, PurePosixPath(each.name).name, re.IGNORECASE)
-        ] or data
-    if len(found) != 1:
-        listed = found or data
+        candidates = [member for member in data_files if _fits(member, preferred)] or data_files
+    if len(candidates) != 1:
+        names = [member.name for member in candidates or data_files]
         raise FileError(
-            f"{path} holds {len(listed)} data files ({', '.join(each.name for each in listed)}). "
+            f"{path} holds {len(names)} data files ({', '.join(names)}). "
             "Name one with `member` (--member)."
         )
-    return found[0]
+    return candidates[0]
+
+
+def _with_endings(members: list[Member], endings: tuple[str, ...]) -> list[Member]:
+    return [member for member in members if archives.ending_of(member.name) in endings]
+
+
+def _named(members: list[Member], name: str) -> list[Member]:
+    """Returns the members with this whole path, or else those whose path ends so."""
+    path = name.lower().replace("\\", "/")
+    exact = [member for member in members if member.name.lower() == path]
+    return exact or [member for member in members if member.name.lower().endswith("/" + path)]
+
+
+def _fits(member: Member, pattern: str | None) -> bool:
+    file_name = PurePosixPath(member.name).name
+    return pattern is not None and re.fullmatch(pattern, file_name, re.IGNORECASE) is not None

@@ -1,0 +1,56 @@
+"""Gathering columns a block of rows at a time, with each different text kept once."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+class _Texts(NamedTuple):
+    """A block of a column: its different texts, and the position among them of each row's."""
+
+    of_row: NDArray[np.int32]
+    texts: NDArray[np.object_]
+
+
+class GatheredColumn:
+    """A column that grows by blocks of text, or of whole numbers."""
+
+    def __init__(self) -> None:
+        self._blocks: list[_Texts | NDArray[np.int64]] = []
+
+    def add_texts(self, cells: Sequence[str] | NDArray[np.object_]) -> None:
+        """Adds cells of text."""
+        of_row, texts = pd.factorize(np.asarray(cells, dtype=object))
+        self._blocks.append(_Texts(of_row.astype(np.int32), texts))
+
+    def add_whole_numbers(self, numbers: NDArray[np.int64]) -> None:
+        """Adds cells that were written just as `str` writes these numbers."""
+        self._blocks.append(numbers)
+
+    def finish(self) -> "NDArray[np.int64] | pd.Categorical[Any]":
+        """Returns whole numbers if only those were added, or else trimmed text as categories."""
+        numbers = [block for block in self._blocks if not isinstance(block, _Texts)]
+        if numbers and len(numbers) == len(self._blocks):
+            return np.concatenate(numbers)
+
+        blocks = [_as_texts(block) for block in self._blocks]
+        texts = chain.from_iterable(block.texts.tolist() for block in blocks)
+        category_of_text, categories = pd.factorize(np.fromiter(map(str.strip, texts), object))
+        category_of_text = category_of_text.astype(np.int32)
+        codes = [np.empty(0, dtype=np.int32)]
+        start = 0
+        for block in blocks:
+            codes.append(category_of_text[start:][block.of_row])
+            start += len(block.texts)
+        return pd.Categorical.from_codes(np.concatenate(codes), pd.Index(categories, dtype=object))
+
+
+def _as_texts(block: _Texts | NDArray[np.int64]) -> _Texts:
+    if isinstance(block, _Texts):
+        return block
+    of_row, numbers = pd.factorize(block)
+    return _Texts(of_row.astype(np.int32), numbers.astype(str).astype(object))
