@@ -14,10 +14,11 @@ import typer
 
 from underfive import __version__
 from underfive.cli.declaring import register
-from underfive.errors import UnderfiveError, UnderfiveWarning
+from underfive.errors import UnderfiveError, UnderfiveWarning, UnsettledError
 
 #: In the order of the help. A command's module is loaded only if it is needed.
 COMMANDS = (
+    "read",
     "report",
     "rates",
     "quality",
@@ -88,6 +89,8 @@ def main(arguments: list[str] | None = None) -> None:
     except (UnderfiveError, MemoryError) as error:
         message = str(error) or "there is not enough memory"
         print(f"Error: {message}", file=sys.stderr)
+        if isinstance(error, UnsettledError):
+            print("`underfive read FILE` shows the candidates.", file=sys.stderr)
         sys.exit(2)
     except BrokenPipeError:
         # Python would complain again when it flushes at exit.

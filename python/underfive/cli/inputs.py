@@ -1,6 +1,7 @@
 """Rates from flags and files, on the scale that the user stated."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,8 @@ from underfive.cli.applicability import Rule
 from underfive.cli.output import note
 from underfive.cli.tables import RatesFile
 from underfive.errors import InputError
-from underfive.files import find_column
 from underfive.files.cells.origin import name_of, notes_of, origin_of, with_origin
+from underfive.files.inputs.described import first_of_kind
 from underfive.files.inputs.estimates import load_estimates
 from underfive.files.inputs.life_tables import holds_life_tables
 from underfive.files.inputs.schedules import load_schedules
@@ -22,9 +23,10 @@ from underfive.files.options import TableOptions
 from underfive.files.rates import RatesRequest
 from underfive.files.rates.request import USUAL_SCALE
 from underfive.files.rates.result import summary_of
+from underfive.files.tables.opening import NamedTable
 from underfive.indicators import Indicator, is_indicator
 
-_LIFE_TABLE_FUNCTIONS = ("mx", "qx", "lx", "ex")
+_LIFE_TABLE_FUNCTIONS = ("mx", "qx", "lx")
 _ALL_AGE_INDICATORS = ("e0", "45q15", "35q15")
 
 
@@ -88,14 +90,13 @@ def naming_rule(flags: Sequence[str], tables: Iterable[pd.DataFrame]) -> Rule:
     return Rule(flags, is_used, "a table of rates, not with results that name their own columns")
 
 
-def are_life_tables(contents: pd.DataFrame, reading: RatesFile, indicator: str | None) -> bool:
-    """Returns whether a table holds life tables by age, by the user's word or else by its ages."""
-    if set(_LIFE_TABLE_FUNCTIONS) & {indicator, *reading.columns}:
-        return True
-    age_column = find_column(contents, str(reading.columns.get("age", "")))
-    if age_column is not None:
-        contents = contents[[age_column]].set_axis(["age"], axis="columns")
-    return holds_life_tables(contents)
+def life_tables_in(
+    tables: list[NamedTable], reading: RatesFile, indicator: str | None
+) -> pd.DataFrame | None:
+    """Returns the file's first table of life tables by age, or `None` if it has none."""
+    holds = partial(holds_life_tables, columns=reading.columns)
+    table = first_of_kind(tables, holds)
+    return table if holds(table) or indicator in _LIFE_TABLE_FUNCTIONS else None
 
 
 def per_birth(rates: Mapping[str, float | None], per: float) -> dict[str, float]:

@@ -16,10 +16,11 @@ from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, argument, option
 from underfive.cli.text import decimals_for, paragraphs, text_table
 from underfive.errors import InputError
-from underfive.files import find_column, numbers, read_table
+from underfive.files import find_column, numbers
 from underfive.files.labels.country_rows import rows_of_country
 from underfive.files.labels.populations import sexes_of
 from underfive.files.rates.result import summary_of
+from underfive.files.tables.opening import open_tables
 from underfive.lifetable import INPUTS, input_name
 from underfive.logquad import Places
 from underfive.sexes import parse_sex
@@ -162,8 +163,9 @@ def lifetable(request: LifetableRequest) -> None:
     if request.file is None:
         _give_model_tables(request, _from_flags(values, request.per))
         return
-    contents = read_table(request.file, **request.reading.keywords())
-    if inputs.are_life_tables(contents, request.reading, request.file_indicator):
+    sheets = open_tables(request.file, request.reading.options())
+    contents = inputs.life_tables_in(sheets, request.reading, request.file_indicator)
+    if contents is not None:
         _give_observed_tables(request, contents)
     else:
         _give_model_tables(request, _from_file(request, request.file))
@@ -371,14 +373,14 @@ def _give_observed_tables(request: LifetableRequest, contents: pd.DataFrame) -> 
             Rule(["--radix"], is_by_age, _WITH_WHOLE_TABLES),
         ]
     )
+    if request.country is not None:
+        contents = _of_country(request, contents, request.country)
     observed = library.Observed.from_frame(
         contents,
         sex=request.sex,
         indicator=request.file_indicator,
         columns=request.reading.columns or None,
     )
-    if request.country is not None:
-        observed = _of_country(request, observed, request.country)
     if request.sex is not None:
         observed = observed.select(observed.sex == parse_sex(request.sex))
     output.note(observed.notes)
@@ -396,16 +398,13 @@ def _give_observed_tables(request: LifetableRequest, contents: pd.DataFrame) -> 
     request.out.draw(observed.plot)
 
 
-def _of_country(
-    request: LifetableRequest, observed: library.Observed, country: str
-) -> library.Observed:
+def _of_country(request: LifetableRequest, contents: pd.DataFrame, country: str) -> pd.DataFrame:
     """Returns the life tables of a country. With no model to choose, the file has to name it."""
-    is_kept = rows_of_country(observed.keys, country, str(request.file))
-    if is_kept is None:
+    if rows_of_country(contents, country, str(request.file)) is None:
         raise InputError(
             "--country goes with inputs to a model, or with life tables of several countries."
         )
-    return observed.select(is_kept)
+    return inputs.of_country(contents, country)
 
 
 def _describe_observed(

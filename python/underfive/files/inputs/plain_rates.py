@@ -29,6 +29,7 @@ _SOUGHT = (*SOURCE_TITLES, *AREAS, "survey_year", "reference_year")
 _PRIMARY_RATES = ("nmr", "imr", "u5mr")
 #: Dividing by a scale and multiplying again can change the last bit, which this rounding undoes.
 _DECIMALS = 12
+_COLUMNS_LISTED = 6
 
 
 def plain_rates(rates: Rates) -> pd.DataFrame:
@@ -47,6 +48,10 @@ def plain_rates(rates: Rates) -> pd.DataFrame:
         labels = _naming_columns(table, summary)
         derived = derived_rates(table)
         rate_names = [name for name in rate_names if split_bound(name)[0] not in derived]
+        others = [name for name in table if name not in (*labels, *_rate_columns(table))]
+        if others:
+            text = f"Left out, as they name no population: {quoted_list(others, _COLUMNS_LISTED)}."
+            notes.append(Note("carried_columns_left_out", text))
         if derived:
             text = f"Left out, as they follow from the other rates: {', '.join(derived)}."
             notes.append(Note("derived_rates_left_out", text))

@@ -1,0 +1,254 @@
+"""What a file holds: each kind is read as its own command reads it, and described."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property
+from itertools import groupby
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from underfive._plumbing.notes import Note
+from underfive.cli import inputs
+from underfive.cli.sources import SourceFiles
+from underfive.cli.text import text_table
+from underfive.countries import find_country, parse_country
+from underfive.errors import InputError, UnrecognisedFileError, UnsettledError
+from underfive.files import find_column
+from underfive.files.cells.origin import Origin, notes_of, origin_of
+from underfive.files.inputs import deaths, life_tables
+from underfive.files.inputs.described import first_of_kind
+from underfive.files.inputs.plain_rates import plain_rates, plain_results, plain_schedules
+from underfive.files.inputs.results import results_in
+from underfive.files.inputs.schedules import schedules_by_age
+from underfive.files.labels.populations import countries_of
+from underfive.files.rates.description import place_in_file
+from underfive.files.rates.questions import NoRatesError, UnnamedValuesError
+from underfive.files.rates.reading import rates_of_tables
+from underfive.files.rates.request import is_role
+from underfive.files.tables.opening import NamedTable, first_table, open_tables
+from underfive.sexes import parse_sex
+
+Kind = Literal["rates", "deaths", "life-tables", "births"]
+
+#: So many like columns in a row are folded into one line.
+_LEAST_FOLDED = 5
+_YEAR = re.compile(r"(?:1[89]|2[01])\d\d(?:-\d+)?")
+#: Every mapping of a birth history has one of these roles, and no table has any.
+_ROLES_OF_BIRTHS_ALONE = ("birth", "interview", "died", "alive", "age_at_death", "exit")
+
+
+class Statements(NamedTuple):
+    """What the user states of the file."""
+
+    reading: SourceFiles
+    indicator: str | None
+    sex: str | None
+    country: str | None
+    per: float | None
+
+
+class Contents(NamedTuple):
+    """A file as it is understood.
+
+    Attributes:
+        kind: What it is taken for.
+        descriptions: For each table that is read, where it is and what its columns are.
+        notes: What was assumed or left out.
+        plain: The same data in the plain layout. Birth histories have none.
+    """
+
+    kind: Kind
+    descriptions: Sequence[str]
+    notes: Sequence[Note]
+    plain: pd.DataFrame | None
+
+
+class Finding(NamedTuple):
+    """What a file is taken for, and sentences on what else it holds."""
+
+    contents: Contents
+    remarks: Sequence[str] = ()
+
+
+def find(path: Path, statements: Statements, kind: Kind | None) -> Finding:
+    """Reads a file as the kind that is stated, or else as the first kind that it proves to be."""
+    file = _File(path, statements)
+    if kind is not None:
+        readers: dict[Kind, Callable[[], Contents]] = {
+            "rates": file.read_rates,
+            "deaths": file.read_deaths,
+            "life-tables": file.read_life_tables,
+            "births": file.read_births,
+        }
+        return Finding(readers[kind]())
+
+    # Surveys are the largest files, and are recognised by their titles alone.
+    if file.names_roles_of_births():
+        return Finding(file.read_births())
+    if not statements.reading.column:
+        with suppress(UnrecognisedFileError):
+            return Finding(file.read_births())
+    if file.holds_life_tables():
+        return Finding(file.read_life_tables())
+    if not all(map(is_role, statements.reading.columns)):
+        return Finding(file.read_deaths())
+    return _rates_or_deaths(file)
+
+
+def _rates_or_deaths(file: "_File") -> Finding:
+    """Reads the rates of a file that has any, and says if it has deaths by age too."""
+    try:
+        rates = file.read_rates()
+    except InputError as error:
+        has_no_rates = isinstance(error, NoRatesError) and not isinstance(error, UnnamedValuesError)
+        if not file.holds_deaths():
+            if not has_no_rates:
+                raise
+            raise _with_other_kinds(error, ["deaths", "life-tables", "births"]) from None
+        if isinstance(error, UnsettledError) and not isinstance(error, NoRatesError):
+            raise _with_other_kinds(error, ["deaths"]) from None
+        remarks = [] if isinstance(error, NoRatesError) else [f"Not read as rates: {error}"]
+        return Finding(file.read_deaths(), remarks)
+    if file.holds_deaths():
+        return Finding(rates, ["The file holds deaths by age too; --as deaths reads those."])
+    return Finding(rates)
+
+
+def _with_other_kinds(error: UnsettledError, kinds: Sequence[Kind]) -> UnsettledError:
+    """Returns the question on rates, with the answer that the file holds something else."""
+    choices = " or ".join(f"--as {kind}" for kind in kinds)
+    message = f"{error} If it is not rates that are wanted, add {choices}."
+    answers = [*error.answers, *(("--as", kind) for kind in kinds)]
+    return UnsettledError(message, answers, error.candidates)
+
+
+class _File:
+    """A file that may be tried as several kinds. Each of its tables is loaded only once."""
+
+    def __init__(self, path: Path, statements: Statements) -> None:
+        self.path = path
+        self.statements = statements
+        self.reading = statements.reading
+
+    @cached_property
+    def tables(self) -> list[NamedTable]:
+        tables = open_tables(self.path, self.reading.options())
+        return [NamedTable(name, cache(load)) for name, load in tables]
+
+    def names_roles_of_births(self) -> bool:
+        return any(role in _ROLES_OF_BIRTHS_ALONE for role in self.reading.columns)
+
+    def holds_life_tables(self) -> bool:
+        found = inputs.life_tables_in(self.tables, self.reading, self.statements.indicator)
+        return found is not None
+
+    def holds_deaths(self) -> bool:
+        return deaths.holds_deaths_by_age(first_of_kind(self.tables, deaths.holds_deaths_by_age))
+
+    def read_births(self) -> Contents:
+        births = self.reading.for_survey().read(self.path)
+        counts = pd.DataFrame({"births": list(births.counts), "count": births.counts.values()})
+        title = f"{self.path}: birth histories ({births.layout}).\n{births.design_description}"
+        return Contents("births", [title, text_table(counts)], births.notes, plain=None)
+
+    def read_deaths(self) -> Contents:
+        table = self._of_country(first_of_kind(self.tables, deaths.holds_deaths_by_age))
+        reading = deaths.describe_deaths(table, self.reading.columns)
+        plain = deaths.plain_deaths(deaths.extract_counts(table, reading))
+        description = _description("a table of deaths by age", reading.origin, reading.table())
+        return self._contents("deaths", [description], plain)
+
+    def read_life_tables(self) -> Contents:
+        indicator = self.statements.indicator
+        table = inputs.life_tables_in(self.tables, self.reading, indicator)
+        table = self._of_country(first_table(self.tables) if table is None else table)
+        reading = life_tables.describe_life_tables(table, self.reading.columns, indicator)
+        plain = life_tables.plain_life_tables(life_tables.extract_life_tables(table, reading))
+        descriptions = [_description("life tables", reading.origin, reading.table())]
+        return self._contents("life-tables", descriptions, plain)
+
+    def read_rates(self) -> Contents:
+        """Reads schedules by age, a table of results, or else rates with a population a row."""
+        _, indicator, sex, country, per = self.statements
+        request = inputs.rates_request(
+            self.reading, per, indicator=indicator, sex=sex, country=country, bounds=True
+        )
+        schedules = schedules_by_age(self.tables, self.path, request)
+        results = None if request.names_anything else results_in(self.tables, per)
+        if schedules is not None:
+            origin = origin_of(first_table(self.tables))
+            descriptions = [_title("schedules with a row for each age", origin)]
+            plain = plain_schedules(schedules)
+            inputs.check_unstated_scale(schedules, per)
+        elif results is not None:
+            descriptions = [_title("estimates that underfive or SUMMER wrote", origin_of(results))]
+            plain = plain_results(results)
+        else:
+            rates = rates_of_tables(self.tables, replace(request, all_ages=True), self.path.stem)
+            descriptions = [
+                _description("a table of rates", reading.origin, reading.table())
+                for reading in rates.readings
+            ]
+            plain = plain_rates(rates)
+            inputs.check_unstated_scale(rates.to_frame(), per)
+        return self._contents("rates", descriptions, plain)
+
+    def _of_country(self, table: pd.DataFrame) -> pd.DataFrame:
+        country = self.statements.country
+        return table if country is None else inputs.of_country(table, country)
+
+    def _contents(self, kind: Kind, descriptions: list[str], plain: pd.DataFrame) -> Contents:
+        """Keeps the rows of the stated sex and country, which the plain table must then name."""
+        sex = self.statements.sex
+        country = self.statements.country
+        plain = self._of_country(plain)
+        notes = notes_of(plain)
+        if sex is not None:
+            plain = inputs.rows_of_sex(plain, sex)
+            if find_column(plain, "sex") is None:
+                plain = plain.assign(sex=parse_sex(sex))
+        if country is not None and not _names_its_place(plain, country):
+            plain = plain.drop(columns="iso3", errors="ignore")
+            plain.insert(0, "iso3", parse_country(country))
+        return Contents(kind, descriptions, notes, plain)
+
+
+def _names_its_place(plain: pd.DataFrame, country: str) -> bool:
+    """Returns whether the table has countries, or the group such as "World" that was asked for."""
+    if pd.notna(countries_of(plain, find_country).of_row).any():
+        return True
+    first_row = [str(cell).casefold() for cell in plain.iloc[0]]
+    return find_country(country) is None and country.casefold() in first_row
+
+
+def _title(kind: str, origin: Origin) -> str:
+    return f"{origin.source}: {kind}{place_in_file(origin)}."
+
+
+def _description(kind: str, origin: Origin, columns: pd.DataFrame) -> str:
+    """Returns where a table is, and under that each column's `role` and `meaning`."""
+    return f"{_title(kind, origin)}\n{text_table(_with_years_folded(columns))}"
+
+
+def _with_years_folded(columns: pd.DataFrame) -> pd.DataFrame:
+    """Returns one line for each long run of columns that differ only in their year."""
+
+    def without_years(line: Sequence[str]) -> tuple[str, ...]:
+        return tuple(_YEAR.sub("", text) for text in line)
+
+    lines = []
+    for _, run in groupby(columns.to_numpy().tolist(), key=without_years):
+        first, *others = run
+        if len(others) + 1 < _LEAST_FOLDED:
+            lines += [first, *others]
+            continue
+        title, role, meaning = first
+        last_title, _, last_meaning = others[-1]
+        if last_year := _YEAR.search(last_meaning):
+            meaning += f", and so on to {last_year[0]}"
+        lines.append([f"{title} ... {last_title} ({len(others) + 1} columns)", role, meaning])
+    return pd.DataFrame(lines, columns=columns.columns)

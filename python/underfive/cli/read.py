@@ -1,0 +1,178 @@
+"""`underfive read`: what a file is taken for, and the same data as a plain table."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+
+from underfive.cli import contents, options, output, sources, surveys
+from underfive.cli.applicability import Rule
+from underfive.cli.contents import Contents, Kind
+from underfive.cli.declaring import TABLE, Request, argument, option
+from underfive.cli.text import paragraphs, text_table
+from underfive.errors import InputError, UnsettledError
+from underfive.files.cells.columns import as_text
+
+_ROWS_SHOWN = 8
+_CANDIDATES_SHOWN = 12
+_SCALES = {"rates": ", with rates per 1,000", "life-tables": ", with rates per person"}
+#: Longer cells are cut short on the screen.
+_WIDEST_CELL = 40
+#: The code of the note that sends the user to this command, for the list of columns.
+_POINTS_HERE = "columns_unused"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadRequest(Request):
+    """The options of `underfive read`."""
+
+    file: Annotated[
+        Path, argument("FILE", "Rates, deaths by age, life tables, schedules or birth histories.")
+    ]
+    kind: Annotated[
+        Kind | None,
+        option(None, "What the file holds. By default, whatever it is found to hold.", "--as"),
+    ] = None
+    sex: options.SexOption = None
+    country: Annotated[
+        str | None,
+        option("NAME", "The country to take from a file of many, or that the file is about."),
+    ] = None
+    file_indicator: options.FileIndicatorOption = None
+    per: Annotated[
+        float | None,
+        option(
+            "NUMBER",
+            "The file's rates are per so many, where it does not say. The plain table is always "
+            "per 1,000.",
+            under=TABLE,
+        ),
+    ] = None
+    reading: sources.SourceFiles
+    out: output.Destination
+
+
+def read(request: ReadRequest) -> None:
+    """What a file is taken for, column by column. With -o, a plain copy that needs no options.
+
+    \b
+    underfive read rates.csv
+    underfive read export.csv --indicator u5mr --where Area=Total -o clean.csv
+    underfive read office.xlsx --as deaths --sheet Table_2
+    """
+    request.out.check(request.file)
+    request.typed.check(surveys.reading_rules([request.file]))
+    statements = contents.Statements(
+        request.reading, request.file_indicator, request.sex, request.country, request.per
+    )
+    try:
+        finding = contents.find(request.file, statements, request.kind)
+    except UnsettledError as error:
+        raise InputError(_question(request, error)) from None
+    _check_options_of_kind(request, finding.contents.kind)
+
+    notes = [note for note in finding.contents.notes if note.code != _POINTS_HERE]
+    if request.out.is_for_reading:
+        print(_describe(finding.contents, [*notes, *finding.remarks]))
+    else:
+        output.note([*notes, *finding.remarks])
+        request.out.write(_plain_table(finding.contents))
+
+
+def _check_options_of_kind(request: ReadRequest, kind: Kind) -> None:
+    """Refuses the options that are for another kind of file."""
+    is_births = kind == "births"
+    request.typed.check(
+        [
+            Rule(surveys.SURVEY_FLAGS, is_births, "birth histories"),
+            Rule(
+                ["--areas-across", "--country", "--sex"],
+                not is_births,
+                "a table, not with a survey",
+            ),
+            Rule(["--per", "--denominator"], kind == "rates", "a table of rates"),
+            Rule(["--file-indicator"], kind in ("rates", "life-tables"), "rates or life tables"),
+        ]
+    )
+
+
+def _plain_table(found: Contents) -> pd.DataFrame:
+    if found.plain is None:
+        raise InputError(
+            "Birth histories have no plain table. Give the file itself to `underfive rates` or "
+            "`underfive report`, with the same options."
+        )
+    return found.plain
+
+
+def _describe(found: Contents, notes: Sequence[str]) -> str:
+    """Returns what the file and its columns are taken for, the notes, and the first rows."""
+    texts = list(found.descriptions)
+    if notes:
+        texts.append("\n".join(f"Note: {note}" for note in notes))
+    if found.plain is not None:
+        count = len(found.plain)
+        rows = "1 row" if count == 1 else f"{count:,} rows"
+        if count > _ROWS_SHOWN:
+            rows = f"The first {_ROWS_SHOWN} of {rows}"
+        title = f"{rows}, as understood{_SCALES.get(found.kind, '')}. -o FILE writes them."
+        texts.append(f"{title}\n{_first_rows(found.plain)}")
+    return paragraphs(*texts)
+
+
+def _first_rows(table: pd.DataFrame) -> str:
+    """Returns the first rows as text, with no more digits than a glance needs."""
+    columns = {}
+    for name, values in table.head(_ROWS_SHOWN).items():
+        if values.dtype.kind == "f":
+            columns[name] = values.map("{:.8g}".format, na_action="ignore").astype(object)
+        else:
+            columns[name] = as_text(values).map(_shortened)
+    return text_table(pd.DataFrame(columns))
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _WIDEST_CELL else f"{text[: _WIDEST_CELL - 3]}..."
+
+
+def _question(request: ReadRequest, error: UnsettledError) -> str:
+    """Returns the doubt, the columns in question, and each command that would settle it."""
+    texts = [str(error)]
+    if error.candidates:
+        texts.append(_describe_candidates(error))
+    if error.answers:
+        title = "Run this" if len(error.answers) == 1 else "Run whichever of these is true"
+        if any(map(_has_blank, error.answers)):
+            title += ", with the word in capitals filled in"
+        commands = [
+            _command_line(["underfive", "read", *request.typed.words, *answer])
+            for answer in error.answers
+        ]
+        texts.append("\n  ".join([f"{title}:", *commands]))
+    return paragraphs(*texts)
+
+
+def _describe_candidates(error: UnsettledError) -> str:
+    rows = [
+        (column, _shortened(label), " | ".join(map(_shortened, values)))
+        for column, label, values in error.candidates[:_CANDIDATES_SHOWN]
+    ]
+    text = text_table(pd.DataFrame(rows, columns=["column", "label", "first values"]))
+    more = len(error.candidates) - len(rows)
+    return f"{text}\nand {more:,} more" if more else text
+
+
+def _has_blank(answer: Sequence[str]) -> bool:
+    """Returns whether an answer has a word that the user is to replace."""
+    words = {word for argument in answer for word in argument.split("=")}
+    return bool(words & {"RATE", "COLUMN", "AGES", "MEANING", "VALUE"})
+
+
+def _command_line(words: Sequence[str]) -> str:
+    """Returns the words quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
