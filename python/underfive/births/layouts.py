@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from underfive.births import ipums
-from underfive.errors import FileError, InputError, UnrecognisedFileError
+from underfive.errors import InputError, UnrecognisedFileError
 from underfive.files.formats.sources import Source
 
 #: What `columns` can map. The first five can be dates.
@@ -165,7 +165,7 @@ def recognise(source: Source, mapping: Mapping[str, str] | None) -> tuple[Layout
     if not layout.roles and "exit" not in roles and "birth" not in roles:
         dead, others = (source.find(*names) for names in _COUNTS)
         if dead and others:
-            raise FileError(
+            raise UnrecognisedFileError(
                 f"{source.name} seems to hold grouped counts ({dead}, {others}), which are not a "
                 "birth history. Get the data with a row for each child. If it has one, map its "
                 "columns with `columns` (--column)."

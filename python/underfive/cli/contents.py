@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 from itertools import groupby
@@ -16,7 +15,7 @@ from underfive.cli import inputs
 from underfive.cli.sources import SourceFiles
 from underfive.cli.text import text_table
 from underfive.countries import find_country, parse_country
-from underfive.errors import InputError, UnrecognisedFileError, UnsettledError
+from underfive.errors import FileError, InputError, UnrecognisedFileError, UnsettledError
 from underfive.files import find_column
 from underfive.files.cells.origin import Origin, notes_of, origin_of
 from underfive.files.inputs import deaths, life_tables
@@ -86,15 +85,29 @@ def find(path: Path, statements: Statements, kind: Kind | None) -> Finding:
         }
         return Finding(readers[kind]())
 
-    # Surveys are the largest files, and are recognised by their titles alone.
     if file.names_roles_of_births():
         return Finding(file.read_births())
-    if not statements.reading.column:
-        with suppress(UnrecognisedFileError):
-            return Finding(file.read_births())
+    # Surveys are tried first, since they are the largest files and are known by their titles.
+    survey_fault = None
+    try:
+        return Finding(file.read_births())
+    except InputError as error:
+        if not (isinstance(error, UnrecognisedFileError) or statements.reading.column):
+            survey_fault = error
+    try:
+        return _find_table(file)
+    except (FileError, _NoKindError) as error:
+        raise survey_fault or error from None
+
+
+class _NoKindError(UnsettledError):
+    """A table in which nothing is recognised."""
+
+
+def _find_table(file: "_File") -> Finding:
     if file.holds_life_tables():
         return Finding(file.read_life_tables())
-    if not all(map(is_role, statements.reading.columns)):
+    if not all(map(is_role, file.reading.columns)):
         return Finding(file.read_deaths())
     return _rates_or_deaths(file)
 
@@ -103,27 +116,31 @@ def _rates_or_deaths(file: "_File") -> Finding:
     """Reads the rates of a file that has any, and says if it has deaths by age too."""
     try:
         rates = file.read_rates()
+    except NoRatesError as error:
+        if file.holds_deaths():
+            return Finding(file.read_deaths())
+        if isinstance(error, UnnamedValuesError):
+            raise
+        raise _offering(error, ["deaths", "life-tables", "births"], _NoKindError) from None
     except InputError as error:
-        has_no_rates = isinstance(error, NoRatesError) and not isinstance(error, UnnamedValuesError)
         if not file.holds_deaths():
-            if not has_no_rates:
-                raise
-            raise _with_other_kinds(error, ["deaths", "life-tables", "births"]) from None
-        if isinstance(error, UnsettledError) and not isinstance(error, NoRatesError):
-            raise _with_other_kinds(error, ["deaths"]) from None
-        remarks = [] if isinstance(error, NoRatesError) else [f"Not read as rates: {error}"]
-        return Finding(file.read_deaths(), remarks)
+            raise
+        if isinstance(error, UnsettledError):
+            raise _offering(error, ["deaths"], UnsettledError) from None
+        return Finding(file.read_deaths(), [f"Not read as rates: {error}"])
     if file.holds_deaths():
         return Finding(rates, ["The file holds deaths by age too; --as deaths reads those."])
     return Finding(rates)
 
 
-def _with_other_kinds(error: UnsettledError, kinds: Sequence[Kind]) -> UnsettledError:
+def _offering(
+    error: UnsettledError, kinds: Sequence[Kind], error_class: type[UnsettledError]
+) -> UnsettledError:
     """Returns the question on rates, with the answer that the file holds something else."""
     choices = " or ".join(f"--as {kind}" for kind in kinds)
     message = f"{error} If it is not rates that are wanted, add {choices}."
     answers = [*error.answers, *(("--as", kind) for kind in kinds)]
-    return UnsettledError(message, answers, error.candidates)
+    return error_class(message, answers, error.candidates)
 
 
 class _File:

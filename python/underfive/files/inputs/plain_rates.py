@@ -24,7 +24,7 @@ from underfive.indicators import Indicator, is_indicator
 
 _WHEN = ("period", "year", "start", "end", "sex")
 #: Trends and small areas look for these columns, even where they tell no two rows apart.
-_SOUGHT = (*SOURCE_TITLES, *AREAS, "survey_year", "reference_year")
+_SOUGHT = (*SOURCE_TITLES, *AREAS, "survey_year", "reference_year", "characteristic")
 #: The rates that publishers estimate. They derive the others from these.
 _PRIMARY_RATES = ("nmr", "imr", "u5mr")
 #: Dividing by a scale and multiplying again can change the last bit, which this rounding undoes.
