@@ -136,7 +136,7 @@ def test_it_finds_each_kind_of_file(run, tmp_path_factory):
 
 
 def test_a_file_of_two_kinds_says_so(read):
-    text = "Year,Live births,Neonatal deaths,Infant deaths,Infant mortality rate\n2020,9000,27,36,4.0\n"
+    text = "Live births,Neonatal deaths,Infant deaths,Infant mortality rate\n9000,27,36,4.0\n"
     assert "holds deaths by age too; --as deaths" in read(text)[1]
     assert "a table of deaths by age" in read(text, "--as deaths")[1]
 

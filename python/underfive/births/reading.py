@@ -43,7 +43,7 @@ MissingAge = Literal["impute", "drop", "error"]
 #: More impossible ages than both of these mean a wrong column or unit, not slips.
 _FEW_FAULTS, _FAULTY_SHARE = 10, 0.05
 #: Of the many files in a download, those that hold the births.
-_MEMBERS = r"bh\.\w+|[a-z]{2}br\w\wfl\.\w+"
+SURVEY_MEMBERS = r"bh\.\w+|[a-z]{2}br\w\wfl\.\w+"
 _LIVE = ("live birth", "born alive", "live", "naissance vivante", "nacido vivo")
 _PLAUSIBLE_YEARS = (1950, 2060)
 
@@ -131,7 +131,7 @@ def read_births(
     if age_unit is not None and age_unit not in cohorts.UNITS:
         raise InputError(f"age_unit must be one of {', '.join(cohorts.UNITS)}, not {age_unit!r}.")
     if isinstance(source, str | PathLike):
-        table = open_source(Path(source).expanduser(), options, member, _MEMBERS)
+        table = open_source(Path(source).expanduser(), options, member, SURVEY_MEMBERS)
     elif is_table(source):
         refuse_layout(options, "`source`", "a table in memory")
         table = restated_source(Source(as_frame(source, "births")), options)

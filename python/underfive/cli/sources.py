@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from underfive import Births
+from underfive.births.reading import SURVEY_MEMBERS
 from underfive.cli import output, parsing, surveys, tables
 from underfive.cli.applicability import Rule
 from underfive.errors import InputError
 from underfive.files.options import TableOptions
 from underfive.files.rates.request import is_role
+from underfive.files.tables.areas_across import AREA
 from underfive.files.tables.meanings import has_label
 from underfive.files.tables.opening import open_tables
 from underfive.files.tables.selection import has_column
@@ -91,48 +93,53 @@ class _File:
 
     def takes_condition(self, text: str) -> bool:
         (column,) = parsing.conditions([text])
-        is_made_by_turning = self.reading.areas_across and not self.is_survey and column == "area"
-        return is_made_by_turning or self._has_column(column)
+        if self.is_survey:
+            return self._survey_opens_with(where={column: ""})
+        is_made_by_turning = self.reading.areas_across and column == AREA
+        return is_made_by_turning or any(has_column(table, column) for table in self._tables)
 
     def takes_meaning(self, text: str) -> bool:
-        (label,) = parsing.meanings([text])
-        column, colon, _ = label.partition(":")
-        if self.is_survey and colon and self._has_column(column):
-            return True
-        return any(has_label(table, label) for table in self._tables)
+        meanings = parsing.meanings([text])
+        if self.is_survey:
+            return self._survey_opens_with(meanings=meanings)
+        return any(has_label(table, *meanings) for table in self._tables)
 
     def takes_role(self, text: str) -> bool:
         role, _, column = map(str.strip, text.partition("="))
-        if role not in _ROLES_OF_BOTH and is_role(role) == self.is_survey:
-            return False
-        new_titles = parsing.meanings(self.reading.means).values()
-        # Some roles of a survey take several columns, or a column with its codes.
-        return self.is_survey or column in new_titles or self._has_column(column)
-
-    def _has_column(self, name: str) -> bool:
-        if self.is_survey:
-            reading = self.reading
-            # A survey may be large, and opening it so reads only its titles.
-            with suppress(InputError):
-                source = open_source(
-                    self.path, reading.member, reading.sheet, reading.encoding, reading.decimal
-                )
-                if reading.header is None and reading.separator is None:
-                    return source.find(name) is not None
-            # A survey that cannot be looked into keeps the option, for its reader to judge.
-            if not self._tables:
+        if role not in _ROLES_OF_BOTH:
+            if is_role(role) == self.is_survey:
+                return False
+            if self.is_survey:
                 return True
-        return any(has_column(table, name) for table in self._tables)
+        is_new_title = column in parsing.meanings(self.reading.means).values()
+        return is_new_title or self.takes_condition(f"{column}=")
+
+    def _survey_opens_with(self, **statements: Any) -> bool:
+        """Returns whether a survey has what is named. Opening it reads only what that takes.
+
+        One that cannot be opened at all keeps the option, for its reader to judge.
+        """
+
+        def opens(options: TableOptions) -> bool:
+            try:
+                open_source(self.path.expanduser(), options, self.reading.member, SURVEY_MEMBERS)
+            except InputError:
+                return False
+            return True
+
+        return opens(replace(self._layout, **statements)) or not opens(self._layout)
+
+    @property
+    def _layout(self) -> TableOptions:
+        """The options that open the file with all its rows and its own labels."""
+        return replace(self.reading.options(), where={}, meanings={}, areas_across=False)
 
     @cached_property
     def _tables(self) -> list[pd.DataFrame]:
-        """Those of the file's tables that can be read, with all their rows and own labels."""
-        options = replace(self.reading.options(), where={}, meanings={}, areas_across=False)
-        if self.is_survey and self.reading.member is not None:
-            options = replace(options, sheet=self.reading.member)
+        """Those of the file's tables that can be read."""
         readable = []
         with suppress(InputError):
-            for table in open_tables(self.path, options):
+            for table in open_tables(self.path, self._layout):
                 with suppress(InputError):
                     readable.append(table.load())
         return readable
