@@ -14,126 +14,163 @@ from underfive.files.cells.columns import as_text, find_column, refuse
 from underfive.files.cells.numeric import numbers
 from underfive.files.inputs.dated import year_spans
 from underfive.files.inputs.official import RATES, check_rates
-from underfive.files.labels import vocabulary
+from underfive.files.labels import periods, vocabulary
 from underfive.files.options import TableOptions
 from underfive.files.rates import RatesRequest, load_rates
 from underfive.files.tables.opening import as_table
+from underfive.typing import TableLike
 
 #: What a table by area calls the whole country.
 NATION = frozenset({"", "all", "total", "national", "nation"})
+#: The titles of a column of areas.
 AREAS = ("area", "region", "district", "name")
 
-
-def _required(frame: pd.DataFrame, what: str, *titles: str) -> str:
-    if (column := find_column(frame, *titles)) is None or frame.empty:
-        raise InputError(f"The table of {what} needs rows, and a column {' or '.join(titles)}.")
-    return column
-
-
-def _texts(frame: pd.DataFrame, *titles: str) -> Any:
-    column = find_column(frame, *titles)
-    return "" if column is None else as_text(frame[column]).str.strip().to_numpy()
+#: Reported over true mortality is believed only between these.
+_LEAST_HIV_RATIO = 0.2
+_MOST_HIV_RATIO = 2.0
+#: Added to the distance of a period that does not hold a date, so that any that does comes first.
+_OUTSIDE_PENALTY_YEARS = 1e3
+_MOST_BIRTHS = 1e10
+_AREAS_LISTED = 15
 
 
-def read_hiv(source: Any) -> pd.DataFrame:
-    """The columns start, end, ratio, area and source; the last two are blank for all."""
+def read_hiv(source: TableLike) -> pd.DataFrame:
+    """Reads HIV ratios into the columns start, end, ratio, area and source.
+
+    A blank area or source means that the row is for all.
+    """
     frame = as_table(source, "hiv")
-    column = _required(frame, "HIV ratios", "ratio")
+    column = _required_column(frame, "HIV ratios", "ratio")
     ratio = numbers(frame, column)
+    is_plausible = (ratio >= _LEAST_HIV_RATIO) & (ratio <= _MOST_HIV_RATIO)
     fault = "is not from 0.2 to 2: a ratio is the reported mortality over the true"
-    refuse(frame, column, ~((ratio >= 0.2) & (ratio <= 2)), fault)
+    refuse(frame, column, ~is_plausible, fault)
+
     start, end = year_spans(frame, "The HIV ratios")
-    names = {"area": _texts(frame, *AREAS), "source": _texts(frame, "source", "survey")}
-    table = pd.DataFrame({"start": start, "end": end, "ratio": ratio, **names})
-    table["area"] = table["area"].mask(table["area"].str.casefold().isin(NATION), "")
-    twice = table.duplicated(["start", "end", "area", "source"]).to_numpy()
-    refuse(frame, column, twice, "is a second ratio for the same period, area and survey")
+    table = pd.DataFrame({"start": start, "end": end, "ratio": ratio})
+    areas = _texts_or_blanks(frame, *AREAS)
+    table["area"] = ["" if area.casefold() in NATION else area for area in areas]
+    table["source"] = _texts_or_blanks(frame, "source", "survey")
+    is_repeat = table.duplicated(["start", "end", "area", "source"]).to_numpy()
+    refuse(frame, column, is_repeat, "is a second ratio for the same period, area and survey")
     return table
 
 
 def read_area_hiv(
-    source: Any, surveys: Collection[str], place_of: Callable[[str], int | None]
+    source: TableLike, surveys: Collection[str], place_of: Callable[[str], int | None]
 ) -> pd.DataFrame:
-    """As `read_hiv`, with each area as its place in the fit."""
+    """Reads HIV ratios as `read_hiv` does, with each area as its position in the fit, in text."""
     table = read_hiv(source)
-    for name in sorted({*table["source"]} - {"", *surveys}):
-        raise InputError(f"No source is named {name!r}. They are: {', '.join(sorted(surveys))}.")
-    places = {name: place_of(name) if name else "" for name in table["area"].unique()}
-    if unknown := [name for name, place in places.items() if place is None]:
+    unknown_surveys = sorted(set(table["source"]) - {"", *surveys})
+    if unknown_surveys:
         raise InputError(
-            f"The HIV ratios name areas that the fit does not have: {', '.join(unknown[:15])}. "
-            "Spell them as the data do, or remove their rows."
+            f"No source is named {unknown_surveys[0]!r}. They are: {', '.join(sorted(surveys))}."
         )
-    return table.assign(area=table["area"].map(places).astype(str))
+    place_of_area = {area: place_of(area) if area else "" for area in table["area"].unique()}
+    unknown_areas = [area for area, place in place_of_area.items() if place is None]
+    if unknown_areas:
+        raise InputError(
+            "The HIV ratios name areas that the fit does not have: "
+            f"{', '.join(unknown_areas[:_AREAS_LISTED])}. Spell them as the data do, or remove "
+            "their rows."
+        )
+    return table.assign(area=table["area"].map(place_of_area).astype(str))
 
 
 def hiv_ratios(table: pd.DataFrame | None, source: str, dates: Floats, area: str = "") -> Floats:
-    """Reported over true mortality: that of the period whose middle is nearest to each date.
+    """Returns reported over true mortality: that of the period whose middle is nearest each date.
 
-    Rows for the area, and then for the survey, prevail over those for all.
     Periods that hold the date come first, and without any row the ratio is one.
     """
-    if table is None:
+    rows = None if table is None else _most_specific_rows(table, source, area)
+    if rows is None:
         return np.ones_like(dates)
-    choices = [(source, area), ("", area), (source, ""), ("", "")]
-    rows = [(table["source"] == a) & (table["area"] == b) for a, b in choices]
-    if (own := next((each for each in rows if each.any()), None)) is None:
-        return np.ones_like(dates)
-    table = table[own]
-    start, end = table["start"].to_numpy(), table["end"].to_numpy()
-    outside = (dates[..., None] < start) | (dates[..., None] >= end)
-    nearest = np.argmin(np.abs(dates[..., None] - (start + end) / 2) + 1e3 * outside, axis=-1)
-    return np.asarray(table["ratio"].to_numpy()[nearest])
+    start = rows["start"].to_numpy()
+    end = rows["end"].to_numpy()
+    # The last axis is of the periods.
+    is_outside = (dates[..., None] < start) | (dates[..., None] >= end)
+    distance = np.abs(dates[..., None] - (start + end) / 2)
+    nearest = np.argmin(distance + np.where(is_outside, _OUTSIDE_PENALTY_YEARS, 0), axis=-1)
+    return np.asarray(rows["ratio"].to_numpy()[nearest])
 
 
-def read_crises(source: Any) -> pd.DataFrame:
-    """What crises added to nmr, imr and u5mr, as probabilities, indexed by year."""
+def read_crises(source: TableLike) -> pd.DataFrame:
+    """Reads what crises added to nmr, imr and u5mr, as probabilities indexed by year."""
     if isinstance(source, str | PathLike):
         request = RatesRequest(is_whole_mortality=False)
         frame = load_rates(source, request, TableOptions()).to_frame()
     else:
         frame = as_frame(source, "crises")
-    columns = {name: find_column(frame, name) for name in RATES}
-    _required(frame, "crises", "u5mr")
-    year = _years(frame, "The crises")
-    rates = check_rates(frame, columns, strictly=False, least=0)
-    refuse(frame, columns["u5mr"] or "", np.isnan(rates["u5mr"]), "is missing")
-    return pd.DataFrame(rates, year)
+    u5mr_column = _required_column(frame, "crises", "u5mr")
+    years = _calendar_years(frame, "The crises")
+    column_of_rate = {rate: find_column(frame, rate) for rate in RATES}
+    rates = check_rates(frame, column_of_rate, strictly=False, least=0)
+    refuse(frame, u5mr_column, np.isnan(rates["u5mr"]), "is missing")
+    return pd.DataFrame(rates, years)
 
 
-def _years(frame: pd.DataFrame, name: str) -> "pd.Index[int]":
+def births_in(source: Any, years: Floats) -> Floats:
+    """Returns the live births in those years.
+
+    `source` is one number for all years; or a mapping or a table by year, which is interpolated.
+    Before its first year births are taken as in that year, and after its last they are NaN.
+    """
+    if isinstance(source, Real):
+        source = {periods.FIRST_YEAR: source, periods.LAST_YEAR - 1: source}
+    if isinstance(source, Mapping | pd.Series):
+        source = pd.DataFrame(list(source.items()), columns=["year", "births"])
+    frame = as_table(source, "births")
+    column = vocabulary.first(frame, vocabulary.section("counts")["births"])
+    column = column or _required_column(frame, "births", "births")
+    births = numbers(frame, column)
+    is_plausible = (births > 0) & (births < _MOST_BIRTHS)
+    refuse(frame, column, ~is_plausible, "is not a positive number of births")
+    by_year = pd.Series(births, _calendar_years(frame, "The births")).sort_index()
+    return np.interp(years, by_year.index, by_year.to_numpy(), right=np.nan)
+
+
+def read_shares(source: Any) -> dict[str, float]:
+    """Reads each area's births or population, on any scale, from a mapping or a table."""
+    if isinstance(source, Mapping | pd.Series):
+        source = pd.DataFrame(list(source.items()), columns=["area", "share"])
+    frame = as_table(source, "shares")
+    area_column = _required_column(frame, "population shares", *AREAS)
+    share_column = _required_column(frame, "population shares", "share", "births", "population")
+    shares = numbers(frame, share_column)
+    areas = as_text(frame[area_column])
+    refuse(frame, share_column, ~((shares > 0) & np.isfinite(shares)), "is not a positive number")
+    refuse(frame, area_column, areas.duplicated().to_numpy(), "repeats")
+    return dict(zip(areas, shares.tolist(), strict=True))
+
+
+def _required_column(frame: pd.DataFrame, subject: str, *titles: str) -> str:
+    """Finds the first of the titles. `subject` is what an error says that the table is of."""
+    column = find_column(frame, *titles)
+    if column is None or frame.empty:
+        raise InputError(f"The table of {subject} needs rows, and a column {' or '.join(titles)}.")
+    return column
+
+
+def _texts_or_blanks(frame: pd.DataFrame, *titles: str) -> list[str]:
+    column = find_column(frame, *titles)
+    if column is None:
+        return [""] * len(frame)
+    return [text.strip() for text in as_text(frame[column])]
+
+
+def _most_specific_rows(table: pd.DataFrame, source: str, area: str) -> pd.DataFrame | None:
+    """Returns the rows for the area, and then for the survey, before those that are for all."""
+    for row_source, row_area in ((source, area), ("", area), (source, ""), ("", "")):
+        rows = table[(table["source"] == row_source) & (table["area"] == row_area)]
+        if not rows.empty:
+            return rows
+    return None
+
+
+def _calendar_years(frame: pd.DataFrame, name: str) -> "pd.Index[int]":
+    """Returns each row's year. `name` is what errors call the table, in the plural."""
     start, end = year_spans(frame, name)
     years: pd.Index[int] = pd.Index(start.astype(int))
     if (end - start > 1).any() or years.duplicated().any():
         raise InputError(f"{name} need one row for each calendar year, of one country.")
     return years
-
-
-def births_in(source: Any, years: Floats) -> Floats:
-    """Live births in those years: one number for all, or interpolated from a table by year.
-
-    Before the table's first year births are taken as in that year; after its last they are NaN.
-    """
-    if isinstance(source, Real):
-        source = {1500: source, 2199: source}
-    if isinstance(source, Mapping | pd.Series):
-        source = pd.DataFrame(list(source.items()), columns=["year", "births"])
-    frame = as_table(source, "births")
-    column = vocabulary.first(frame, vocabulary.section("counts")["births"])
-    counts = numbers(frame, column := column or _required(frame, "births", "births"))
-    refuse(frame, column, ~((counts > 0) & (counts < 1e10)), "is not a positive number of births")
-    known = pd.Series(counts, _years(frame, "The births")).sort_index()
-    return np.interp(years, known.index, known.to_numpy(), right=np.nan)
-
-
-def read_shares(source: Any) -> dict[str, float]:
-    """Each area's births or population, on any scale."""
-    if isinstance(source, Mapping | pd.Series):
-        source = pd.DataFrame(list(source.items()), columns=["area", "share"])
-    frame = as_table(source, "shares")
-    area = _required(frame, "population shares", *AREAS)
-    column = _required(frame, "population shares", "share", "births", "population")
-    values, names = numbers(frame, column), as_text(frame[area])
-    refuse(frame, column, ~((values > 0) & np.isfinite(values)), "is not a positive number")
-    refuse(frame, area, names.duplicated().to_numpy(), "repeats")
-    return dict(zip(names, values.tolist(), strict=True))

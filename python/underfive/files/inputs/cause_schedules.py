@@ -1,18 +1,19 @@
 """Reading a cause's observed schedules."""
 
-import re
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from underfive._plumbing.arrays import Floats
 from underfive._plumbing.notes import Note
 from underfive.ages import to_days
 from underfive.errors import InputError
-from underfive.files.cells.columns import find_column
-from underfive.files.cells.origin import origin_of
-from underfive.files.inputs.schedules import widen
-from underfive.files.labels import vocabulary
+from underfive.files.cells.columns import find_column, labels_of
+from underfive.files.cells.origin import Origin, name_of, notes_of, origin_of, with_origin
+from underfive.files.inputs.schedules_by_age import widen
+from underfive.files.labels import age_labels, vocabulary
 from underfive.files.labels.keys import find_keys
 from underfive.files.options import ReadingKeywords, TableOptions
 from underfive.files.rates.context import context_of
@@ -21,8 +22,6 @@ from underfive.typing import StrPath
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-_COMPLETED = re.compile(r"\d+\s*[a-z]*\s*[-\u2013]\s*(\d+)\s*([a-z]+)")
 
 
 def read_schedules(
@@ -35,7 +34,7 @@ def read_schedules(
     decimal: str | None = None,
     **reading: "Unpack[ReadingKeywords]",
 ) -> pd.DataFrame:
-    r"""Read one cause's observed schedules from a file with a row per age.
+    r"""Reads one cause's observed schedules from a file with a row per age.
 
     Args:
         path: A table with `age` or `age_group`, which is the age reached ("28d") or the last group
@@ -62,30 +61,36 @@ def read_schedules(
     """
     options = TableOptions.of(sheet=sheet, encoding=encoding, decimal=decimal, **reading)
     table = open_table(path, options)
-    age, values = vocabulary.find(table.columns, "age"), find_column(table, cause)
-    if age is None or values is None:
+    age = vocabulary.find(table.columns, "age")
+    deaths = find_column(table, cause)
+    if age is None or deaths is None:
         raise InputError(f"{path} needs the columns age (or age_group) and {cause}.")
 
-    days = np.array([_end_of(str(text)) for text in table[age]])
-    others = [name for name in table.columns if name not in (age, values)]
-    keys = find_keys(table, pd.factorize(days)[0], others)[0]
+    days = _ages_reached(table, age)
+    others = [title for title in table.columns if title not in (age, deaths)]
+    key_titles = find_keys(table, pd.factorize(days)[0], others).titles
+    schedules = widen(table, days, deaths, key_titles)
+    q_titles = list(schedules.columns[len(key_titles) :])
+    gaps = np.argwhere(schedules[q_titles].isna())
+    if len(gaps):
+        row, position = gaps[0]
+        name = " ".join(map(str, schedules[key_titles].iloc[row]))
+        raise InputError(f"{path}: the schedule {name!r} has no {q_titles[position]}.")
+
     per = context_of(origin_of(table)).per or per
-    wide = widen(table, days, values, keys, path)
-    for row, column in np.argwhere(wide.iloc[:, len(keys) :].isna())[:1]:
-        named = " ".join(map(str, wide.iloc[row, : len(keys)]))
-        raise InputError(
-            f"{path}: the schedule {named!r} has no {wide.columns[len(keys) + column]}."
-        )
-    wide[wide.columns[len(keys) :]] /= per
-    wide.attrs = {
-        "notes": [
-            *table.attrs["notes"],
-            Note("columns_read", f"Read ages from {age!r}, and {values!r} per {per:,g}."),
-        ]
-    }
-    return wide
+    schedules[q_titles] /= per
+    note = Note("columns_read", f"Read ages from {age!r}, and {deaths!r} per {per:,g}.")
+    return with_origin(schedules, Origin(name_of(table)), [*notes_of(table), note])
 
 
-def _end_of(text: str) -> float:
-    found = _COMPLETED.fullmatch(text.strip().lower())
-    return to_days(f"{int(found[1]) + 1}{found[2]}" if found else text)
+def _ages_reached(table: pd.DataFrame, column: str) -> Floats:
+    """Returns the days up to which each row counts: the end of its group, or else its one age."""
+    labels = labels_of(table[column])
+    groups = {}
+    for text, group in zip(labels.texts, age_labels.parse_column(labels.texts), strict=True):
+        if group and group.has_unit and not group.is_single and group.end < math.inf:
+            groups[text] = group
+    span_of_group = age_labels.spans(groups.values())
+    end_of_text = {text: span_of_group[group][1] for text, group in groups.items()}
+    ends = [end_of_text.get(text) or to_days(text) for text in labels.texts]
+    return np.asarray(labels.spread(ends, float))

@@ -10,6 +10,7 @@ from underfive.files.output.paths import atomic_path
 from underfive.typing import StrPath
 
 VERSION = 1
+#: By format, what messages call its models.
 _TITLES = {
     "underfive.logquad": "log-quadratic",
     "underfive.causes": "cause-specific",
@@ -21,22 +22,15 @@ Model = TypeVar("Model")
 
 
 def write(path: StrPath, kind: str, records: list[dict[str, Any]]) -> None:
-    def encode(value: Any) -> str:
-        return json.dumps(value, allow_nan=False, default=lambda array: array.tolist())
-
-    # A field a line keeps the file short and its changes readable.
-    models = ", ".join(
-        "{\n"
-        + ",\n".join(f"  {encode(key)}: {encode(value)}" for key, value in record.items())
-        + "\n}"
-        for record in records
-    )
+    """Saves models, each as a record of its fields. `kind` names the format, as in `_TITLES`."""
+    models = ", ".join(map(_record_as_json, records))
+    text = f'{{"format": "{kind}", "version": {VERSION}, "models": [{models}]}}\n'
     with atomic_path(path) as temporary:
-        text = f'{{"format": "{kind}", "version": {VERSION}, "models": [{models}]}}\n'
         temporary.write_text(text, encoding="utf-8")
 
 
 def read(path: StrPath, kind: str, build: Callable[..., Model]) -> list[Model]:
+    """Loads the models of a file of this kind. `build` makes one from its fields, as keywords."""
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -57,3 +51,13 @@ def read(path: StrPath, kind: str, build: Callable[..., Model]) -> list[Model]:
         return [build(**record) for record in records]
     except (TypeError, ValueError, OverflowError) as error:
         raise FileError(f"{path} holds a damaged model: {error}") from None
+
+
+def _record_as_json(record: dict[str, Any]) -> str:
+    """Writes a field a line, which keeps the file short and its changes readable."""
+    lines = [f"  {_as_json(name)}: {_as_json(value)}" for name, value in record.items()]
+    return "{\n" + ",\n".join(lines) + "\n}"
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, allow_nan=False, default=lambda array: array.tolist())

@@ -52,8 +52,13 @@ class Rates:
             origin.source, decimal=origin.decimal, decimal_evidence=origin.decimal_evidence
         )
         frame = with_origin(self.table.copy(deep=False), origin, dict.fromkeys(self.notes))
-        frame.attrs |= {"layout": self.summary.layout, "summary": self.summary}
-        return frame
+        return with_summary(frame, self.summary)
+
+
+def with_summary(frame: pd.DataFrame, summary: RatesSummary) -> pd.DataFrame:
+    """Makes a frame of rates carry its summary and its layout, and returns it."""
+    frame.attrs |= {"layout": summary.layout, "summary": summary}
+    return frame
 
 
 def summary_of(frame: pd.DataFrame) -> RatesSummary:

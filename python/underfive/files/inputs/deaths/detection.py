@@ -64,8 +64,8 @@ def describe_deaths(
     layout = _with_all_causes(table, layout, request)
 
     free = [title for title in table if title not in layout.titles]
-    has_ages_down = layout.age_columns is not None
-    detected = populations.label_columns(table, free, has_ages_down=has_ages_down)
+    takes_numbers = layout.age_columns is not None or holds != "deaths"
+    detected = populations.label_columns(table, free, takes_numbers=takes_numbers)
     labels = [title for title in free if title in detected or title in request.labels]
     is_read, notes = select_rows(table, layout, labels)
     respellings = _respellings(table[is_read], labels, notes)

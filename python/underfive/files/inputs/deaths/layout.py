@@ -55,10 +55,7 @@ class Layout:
 def find_layout(table: pd.DataFrame, request: DeathsRequest, holds: str) -> Layout:
     """Finds the ages, down a column or across the top, and the counts."""
     free = [title for title in table if title not in (*request.labels, *request.counts)]
-    has_stated_groups = any(count.ages for count in request.counts.values())
-    age_columns = None
-    if request.age is not None or not has_stated_groups:
-        age_columns = find_age_columns(free, request.age) or _ages_by_their_labels(table, free)
+    age_columns = _find_ages_down(table, free, request)
     if age_columns is None:
         row_ages = Labels(np.zeros(len(table), dtype=np.intp), [""])
         meaning_of_label = wording.meanings_of([""])
@@ -86,6 +83,22 @@ def find_layout(table: pd.DataFrame, request: DeathsRequest, holds: str) -> Layo
     )
     counts = [column for column in counts if column.title not in totals]
     return Layout(age_columns, row_ages, counts, kind_columns, meaning_of_label, totals)
+
+
+def _find_ages_down(
+    table: pd.DataFrame, titles: list[str], request: DeathsRequest
+) -> AgeColumns | None:
+    """Finds the column of ages, or returns `None` if the ages run across the top."""
+    if request.age is None and any(count.ages for count in request.counts.values()):
+        return None
+    by_title = find_age_columns(titles, request.age)
+    if by_title is not None:
+        return by_title
+    # Beside a column for each age at death, "Gestational age" names populations.
+    across = find_count_columns(table, titles, request, has_ages_across=True)
+    if any(column.ages and wording.meaning_of(column.ages).ages for column in across):
+        return None
+    return _ages_by_their_labels(table, titles)
 
 
 def _ages_by_their_labels(table: pd.DataFrame, titles: list[str]) -> AgeColumns | None:

@@ -8,8 +8,10 @@ import pandas as pd
 from underfive._plumbing.arrays import Floats, Indices
 from underfive.countries import find_country
 from underfive.errors import InputError
+from underfive.files.cells import notation
 from underfive.files.cells.columns import Labels, labels_of, quoted_list, where
 from underfive.files.cells.origin import name_of
+from underfive.files.cells.published import is_absent
 from underfive.files.inputs.deaths import questions, wording
 from underfive.files.inputs.deaths.count_columns import read_title
 from underfive.files.labels import keys, vocabulary
@@ -48,36 +50,47 @@ def is_identifier(table: pd.DataFrame, title: str) -> bool:
 
 
 def is_cause(title: str) -> bool:
+    """Returns whether a title is that of a column of causes of death."""
     return vocabulary.has_role(title, "cause") or wording.speaks_of(title, "cause")
 
 
-def label_columns(table: pd.DataFrame, titles: list[str], *, has_ages_down: bool) -> list[str]:
+def label_columns(table: pd.DataFrame, titles: list[str], *, takes_numbers: bool) -> list[str]:
     """Returns the columns that may name populations. Flags and measures never do.
 
-    Whole numbers under an unknown title may, in a long table. In a wide one they are more likely
-    counts that were not understood.
+    Whole numbers under an unknown title may only with `takes_numbers`. In a wide table of deaths
+    they are more likely counts that were not understood.
     """
-    labels = []
-    for title in titles:
-        is_blank = labels_of(table[title]).texts == [""]
-        if is_blank or (wording.speaks_of(title, "flag") and _are_marks(table, title)):
-            continue
-        content = keys.content_of(table, title)
-        if (
-            is_identifier(table, title)
-            or (content == Content.WORDS and not is_measure(title))
-            or (content == Content.WHOLE_NUMBERS and has_ages_down and not is_measure(title))
-        ):
-            labels.append(title)
-    return labels
+    return [title for title in titles if _is_label_column(table, title, takes_numbers)]
 
 
-def is_measure(title: str) -> bool:
-    """Returns whether a title speaks of deaths, births or rates, and so of no population."""
-    if is_cause(title) or " of " in title.lower() or " by " in title.lower():
+def _is_label_column(table: pd.DataFrame, title: str, takes_numbers: bool) -> bool:
+    texts = labels_of(table[title]).texts
+    is_flag = wording.speaks_of(title, "flag") and _are_marks(table, title)
+    if texts == [""] or is_flag:
         return False
+    if is_identifier(table, title) or _has_total(table, title) or not _are_mostly_numbers(texts):
+        return True
     says_count = wording.take_counted(title).role in ("deaths", "births")
-    return says_count or wording.why_not_counted(title) is not None
+    if says_count or wording.why_not_counted(title):
+        return False
+    return takes_numbers and keys.content_of(table, title) != Content.OTHER_NUMBERS
+
+
+def _are_mostly_numbers(texts: list[str]) -> bool:
+    """Returns whether a column's different cells are numbers, but for marks and a few bad ones.
+
+    Examples:
+        >>> _are_mostly_numbers(["277*", "(12)", "z"]), _are_mostly_numbers(["2A", "2B", "3"])
+        (True, False)
+    """
+    cells = [text.strip("*() ") for text in texts if not is_absent(text.strip())]
+    return 2 * sum(map(notation.is_number, cells)) >= len(cells)
+
+
+def _has_total(table: pd.DataFrame, title: str) -> bool:
+    if table[title].dtype.kind in "iufb":
+        return False
+    return any(map(wording.is_total, labels_of(table[title]).texts))
 
 
 def detect_population(rows: Rows, labels: list[str], numeric: list[str]) -> list[str]:
@@ -105,7 +118,6 @@ def detect_population(rows: Rows, labels: list[str], numeric: list[str]) -> list
             if not keys.is_repeat(finer, rows.kinds).any():
                 choices.append([*titles, title])
         if len(choices) > 1:
-            # Adding up rows that another column tells apart is the less likely wish.
             doubt += f" The rows differ in {quoted_list(choice[-1] for choice in choices[1:])}."
         raise questions.which_population(table, doubt, choices, [*labels, *numeric])
     return _without_idle_numbers(table, titles)
@@ -124,13 +136,14 @@ def check_stated_population(table: pd.DataFrame, titles: tuple[str, ...]) -> Non
 
 
 def summed_columns(rows: Rows, population: list[str], labels: list[str]) -> list[str]:
-    """Returns the fewest columns that tell apart the rows of one population and age."""
+    """Returns the columns that hold totals, and those that tell a population's rows apart."""
     table = rows.table
     others = [title for title in labels if title not in population and table[title].nunique() > 1]
-    groups = keys.populations_by(table, population)
-    summed = []
-    # Names come before their codes, since a total is known by its name.
-    for title in sorted(others, key=lambda title: (table[title].nunique(), -_length(table, title))):
+    summed = [title for title in others if _has_total(table, title)]
+    groups = keys.populations_by(table, [*population, *summed])
+    # Names come before their codes, since a country is known by its name.
+    others.sort(key=lambda title: (table[title].nunique(), -_most_letters(table, title)))
+    for title in others:
         finer = keys.divided_by(groups, table, title)
         repeats = keys.is_repeat(groups, rows.kinds).sum()
         if keys.is_repeat(finer, rows.kinds).sum() < repeats:
@@ -192,8 +205,7 @@ def _are_marks(table: pd.DataFrame, title: str) -> bool:
     return vocabulary.has_role(title, "remark") or "" in texts or max(map(len, texts)) <= 2
 
 
-def _length(table: pd.DataFrame, title: str) -> int:
-    """Returns the most letters that any of a column's labels has."""
+def _most_letters(table: pd.DataFrame, title: str) -> int:
     return max(sum(map(str.isalpha, text)) for text in labels_of(table[title]).texts)
 
 

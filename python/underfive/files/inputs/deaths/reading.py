@@ -34,7 +34,7 @@ def read_counts(
         options: How to open the table.
     """
     options = options or TableOptions()
-    if isinstance(source, str | PathLike):
+    if holds == "deaths" and isinstance(source, str | PathLike):
         table = first_of_kind(open_tables(source, options), holds_deaths_by_age)
     else:
         table = as_table(source, holds, options)

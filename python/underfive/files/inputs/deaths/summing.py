@@ -21,8 +21,9 @@ from underfive.files.labels import age_labels, keys
 
 #: The cells that make one sum.
 _SUM = ["population", "role", "start", "end"]
-#: A total may differ from the sum of its parts by so many deaths, through rounding.
-_TOLERANCE = 1
+#: Through rounding, a total may differ from the sum of its parts by one death, if that is no more
+#: than this share of it.
+_MOST_ROUNDING = 0.01
 
 
 def labels_of_cells(rows: pd.DataFrame, cells: pd.DataFrame, title: str) -> NDArray[Any]:
@@ -151,7 +152,8 @@ def _check_adds_up(
     totals = cells["value"][is_young & is_total].groupby(group).sum(min_count=1)
     parts = cells["value"][is_young & ~is_total].groupby(group)
     has_blank = (parts.count() < parts.size()).reindex(totals.index, fill_value=False)
-    differs = (totals - parts.sum().reindex(totals.index)).abs() > _TOLERANCE
+    tolerance = (_MOST_ROUNDING * totals).clip(upper=1)
+    differs = (totals - parts.sum().reindex(totals.index)).abs() > tolerance
     if (differs | (has_blank & totals.notna())).any():
         labels = labels_of_cells(rows, cells[is_young], title)
         largest = cells["value"][is_young].groupby(labels).sum().idxmax()

@@ -61,8 +61,10 @@ def holds_life_tables(table: pd.DataFrame, columns: Columns | None = None) -> bo
         return False
     if any(column.function in SUFFICIENT for column in functions.named_columns(table, {})):
         return True
+    # A table of rates at all ages may have "under 5" and "65-69", and yet be no life table.
+    has_childhood_rows = {1, 5} <= starts
     numeric = _numeric_columns(table, age_columns.titles)
-    return any(_could_be_a_function(table, title) for title in numeric)
+    return has_childhood_rows and any(_could_be_a_function(table, title) for title in numeric)
 
 
 def describe_life_tables(
