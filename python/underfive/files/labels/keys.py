@@ -81,7 +81,7 @@ def divided_by(groups: Indices, table: pd.DataFrame, title: str) -> Indices:
 
 def is_repeat(population: Indices, ages: Indices) -> Mask:
     """Returns which rows have the population and the age of an earlier row."""
-    return pd.Index(population * (ages.max() + 1) + ages).duplicated()
+    return np.asarray(pd.Index(population * (ages.max() + 1) + ages).duplicated())
 
 
 def first_rows(population: Indices) -> Indices:

@@ -29,7 +29,7 @@ def with_denominators(counts: Counts, other: Counts, role: str) -> Counts:
     """Returns the counts with another table's births or exposure, joined by the shared columns."""
     death_keys = _comparable(counts.keys)
     other_keys = _comparable(other.keys)
-    shared = [str(name) for name in death_keys if name in other_keys]
+    shared = [str(name) for name in death_keys.columns if name in other_keys]
     for keys, source in ((death_keys, counts.source), (other_keys, other.source)):
         if len(keys) > 1 and (not shared or keys.duplicated(shared).any()):
             raise InputError(
@@ -64,10 +64,11 @@ def _as_one_population(counts: Counts) -> Counts:
         text = "One number of births was given, so only the table's total is used."
     elif is_total.any(axis=None) or _cannot_be_added(counts, varying):
         raise UnsettledError(
-            f"{counts.source} holds {len(varying):,} populations, by {', '.join(varying)}, and one "
-            "number of births cannot serve them. Add a column of births, give a file of them, or "
-            "keep one population with --where (in Python, `where`).",
-            [("--where", f"{title}=VALUE") for title in varying],
+            f"{counts.source} holds {len(varying):,} populations, by "
+            f"{', '.join(varying.columns)}, and one number of births cannot serve them. Add a "
+            "column of births, give a file of them, or keep one population with --where (in "
+            "Python, `where`).",
+            [("--where", f"{title}=VALUE") for title in varying.columns],
         )
     else:
         keys = counts.keys.drop(columns=varying.columns).iloc[:1]
@@ -87,14 +88,17 @@ def _cannot_be_added(counts: Counts, varying: pd.DataFrame) -> bool:
     if vocabulary.find(varying.columns, "year"):
         return True
     cells = counts.cells
-    deaths = np.bincount(cells["population"], cells["value"].fillna(0), minlength=len(varying))
-    return any(populations.unnamed_total(labels_of(varying[title]), deaths) for title in varying)
+    by_population = cells.groupby("population")["value"].sum()
+    deaths = by_population.reindex(range(len(varying)), fill_value=0).to_numpy(float)
+    return any(
+        populations.unnamed_total(labels_of(varying[title]), deaths) for title in varying.columns
+    )
 
 
 def _comparable(keys: pd.DataFrame) -> pd.DataFrame:
     """Returns the keys with titles and labels in the form in which two tables' are compared."""
     comparable = pd.DataFrame(index=keys.index)
-    for title in keys:
+    for title in keys.columns:
         labels = labels_of(keys[title])
         texts = [vocabulary.plain(text.removesuffix(".0")) for text in labels.texts]
         name = vocabulary.plain(str(title))

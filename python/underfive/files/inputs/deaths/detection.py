@@ -63,7 +63,7 @@ def describe_deaths(
     vetoes.check_no_deaths_lost(table, layout, request)
     layout = _with_all_causes(table, layout, request)
 
-    free = [title for title in table if title not in layout.titles]
+    free = [title for title in table.columns if title not in layout.titles]
     takes_numbers = layout.age_columns is not None or holds != "deaths"
     detected = populations.label_columns(table, free, takes_numbers=takes_numbers)
     labels = [title for title in free if title in detected or title in request.labels]
@@ -107,7 +107,7 @@ def describe_deaths(
 
 def _with_all_causes(table: pd.DataFrame, layout: Layout, request: DeathsRequest) -> Layout:
     """Reads only the rows of all causes together, in a table that has them."""
-    for title in table:
+    for title in table.columns:
         if populations.is_cause(title) and title not in (*layout.titles, *request.labels):
             column = all_causes_column(table, title)
             if column is not None:

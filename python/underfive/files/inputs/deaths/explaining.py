@@ -42,7 +42,7 @@ def explain_columns(
         role_of_title.setdefault(column.title, column)
     return tuple(
         role_of_title.get(title) or _passed_over(table, title, is_label=title in labels)
-        for title in table
+        for title in table.columns
     )
 
 
@@ -60,7 +60,7 @@ def notes_on_columns(rows: pd.DataFrame, reading: DeathsReading) -> list[Note]:
     if reading.totals_of_summed:
         text = f"The counts are summed over {quoted_list(reading.totals_of_summed)}."
         notes.append(Note("rows_summed", text))
-    for title in rows:
+    for title in rows.columns:
         is_of_all = any(column.title == title for column in reading.kind_columns)
         if populations.is_cause(title) and not is_of_all and rows[title].nunique() == 1:
             cause = rows[title].dropna().iloc[0]

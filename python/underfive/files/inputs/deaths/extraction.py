@@ -98,7 +98,7 @@ def _populations(rows: pd.DataFrame, cells: pd.DataFrame, reading: DeathsReading
     down = [title for title in reading.population if title in rows]
     across = [title for title in reading.population if title not in rows]
     by_row = keys.populations_by(rows, down)[cells["row"]]
-    return cells.assign(by_row=by_row).groupby(["by_row", *across]).ngroup().to_numpy()
+    return np.asarray(cells.assign(by_row=by_row).groupby(["by_row", *across]).ngroup(), np.intp)
 
 
 def _keys(rows: pd.DataFrame, cells: pd.DataFrame, reading: DeathsReading) -> pd.DataFrame:
@@ -126,7 +126,7 @@ def _with_ages(cells: pd.DataFrame, reading: DeathsReading) -> pd.DataFrame:
     is_group = (cells["label"].isin(ages_of_text) & (cells["role"] != "births")).to_numpy()
     spans_of_scheme: dict[frozenset[str], dict[str, age_labels.Span]] = {}
     for positions in cells.groupby(["population", "role"]).indices.values():
-        in_groups = positions[is_group[positions]]
+        in_groups = np.compress(is_group[positions], positions)
         scheme = frozenset(texts[in_groups])
         if not scheme:
             continue

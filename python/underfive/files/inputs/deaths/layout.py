@@ -54,7 +54,7 @@ class Layout:
 
 def find_layout(table: pd.DataFrame, request: DeathsRequest, holds: str) -> Layout:
     """Finds the ages, down a column or across the top, and the counts."""
-    free = [title for title in table if title not in (*request.labels, *request.counts)]
+    free = [title for title in table.columns if title not in (*request.labels, *request.counts)]
     age_columns = _find_ages_down(table, free, request)
     if age_columns is None:
         row_ages = Labels(np.zeros(len(table), dtype=np.intp), [""])

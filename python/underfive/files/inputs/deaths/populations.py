@@ -39,7 +39,7 @@ def is_identifier(table: pd.DataFrame, title: str) -> bool:
 
     Examples:
         >>> table = pd.DataFrame({"PROVRES": ["02"], "LocID": [76], "Stillbirths": [12]})
-        >>> [is_identifier(table, title) for title in table]
+        >>> [is_identifier(table, title) for title in table.columns]
         [True, True, False]
     """
     spaced = title.replace("ID", " id")

@@ -43,7 +43,7 @@ class DeathsRequest:
     def of(cls, table: pd.DataFrame, columns: Columns | None) -> "DeathsRequest":
         """Checks the roles that the user gave, and finds their columns."""
         title_of_role = {}
-        counts = {}
+        counts: dict[str, StatedCount] = {}
         population = None
         parts: tuple[str, ...] = ()
         for stated_role, names in (columns or {}).items():

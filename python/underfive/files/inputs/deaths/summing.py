@@ -127,7 +127,10 @@ def _without_totals(
     for title, totals in totals_of_title.items():
         in_column = is_total.pop(title)
         # A total is compared with the rows that are as fine as it is in the remaining columns.
-        like_cells = [*(cells[name] for name in _SUM), *(is_total[name] for name in is_total)]
+        like_cells = [
+            *(cells[name] for name in _SUM),
+            *(is_total[name] for name in is_total.columns),
+        ]
         group = cells.groupby(like_cells, dropna=False).ngroup()
         is_spare = in_column & group.isin(group[~in_column])
         if not is_spare.any():
@@ -205,7 +208,7 @@ def _check_not_repeated(
 ) -> None:
     """Asks if a denominator never changes with a summed column, since it may be the whole's."""
     known = denominators.dropna(subset="value")
-    other_parts = [parts.loc[known.index, name] for name in parts if name != title]
+    other_parts = [parts.loc[known.index, name] for name in parts.columns if name != title]
     for role in known["role"].unique():
         values = known["value"][known["role"] == role]
         alike = values.groupby([*(known[name] for name in _SUM), *other_parts], dropna=False)

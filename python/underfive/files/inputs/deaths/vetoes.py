@@ -21,7 +21,7 @@ def check_layout(table: pd.DataFrame, layout: Layout, request: DeathsRequest, ho
     has_ages_down = layout.age_columns is not None
     if not any((column.role or holds) == holds for column in layout.counts):
         ages = layout.age_columns.titles if layout.age_columns else []
-        others = [title for title in table if title not in (*ages, *request.labels)]
+        others = [title for title in table.columns if title not in (*ages, *request.labels)]
         numeric = [title for title in others if has_numbers(table, title)]
         numeric.sort(key=lambda title: vocabulary.has_role(title, "year", "area", "sex"))
         raise questions.which_counts(table, holds, numeric, has_ages=has_ages_down)
@@ -40,7 +40,7 @@ def check_no_deaths_lost(table: pd.DataFrame, layout: Layout, request: DeathsReq
     ends = [meaning.ages.end for meaning in layout.meaning_of_label.values() if meaning.ages]
     if layout.age_columns is not None or max(ends, default=0) >= FIVE_YEARS:
         return
-    for title in table:
+    for title in table.columns:
         role, rest = wording.take_counted(title)
         is_of_children = vocabulary.meaning("age_descriptions", rest) == "children"
         if role == "deaths" and is_of_children and title not in request.counts:

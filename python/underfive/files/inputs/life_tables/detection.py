@@ -97,7 +97,7 @@ def describe_life_tables(
     notes: list[Note] = []
     values = _value_columns(rows, starts, request, indicator, age_columns.titles, notes)
     used = [*age_columns.titles, *(column.title for column in values)]
-    candidates = [title for title in rows if title not in used]
+    candidates = [title for title in rows.columns if title not in used]
     respellings = _respellings(rows, candidates, notes)
     rows = described.respelt(rows, respellings)
     population = _population(rows, starts, candidates, request, age)
@@ -115,7 +115,7 @@ def describe_life_tables(
         sex_of_label={} if sex is None else _sex_of_labels(rows, sex, notes),
         rounding=functions.coarse_rounding(rows, values),
     )
-    reading = replace(reading, columns=tuple(_role_of(title, reading) for title in table))
+    reading = replace(reading, columns=tuple(_role_of(title, reading) for title in table.columns))
     return replace(reading, notes=(*notes, *_notes_on_columns(reading)))
 
 
@@ -170,7 +170,7 @@ def _numeric_columns(table: pd.DataFrame, skipped: list[str]) -> list[str]:
     """Returns the columns of numbers that change from row to row, a "value" first."""
     titles = [
         title
-        for title in table
+        for title in table.columns
         if title not in skipped
         and not vocabulary.has_role(title, "year", "area", "sex", "remark")
         and keys.content_of(table, title) != keys.Content.WORDS

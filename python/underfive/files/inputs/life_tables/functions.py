@@ -25,7 +25,7 @@ _MOST_DECIMALS = 9
 
 def named_columns(table: pd.DataFrame, stated: Mapping[str, str]) -> list[ValueColumn]:
     """Returns the columns that the user gave a function, and those that their titles give one."""
-    free = [title for title in table if title not in stated.values()]
+    free = [title for title in table.columns if title not in stated.values()]
     columns = []
     for function in FUNCTIONS:
         title = stated.get(function) or _find_function(table, free, function)
