@@ -8,6 +8,7 @@ import pytest
 
 import underfive as u5
 from underfive.files import read_table
+from underfive.files.cells.columns import as_text
 from underfive.files.formats import text
 from underfive.files.grid import body, large_text
 from underfive.files.options import TableOptions
@@ -81,9 +82,9 @@ def test_both_paths_agree(tmp_path, monkeypatch, seed):
         assert quick.attrs == careful.attrs
 
 
-def columns_of(content):
+def columns_of(content, kind=int):
     blocks = decoding.decode_blocks(io.BytesIO(content.encode()), "a.csv", None, [])
-    return large_text.LargeText(blocks, "a.csv", TableOptions()).read([0, 2], whole_numbers=True)
+    return large_text.LargeText(blocks, "a.csv", TableOptions()).read([0, 2], {0: int, 2: kind})
 
 
 def test_regular_rows_go_to_the_engine(monkeypatch):
@@ -109,6 +110,39 @@ def test_only_plain_whole_numbers_become_integers(cell, row):
     frame = columns_of("id,name,age\n" + "".join(f"{cell},a,12\n" for cell in cells))
     assert frame["id"].tolist() == cells
     assert frame["age"].tolist() == [12] * 2000
+
+
+@pytest.mark.parametrize("row", [5, 700, 1999])
+@pytest.mark.parametrize(
+    ("cell", "is_plain"),
+    [
+        *((cell, True) for cell in ["", "7", "0", "-0.25", "0.0001", "12345.6789012345"]),
+        *((cell, False) for cell in ["7.0", "7.", ".55", "07.5", "+7.5", "1e-5", "0.00001"]),
+        *((cell, False) for cell in ["nan", "inf", "NA", "0.12345678901234567891", "True"]),
+    ],
+)
+def test_only_plain_decimals_become_floats(cell, is_plain, row):
+    cells = [f"{number}.125" for number in range(2000)]
+    cells[row] = cell
+    column = columns_of("id,name,u5mr\r\n" + "".join(f"1,a,{cell}\r\n" for cell in cells), float)
+    assert (column["u5mr"].dtype == float) == is_plain
+    assert as_text(column["u5mr"]).tolist() == cells
+
+
+def test_rates_are_the_same_by_both_paths(shared, monkeypatch):
+    def rates(path, large_bytes):
+        monkeypatch.setattr(text, "_LARGE_BYTES", large_bytes)
+        try:
+            frame = u5.read_rates(path)
+        except u5.InputError as error:
+            return str(error)
+        return repr(frame.to_dict("list")), frame.dtypes.tolist(), frame.attrs["notes"]
+
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 30_000)
+    monkeypatch.setattr(large_text, "_TAIL_CHARACTERS", 10_000)
+    for folder in ("downloads", "offices"):
+        for path in sorted((shared / "data" / folder).glob("*.[ct][sx][vt]")):
+            assert rates(path, 0) == rates(path, 10**9), path.name
 
 
 def test_a_code_page_that_shows_late(tmp_path, monkeypatch):

@@ -90,7 +90,7 @@ def labels_of(column: "pd.Series[Any]") -> Labels:
         cell_of_row, cells = pd.factorize(column, use_na_sentinel=False)
     except TypeError:  # JSON and parquet can hold lists.
         cell_of_row, cells = pd.factorize(column.astype(str))
-    texts = [_text_of(cell) for cell in cells.tolist()]
+    texts = [text_of(cell) for cell in cells.tolist()]
     if len(set(texts)) == len(texts):
         return Labels(cell_of_row, texts)
     # A blank and a missing cell, or 2020 and "2020", are one text.
@@ -146,7 +146,8 @@ def _is_text_in_categories(column: "pd.Series[Any]") -> bool:
     return is_text and not column.hasnans
 
 
-def _text_of(cell: object) -> str:
+def text_of(cell: object) -> str:
+    """Returns a cell as it was written, and blank if it is missing."""
     if isinstance(cell, str):
         return cell
     if cell is None or cell is pd.NA or cell is pd.NaT or cell != cell:

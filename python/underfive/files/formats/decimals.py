@@ -13,6 +13,9 @@ def decimal_evidence(frame: pd.DataFrame, separator: str | None) -> str:
     for _, column in frame.items():
         if column.dtype.kind == "O":
             marks |= notation.proven_marks(_distinct_texts(column))
+        elif separator is not None:
+            # A column of a text is held as numbers only if it has proved the point.
+            marks.add(".")
     if len(marks) == 1:
         return marks.pop()
     # Semicolons come from places that write a thousand as 1.000.

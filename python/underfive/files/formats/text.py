@@ -19,7 +19,7 @@ from underfive.files.options import TableOptions
 from underfive.files.storage import decoding
 from underfive.files.storage.archives import ending_of
 
-#: From this size, a text goes to the CSV engine, and its columns come as categories.
+#: From this size, a text goes to the CSV engine, and its columns come as categories or floats.
 _LARGE_BYTES = 500_000
 _MARKUP = re.compile(r"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
 
@@ -49,7 +49,10 @@ def _read_large(data: bytes, name: str, options: TableOptions) -> pd.DataFrame:
     notes: list[Note] = []
     blocks = decoding.decode_blocks(io.BytesIO(data), name, options.encoding, notes)
     text = LargeText(blocks, name, options)
-    frame = text.read(range(len(text.top.header.names)))
+    # Areas across become one column, in which numbers and text must not be mixed.
+    keeps_text = options.decimal == "," or options.areas_across
+    measurements = [] if keeps_text else text.measurements()
+    frame = text.read(range(len(text.top.header.names)), dict.fromkeys(measurements, float))
     return with_origin(frame, origin_of(frame), notes + notes_of(frame))
 
 

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -12,15 +12,13 @@ from numpy.typing import NDArray
 from underfive._plumbing import limits
 from underfive._plumbing.arrays import Indices
 from underfive.errors import FileError
-from underfive.files.grid import layout
+from underfive.files.grid import layout, plain_numbers
 from underfive.files.grid.gathering import GatheredColumn
 from underfive.files.grid.header import Header
 from underfive.files.grid.regular import RegularRows, regular_rows
 from underfive.files.grid.rows import Grid
 
-#: Longer numbers are identifiers, which a float could not hold.
-_MOST_DIGITS = 15
-_WHOLE_NUMBER = re.compile(rf"0|[1-9][0-9]{{0,{_MOST_DIGITS - 1}}}")
+NumberKind = type[int] | type[float]
 
 
 class IrregularTableError(FileError):
@@ -37,24 +35,21 @@ class Body:
         header: Header,
         usual_width: int,
         positions: Sequence[int],
-        whole_numbers: bool,
+        number_kinds: Mapping[int, NumberKind],
     ) -> None:
         self._name = name
         self._separator = separator
         self._header = header
         self._usual_width = usual_width
         self._columns = {position: GatheredColumn() for position in positions}
-        #: The columns that have had only whole numbers so far, if those are wanted.
-        self._whole = set(positions) if whole_numbers else set()
+        #: The columns to hold as numbers, for as long as their cells are plain.
+        self._number_kinds = dict(number_kinds)
         self._lines: list[Indices] = []
         self.row_count = 0
-        # Text that lacks the header's last titles cannot repeat the header.
-        last_titles = [re.escape(title).replace('"', '"+') for title in header.cells[-3:]]
-        self._header_end = re.compile(rf'[\s"{re.escape(separator)}]+'.join(last_titles))
 
     def regular(self, text: str, block: bytes) -> RegularRows | None:
         """Returns a block's rows if they are regular, fit the header and do not repeat it."""
-        if not block.endswith(b"\n") or self._header_end.search(text):
+        if not block.endswith(b"\n") or self._may_repeat_header(text):
             return None
         rows = regular_rows(block, self._separator, self._usual_width)
         if rows is None or self._usual_width == len(self._header.names):
@@ -88,31 +83,27 @@ class Body:
         )
         for position, column in self._columns.items():
             cells = [row[position] for row in rows]
-            if position in self._whole and all(map(_WHOLE_NUMBER.fullmatch, set(cells))):
-                column.add_whole_numbers(np.array(cells, dtype=np.int64))
-            else:
-                self._whole.discard(position)
+            kind = self._number_kinds.get(position)
+            numbers = plain_numbers.from_cells(cells, kind) if kind else None
+            if numbers is None:
+                self._number_kinds.pop(position, None)
                 column.add_texts(cells)
+            else:
+                column.add_numbers(numbers)
         self._add_lines(np.array(grid.lines))
 
     def add_regular(self, rows: RegularRows, first_line: int) -> None:
         """Adds regular rows, by the CSV engine."""
         present = [position for position in self._columns if position < self._usual_width]
         parsed = self._parse(rows, present)
-        spoilt = []
-        if self._whole:
-            sizes = rows.column_sizes()
-            spoilt = [
-                position
-                for position in self._whole
-                if not _are_plainly_written(parsed[position], sizes[position])
-            ]
-        self._whole.difference_update(spoilt)
-        parsed |= self._parse(rows, spoilt)
+        not_plain = self._not_plain(rows, parsed)
+        for position in not_plain:
+            del self._number_kinds[position]
+        parsed |= self._parse(rows, not_plain)
 
         for position, column in self._columns.items():
-            if position in self._whole:
-                column.add_whole_numbers(parsed[position])
+            if position in self._number_kinds:
+                column.add_numbers(parsed[position])
             elif position in parsed:
                 column.add_texts(parsed[position])
             else:
@@ -127,10 +118,35 @@ class Body:
         """Returns the line on which each row starts."""
         return np.concatenate(self._lines, dtype=np.int64)
 
+    def _may_repeat_header(self, text: str) -> bool:
+        """Returns whether a text has the header's last titles side by side."""
+        # The longest title is the quickest to rule out. Its own quotes would be doubled.
+        if max('"'.join(self._header.cells).split('"'), key=len) not in text:
+            return False
+        titles = [re.escape(title).replace('"', '"+') for title in self._header.cells[-3:]]
+        between_titles = rf'[\s"{re.escape(self._separator)}]+'
+        return re.search(between_titles.join(titles), text) is not None
+
+    def _not_plain(self, rows: RegularRows, parsed: dict[int, NDArray[Any]]) -> list[int]:
+        """Returns the columns of numbers that have some other cell in these rows."""
+        sizes = rows.column_sizes()
+        positions = []
+        for position, kind in self._number_kinds.items():
+            values = parsed[position]
+            if kind is int:
+                is_plain = plain_numbers.are_plain_whole_numbers(values, sizes[position])
+            else:
+                is_plain = plain_numbers.are_plain_decimals(values, rows.cell_lengths(position))
+            if not is_plain:
+                positions.append(position)
+        return positions
+
     def _parse(self, rows: RegularRows, positions: list[int]) -> dict[int, NDArray[Any]]:
-        """Returns columns as text, but those that may be whole numbers as pandas takes them."""
+        """Returns columns as text, but those that may be numbers as pandas takes them."""
         if not positions:
             return {}
+        kinds = self._number_kinds
+        blank_is_nan = {position: [""] for position in positions if kinds.get(position) is float}
         # pandas drops a byte-order mark at its start, where a line of ours keeps it.
         frame = pd.read_csv(
             io.BytesIO(b"\n" + rows.content),
@@ -138,8 +154,10 @@ class Body:
             header=None,
             skiprows=1,
             usecols=positions,
-            dtype={position: object for position in positions if position not in self._whole},
-            na_filter=False,
+            dtype={position: object for position in positions if position not in kinds},
+            na_filter=bool(blank_is_nan),
+            na_values=blank_is_nan,
+            keep_default_na=False,
             skip_blank_lines=False,
             engine="c",
             low_memory=False,
@@ -150,21 +168,3 @@ class Body:
         self._lines.append(lines)
         self.row_count += len(lines)
         limits.check_rows(self.row_count, self._name)
-
-
-def _are_plainly_written(values: NDArray[Any], size: int) -> bool:
-    """Returns whether cells are whole numbers with no sign, space or leading zero.
-
-    Any of those makes `size`, the bytes of all the cells, more than the numbers have digits.
-
-    Examples:
-        >>> _are_plainly_written(np.array([0, 12]), len("0" + "12"))
-        True
-        >>> _are_plainly_written(np.array([7]), len("007"))
-        False
-    """
-    if values.dtype != np.int64:
-        return False
-    most_digits = len(str(values.max()))
-    later_digits = sum(np.count_nonzero(values >= 10**power) for power in range(1, most_digits))
-    return bool(most_digits <= _MOST_DIGITS and len(values) + later_digits == size)

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from underfive.files.cells.columns import labels_of
+
 
 class _Texts(NamedTuple):
     """A block of a column: its different texts, and the position among them of each row's."""
@@ -17,22 +19,22 @@ class _Texts(NamedTuple):
 
 
 class GatheredColumn:
-    """A column that grows by blocks of text, or of whole numbers."""
+    """A column that grows by blocks of text, or of numbers."""
 
     def __init__(self) -> None:
-        self._blocks: list[_Texts | NDArray[np.int64]] = []
+        self._blocks: list[_Texts | NDArray[Any]] = []
 
     def add_texts(self, cells: Sequence[str] | NDArray[np.object_]) -> None:
         """Adds cells of text."""
         of_row, texts = pd.factorize(np.asarray(cells, dtype=object))
         self._blocks.append(_Texts(of_row.astype(np.int32), texts))
 
-    def add_whole_numbers(self, numbers: NDArray[np.int64]) -> None:
-        """Adds cells that were written just as `str` writes these numbers."""
+    def add_numbers(self, numbers: NDArray[Any]) -> None:
+        """Adds cells that were written just as `text_of` writes these numbers."""
         self._blocks.append(numbers)
 
-    def finish(self) -> "NDArray[np.int64] | pd.Categorical[Any]":
-        """Returns whole numbers if only those were added, or else trimmed text as categories."""
+    def finish(self) -> "NDArray[Any] | pd.Categorical[Any]":
+        """Returns numbers if only those were added, or else trimmed text as categories."""
         numbers = [block for block in self._blocks if not isinstance(block, _Texts)]
         if numbers and len(numbers) == len(self._blocks):
             return np.concatenate(numbers)
@@ -49,8 +51,8 @@ class GatheredColumn:
         return pd.Categorical.from_codes(np.concatenate(codes), pd.Index(categories, dtype=object))
 
 
-def _as_texts(block: _Texts | NDArray[np.int64]) -> _Texts:
+def _as_texts(block: _Texts | NDArray[Any]) -> _Texts:
     if isinstance(block, _Texts):
         return block
-    of_row, numbers = pd.factorize(block)
-    return _Texts(of_row.astype(np.int32), numbers.astype(str).astype(object))
+    labels = labels_of(pd.Series(block))
+    return _Texts(labels.of_row.astype(np.int32), np.array(labels.texts, dtype=object))

@@ -5,14 +5,15 @@ blocks between them go to pandas' C parser if they are regular, and else are spl
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from underfive.errors import FileError
 from underfive.files.cells.origin import with_origin
 from underfive.files.grid import delimited, layout, margins
-from underfive.files.grid.body import Body, IrregularTableError
+from underfive.files.grid.body import Body, IrregularTableError, NumberKind
+from underfive.files.grid.plain_numbers import are_measurements
 from underfive.files.grid.rows import Grid
 from underfive.files.grid.separator import ONE_COLUMN, SAMPLE_CHARACTERS, SPACES
 from underfive.files.options import TableOptions
@@ -21,7 +22,7 @@ from underfive.files.options import TableOptions
 _HEAD_LINES = 400
 _FEWEST_HEAD_LINES = 10
 #: Footnotes are looked for in at least so much of the end.
-_TAIL_CHARACTERS = 1 << 16
+_TAIL_CHARACTERS = 1 << 15
 _LONGEST_ROW = 1 << 24
 _LINE_END = re.compile(r"\r\n|\n|\r(?=.)", re.DOTALL)
 
@@ -49,14 +50,26 @@ class LargeText:
         #: Rows that were split line by line wait until more follow, since they may be footnotes.
         self._held_rows = head.grid.between(self.top.header.body)
 
-    def read(self, positions: Sequence[int], *, whole_numbers: bool = False) -> pd.DataFrame:
+    def measurements(self) -> list[int]:
+        """Returns the positions of the columns that start with many different decimal numbers."""
+        rows = self._held_rows.rows
+        positions = range(layout.titled_width(self.top.header))
+        return [
+            position
+            for position in positions
+            if are_measurements([row[position] for row in rows if position < len(row)])
+        ]
+
+    def read(
+        self, positions: Sequence[int], number_kinds: Mapping[int, NumberKind]
+    ) -> pd.DataFrame:
         """Returns the columns at these positions as categories, with their origin and notes.
 
-        With `whole_numbers`, a column of nothing but plain whole numbers comes as integers.
+        Those in `number_kinds` come as such numbers instead, if that loses nothing of their text.
         """
         header = self.top.header
         usual_width = layout.usual_width(self._held_rows.rows)
-        body = Body(self._name, self.separator, header, usual_width, positions, whole_numbers)
+        body = Body(self._name, self.separator, header, usual_width, positions, number_kinds)
 
         for text in self._middle_blocks():
             self._add_block(text, body)

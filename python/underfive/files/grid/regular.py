@@ -29,16 +29,31 @@ class RegularRows(NamedTuple):
     lines: Indices
     line_count: int
 
+    def cell_lengths(self, column: int) -> Indices:
+        """Returns the bytes that each cell of a column takes, with any quotes and spaces."""
+        ends = self.cell_ends[:, column]
+        if column == self.cell_ends.shape[1] - 1:
+            ends = ends - self._have_returns()
+        if column:
+            return ends - self.cell_ends[:, column - 1] - 1
+        return ends - np.append(-1, self.cell_ends[:-1, -1]) - 1
+
     def column_sizes(self) -> Indices:
-        """Returns the bytes that each column's cells take together, with any quotes and spaces."""
+        """Returns the sum of `cell_lengths` for each column, but more quickly."""
         row_count = len(self.cell_ends)
         sums_of_ends = np.einsum("ij->j", self.cell_ends)
         # A first cell starts after the end of the row before, and the very first after -1.
         sum_before_first = sums_of_ends[-1] - self.cell_ends[-1, -1] - 1
         sizes: Indices = np.diff(sums_of_ends, prepend=sum_before_first) - row_count
-        before_newline = np.frombuffer(self.content, np.uint8)[self.cell_ends[:, -1] - 1]
-        sizes[-1] -= np.count_nonzero(before_newline == _RETURN)
+        sizes[-1] -= np.count_nonzero(self._have_returns())
         return sizes
+
+    def _have_returns(self) -> Mask:
+        """Returns which rows have a carriage return before their newline."""
+        is_return: Mask = (
+            np.frombuffer(self.content, np.uint8)[self.cell_ends[:, -1] - 1] == _RETURN
+        )
+        return is_return
 
 
 def regular_rows(block: bytes, separator: str, width: int) -> RegularRows | None:
@@ -60,10 +75,12 @@ def regular_rows(block: bytes, separator: str, width: int) -> RegularRows | None
     if b"\r" in block and ((text[:-1] == _RETURN) & ~is_newline[1:]).any():
         return None
     if b'"' in block:
-        is_quote = text == _QUOTE
-        if not _are_whole_cells_quoted(text, np.flatnonzero(is_quote), separator):
+        quotes = np.flatnonzero(text == _QUOTE)
+        if not _are_whole_cells_quoted(text, quotes, separator):
             return None
-        ends_cell &= ~np.logical_xor.accumulate(is_quote)
+        # The stretches between quotes lie outside and inside them in turn.
+        stretch_lengths = np.diff(quotes, prepend=0, append=len(text))
+        ends_cell &= np.repeat(np.arange(len(stretch_lengths)) % 2 == 0, stretch_lengths)
 
     row_ends = np.flatnonzero(ends_cell & is_newline)
     if not len(row_ends):

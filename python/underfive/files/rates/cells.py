@@ -60,10 +60,13 @@ def locate_cells(table: pd.DataFrame, reading: Reading, all_series: tuple[Series
 
 def numbered(*codes: Indices) -> Indices:
     """Numbers the combinations of several arrays of codes, in order of first appearance."""
-    combination = np.zeros(len(codes[0]), dtype=np.intp)
+    combination = np.zeros(len(codes[0]), dtype=np.int64)
     for array in codes:
-        combination, _ = pd.factorize(combination * (array.max(initial=0) + 1) + array)
-    return combination
+        count = int(array.max(initial=0)) + 1
+        if (int(combination.max(initial=0)) + 1) * count > np.iinfo(np.int64).max:
+            combination = pd.factorize(combination)[0]
+        combination = combination * count + array
+    return pd.factorize(combination)[0]
 
 
 def first_positions(codes: Indices) -> Indices:

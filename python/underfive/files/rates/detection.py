@@ -10,7 +10,6 @@ from underfive._plumbing.arrays import Mask
 from underfive._plumbing.notes import Note
 from underfive.files.cells.columns import quoted_list
 from underfive.files.cells.faults import tolerate
-from underfive.files.cells.published import is_absent
 from underfive.files.labels import periods, vocabulary
 from underfive.files.labels.headings import ALL_AGES, Heading
 from underfive.files.labels.periods import Period
@@ -182,9 +181,7 @@ def _rows_with_values(view: TableView, reading: Reading) -> Mask:
     is_read[cells.row] = True
     is_filled = np.zeros(len(view.table), dtype=bool)
     for title in reading.titles("values"):
-        labels = view.labels(title)
-        has_value = (text[:1].isdigit() or not is_absent(text) for text in labels.texts)
-        is_filled |= labels.spread(has_value, bool)
+        is_filled |= view.has_value(title)
     return is_read & is_filled
 
 

@@ -1,14 +1,14 @@
 """Finding the columns that name populations, and those that can be carried beside them."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Indices, Mask
 from underfive.errors import InputError, UnsettledError
 from underfive.files.cells.columns import require_column
-from underfive.files.cells.published import is_absent
 from underfive.files.labels import vocabulary
 from underfive.files.labels.spellings import one_spelling
 from underfive.files.rates import dhs
@@ -29,8 +29,8 @@ class _FilledCells(NamedTuple):
     cells: Cells
     #: Cells with the same slot give the same rate, for the same period and sex.
     slot: Indices
-    #: Cells with the same content have the same text.
-    content: Indices
+    #: Each cell's number, or its text.
+    content: NDArray[Any]
 
 
 def name_populations(
@@ -137,27 +137,29 @@ def _group_of_rows(view: TableView, titles: list[str]) -> Indices:
 
 
 def _filled_cells(view: TableView, reading: Reading, cells: Cells) -> _FilledCells:
-    content = np.zeros(len(cells.row), dtype=np.intp)
-    is_filled = np.zeros(len(cells.row), dtype=bool)
-    number_of_text: dict[str, int] = {}
     titles = list(dict.fromkeys(series.column for series in reading.series))
     column_of_cell = np.array([titles.index(one.column) for one in reading.series])[cells.series]
+    # Numbers are compared as they are, unless they may have to be compared with text.
+    are_numbers = all(view.table[title].dtype.kind == "f" for title in titles)
+    contents = np.zeros(len(cells.row), dtype=float if are_numbers else object)
+    is_filled = np.zeros(len(cells.row), dtype=bool)
     # The cells come column by column.
     starts = np.searchsorted(column_of_cell, np.arange(len(titles) + 1))
     for position, title in enumerate(titles):
         in_column = slice(starts[position], starts[position + 1])
-        labels = view.labels(title)
-        text_of_cell = labels.of_row[cells.row[in_column]]
-        numbers = [number_of_text.setdefault(text, len(number_of_text)) for text in labels.texts]
-        has_value = [text[:1].isdigit() or not is_absent(text) for text in labels.texts]
-        content[in_column] = np.array(numbers, dtype=np.intp)[text_of_cell]
-        is_filled[in_column] = np.array(has_value, dtype=bool)[text_of_cell]
+        rows = cells.row[in_column]
+        is_filled[in_column] = view.has_value(title)[rows]
+        if are_numbers:
+            contents[in_column] = view.table[title].to_numpy(float, na_value=np.nan)[rows]
+        else:
+            labels = view.labels(title)
+            contents[in_column] = np.array(labels.texts, dtype=object)[labels.of_row[rows]]
 
     result_names = list(dict.fromkeys(series.name for series in reading.series))
     name_of_series = np.array([result_names.index(series.name) for series in reading.series])
     filled = cells.take(is_filled)
     slot = numbered(name_of_series[filled.series], filled.period, filled.sex)
-    return _FilledCells(filled, slot, content[is_filled])
+    return _FilledCells(filled, slot, contents[is_filled])
 
 
 def _clashes(filled: _FilledCells, group_of_row: Indices) -> Mask:

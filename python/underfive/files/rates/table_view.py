@@ -1,9 +1,12 @@
 """A table as detection looks at it: each column's different texts, found once."""
 
+import numpy as np
 import pandas as pd
 
+from underfive._plumbing.arrays import Mask
 from underfive.files.cells.columns import Labels, labels_of, require_column
 from underfive.files.cells.origin import name_of, origin_of
+from underfive.files.cells.published import is_absent
 from underfive.files.labels import headings
 from underfive.files.labels.headings import Heading
 from underfive.files.rates.context import context_of
@@ -24,6 +27,7 @@ class TableView:
         self.stated = {role: require_column(table, name) for role, name in request.columns.items()}
         self._labels: dict[str, Labels] = {}
         self._words: dict[str, list[str]] = {}
+        self._has_value: dict[str, Mask] = {}
 
     def labels(self, title: str) -> Labels:
         """Returns the column's different texts, and which each row has."""
@@ -38,6 +42,17 @@ class TableView:
         if title not in self._words:
             self._words[title] = list(filter(None, map(str.strip, self.labels(title).texts)))
         return self._words[title]
+
+    def has_value(self, title: str) -> Mask:
+        """Returns which rows of a column are neither missing nor withheld."""
+        if title not in self._has_value:
+            if self.table[title].dtype.kind in "iuf":
+                self._has_value[title] = self.table[title].notna().to_numpy()
+            else:
+                labels = self.labels(title)
+                is_filled = [text[:1].isdigit() or not is_absent(text) for text in labels.texts]
+                self._has_value[title] = np.array(is_filled, dtype=bool)[labels.of_row]
+        return self._has_value[title]
 
     def parse(self, text: str) -> Heading:
         """Reads a title or a cell, knowing whether the table's own title speaks of mortality."""

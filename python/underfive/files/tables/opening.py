@@ -11,6 +11,7 @@ from underfive._plumbing.arrays import as_frame
 from underfive._plumbing.notes import Note
 from underfive.errors import FileError, InputError
 from underfive.files.cells import notation
+from underfive.files.cells.columns import labels_of
 from underfive.files.cells.origin import notes_of, origin_of, with_origin
 from underfive.files.formats import parts
 from underfive.files.options import TableOptions, Where
@@ -125,7 +126,8 @@ def first_table(tables: list[NamedTable]) -> pd.DataFrame:
 def open_tables(path: StrPath, options: TableOptions) -> list[NamedTable]:
     """Returns each table of a file, the likeliest first, or only the one that `sheet` names.
 
-    A large text loads as categories, so that later steps can work on its distinct cells.
+    A large text loads as categories, so that later steps can work on its distinct cells, and its
+    columns of plain decimals as floats. `labels_of` gives the text of both.
     """
     return [
         NamedTable(name, partial(_load_restated, load, options))
@@ -172,15 +174,15 @@ def _load_restated(load: Callable[[], pd.DataFrame], options: TableOptions) -> p
 
 
 def _with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Turns the categories of a large text into columns like those of a small one."""
+    """Turns the categories and floats of a large text into columns like those of a small one."""
     if origin_of(table).separator is None:
         return table
     plain = table.copy(deep=False)
     for title, column in table.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "f":
+            labels = labels_of(column)
             # A Series gives the texts whatever type this version of pandas gives to text.
-            texts = pd.Series(column.cat.categories.to_numpy())
-            plain[title] = texts.array.take(column.cat.codes.to_numpy())
+            plain[title] = pd.Series(labels.texts).array.take(labels.of_row)
     return plain
 
 

@@ -40,8 +40,11 @@ def split_codes_from_labels(table: pd.DataFrame) -> pd.DataFrame:
         if joined_title is None:
             columns[str(title)] = column
             continue
+        if column.dtype.kind in "iuf":
+            columns[joined_title["code"]] = column
+            continue
         cells = labels_of(column)
-        # Most columns of numbers have no colon at all, and very many different cells.
+        # Numbers as text have no colon at all, and very many different cells.
         pairs = list(map(code_and_label, cells.texts)) if ":" in "".join(cells.texts) else []
         if all(code == label for code, label in pairs):
             columns[joined_title["code"]] = column
