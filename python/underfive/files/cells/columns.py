@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Indices, Mask
 from underfive.errors import InputError
@@ -14,6 +15,8 @@ from underfive.files.cells.origin import name_of, origin_of
 
 #: An error lists all the columns of a table that has no more than these.
 _MOST_COLUMNS_LISTED = 12
+#: A table of every code is quicker than hashing, up to so many codes for each row.
+_SPARSEST_CODES = 4
 
 
 class Labels(NamedTuple):
@@ -34,7 +37,8 @@ class Labels(NamedTuple):
     def as_categories(self, new_texts: Iterable[str]) -> "pd.Categorical[Any]":
         """Returns a column that has these texts in place of the present ones, each kept once."""
         code_of_text, categories = pd.factorize(np.fromiter(new_texts, dtype=object))
-        return pd.Categorical.from_codes(code_of_text[self.of_row], pd.Index(categories, object))
+        index = pd.Index(categories, dtype=object)
+        return pd.Categorical.from_codes(code_of_text[self.of_row], index)
 
 
 def find_column(frame: pd.DataFrame, *names: str) -> str | None:
@@ -84,7 +88,7 @@ def require_column(frame: pd.DataFrame, name: str) -> str:
 def labels_of(column: "pd.Series[Any]") -> Labels:
     """Returns the column's different cells as they were written, and which each row has."""
     if _is_text_in_categories(column):
-        text_of_row, codes = pd.factorize(column.cat.codes.to_numpy())
+        text_of_row, codes = renumbered(column.cat.codes.to_numpy())
         return Labels(text_of_row, column.cat.categories.to_numpy()[codes].tolist())
     try:
         cell_of_row, cells = pd.factorize(column, use_na_sentinel=False)
@@ -96,6 +100,25 @@ def labels_of(column: "pd.Series[Any]") -> Labels:
     # A blank and a missing cell, or 2020 and "2020", are one text.
     text_of_cell, distinct_texts = pd.factorize(np.array(texts, dtype=object))
     return Labels(text_of_cell[cell_of_row], distinct_texts.tolist())
+
+
+def renumbered(codes: NDArray[np.integer[Any]]) -> tuple[Indices, Indices]:
+    """Does what `pandas.factorize` does, but more quickly, for whole numbers of zero or more.
+
+    Examples:
+        >>> [part.tolist() for part in renumbered(np.array([2, 0, 2]))]
+        [[0, 1, 0], [2, 0]]
+    """
+    code_count = int(codes.max(initial=0)) + 1
+    if code_count > _SPARSEST_CODES * len(codes):
+        return pd.factorize(codes)
+    codes = codes.astype(np.intp, copy=False)
+    first_row = np.full(code_count, len(codes))
+    np.minimum.at(first_row, codes, np.arange(len(codes)))
+    in_order = codes[np.sort(first_row[first_row < len(codes)])]
+    new_code = np.empty(code_count, dtype=np.intp)
+    new_code[in_order] = np.arange(len(in_order))
+    return new_code[codes], in_order
 
 
 def as_text(column: "pd.Series[Any]") -> "pd.Series[str]":

@@ -54,7 +54,7 @@ def proven_marks(cells: Sequence[str]) -> set[str]:
         >>> proven_marks(["1,5"]), proven_marks(["1,234"])
         ({','}, set())
     """
-    marks = set()
+    marks: set[str] = set()
     has_commas = "," in "".join(cells)
     for cell in cells:
         if marks and not has_commas:

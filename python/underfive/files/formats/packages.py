@@ -91,8 +91,8 @@ class Stata(FileSource):
 
         unusual_names = [name for name in names if name not in columns]
         if unusual_names:
-            for name, column in self._general.read(unusual_names).items():
-                columns[str(name)] = column.array
+            unusual = self._general.read(unusual_names)
+            columns |= {name: unusual[name].array for name in unusual_names}
         in_order = {name: columns[name] for name in names}
         return self._numbered(pd.DataFrame(in_order, range(self._header.rows), copy=False), "row")
 

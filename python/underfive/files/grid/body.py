@@ -146,7 +146,9 @@ class Body:
         if not positions:
             return {}
         kinds = self._number_kinds
-        blank_is_nan = {position: [""] for position in positions if kinds.get(position) is float}
+        blank_is_nan: Any = {
+            position: [""] for position in positions if kinds.get(position) is float
+        }
         # pandas drops a byte-order mark at its start, where a line of ours keeps it.
         frame = pd.read_csv(
             io.BytesIO(b"\n" + rows.content),

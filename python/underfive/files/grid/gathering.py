@@ -25,9 +25,13 @@ class GatheredColumn:
         self._blocks: list[_Texts | NDArray[Any]] = []
 
     def add_texts(self, cells: Sequence[str] | NDArray[np.object_]) -> None:
-        """Adds cells of text."""
-        of_row, texts = pd.factorize(np.asarray(cells, dtype=object))
-        self._blocks.append(_Texts(of_row.astype(np.int32), texts))
+        """Adds one or more cells of text."""
+        column = np.asarray(cells, dtype=object)
+        # Labels come in runs, and comparing neighbours is quicker than looking each cell up.
+        heads = np.flatnonzero(np.append(True, column[1:] != column[:-1]))
+        text_of_run, texts = pd.factorize(column[heads])
+        of_row = text_of_run.astype(np.int32).repeat(np.diff(heads, append=len(column)))
+        self._blocks.append(_Texts(of_row, texts))
 
     def add_numbers(self, numbers: NDArray[Any]) -> None:
         """Adds cells that were written just as `text_of` writes these numbers."""
@@ -42,12 +46,12 @@ class GatheredColumn:
         blocks = [_as_texts(block) for block in self._blocks]
         texts = chain.from_iterable(block.texts.tolist() for block in blocks)
         category_of_text, categories = pd.factorize(np.fromiter(map(str.strip, texts), object))
-        category_of_text = category_of_text.astype(np.int32)
-        codes = [np.empty(0, dtype=np.int32)]
+        codes: list[NDArray[np.int32]] = [np.empty(0, dtype=np.int32)]
         start = 0
         for block in blocks:
-            codes.append(category_of_text[start:][block.of_row])
-            start += len(block.texts)
+            end = start + len(block.texts)
+            codes.append(category_of_text[start:end].astype(np.int32)[block.of_row])
+            start = end
         return pd.Categorical.from_codes(np.concatenate(codes), pd.Index(categories, dtype=object))
 
 

@@ -35,8 +35,11 @@ class RegularRows(NamedTuple):
         if column == self.cell_ends.shape[1] - 1:
             ends = ends - self._have_returns()
         if column:
-            return ends - self.cell_ends[:, column - 1] - 1
-        return ends - np.append(-1, self.cell_ends[:-1, -1]) - 1
+            previous_ends = self.cell_ends[:, column - 1]
+        else:
+            previous_ends = np.append(-1, self.cell_ends[:-1, -1])
+        lengths: Indices = ends - previous_ends - 1
+        return lengths
 
     def column_sizes(self) -> Indices:
         """Returns the sum of `cell_lengths` for each column, but more quickly."""

@@ -66,7 +66,8 @@ def join_indicators(row: Row) -> Row:
         return row
     joined: Row = []
     for cell in row:
-        if joined and _INDICATOR_START.fullmatch(joined[-1]) and _INDICATOR_END.fullmatch(cell):
+        is_an_end = ")" in cell and _INDICATOR_END.fullmatch(cell)
+        if is_an_end and joined and _INDICATOR_START.fullmatch(joined[-1]):
             joined[-1] += "," + cell
         else:
             joined.append(cell)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Indices, Mask
-from underfive.files.cells.columns import labels_of
+from underfive.files.cells.columns import labels_of, renumbered
 from underfive.files.labels.periods import Period
 from underfive.files.rates.description import Reading, Series
 from underfive.files.rates.row_kinds import combine
@@ -64,9 +64,9 @@ def numbered(*codes: Indices) -> Indices:
     for array in codes:
         count = int(array.max(initial=0)) + 1
         if (int(combination.max(initial=0)) + 1) * count > np.iinfo(np.int64).max:
-            combination = pd.factorize(combination)[0]
+            combination = renumbered(combination)[0]
         combination = combination * count + array
-    return pd.factorize(combination)[0]
+    return renumbered(combination)[0]
 
 
 def first_positions(codes: Indices) -> Indices:

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from underfive._plumbing.arrays import Indices
-from underfive.files.cells.columns import Labels
+from underfive.files.cells.columns import Labels, renumbered
 from underfive.files.labels import units, vocabulary
 from underfive.files.labels.headings import ALL_AGES, AMBIGUOUS, Heading
 from underfive.files.rates.description import Kind
@@ -43,8 +42,9 @@ def combine(columns: Sequence[Labels], row_count: int) -> Kinds:
     """Numbers the combinations of the columns' texts, in order of first appearance."""
     kind_of_row = np.zeros(row_count, dtype=np.intp)
     for labels in columns:
-        kind_of_row, _ = pd.factorize(kind_of_row * len(labels.texts) + labels.of_row)
-    _, first_rows = np.unique(kind_of_row, return_index=True)
+        kind_of_row, _ = renumbered(kind_of_row * len(labels.texts) + labels.of_row)
+    kind_count = kind_of_row.max(initial=-1) + 1
+    first_rows = np.searchsorted(np.maximum.accumulate(kind_of_row), np.arange(kind_count))
     kinds = [tuple(labels.texts[labels.of_row[row]] for labels in columns) for row in first_rows]
     return Kinds(kind_of_row, kinds)
 

@@ -1,6 +1,7 @@
 """Columns that pack several into one, as Eurostat's and other SDMX exports do."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def split_codes_from_labels(table: pd.DataFrame) -> pd.DataFrame:
     """Makes two columns of one like `REF_AREA:Geographic area`, with cells like `NER: Niger`."""
     if not any(_JOINED_TITLE.fullmatch(str(title)) for title in table.columns):
         return table
-    columns = {}
+    columns: dict[str, Any] = {}
     for title, column in table.items():
         joined_title = _JOINED_TITLE.fullmatch(str(title))
         if joined_title is None:
