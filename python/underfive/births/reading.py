@@ -136,7 +136,7 @@ class _Reading:
         self.dates = Dates(
             date_order, [self.roles[r] for r in dated if r in self.roles], self.notes
         )
-        birth, local = self.roles.get("birth", ""), list[Note]()
+        birth, local = self.roles.get("birth", ""), list[str]()
         if self.layout.name == "IPUMS-DHS" and self.roles["interview"].lower() in ipums.INTERVIEWS:
             local = [
                 n

@@ -116,7 +116,7 @@ def open_tables(
 
 
 def _parts(data: bytes, name: str, encoding: str | None, decimal: str | None) -> list[_Part]:
-    def finished(read: Callable[[list[str]], pd.DataFrame], sheet: str = "") -> Load:
+    def finished(read: Callable[[list[Note]], pd.DataFrame], sheet: str = "") -> Load:
         def load() -> pd.DataFrame:
             notes: list[Note] = []
             frame = read(notes)

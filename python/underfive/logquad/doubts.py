@@ -48,13 +48,20 @@ _MODEL_A_TOO_NARROW = Note(
 
 
 class Doubt(NamedTuple):
-    """A note, and the class of warning under which it is given."""
+    """Some notes, and the class of the one warning that gives them all."""
 
     category: type[Warning]
-    note: Note
+    notes: list[Note]
+    #: What precedes the warning and each note, to say which rows of a table they are about.
+    prefix: str = ""
 
     def as_warning(self) -> Warning:
-        return self.category(str(self.note))
+        return self.category(self.prefix + " ".join(self.notes))
+
+
+def notes_of(doubts: Sequence[Doubt]) -> list[Note]:
+    """Returns the notes of every doubt, each after its prefix."""
+    return [note.with_text(doubt.prefix + note) for doubt in doubts for note in doubt.notes]
 
 
 def doubts_from_flags(
@@ -62,8 +69,8 @@ def doubts_from_flags(
 ) -> list[Doubt]:
     """Returns at most one doubt for each class of warning, however many rows are flagged.
 
-    `bits` is a number for one population, and an array for a batch. A doubt may explain several
-    flags. Its code is then the name of the first.
+    `bits` is a number for one population, and an array for a batch. A doubt has a note for each
+    of its flags, with the flag's name as its code.
     """
     is_batch = np.ndim(bits) > 0
     flagged_rows = np.flatnonzero(bits)
@@ -74,15 +81,17 @@ def doubts_from_flags(
     doubts = []
     for category, category_bits in _FLAGS_OF_CATEGORY.items():
         present_flags = flags.flags_in(bits_of_any_row & category_bits)
-        sentences = []
+        notes = []
         for flag in present_flags:
             has_flag = (flagged_bits & flag) != 0
             counts = _count_rows_by_meaning(flag, models, flagged_models[has_flag], method)
-            for meaning, count in counts.items():
-                sentences.append(sentence(meaning, count if is_batch else None, np.size(bits)))
-        if present_flags:
-            code = flags.NAMES[present_flags[0]]
-            doubts.append(Doubt(category, Note(code, " ".join(sentences))))
+            sentences = [
+                sentence(meaning, count if is_batch else None, np.size(bits))
+                for meaning, count in counts.items()
+            ]
+            notes.append(Note(flags.NAMES[flag], " ".join(sentences)))
+        if notes:
+            doubts.append(Doubt(category, notes))
     return doubts
 
 
@@ -111,7 +120,7 @@ def doubts_from_misses(problem: Problem, relative_errors: Floats) -> list[Doubt]
         f"Two parameters cannot match every input: the fit misses {'; '.join(descriptions)}. "
         f"To match them all, use {flags.CONDITIONAL_OPTION}."
     )
-    return [Doubt(FitWarning, Note("unmatched_inputs", text))]
+    return [Doubt(FitWarning, [Note("unmatched_inputs", text)])]
 
 
 def notes_on_implied_inputs(problem: Problem) -> list[Note]:

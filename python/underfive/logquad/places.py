@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.api.types import is_list_like
 
 from underfive._plumbing.arrays import Indices
 from underfive._plumbing.notes import Note
@@ -94,12 +93,10 @@ def _country_of_each_row(country: CountryLike, row_count: int) -> NDArray[Any]:
     # This raises for an unknown country, and names its row.
     choose_models(None, country, "total")
     countries = np.full(row_count, None, dtype=object)
-    if not is_list_like(country):
-        countries[:] = country
-    elif len(country) in (1, row_count):
-        countries[:] = list(country)
-    else:
-        raise InputError(f"country has {len(country):,} values for {row_count:,} rows.")
+    given = np.atleast_1d(np.asarray(country, dtype=object))
+    if len(given) not in (1, row_count):
+        raise InputError(f"country has {len(given):,} values for {row_count:,} rows.")
+    countries[:] = given
     return countries
 
 

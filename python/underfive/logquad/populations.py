@@ -11,7 +11,7 @@ from underfive._plumbing.notes import Note, without_repeats
 from underfive._plumbing.results import Result
 from underfive.ages import Age
 from underfive.errors import InputError
-from underfive.logquad.doubts import Doubt
+from underfive.logquad.doubts import Doubt, notes_of
 from underfive.logquad.schedule import DEFAULT_INDICATORS, ROWS_SHOWN, Schedule
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ class Populations(Result):
         Returns:
             Sentences, each with a `code`.
         """
-        doubt_notes = [doubt.note for doubt in self._doubts(report_misses=True)]
+        doubt_notes = notes_of(self._doubts(report_misses=True))
         advice = []
         for batch in self._batches:
             advice += batch.schedules._advice()
@@ -162,8 +162,8 @@ class Populations(Result):
             # One population is not spoken of as "1 of 1 rows".
             schedules = batch.schedules.row(0) if len(self) == 1 else batch.schedules
             prefix = f"{self._describe_batch(batch)}: " if len(self._batches) > 1 else ""
-            for category, note in schedules._doubts(report_misses=report_misses):
-                doubts.append(Doubt(category, note.with_text(prefix + note)))
+            for doubt in schedules._doubts(report_misses=report_misses):
+                doubts.append(Doubt(doubt.category, doubt.notes, prefix))
         return doubts
 
     def _describe_batch(self, batch: SolvedBatch) -> str:

@@ -308,7 +308,7 @@ class Schedule(Result):
         Returns:
             Sentences, each with a `code`.
         """
-        doubt_notes = [doubt.note for doubt in self._doubts(report_misses=True)]
+        doubt_notes = doubts.notes_of(self._doubts(report_misses=True))
         return doubt_notes + self._advice()
 
     def plot(

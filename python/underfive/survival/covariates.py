@@ -50,7 +50,7 @@ class Covariate(NamedTuple):
         if self.levels is None:
             centred = np.asarray(values, dtype=float)[:, None] - float(self.reference)
             return np.asarray(centred / self.scale)
-        level_of_value = pd.Index(self.levels).get_indexer(values)  # type: ignore[arg-type]
+        level_of_value = pd.Index(self.levels).get_indexer(pd.Index(values))
         later_levels = np.arange(1, len(self.levels))
         dummies: Floats = (level_of_value[:, None] == later_levels).astype(float)
         return dummies

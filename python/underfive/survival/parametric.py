@@ -268,7 +268,7 @@ class Fit(Curves):
             masks["redundant"] |= ~estimable[:, None, None]
         if not self._outline.has_days:
             needs_days = (functionals.ends > 0) & (functionals.ends < _NEEDS_DAYS_BELOW)
-            masks["not_identified"] = needs_days.any(axis=0)
+            masks["not_identified"] = np.asarray(needs_days.any(axis=0))
         if self._outline.heaping_windows:
             masks["break_in_window"] = self._has_break_in_window(functionals)
         return masks

@@ -152,7 +152,7 @@ def _prediction_errors(
     if schedules.band_kind is None:
         return _Errors(log_errors, covered=np.full(len(observed), np.nan))
     is_covered = (predicted["q_lower"] <= observed) & (observed <= predicted["q_upper"])
-    return _Errors(log_errors, covered=is_covered.to_numpy(np.float64))
+    return _Errors(log_errors, covered=np.asarray(is_covered, dtype=np.float64))
 
 
 def _summarise(errors_by_trial: dict[_Trial, list[_Errors]], data_names: list[str]) -> pd.DataFrame:
