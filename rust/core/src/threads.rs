@@ -3,8 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 static REQUESTED_THREADS: AtomicUsize = AtomicUsize::new(0);
 static CACHED_POOL: Mutex<Option<CachedPool>> = Mutex::new(None);
@@ -55,7 +54,12 @@ fn pool_for(task_count: usize) -> Option<Arc<ThreadPool>> {
 /// Calls `work` on every task, in parallel and in no fixed order.
 pub(crate) fn for_each<T: Send>(tasks: Vec<T>, work: impl Fn(T) + Sync + Send) {
     match pool_for(tasks.len()) {
-        Some(pool) => pool.install(|| tasks.into_par_iter().for_each(work)),
+        Some(pool) => pool.scope(|scope| {
+            let work = &work;
+            for task in tasks {
+                scope.spawn(move |_| work(task));
+            }
+        }),
         None => tasks.into_iter().for_each(work),
     }
 }
@@ -67,8 +71,8 @@ pub(crate) fn map<'a, T: Sync, U: Send>(
     items: &'a [T],
     work: impl Fn(&'a T) -> U + Sync + Send,
 ) -> Vec<U> {
-    match pool_for(items.len()) {
-        Some(pool) => pool.install(|| items.par_iter().with_max_len(1).map(work).collect()),
-        None => items.iter().map(work).collect(),
-    }
+    let mut results: Vec<Option<U>> = items.iter().map(|_| None).collect();
+    let tasks = items.iter().zip(&mut results).collect();
+    for_each(tasks, |(item, result)| *result = Some(work(item)));
+    results.into_iter().flatten().collect()
 }
