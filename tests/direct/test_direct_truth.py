@@ -12,11 +12,8 @@ PERIODS, TRUTH = [2005, 2010, 2015, 2020], np.array([0.14, 0.11, 0.08])
 
 
 def u5mr(births, method, **options):
-    return (
-        direct.rates(births, method, periods=PERIODS, **options)
-        .indicators()
-        .query("indicator == 'u5mr'")
-    )
+    table = direct.rates(births, method, periods=PERIODS, **options).indicators()
+    return table[table["indicator"] == "u5mr"]
 
 
 def test_simulated_deaths_follow_the_given_schedule():
