@@ -50,7 +50,7 @@ def standardize(model: LatentModel) -> Standardized:
         is_kept = singular_values > 1e-9
         independent_rows.append(singular_values[is_kept, None] * right[is_kept])
         means.append(left[:, is_kept].T @ arguments["means"][has_scale])
-        scale_numbers += [scale_number] * is_kept.sum()
+        scale_numbers += [scale_number] * int(is_kept.sum())
     return Standardized(
         to_latent=free_directions @ linalg.inv(np.vstack(independent_rows)),
         mean=np.concatenate(means),

@@ -1,6 +1,9 @@
 """How a country's log-quadratic model shares a level of mortality among ages.
 
-Mortality at one time and place is the hazards H0, H1 and H2 of the three spans (see `spans`).
+`spans` defines three grids of age: the three spans, which end at 28 days, one year and five years;
+the eleven age groups in which a survey is counted; and the finer curve ages of a whole schedule.
+
+Mortality at one time and place is the hazards H0, H1 and H2 of the three spans.
 The same three numbers can be written as a level and two contrasts:
 
     level               ln(H0 + H1 + H2)
@@ -86,7 +89,7 @@ class GroupEffects(NamedTuple):
     covariance: Floats
 
     def draws(self, draw_count: int, seed: int) -> Floats:
-        """Returns draws in mirrored pairs, shaped (draws, groups)."""
+        """Returns an even number of draws in mirrored pairs, shaped (draws, groups)."""
         # The 1 keeps this stream apart from the others that have the same seed.
         random = np.random.default_rng([seed, 1])
         standard_normal = random.standard_normal((draw_count // 2, len(self.mean)))
@@ -185,7 +188,9 @@ class Pattern:
         """
         group_hazards = self._group_hazards(level)
         # The derivative of the logarithm of a sum, by that of one group, is the group's share.
-        share_of_span = (GROUP_IN_SPAN * group_hazards[:, None] / (group_hazards @ GROUP_IN_SPAN)).T
+        hazard_of_span = group_hazards @ GROUP_IN_SPAN
+        # Shaped (spans, groups), and zero where a group is not in the span.
+        share_of_span = (GROUP_IN_SPAN * group_hazards[:, None] / hazard_of_span).T
         is_after_28_days = SPAN_OF_GROUP > 0
         share_of_later = (group_hazards * is_after_28_days) / group_hazards[is_after_28_days].sum()
         newborn_gradient = share_of_span[0] - share_of_later
@@ -286,6 +291,8 @@ class Pattern:
         This is the delta method, with ln q(x) standing for the log cumulative hazard.
         """
         group_hazards = self._group_hazards(level)
+        # A group's hazard is the difference of two cumulative hazards. So the derivatives of its
+        # log by their logs, shaped (groups, groups), are each of them over that hazard.
         cumulative = np.diag(group_hazards.cumsum())
         jacobian = np.diff(cumulative, axis=0, prepend=0) / group_hazards[:, None]
         model_covariance = jacobian @ self._log_q_covariance @ jacobian.T
@@ -331,11 +338,14 @@ def _tabulate_log_hazards(model: Model) -> Floats:
     lowest, highest = np.log(hazard_from_q(q5_range))
     log_hazards = _predict_log_hazards(model, np.clip(_LEVEL_GRID, lowest, highest))
 
-    # Below the data, the pattern changes as model A's does, which was fitted to low mortality.
+    # Below the data, the pattern changes as that of Guillot et al.'s model A, which was fitted to
+    # low mortality.
     reference = model_a()["total"]
     if reference.q5_range:
+        # At such low mortality, ln q is the level to within about 0.001.
         reference_lowest = min(np.log(reference.q5_range[0]), lowest)
         below = _predict_log_hazards(reference, np.clip(_LEVEL_GRID, reference_lowest, lowest))
+        # Every level from `lowest` up was clipped to the same row as the last, and so gains zero.
         log_hazards += below - below[-1]
 
     # Above the data, it keeps its last direction.

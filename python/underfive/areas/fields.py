@@ -7,8 +7,9 @@ connected **piece** of the map, and an **island** is an area that has no neighbo
 
     u[i] - u[j] ~ Normal(0, scale² / v),    and Σ u = 0 in each piece.
 
-v is the geometric mean of the piece's variances when scale² / v is one. So on any map, the scale is
-the field's typical standard deviation. An island's value is Normal(0, scale²).
+v is the geometric mean of the variances of u in the piece, were each difference to have a variance
+of one. So on any map, the scale is the field's typical standard deviation. An island's value is
+Normal(0, scale²). Scales are unknown: an argument `scale` is the index of one in the model.
 
 **A BYM field** (Besag, York and Mollié) is a spatial field plus independent noise:
 
@@ -30,7 +31,7 @@ import numpy as np
 from underfive._plumbing.arrays import Floats, Indices
 from underfive._plumbing.latent import LatentModel, Scale, Term
 
-#: African countries' regions give the interaction a scale of 0.01 to 0.08.
+#: African countries' regions give the interaction a scale of 0.01 to 0.08, in log mortality.
 _INTERACTION_SCALE = Scale.exponential("interaction", mean=0.07)
 #: An intrinsic field has no level of its own; this vague prior keeps its precision invertible.
 _VAGUE_SD = 300.0
@@ -69,6 +70,8 @@ class Graph:
         field = model.new_values(self.area_count)
         first, second = self._pairs.T
         differences = [(field[first], 1.0), (field[second], -1.0)]
+        # The rank is how many independent differences there are, and so the power of the scale in
+        # the density. The vague prior below adds none.
         rank = self.area_count - len(self._islands) - len(self._pieces)
         model.add_normal_prior(differences, sd=self._pair_sds, scale=scale, rank=rank)
         model.add_normal_prior([(field[self._islands], 1.0)], scale=scale)

@@ -100,8 +100,8 @@ def fit(
         >>> import underfive as u5
         >>> land = u5.simulate.districts(12)
         >>> births = u5.simulate.survey(areas=land.risks, country="Niger")
-        >>> found = u5.areas.fit(births, "district", land.boundaries, years_before=[0, 10])
-        >>> list(found.indicators())[:6]
+        >>> districts = u5.areas.fit(births, "district", land.boundaries, years_before=[0, 10])
+        >>> list(districts.indicators())[:6]
         ['area', 'period', 'indicator', 'estimate', 'lower', 'upper']
     """
     check_seed(seed)

@@ -130,8 +130,8 @@ def reconcile(
     Examples:
         >>> import underfive as u5
         >>> injury = u5.causes.solve({"u5mr": 0.003}, "injury")
-        >>> found = u5.causes.reconcile(u5.logquad.solve({"u5mr": 0.04}), {"injury": injury})
-        >>> found.causes, found.q[:, -1].round(6).tolist()
+        >>> shares = u5.causes.reconcile(u5.logquad.solve({"u5mr": 0.04}), {"injury": injury})
+        >>> shares.causes, shares.q[:, -1].round(6).tolist()
         (('injury', 'other'), [0.003, 0.037])
     """
     _check_causes(causes)

@@ -1,4 +1,9 @@
-"""`underfive trend`: rates by year, from surveys, estimates and official series."""
+"""`underfive trend`: rates by year, from surveys, estimates and official series.
+
+`TrendRequest` lists the options, and `declaring` turns it into flags. A field with no default is a
+group of options that several commands share. `request.typed` knows which flags the user typed, and
+refuses those that a `Rule` says do not apply.
+"""
 
 from dataclasses import dataclass
 from functools import partial

@@ -29,7 +29,7 @@ _Value = TypeVar("_Value")
 
 
 class SmoothingOptions(TypedDict, total=False):
-    """The arguments of `smooth` that `run` passes on."""
+    """The arguments of `smooth` that `forecast.run` passes on."""
 
     segments: Segments
     lambdas: Lambdas
@@ -87,17 +87,18 @@ def smooth(
 ) -> Smooth:
     """Smooths death rates with Poisson P-splines, by age and year or along one of them.
 
-    With neither `segments` nor `lambdas`, five or more ages from birth get a free first month and a
-    log axis, which keeps NMR. Giving either selects the plain basis of MortalitySmooth, unless
-    `age_axis` and `free_first` are set as well.
+    With neither `segments` nor `lambdas`, five or more ages from birth get a log axis, and the
+    first age group is left out of the smoothing, so that the peak among newborns is not flattened.
+    Giving either selects the plain basis of the R package MortalitySmooth, unless `age_axis` and
+    `free_first` are set as well.
 
     Args:
         deaths: Counts shaped (ages, years), or along one of them. NaN is missing.
         exposure: Person-years, in the same shape.
         ages: Months at the start of each group. By default 0, 1, 2 and so on.
         years: The year of each column.
-        segments: The number of segments of the splines, for all axes or for each. By default a
-            fifth of the axis's length.
+        segments: The number of segments of the splines, for all axes or for each. By default one
+            for every five ages, and one for every five years that the data span.
         lambdas: The penalties, for all axes or for each. By default the best by `criterion`.
         criterion: "bic" or "aic".
         overdispersion: Estimate the variance, instead of taking it as Poisson.
@@ -155,6 +156,7 @@ def smooth(
         dispersion=fit["dispersion"],
         cells=int(np.count_nonzero(grid.exposure)),
         description=_describe(layout, fitted_lambdas, criterion if was_searched else None),
+        # Half a death keeps the log finite. Cells with no exposure are NaN.
         _unsmoothed_log_rate=np.log((grid.deaths + 0.5) / positive(grid.exposure)),
         _age_basis=age_spline.basis,
         _year_basis=year_spline.basis,
@@ -257,7 +259,7 @@ def _choose_segments(asked: _PerAxis, grid: _Grid) -> tuple[int, int]:
         by_year = max(years_spanned // _POINTS_PER_SEGMENT, 1)
 
     are_whole = all(count >= 1 and count % 1 == 0 for count in (by_age, by_year))
-    # A free first month adds one coefficient by age.
+    # The limit leaves room for a free first age group, which adds one coefficient by age.
     coefficients = (by_age + DEGREE + 1) * (by_year + DEGREE)
     if not are_whole or coefficients > MOST_COEFFICIENTS:
         raise InputError(

@@ -1,4 +1,8 @@
-"""Computing the 95% band around any indicator of a schedule."""
+"""Computing the 95% band around any indicator of a schedule.
+
+The model is ln q(x) = a + b h + c h² + v k, with the level h = ln q(5y) and the shape k. The paper
+and the equations cited here are Guillot et al. (2022).
+"""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -58,13 +62,17 @@ class Solutions(NamedTuple):
 
 
 def choose_kind(problem: Problem, k_is_prior: bool) -> BandKind | None:
-    """Returns the kind of band that a problem's solutions can have, or `None` if there is none."""
+    """Returns the kind of band that a problem's solutions can have, or `None` if there is none.
+
+    `k_is_prior` says that the user gave no k, so that the model's usual one was taken.
+    """
     if problem.method == "conditional":
         return "prediction"
     indicators = problem.used_indicators
     if len(indicators) == 1:
         return "k_percentiles" if k_is_prior and problem.model.k_band else None
     all_from_birth = all(indicator.is_cumulative for indicator in indicators)
+    # The input that is matched exactly comes first.
     matches_u5mr = indicators[0] == U5MR
     if len(indicators) >= _LEAST_AGES and all_from_birth and matches_u5mr:
         return "k_variance"
@@ -79,6 +87,7 @@ def compute_band(
     days = problem.model.age_days
     kernel = problem.kernel
     if isinstance(kernel, _core.Conditional):
+        # This is the kind "prediction", which the conditional method always has.
         errors = [] if solutions.errors is None else solutions.errors.columns()
         return Band(*kernel.limits(q, errors=errors, indicators=indicators, z=_NORMAL_QUANTILE))
     if kind is None:
@@ -121,12 +130,12 @@ def _edges_from_percentiles_of_k(
     if len(values) == 1:
         # For one population, this is quicker than a batch of one row.
         for k in problem.model.k_band:
-            q, _, _ = kernel.solve_one([values.item()], k)
+            q, _k, _flags = kernel.solve_one([values.item()], k)
             edges.append(q[None])
     else:
         values = np.ascontiguousarray(values)
         for k in problem.model.k_band:
-            q, _, _ = kernel.solve([values], np.array([k]), len(values))
+            q, _k, _flags = kernel.solve([values], np.array([k]), len(values))
             edges.append(q)
     return edges
 
@@ -137,7 +146,7 @@ def _edges_from_variance_of_k(problem: Problem, solutions: Solutions) -> list[Fl
     q5 = np.ascontiguousarray(solutions.q[:, -1])
     edges = []
     for shift in (-half_width, half_width):
-        q, _, _ = problem.model._kernel.predict(q5, solutions.k + shift, len(q5))
+        q, _k, _flags = problem.model._kernel.predict(q5, solutions.k + shift, len(q5))
         edges.append(q)
     return edges
 
@@ -145,13 +154,15 @@ def _edges_from_variance_of_k(problem: Problem, solutions: Solutions) -> list[Fl
 def _variance_of_k(problem: Problem, solutions: Solutions) -> Floats:
     """Returns the variance of each row's fitted k.
 
-    This is Eq. 5, written on the errors that remain at the fitted k, so that nothing cancels.
+    This is Eq. 5, written on the errors that remain at the fitted k, which loses no digits to the
+    subtraction of nearly equal sums.
     """
     days = problem.model.age_days
     indicators = problem.used_indicators
     fitted = evaluate(days, solutions.q, indicators)
     log_errors = np.log(solutions.inputs[:, problem.used] / fitted)
     # The inputs' ages need not be the model's, so exp(v) is interpolated as a schedule would be.
+    # That is linear in ln q, so it serves for values above one too.
     exp_v = np.exp(problem.model.coefficients[None, :, V_COLUMN])
     v = np.log(evaluate(days, exp_v, indicators))[0]
     weights = problem.weights[problem.used]

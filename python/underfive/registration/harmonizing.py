@@ -62,8 +62,8 @@ def harmonize(
     Examples:
         >>> import underfive as u5
         >>> ages = ["7d", "28d", "1y", "5y"]
-        >>> found = u5.registration.harmonize([1600, 400, 1000, 600], ages, births=100_000)
-        >>> found.table().set_index("age")["q"][["28d", "12m", "5y"]].round(6).tolist()
+        >>> harmonized = u5.registration.harmonize([1600, 400, 1000, 600], ages, births=100_000)
+        >>> harmonized.table().set_index("age")["q"][["28d", "12m", "5y"]].round(6).tolist()
         [0.02, 0.03, 0.036]
     """
     ends = end_days(ages)

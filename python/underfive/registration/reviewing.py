@@ -61,8 +61,8 @@ def review(
         >>> import pandas as pd, underfive as u5
         >>> ages = ["0-6 days", "7-27 days", "28 days-11 months", "1-4 years"]
         >>> table = pd.DataFrame({"age": ages, "deaths": [450, 290, 1200, 402], "births": 200_000})
-        >>> found = u5.registration.review(table).summary().iloc[0]  # the rates of Jordan in 2015
-        >>> print(f"{found['nmr']:.4f} {found['nmr_corrected']:.4f} {found['flags']}")
+        >>> row = u5.registration.review(table).summary().iloc[0]  # the rates of Jordan in 2015
+        >>> print(f"{row['nmr']:.4f} {row['nmr_corrected']:.4f} {row['flags']}")
         0.0037 0.0099 newborns_missing
     """
     check_method(method)

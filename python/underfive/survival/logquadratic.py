@@ -1,4 +1,9 @@
-"""The log-quadratic model fitted to a survey, with sampling error in both level and shape."""
+"""The log-quadratic model fitted to a survey, with sampling error in both level and shape.
+
+The model of Guillot et al. (2022) is ln q(x) = a + b h + c h² + v k, with h = ln q(5y). It is
+fitted to Turnbull's estimate, at the ages that are **identified**: those at which the reported ages
+at death leave the curve only one value.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -142,7 +147,9 @@ class LogquadFit(Curves):
         fitted = self._cumulative_hazards(subgroup, _TESTED_AGES)
         observed = self.turnbull._cumulative_hazards(subgroup, _TESTED_AGES)
         gap = fitted.estimate - observed.estimate
-        squared_errors = (fitted.variation - observed.variation - gap[:, None]) ** 2
+        # For a bootstrap, `variation` holds the replicates themselves.
+        gap_in_replicates = fitted.variation - observed.variation
+        squared_errors = (gap_in_replicates - gap[:, None]) ** 2
         usable_replicates = np.isfinite(squared_errors).sum(axis=1)
         variance = np.nansum(squared_errors, axis=1) / usable_replicates.clip(min=1)
         differs = (variance > 0) & (gap**2 > _LARGEST_Z**2 * variance)
@@ -237,9 +244,9 @@ def fit_logquad(
         country: Chooses the log-quadratic model. By default, the survey's own.
         years_before: The edges of periods in years before the interview. By default 0, 5, 10, 15.
         heaping: Windows of age within which a reported death may lie anywhere, or False for none.
-            Births get [6m, 18m) unless told otherwise.
+            For a birth history the default is [6m, 18m).
         sharing: How Turnbull's estimate shares a death that may lie in two periods: by a fitted
-            "hazard", or by "length" as in the paper.
+            "hazard", or by "length" as in Okonek, Wilson and Wakefield (2025).
         replicates: How many times the bootstrap resamples clusters.
         seed: Fixes whatever is random.
         strata: The columns of strata, if not the survey's usual ones.

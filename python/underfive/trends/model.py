@@ -1,7 +1,9 @@
 """The latent Gaussian model of one population's trend.
 
-The words span, level, contrast, state, component, loading and pace are defined in
-`_spacetime.spans`, `_spacetime.pattern` and `_spacetime.world`.
+There are three **spans** of age: birth to 28 days, then to one year, then to five. A span's
+**hazard** is the force of mortality integrated over it. A year's **state** has three
+**components**: the level, which is the log of the three hazards' sum, and two contrasts between
+spans. A **pace** is a change per year. `_spacetime.spans`, `.pattern` and `.world` say more.
 
 **Hazards.** The latent values x[c, t] are component c of the state in year t, with the level
 measured from a first guess at it. The smooth trend's hazard H[s, t] in span s is linear in them:
@@ -12,7 +14,8 @@ measured from a first guess at it. The smooth trend's hazard H[s, t] in span s i
     base        (spans, years)               the pattern's log hazards at the first guess
     loadings    (components, spans, years)   their derivatives there
 
-What crises and shocks add to H is taken out of the data here, and `paths` puts it back.
+What crises (which the user gives) and shocks (leaps in an official series) add to H is taken out
+of the data here, and `paths` puts it back.
 
 **Prior.** Each component is a second-order random walk whose pace tends to the world's. With p[t]
 the yearly change in the component, less the world's pace, and rho the persistence:
@@ -26,10 +29,12 @@ The steps are unknown: the scale "level" sets the level's, and "shape" the two c
     R[k, s, t] = H[s, t] * HIV ratio[k, t] * exp(bias[k] + newborn bias[k] if s is the first span)
 
 - A survey's effective deaths in a year and span are Poisson, with the mean R times the children at
-  risk, times the exponential of one sampling error that all its years share.
-- An estimate's log hazard in a segment (see `segments`) is normal about the logarithm of R, summed
-  over the segment's spans and averaged over the period's years, plus a little noise of its own.
-  Registered deaths are Poisson instead.
+  risk, times the exponential of one sampling error that all its years share. Effective deaths are
+  scaled down so that their Poisson variance is that of the survey's design.
+- A **segment** is the spans between two rates that a source reports, as from NMR to U5MR if it has
+  no IMR. An estimate's log hazard in a segment is normal about the logarithm of R, summed over the
+  segment's spans and averaged over the period's years, plus a little noise of its own. Registered
+  deaths are Poisson instead.
 - An official series' log hazard in a segment is normal about that of H, with a small error.
   `paths` then scales every draw to match it exactly.
 """
@@ -173,7 +178,8 @@ class TrendModel:
     def _add_walks(self, world: World) -> None:
         """Adds the prior of each year's change in pace, for each component."""
         fixed_steps = np.array(world.step) * _STEP_MULTIPLE
-        if not self.sources.names:
+        has_only_official = not self.sources.names
+        if has_only_official:
             # An official series alone is too smooth to say how large the steps are.
             all_years = np.ones(len(self.years), dtype=bool)
             for component, step in enumerate(fixed_steps):
@@ -232,7 +238,8 @@ class TrendModel:
 
         self.latent.add_normal_prior([(self._states[LEVEL, -1], 1.0)], sd=_LEVEL_SD)
 
-        # Ages that no source gives stay near the model's throughout, and do not wander off.
+        # Every few years, back from the last, the contrasts are tied to the model's. This matters
+        # where no source gives some ages, whose contrasts would otherwise wander off.
         anchored_contrasts = self._states[CONTRASTS, ::-_ANCHOR_YEARS]
         contrast_sds = self.pattern.contrast_sds(guess[-1])
         self.latent.add_normal_prior([(anchored_contrasts, 1.0)], sd=contrast_sds[:, None])
@@ -273,7 +280,8 @@ class TrendModel:
     def _observe_estimates(self, source_name: str, rows: pd.DataFrame, noise_scale: int) -> None:
         """Adds an observation for each segment of each row of one source's estimates.
 
-        The rates of one period share their deaths, so what is observed is their differences.
+        The rates of one period share their deaths, so what is observed is their differences. A
+        segment's `record` is the row that it comes from.
         """
         period_dates = rows[["start", "end"]].to_numpy()
         # The weight of each year in each period's mean, shaped (rows, years).
@@ -286,11 +294,11 @@ class TrendModel:
         reported_excess = self.excess.hazards.cumsum(axis=0) @ (year_weights * hiv_ratio).T
 
         # Registered deaths are counts: a year with few, or none, is as good as any other.
-        births = rows["at_risk"].to_numpy()
-        is_registration = ~np.isnan(births)
+        at_risk_of_row = rows["at_risk"].to_numpy()
+        is_registration = ~np.isnan(at_risk_of_row)
         segments = find_segments(reported - reported_excess, keep_zeros=is_registration)
         is_count = is_registration[segments.record]
-        at_risk = np.where(is_count, births[segments.record], 1)
+        at_risk = np.where(is_count, at_risk_of_row[segments.record], 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             log_hazards = np.log(segments.hazard)
             log_variances = _log_hazard_variances(segments, reported, reported_variances)
@@ -302,6 +310,8 @@ class TrendModel:
         row = segments.record[segment]
         multiplier = year_weights[row, year_index] * hiv_ratio[year_index] * at_risk[segment]
 
+        # `observe` takes a variance of NaN to mean a Poisson count.
+        variances = np.where(is_count, np.nan, log_variances)
         noise = self.latent.new_independent_values(len(segments.record), scale=noise_scale)
         self.latent.observe(
             [
@@ -311,7 +321,7 @@ class TrendModel:
             ],
             offsets=self.base[span, year_index] + np.log(multiplier),
             observed=np.where(is_count, segments.hazard * at_risk, log_hazards),
-            variances=np.where(is_count, np.nan, log_variances),
+            variances=variances,
             cells_per_observation=np.bincount(segment, minlength=len(segments.record)),
         )
 
@@ -347,8 +357,9 @@ def _log_hazard_variances(segments: Segments, cumulative: Floats, variances: Flo
     need not rise with age, so it is kept to at least half the segment's share of the later one.
     """
     variance_at_end = variances[segments.last_span, segments.record]
-    variance_of_earlier_rate = variances[segments.first_span - 1, segments.record]
-    variance_at_start = np.where(segments.first_span > 0, variance_of_earlier_rate, 0)
+    # With birth put first, row s is the variance at the start of span s.
+    variances_from_birth = np.insert(variances, 0, 0.0, axis=0)
+    variance_at_start = variances_from_birth[segments.first_span, segments.record]
     hazard_at_end = cumulative[segments.last_span, segments.record]
     least_variance = 0.5 * variance_at_end * segments.hazard / hazard_at_end
     variance = np.maximum(variance_at_end - variance_at_start, least_variance)

@@ -1,5 +1,7 @@
 //! The search for the mode of p(θ | y), the posterior of the k log scales θ.
 //!
+//! A scale is the unknown standard deviation of some of the latent values, such as a walk's steps.
+//!
 //! Every value of that density costs a Laplace approximation, so the search uses Newton's method
 //! with finite differences, and stops early. A "drop" is how far ln p(θ | y) at some point lies
 //! below its value at the centre of the search.
@@ -91,10 +93,12 @@ impl<'a> Centre<'a> {
 
     /// Moves the centre to the mode, and returns k axes, row-major and shaped (k, k).
     ///
-    /// Under the normal approximation at the mode, the distances along the axes are independent,
-    /// and each axis is one standard deviation long.
+    /// Under the normal approximation, the distances along the axes are independent, and each axis
+    /// is one standard deviation long. They come from the curvature before the last step, and the
+    /// search may stop short of the mode: importance weights correct both.
     pub fn move_to_mode(&mut self, progress: &mut Progress) -> Result<Vec<f64>, Error> {
         let scale_count = self.log_scales.len();
+        // Where the curvature has entries, which is everywhere.
         let pattern = Pattern::dense(scale_count)?;
         let mut axes = Vec::new();
         for _ in 0..MAX_NEWTON_STEPS {
@@ -103,6 +107,7 @@ impl<'a> Centre<'a> {
                 curvature,
             } = self.differentiate(progress)?;
             let factor = factorize_with_ridge(&pattern, &curvature, scale_count).ok_or(NO_MODE)?;
+            // This turns independent unit steps into steps with the posterior's covariance.
             axes = identity_matrix(scale_count);
             factor.correlate(&mut axes);
 
@@ -166,9 +171,10 @@ impl<'a> Centre<'a> {
     /// Takes Newton's `step`, cut to the longest allowed move and halved until the posterior
     /// rises. Returns whether it did rise.
     fn move_along(&mut self, step: &[f64]) -> bool {
-        let longest_move = step.iter().map(|x| x.abs()).fold(MAX_MOVE, f64::max);
+        let longest_move = step.iter().map(|x| x.abs()).fold(0.0, f64::max);
+        let allowed_share = MAX_MOVE / longest_move.max(MAX_MOVE);
         for halvings in 0..MAX_HALVINGS {
-            let step_length = 0.5_f64.powi(halvings) * MAX_MOVE / longest_move;
+            let step_length = 0.5_f64.powi(halvings) * allowed_share;
             let point = self.point_along(step, step_length);
             if let Some(laplace) = self.approximate(&point, CENTRE_TOLERANCE)
                 && laplace.log_posterior > self.laplace.log_posterior

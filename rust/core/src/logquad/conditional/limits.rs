@@ -3,6 +3,12 @@
 //! The log of an indicator is linearised at the schedule, which makes it Gaussian jointly with the
 //! logs of the inputs. With V its variance, c its covariances with them and L Lᵀ their covariance,
 //! its variance given the inputs is V - |L⁻¹ c|².
+//!
+//! Two things vary: the residuals of ln q(x) about the model, and the level h = ln q(5y), whose
+//! prior is vague. An indicator's *points* are the ages at which it needs q(x).
+//!
+//! Sixteen rows are worked on at once, each in a *lane* of a [`Block`], whose arithmetic reads like
+//! that of one number. `FMA` says only whether the processor can multiply and add in one step.
 
 use super::{Conditional, LEVEL_VARIANCE, triangle_index};
 use crate::batch::Column;
@@ -54,7 +60,8 @@ impl<'a> Limits<'a> {
     /// Writes estimates, lower bounds and upper bounds, in that order, to `out`.
     ///
     /// Each has a row per schedule of `q`, and a column per indicator. `errors` are those with
-    /// which the schedules were solved.
+    /// which the schedules were solved: the lower triangle of the covariance of the inputs' logs, a
+    /// column for each entry, or none if the inputs are exact.
     pub fn evaluate(
         &self,
         q: &[f64],
@@ -234,6 +241,7 @@ struct Schedules<'a, const FMA: bool> {
     /// A row of `age_count` values for each lane.
     q: &'a [f64],
     age_count: usize,
+    /// The level, ln q(5y). Lanes beyond the last row are never read.
     h: Block<FMA>,
 }
 

@@ -1,6 +1,10 @@
-//! Maximises Turnbull's likelihood over one block of segments that deaths' intervals join.
+//! Maximises Turnbull's likelihood over one block of segments.
 //!
-//! With a hazard λⱼ and a weight at risk rⱼ in segment j, the log-likelihood is
+//! A *segment* is the ages between two neighbouring ends of deaths' intervals. A *block* is a
+//! run of segments that no death's interval leaves, so it can be solved by itself.
+//!
+//! Segment j has a hazard λⱼ. Its `survivors` rⱼ are the weight of the children who are known to
+//! have lived through it. The log-likelihood is
 //!
 //! ```text
 //! -Σⱼ rⱼ λⱼ + Σ w ln(1 - exp(-B))
@@ -20,7 +24,7 @@ use crate::survival::likelihood::DeathLoglik;
 const CERTAIN_DEATH: f64 = 36.0;
 /// The limit on the times that the support is changed.
 const MOST_ROUNDS: usize = 200;
-/// A gradient below this share of the weight at risk is rounding.
+/// A gradient below this share of the weight of survivors is rounding.
 const FLAT_GRADIENT: f64 = 1e-9;
 /// A search has converged when one more Newton step would gain less log-likelihood than this.
 const CONVERGED_GAIN: f64 = 1e-6;
@@ -39,16 +43,16 @@ pub(super) struct Solution {
     pub converged: bool,
 }
 
-/// The deaths and the weight at risk in some segments, which are numbered from zero.
+/// The deaths and the weight of survivors in some segments, which are numbered from zero.
 pub(super) struct Block {
     /// In order of the ends of their intervals.
     deaths: Vec<Deaths>,
-    at_risk: Vec<f64>,
+    survivors: Vec<f64>,
 }
 
 impl Block {
-    /// Returns the block of `segments`. `at_risk` has a value for every segment of the period.
-    pub fn new(deaths: &[Deaths], segments: Range<usize>, at_risk: &[f64]) -> Self {
+    /// Returns the block of `segments`. `survivors` has a value for every segment of the period.
+    pub fn new(deaths: &[Deaths], segments: Range<usize>, survivors: &[f64]) -> Self {
         let offset = segments.start;
         let renumber = |death: &Deaths| Deaths {
             segments: death.segments.start - offset..death.segments.end - offset,
@@ -58,15 +62,16 @@ impl Block {
         deaths.sort_by_key(|death| death.segments.end);
         Self {
             deaths,
-            at_risk: at_risk[segments].to_vec(),
+            survivors: survivors[segments].to_vec(),
         }
     }
 
     fn segment_count(&self) -> usize {
-        self.at_risk.len()
+        self.survivors.len()
     }
 
-    /// Finds the maximum. `start` is a cumulative hazard at the segments' ends to start from.
+    /// Finds the maximum. `start` is a cumulative hazard to start from, at each segment's start
+    /// and at the last one's end.
     pub fn solve(&self, start: Option<&[f64]>) -> Solution {
         let Start {
             hazards,
@@ -95,8 +100,7 @@ impl Block {
     /// Returns a start with as few segments as will hold every death.
     fn sparse_start(&self) -> Start {
         let mut support: Vec<usize> = Vec::new();
-        // These hold the weight of each segment's deaths at first.
-        let mut hazards = vec![0.0; self.segment_count()];
+        let mut death_weights = vec![0.0; self.segment_count()];
         for death in &self.deaths {
             let segment = match support.last() {
                 Some(&latest) if death.segments.contains(&latest) => latest,
@@ -106,10 +110,11 @@ impl Block {
                     last_of_interval
                 }
             };
-            hazards[segment] += death.weight;
+            death_weights[segment] += death.weight;
         }
+        let mut hazards = vec![0.0; self.segment_count()];
         for &segment in &support {
-            let odds_of_dying = hazards[segment] / self.at_risk[segment];
+            let odds_of_dying = death_weights[segment] / self.survivors[segment];
             hazards[segment] = odds_of_dying.ln_1p().min(CERTAIN_DEATH);
         }
         Start { hazards, support }
@@ -120,7 +125,7 @@ impl Block {
         let segments = 0..self.segment_count();
         let gradient = self.gradient(hazards);
         let would_gain = |segment: usize| {
-            let rounding = FLAT_GRADIENT * (self.at_risk[segment] + 1.0);
+            let rounding = FLAT_GRADIENT * (self.survivors[segment] + 1.0);
             hazards[segment] == 0.0 && gradient[segment] > rounding
         };
         let is_missing = |segment| would_gain(segment) && support.binary_search(&segment).is_err();
@@ -153,9 +158,9 @@ impl Block {
         }
         let mut gradient = Vec::with_capacity(hazards.len());
         let mut slope_of_deaths = 0.0;
-        for (change, at_risk) in slope_changes.iter().zip(&self.at_risk) {
+        for (change, survivors) in slope_changes.iter().zip(&self.survivors) {
             slope_of_deaths += change;
-            gradient.push(slope_of_deaths - at_risk);
+            gradient.push(slope_of_deaths - survivors);
         }
         gradient
     }
@@ -196,7 +201,7 @@ impl Block {
         });
         Self {
             deaths,
-            at_risk: pick(&self.at_risk, support),
+            survivors: pick(&self.survivors, support),
         }
     }
 
@@ -204,9 +209,9 @@ impl Block {
     fn expand(&self, hazards: &[f64]) -> Expansion {
         let size = self.segment_count();
         let mut expansion = Expansion::zeros(size);
-        for (segment, &at_risk) in self.at_risk.iter().enumerate() {
-            expansion.value -= at_risk * hazards[segment];
-            expansion.gradient[segment] = -at_risk;
+        for (segment, &survivors) in self.survivors.iter().enumerate() {
+            expansion.value -= survivors * hazards[segment];
+            expansion.gradient[segment] = -survivors;
         }
         let information = &mut expansion.information;
         for Deaths { segments, weight } in &self.deaths {
@@ -227,7 +232,8 @@ impl Block {
                 information[j * size + i] = carried;
             }
         }
-        // The log-likelihood is concave, so all of its information is positive semi-definite.
+        // The log-likelihood is concave, so all of its information is positive semi-definite, and
+        // the optimizer needs no safer matrix to fall back on.
         expansion.convex_part.copy_from_slice(information);
         expansion
     }

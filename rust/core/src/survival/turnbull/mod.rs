@@ -176,7 +176,7 @@ impl Problem {
 
     /// Maximises the likelihood block by block. `start` is a cumulative hazard to start from.
     fn solve(&self, cell_weights: &[f64], start: Option<&[f64]>) -> Result<Curve, Error> {
-        let at_risk = self.weight_at_risk(cell_weights);
+        let survivors = self.weight_of_survivors(cell_weights);
         let deaths = self.deaths_by_interval(cell_weights);
         // Each segment's hazard is written at its end, and they are accumulated last.
         let mut curve = Curve {
@@ -192,7 +192,7 @@ impl Problem {
                     "overlapping intervals of death have over 1,500 distinct ends: round the ages",
                 ));
             }
-            let block = Block::new(overlap.deaths, segments.clone(), &at_risk);
+            let block = Block::new(overlap.deaths, segments.clone(), &survivors);
             let solution = block.solve(start.map(|start| &start[segments.start..=segments.end]));
             curve.cumulative_hazard[segments.start + 1..=segments.end]
                 .copy_from_slice(&solution.hazards);
@@ -209,7 +209,7 @@ impl Problem {
     /// Returns for each segment the least weight that is known to survive any of its finer steps.
     ///
     /// The likelihood is greatest when all of a segment's hazard lies in that step.
-    fn weight_at_risk(&self, cell_weights: &[f64]) -> Vec<f64> {
+    fn weight_of_survivors(&self, cell_weights: &[f64]) -> Vec<f64> {
         let last_end = self.segment_ends[self.segment_ends.len() - 1];
         let mut net_entries = vec![0.0; last_end + 1];
         for survivor in &self.survivors {
@@ -217,7 +217,7 @@ impl Problem {
             net_entries[survivor.steps.start] += weight;
             net_entries[survivor.steps.end] -= weight;
         }
-        let mut at_risk = Vec::with_capacity(self.segment_ends.len() - 1);
+        let mut survivors = Vec::with_capacity(self.segment_ends.len() - 1);
         let mut present = 0.0;
         for ends in self.segment_ends.windows(2) {
             let mut least_present = f64::INFINITY;
@@ -225,9 +225,9 @@ impl Problem {
                 present += entering;
                 least_present = least_present.min(present);
             }
-            at_risk.push(least_present.max(0.0));
+            survivors.push(least_present.max(0.0));
         }
-        at_risk
+        survivors
     }
 
     /// Adds up the weight of the deaths in each distinct interval, and drops those with none.
