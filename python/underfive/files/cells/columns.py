@@ -109,10 +109,10 @@ def renumbered(codes: NDArray[np.integer[Any]]) -> tuple[Indices, Indices]:
         >>> [part.tolist() for part in renumbered(np.array([2, 0, 2]))]
         [[0, 1, 0], [2, 0]]
     """
+    codes = codes.astype(np.intp, copy=False)
     code_count = int(codes.max(initial=0)) + 1
     if code_count > _SPARSEST_CODES * len(codes):
         return pd.factorize(codes)
-    codes = codes.astype(np.intp, copy=False)
     first_row = np.full(code_count, len(codes))
     np.minimum.at(first_row, codes, np.arange(len(codes)))
     in_order = codes[np.sort(first_row[first_row < len(codes)])]

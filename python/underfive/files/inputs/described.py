@@ -13,7 +13,7 @@ from underfive.errors import Candidate, InputError
 from underfive.files.cells.columns import find_column, labels_of, quoted_list, require_column
 from underfive.files.cells.origin import Origin, notes_of, origin_of, with_origin
 from underfive.files.rates.description import place_in_file
-from underfive.files.tables.opening import NamedTable, first_table, note_on_sheets
+from underfive.files.tables.opening import NamedTable, first_table, note_on_sheets, with_plain_text
 
 PASSED_OVER = "passed over"
 _WIDEST_TITLE = 40
@@ -125,7 +125,7 @@ def first_of_kind(
     """Loads a file's first table of some kind, or failing that its first that holds data."""
     tables = [NamedTable(name, cache(load)) for name, load in tables]
     if len(tables) == 1:
-        return tables[0].load()
+        return with_plain_text(tables[0].load())
     for name, load in tables[:_MOST_TABLES]:
         try:
             table = load()
@@ -133,5 +133,5 @@ def first_of_kind(
             continue
         if is_of_kind(table):
             notes = [note_on_sheets([name], tables), *notes_of(table)]
-            return with_origin(table, origin_of(table), notes)
+            return with_origin(with_plain_text(table), origin_of(table), notes)
     return first_table(tables)

@@ -12,7 +12,7 @@ from underfive.files.cells.numeric import numbers
 from underfive.files.cells.origin import notes_of, origin_of, with_origin
 from underfive.files.inputs.official import RATES
 from underfive.files.rates.request import USUAL_SCALE
-from underfive.files.tables.opening import NamedTable
+from underfive.files.tables.opening import NamedTable, with_plain_text
 from underfive.indicators import is_indicator
 
 _OUR_COLUMNS = {"period", "indicator", "estimate", "std_error"}
@@ -30,9 +30,10 @@ def results_in(tables: list[NamedTable], per: float | None) -> pd.DataFrame | No
     except InputError:
         return None
     if _OUR_COLUMNS.issubset(table.columns):
+        table = with_plain_text(table)
         titles = [title for title in _VALUE_COLUMNS if title in table]
         return table.assign(**{t: numbers(table, t) / (per or USUAL_SCALE) for t in titles})
-    return table if find_column(table, _SUMMER_LOGIT) else None
+    return with_plain_text(table) if find_column(table, _SUMMER_LOGIT) else None
 
 
 def from_logits(table: pd.DataFrame) -> pd.DataFrame:

@@ -100,7 +100,7 @@ def open_table(path: StrPath, options: TableOptions) -> pd.DataFrame:
 def first_table(tables: list[NamedTable]) -> pd.DataFrame:
     """Loads the first of the tables that holds data, or else the first that can be read."""
     if len(tables) == 1:
-        return _with_plain_text(tables[0].load())
+        return with_plain_text(tables[0].load())
 
     chosen = None
     errors = []
@@ -120,7 +120,7 @@ def first_table(tables: list[NamedTable]) -> pd.DataFrame:
         raise min(errors, key=lambda error: isinstance(error, FileError))
     name, table = chosen
     notes = [note_on_sheets([name], tables), *notes_of(table)]
-    return with_origin(_with_plain_text(table), origin_of(table), notes)
+    return with_origin(with_plain_text(table), origin_of(table), notes)
 
 
 def open_tables(path: StrPath, options: TableOptions) -> list[NamedTable]:
@@ -160,6 +160,19 @@ def restated(table: pd.DataFrame, options: TableOptions) -> pd.DataFrame:
     return table
 
 
+def with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Turns the categories and floats of a large text into columns like those of a small one."""
+    if origin_of(table).separator is None:
+        return table
+    plain = table.copy(deep=False)
+    for title, column in table.items():
+        if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "f":
+            labels = labels_of(column)
+            # A Series gives the texts whatever type this version of pandas gives to text.
+            plain[title] = pd.Series(labels.texts).array.take(labels.of_row)
+    return plain
+
+
 def note_on_sheets(used: list[str], tables: list[NamedTable]) -> Note:
     """Says which of a file's tables were read."""
     names = ", ".join(table.name for table in tables[:_SHEETS_LISTED])
@@ -171,19 +184,6 @@ def note_on_sheets(used: list[str], tables: list[NamedTable]) -> Note:
 
 def _load_restated(load: Callable[[], pd.DataFrame], options: TableOptions) -> pd.DataFrame:
     return restated(unpack_first_column(load()), options)
-
-
-def _with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Turns the categories and floats of a large text into columns like those of a small one."""
-    if origin_of(table).separator is None:
-        return table
-    plain = table.copy(deep=False)
-    for title, column in table.items():
-        if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "f":
-            labels = labels_of(column)
-            # A Series gives the texts whatever type this version of pandas gives to text.
-            plain[title] = pd.Series(labels.texts).array.take(labels.of_row)
-    return plain
 
 
 def _holds_data(table: pd.DataFrame) -> bool:
