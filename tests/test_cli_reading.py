@@ -33,9 +33,9 @@ class Job(NamedTuple):
 JOBS = {
     "read": Job("read @", "series", "u5mr", "u5mr"),
     "read deaths": Job("read @ --as deaths", "deaths", "deaths", "deaths"),
-    "rates": Job("rates @ --years-before 0,10", "survey", "b3", "birth"),
-    "quality": Job("quality @", "survey", "b3", "birth"),
-    "curve": Job("curve @ --family weibull --years-before 0,10", "survey", "b3", "birth"),
+    "rates": Job("rates @ --years-before 0,10", "survey", "v008", "interview"),
+    "quality": Job("quality @", "survey", "v008", "interview"),
+    "curve": Job("curve @ --family weibull --years-before 0,10", "survey", "v008", "interview"),
     "trend": Job("trend --official @ --at-years 2015", "series", "u5mr", "u5mr"),
     "trend estimates": Job("trend --estimates @ --show sources", "periods", "u5mr", "u5mr"),
     "forecast": Job("forecast --official @ --at-years 2025", "three_series", "u5mr", "u5mr"),
@@ -59,19 +59,22 @@ def tables(tmp_path_factory):
     official = pd.read_csv(folder / "official.csv").drop(columns="iso3").tail(16).round(2)
     with_errors = official[["year", "u5mr"]].iloc[::5].assign(u5mr_std_error=4.5)
     life_tables = pd.read_csv(folder / "tables.txt", sep=r"\s+", skiprows=2)
+    survey = u5.simulate.survey(1500)
+    malaria = pd.read_csv(folder / "malaria.csv")
+    # Decimals are from 1 to 999 with three places, so that 1,234 could as well be a thousand.
     return {
-        "survey": u5.simulate.survey(1500),
+        "survey": survey.assign(v005=(1 + survey["v005"] / 1e6).round(3)),
         "series": official[["year", "u5mr"]],
         "three_series": official,
         "periods": with_errors,
         "districts": pd.DataFrame(
             {"area": list("ABC"), "year": 2015, "u5mr": [50.5, 61.5, 72.5], "u5mr_std_error": 4.5}
         ),
-        "deaths": pd.read_csv(folder / "deaths.csv").assign(births=200_000.5),
+        "deaths": pd.read_csv(folder / "deaths.csv").assign(deaths=[9, 5, 24, 8], births=900.5),
         "causes": pd.read_csv(folder / "causes.csv").assign(pneumonia=[14.5, 2.5]),
         "life_tables": life_tables.drop(columns="qx").query("Year < 1962"),
-        "schedules": pd.read_csv(folder / "schedules.csv").round(4),
-        "malaria": pd.read_csv(folder / "malaria.csv").round(6),
+        "schedules": pd.read_csv(folder / "schedules.csv").round(3),
+        "malaria": malaria.assign(malaria=1 + malaria["malaria"]).round(3),
     }
 
 
@@ -86,17 +89,24 @@ def write(name, text, encoding="utf-8"):
     return name
 
 
+def other_rows(table):
+    """Returns rows that are not wanted. A survey's are of other mothers, lest they be dropped."""
+    rows = table.tail(len(table) // 2)
+    return rows.assign(caseid=rows["caseid"].astype(str) + "0000") if "caseid" in rows else rows
+
+
 # Each of these writes a table so that it needs an option, and returns the file and that option.
 
 
 def on_a_later_sheet(table, job):
-    u5.files.write_workbook({"old": table.head(2), "new": table}, "hard.xlsx")
+    u5.files.write_workbook({"old": other_rows(table), "new": table}, "hard.xlsx")
     return "hard.xlsx", "--sheet new"
 
 
 def under_another_table(table, job):
-    above = table.head(3).to_csv(index=False)
-    return write("hard.csv", above + table.to_csv(index=False)), "--header 5"
+    above = other_rows(table)
+    text = above.to_csv(index=False) + table.to_csv(index=False)
+    return write("hard.csv", text), f"--header {len(above) + 2}"
 
 
 def with_a_strange_separator(table, job):
@@ -113,7 +123,7 @@ def with_commas_that_prove_nothing(table, job):
 
 
 def among_other_rows(table, job):
-    both = pd.concat([table.assign(draft="no"), table.head(len(table) // 2).assign(draft="yes")])
+    both = pd.concat([table.assign(draft="no"), other_rows(table).assign(draft="yes")])
     return write("hard.csv", both.to_csv(index=False)), "--where draft=no"
 
 
@@ -129,7 +139,7 @@ def with_a_role_to_give(table, job):
     return with_a_strange_title(table, job), f"--column {job.role}=XYZ"
 
 
-SPOILERS: list[Callable] = [
+SPOILERS = [
     on_a_later_sheet,
     under_another_table,
     with_a_strange_separator,
@@ -174,14 +184,19 @@ def test_every_command_that_takes_a_file_offers_the_options():
         assert flags_of(command) >= FOR_RATES, command
 
 
-@pytest.mark.parametrize("spoil", SPOILERS)
-@pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
-def test_each_option_makes_a_file_readable_in_each_command(run, tables, job, spoil):
+#: A life table's 0,012 proves its own decimal mark.
+CROSSED = [
+    (name, spoil)
+    for name, job in JOBS.items()
+    for spoil in SPOILERS
+    if (job.table, spoil) != ("life_tables", with_commas_that_prove_nothing)
+]
+
+
+@pytest.mark.parametrize(("name", "spoil"), CROSSED)
+def test_each_option_makes_a_file_readable_in_each_command(run, tables, name, spoil):
+    job = JOBS[name]
     table = tables[job.table]
-    if spoil is with_commas_that_prove_nothing:
-        if job.table in ("life_tables", "malaria", "survey", "deaths"):
-            pytest.skip("a cell such as 0,012 or 200000,500 proves its own mark")
-        table = table.round(3)
     assert_needs_the_option(run, job.command, table, *spoil(table, job))
 
 
