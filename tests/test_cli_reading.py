@@ -2,7 +2,6 @@
 
 import io
 import shlex
-from collections.abc import Callable
 from typing import NamedTuple
 
 import pandas as pd
