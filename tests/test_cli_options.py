@@ -117,7 +117,7 @@ IGNORED = {
     "calibrate-lifetable tables.txt --method ols": ["--tuning 6"],
     "calibrate-lifetable tables.txt --form modified_logit": ["--tuning 6"],
     "calibrate-lifetable tables.txt --format csv": ["--source me"],
-    "simulate": ["--weaning 0"],
+    "simulate": ["--weaning 0", *TABLE_OPTIONS, *RATES_OPTIONS],
 }
 
 

@@ -47,9 +47,10 @@ JOBS = {
     "calibrate": Job("calibrate @", "schedules", "q(5y)", "q(5y)"),
     "calibrate-cause": Job("calibrate-cause @ --cause malaria", "malaria", "age", "age"),
     "calibrate-lifetable": Job("calibrate-lifetable @ --method ols", "life_tables", "mx", "mx"),
+    "simulate": Job("simulate --sample-size 500 --path @", "series", "u5mr", "u5mr"),
 }
 #: The columns of results that hold our numbers, whatever a file carries along.
-RESULTS = ["estimate", "q", "e0", "u5mr", "deaths", "a", "b", "value", "count"]
+RESULTS = ["estimate", "q", "e0", "u5mr", "deaths", "a", "b", "value", "count", "b7"]
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +59,7 @@ def tables(tmp_path_factory):
     official = pd.read_csv(folder / "official.csv").drop(columns="iso3").tail(16).round(2)
     with_errors = official[["year", "u5mr"]].iloc[::5].assign(u5mr_std_error=4.5)
     life_tables = pd.read_csv(folder / "tables.txt", sep=r"\s+", skiprows=2)
-    survey = u5.simulate.survey(1500)
+    survey = u5.simulate.survey(1500).astype({"b6": "Int16", "b7": "Int16"})
     malaria = pd.read_csv(folder / "malaria.csv")
     # Decimals are from 1 to 999 with three places, so that 1,234 could as well be a thousand.
     return {
@@ -174,8 +175,8 @@ def flags_of(command):
 
 
 def test_every_command_that_takes_a_file_offers_the_options():
-    # One reads a folder in a fixed layout, and the other reads nothing.
-    readers = COMMANDS.keys() - {"calibrate-regions", "simulate"}
+    # That one reads a folder of files in a fixed layout.
+    readers = COMMANDS.keys() - {"calibrate-regions"}
     assert readers == {job.command.split()[0] for job in JOBS.values()} | {"report"}
     for command in readers:
         assert flags_of(command) >= FOR_ANY_FILE, command
@@ -271,6 +272,23 @@ def test_where_and_means_split_at_the_right_equals_sign(run):
     write("a.csv", "group,x=y\na=b,50\n,40\nc,30\n")
     options = "--means x=y=u5mr --where group=a=b --where group="
     assert numbers_from(run, "read @", "a.csv", options)[0] == {"u5mr": [50, 40]}
+
+
+def test_a_stated_column_of_all_causes_keeps_its_scale_and_displaces_another(run):
+    write("easy.csv", "country,pneumonia,u5mr\nMali,14,100\n")
+    write("hard.csv", "Ülke,pneumonia,All (per 100),u5mr\nMali,14,10,55\n")
+    options = "--column 'u5mr=All (per 100)' --column country=Ülke"
+    numbers, err = numbers_from(run, "causes @", "hard.csv", options)
+    assert numbers == numbers_from(run, "causes @", "easy.csv")[0]
+    assert "Passed over: 'u5mr'" in err
+
+
+@pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+def test_a_column_is_never_accepted_and_ignored(run, tables, job):
+    write("a.csv", tables[job.table].to_csv(index=False))
+    for option in (f"--column nosuch={job.column}", f"--column {job.role}=nosuch"):
+        numbers, err = numbers_from(run, job.command, "a.csv", shlex.join(option.split()))
+        assert (numbers, "nosuch" in err) == (None, True), err
 
 
 # Several files in one command

@@ -132,7 +132,11 @@ def _read(request: CalibrateCauseRequest) -> _Schedules:
     """Returns the cause's schedules, and refuses them if they seem to be on another scale."""
     per = request.per
     table = library.read_schedules(
-        request.file, request.cause, per=per, **request.reading.keywords()
+        request.file,
+        request.cause,
+        per=per,
+        columns=request.reading.columns,
+        **request.reading.keywords(),
     )
     output.note(notes_of(table))
     columns = [name for name in table.columns if is_indicator(name)]

@@ -138,6 +138,7 @@ def _solve_file(request: CausesRequest, path: Path) -> _Solution:
         models,
         request.per,
         request.reading.options(),
+        request.reading.columns,
     )
     if request.country is not None:
         rates = inputs.of_country(rates, request.country)

@@ -7,7 +7,7 @@ from typing import Annotated
 import pandas as pd
 
 from underfive import simulate as library
-from underfive.cli import inputs, options, output, parsing
+from underfive.cli import inputs, options, output, parsing, tables
 from underfive.cli.applicability import Rule
 from underfive.cli.declaring import Request, option
 from underfive.cli.text import paragraphs, text_table
@@ -81,6 +81,8 @@ class SimulateRequest(Request):
         ),
     ] = None
     seed: options.SeedOption = 0
+    file_indicator: options.FileIndicatorOption = None
+    reading: tables.RatesFile
     per: options.PerOption = 1000
     out: output.Destination
 
@@ -107,7 +109,7 @@ def simulate(request: SimulateRequest) -> None:
         strata=request.strata_count,
         heaping=request.heaping_share,
         seed=request.seed,
-        path=None if request.path is None else inputs.read_rates(request.path, request.per),
+        path=_read_path(request),
         weaning=request.weaning,
         informative_weights=request.informative_weights,
         areas=None if districts is None else districts.risks,
@@ -132,7 +134,24 @@ def _check(request: SimulateRequest) -> None:
     output.check_target(request.map_file, (".geojson", ".json"), other_files)
     if request.map_file is not None and request.area_count is None:
         raise InputError("--map needs --areas, the number of districts.")
-    request.typed.check([Rule(["--weaning"], request.path is not None, "--path")])
+    for_path = ["--weaning", "--file-indicator", *tables.TABLE_FLAGS, *tables.RATES_FLAGS]
+    request.typed.check(
+        [Rule(for_path, request.path is not None, "--path"), *tables.table_rules(request.path)]
+    )
+
+
+def _read_path(request: SimulateRequest) -> pd.DataFrame | None:
+    """Returns the series of --path, if there is one."""
+    if request.path is None:
+        return None
+    per = options.stated_per(request.typed, request.per)
+    return inputs.read_rates(
+        request.path,
+        request.reading,
+        per,
+        indicator=request.file_indicator,
+        country=request.country,
+    )
 
 
 def _levels(text: str | None, per: float) -> list[float] | None:

@@ -12,11 +12,13 @@ from underfive.ages import to_days
 from underfive.errors import InputError
 from underfive.files.cells.columns import find_column, labels_of
 from underfive.files.cells.origin import Origin, name_of, notes_of, origin_of, with_origin
+from underfive.files.inputs.described import one_column
 from underfive.files.inputs.schedules_by_age import widen
 from underfive.files.labels import age_labels, vocabulary
 from underfive.files.labels.keys import find_keys
 from underfive.files.options import ReadingKeywords, TableOptions
 from underfive.files.rates.context import context_of
+from underfive.files.rates.request import Columns
 from underfive.files.tables.opening import open_table
 from underfive.typing import StrPath
 
@@ -29,6 +31,7 @@ def read_schedules(
     cause: str,
     *,
     per: float = 1000.0,
+    columns: Columns | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -42,6 +45,7 @@ def read_schedules(
             schedules.
         cause: The column of the cause's cumulative deaths.
         per: The births that those deaths are per, unless the file says.
+        columns: Names the column of ages, as `{"age": "Edad"}`.
         sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
         encoding: That of a text file, if the guess is wrong.
         decimal: The decimal mark, "." or ",", where the file does not prove it.
@@ -62,9 +66,16 @@ def read_schedules(
     options = TableOptions.of(sheet=sheet, encoding=encoding, decimal=decimal, **reading)
     table = open_table(path, options)
     age = vocabulary.find(table.columns, "age")
+    for role, names in (columns or {}).items():
+        if role != "age":
+            raise InputError(f"{role!r} is not a role in a cause's schedules. The one role is age.")
+        age = one_column(table, role, names)
     deaths = find_column(table, cause)
     if age is None or deaths is None:
-        raise InputError(f"{path} needs the columns age (or age_group) and {cause}.")
+        raise InputError(
+            f"{path} needs the columns age (or age_group) and {cause}. If its ages have another "
+            "title, add --column age=NAME (in Python, `columns`)."
+        )
 
     days = _ages_reached(table, age)
     others = [title for title in table.columns if title not in (age, deaths)]

@@ -11,16 +11,19 @@ from underfive.errors import InputError
 from underfive.files.cells.columns import as_text, require_column
 from underfive.files.cells.numeric import numbers
 from underfive.files.cells.origin import Origin, name_of, notes_of, origin_of, with_origin
+from underfive.files.inputs.described import one_column
 from underfive.files.labels import headings, vocabulary
 from underfive.files.labels.headings import Heading
 from underfive.files.options import TableOptions
 from underfive.files.rates.context import context_of
+from underfive.files.rates.request import Columns
 from underfive.files.tables.opening import open_table
 from underfive.typing import StrPath
 
 #: By cause, the title of a column.
 TitleOfCause: TypeAlias = dict[str, str]
 _WHOLE_RATES = ("nmr", "imr", "u5mr")
+_LABEL_ROLES = ("sex", "country")
 
 
 class CauseColumns(NamedTuple):
@@ -87,14 +90,17 @@ def read_causes(
     modelled_causes: Iterable[str],
     per: float,
     options: TableOptions,
+    roles: Columns | None = None,
 ) -> CauseRates:
     """Reads the rates of causes, and any of all causes. The columns are as in `cause_columns`.
 
-    A scale that a column or the title states prevails over `per`.
+    A scale that a column or the title states prevails over `per`. `roles` names the columns of
+    nmr, imr and u5mr from all causes, and of sex and country.
     """
     table = open_table(path, options)
     causes = cause_columns(table, under_five, neonatal, modelled_causes)
     cause_titles = {*causes.under_five.values(), *causes.neonatal.values()}
+    role_of_title = _stated_roles(table, roles or {})
     origin = origin_of(table)
     table_scale = context_of(origin).per or per
 
@@ -105,7 +111,14 @@ def read_causes(
         above = origin.descriptions.get(title, "")
         heading = headings.parse(f"{above} {title}".strip())
         name = title if title in cause_titles else _whole_rate(heading)
-        if name is not None:
+        role = role_of_title.get(title)
+        is_displaced = (name or title.lower()) in role_of_title.values()
+        name = role or name
+        if role in _LABEL_ROLES:
+            columns[role] = as_text(table[title])
+        elif role is None and is_displaced:
+            passed_over.append(repr(title))
+        elif name is not None:
             scale = heading.per or table_scale
             columns[name] = numbers(table, title) / scale
             scales_read.append(f"{title!r} per {scale:,g}")
@@ -119,6 +132,17 @@ def read_causes(
         notes.append(Note("columns_passed_over", f"Passed over: {', '.join(passed_over)}."))
     frame = with_origin(pd.DataFrame(columns, table.index), Origin(name_of(table)), notes)
     return CauseRates(frame, causes.under_five, causes.neonatal)
+
+
+def _stated_roles(table: pd.DataFrame, roles: Columns) -> dict[str, str]:
+    """Checks the roles that the user gave, and returns them by the title of their column."""
+    for role in roles:
+        if role not in (*_WHOLE_RATES, *_LABEL_ROLES):
+            raise InputError(
+                f"{role!r} is not a role in a table of causes. Use nmr, imr or u5mr for all "
+                "causes, sex or country. A cause's column is named as --cause pneumonia=COLUMN."
+            )
+    return {one_column(table, role, names): role for role, names in roles.items()}
 
 
 def _whole_rate(heading: Heading) -> str | None:

@@ -49,7 +49,9 @@ def read_official(
         table = _of_country(table, country)
 
     year = find_column(table, "year")
-    column_of_indicator = {Indicator.parse(name): name for name in table if is_indicator(str(name))}
+    column_of_indicator = {
+        Indicator.parse(name): name for name in table.columns if is_indicator(str(name))
+    }
     columns = {rate: column_of_indicator.get(Indicator.parse(rate)) for rate in RATES}
     if year is None or table.empty or not any(columns.values()):
         whom = "both sexes" if sex == "total" else sex

@@ -43,12 +43,12 @@ def plain_rates(rates: Rates) -> pd.DataFrame:
     notes = notes_of(table)
     rate_names = _rate_columns(table)
     if summary.layout == "plain":
-        labels = [name for name in table if name not in rate_names]
+        labels = [name for name in table.columns if name not in rate_names]
     else:
         labels = _naming_columns(table, summary)
         derived = derived_rates(table)
         rate_names = [name for name in rate_names if split_bound(name)[0] not in derived]
-        others = [name for name in table if name not in (*labels, *_rate_columns(table))]
+        others = [name for name in table.columns if name not in (*labels, *_rate_columns(table))]
         if others:
             text = f"Left out, as they name no population: {quoted_list(others, _COLUMNS_LISTED)}."
             notes.append(Note("carried_columns_left_out", text))
@@ -74,7 +74,7 @@ def plain_rates(rates: Rates) -> pd.DataFrame:
 def plain_schedules(schedules: pd.DataFrame) -> pd.DataFrame:
     """Returns schedules that were read by age in the same layout, with a column for each age."""
     rate_names = _rate_columns(schedules)
-    labels = [name for name in schedules if name not in rate_names]
+    labels = [name for name in schedules.columns if name not in rate_names]
     plain = _per_1000(schedules, labels, rate_names).reset_index(drop=True)
     return with_origin(plain, Origin(), notes_of(schedules))
 
@@ -86,11 +86,11 @@ def plain_results(results: pd.DataFrame) -> pd.DataFrame:
     if find_column(table, "indicator") and find_column(table, "estimate"):
         definitions = _definitions(table)
         table = one_row_per_period(table, SOURCE_TITLES)
-        labels = [name for name in table if name not in _rate_columns(table)]
+        labels = [name for name in table.columns if name not in _rate_columns(table)]
         left_out = derived_rates(table)
     else:
         definitions = {}
-        labels = [name for name in table if name in (*_SOUGHT, "years", *_WHEN)]
+        labels = [name for name in table.columns if name in (*_SOUGHT, "years", *_WHEN)]
         left_out = []
     rate_names = [name for name in _rate_columns(table) if split_bound(name)[0] not in left_out]
     plain = _per_1000(table, labels, rate_names).reset_index(drop=True)
@@ -101,7 +101,7 @@ def plain_results(results: pd.DataFrame) -> pd.DataFrame:
 
 def derived_rates(table: pd.DataFrame) -> list[str]:
     """Returns the table's rates that follow from its NMR, IMR and U5MR, as 4q1 does."""
-    indicators = {name: Indicator.parse(name) for name in table if is_indicator(name)}
+    indicators = {name: Indicator.parse(name) for name in table.columns if is_indicator(name)}
     known_ages = {indicators[name].to_days for name in _PRIMARY_RATES if name in indicators}
     return [
         name
@@ -133,7 +133,7 @@ def _naming_columns(table: pd.DataFrame, summary: RatesSummary) -> list[str]:
     sought = {find_column(table, name) for name in _SOUGHT}
     names = [
         name
-        for name in table
+        for name in table.columns
         if name in summary.keys or name in sought or vocabulary.has_role(name, "area")
     ]
     return [name for name in names if name not in _WHEN] + [name for name in _WHEN if name in table]
