@@ -130,7 +130,7 @@ def _edges_from_percentiles_of_k(
     if len(values) == 1:
         # For one population, this is quicker than a batch of one row.
         for k in problem.model.k_band:
-            q, _k, _flags = kernel.solve_one([values.item()], k)
+            q, _k_of_row, _flags_of_row = kernel.solve_one([values.item()], k)
             edges.append(q[None])
     else:
         values = np.ascontiguousarray(values)

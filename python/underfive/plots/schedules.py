@@ -209,7 +209,7 @@ def death_rates(ax: Axes | None, m: Floats, e0: Floats, title: str) -> Axes:
     ax = titled_axes(ax, title)
     ax.set_xlabel("Age in years")
     use_log_rates(ax)
-    middle_ages = np.arange(m.shape[1]) + 0.5
+    middle_ages: Floats = np.arange(m.shape[1], dtype=np.float64) + 0.5
     per_thousand: Floats = 1000 * positive(m)
     lines = [_Line(middle_ages, rates) for rates in per_thousand]
     _draw_lines(ax, lines, [f"e0 = {years:.1f}" for years in e0])
