@@ -8,9 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 from test_cli_files import folders_by_scale
 
+import underfive as u5
 from underfive import cli
 from underfive.cli import scaling
-from underfive.cli.scaling import CAUSES, MIXED_INDICATORS, NOT_RATES, RATES, SCHEDULE
+from underfive.cli.scaling import CAUSES, NOT_RATES, RATES, SCHEDULE
 
 #: The user's columns in the files below, and a simulated survey's.
 USERS_COLUMNS = {"v025", "Year", "caseid", "bidx", "v001", "v005", "v008", "v021"}
@@ -65,7 +66,7 @@ CASES = {
     f"{AREAS} --show national": RATES,
     f"{AREAS} --show neighbours --map districts.geojson": RATES,
     "schedule rates.csv --show curve": SCHEDULE,
-    "schedule rates.csv --show indicators": MIXED_INDICATORS,
+    "schedule rates.csv --show indicators": RATES,
     "registration deaths.csv --show curve": RATES,
     "registration deaths.csv --show ages": RATES,
     "registration deaths.csv --show indicators": RATES,
@@ -115,7 +116,7 @@ def test_each_column_is_classified_and_scaled_so(run, tmp_path_factory, monkeypa
         is_rate = False if name in users_columns else kind.is_rate(name)
         assert is_rate is not None, f"Say in cli/scaling.py whether {name} is a rate."
         factor = 1000 if is_rate else 1
-        if is_rate and kind.by_indicator:
+        if is_rate and "definition" in tables[1]:
             factor = tables[1]["definition"].str[0].map({"q": 1000, "m": 1000, "z": 1, "a": 1})
         expected = tables[1][name] * factor
         assert_allclose(tables[1000][name], expected, rtol=1e-4, atol=1e-12, err_msg=name)
@@ -141,3 +142,29 @@ def test_bounds_and_indicators_follow_from_their_names(column, is_rate):
 def test_the_users_columns_are_not_judged_by_their_names():
     table = pd.DataFrame({"target": [2.0], "m": [3.0], "age": ["5y"], "q": [0.04]})
     assert scaling.scale(table, 1000, ours_from="age").iloc[0].tolist() == [2, 3, "5y", 40]
+
+
+@pytest.mark.parametrize(
+    "command", [f"{WEIBULL} --show indicators", AREAS, f"{AREAS} --show national"]
+)
+def test_ratios_and_mean_ages_are_not_given_per_1000(run, tmp_path_factory, monkeypatch, command):
+    monkeypatch.chdir(folders_by_scale(tmp_path_factory.getbasetemp())[1000])
+    asked = ["--indicator", "z(28d)", "--indicator", "1a0", "--indicator", "u5mr"]
+    status, out, err = run(*command.split(), *asked, "--format", "csv")
+    assert status == 0, err
+    estimates = pd.read_csv(io.StringIO(out)).set_index("indicator")["estimate"]
+    assert estimates.loc[["z(28d)"]].between(0.1, 0.9).all()
+    assert estimates.loc[["1a0"]].between(0.05, 0.5).all()
+    assert estimates.loc[["u5mr"]].between(10, 300).all()
+
+
+@pytest.mark.parametrize("command", ["rates", "curve --family weibull", "trend"])
+def test_a_subgroup_keeps_its_codes_when_it_is_named_like_a_rate(run, tmp_path, command):
+    name = "nmr" if command == "trend" else "m"
+    births = u5.simulate.survey(4000)
+    births[name] = births["v025"]
+    births.to_csv(tmp_path / "survey.csv", index=False)
+    asked = ["--by", name, "--show", "indicators", "--format", "csv"]
+    status, out, err = run(*command.split(), tmp_path / "survey.csv", *asked)
+    assert status == 0, err
+    assert set(pd.read_csv(io.StringIO(out))[name]) == {1, 2}

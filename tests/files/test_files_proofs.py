@@ -72,6 +72,20 @@ def test_a_veto_can_be_lifted_by_saying_what_the_words_mean(read):
     assert rates["imr"].tolist() == [0.0045]
 
 
+def test_meanings_are_replaced_all_at_once(read):
+    text = "Area,Sexo,A,B\nNorth,1,40,60\nNorth,2,45,70\n"
+    meanings = {"Sexo": "sex", "Sexo:1": "female", "sex:2": "male", "A": "imr", "B": "u5mr"}
+    rates = read(text, meanings=meanings)
+    assert rates.set_index("sex")["imr"].to_dict() == {"female": 0.04, "male": 0.045}
+
+    swapped = read("Area,imr,u5mr\nNorth,60,40\n", meanings={"imr": "u5mr", "u5mr": "imr"})
+    assert swapped[["imr", "u5mr"]].to_numpy().tolist() == [[0.04, 0.06]]
+
+    text = "Area,u5mr\nNorth,60\nSouth,70\n"
+    swapped = read(text, meanings={"North": "South", "South": "North"})
+    assert swapped.set_index("Area")["u5mr"].to_dict() == {"South": 0.06, "North": 0.07}
+
+
 IHME = """\
 measure,location,age,cause,metric,year,val
 Deaths,Mali,<5 years,All causes,Rate,2010,3000

@@ -306,7 +306,7 @@ def _table(request: CurveRequest, result: Result) -> pd.DataFrame:
         table = result.table(request.indicators) if request.indicators else result.table()
     else:
         table = _table_of_curves(request, result)
-    kind = scaling.SURVEY_RATES if request.show in _TABLES_OF_RATES else scaling.NOT_RATES
+    kind = scaling.RATES if request.show in _TABLES_OF_RATES else scaling.NOT_RATES
     first_column = _FIRST_COLUMNS.get(request.show, "period")
     return scaling.scale(table, request.per, kind, ours_from=first_column)
 

@@ -200,7 +200,7 @@ def _table(request: RatesRequest, result: direct.Rates, show: Show) -> pd.DataFr
         table = result.indicators(list(dict.fromkeys(request.indicators)))
     else:
         table = result.indicators()
-    kind = scaling.NOT_RATES if show == "rate-ratios" else scaling.SURVEY_RATES
+    kind = scaling.NOT_RATES if show == "rate-ratios" else scaling.RATES
     return scaling.scale(table, request.per, kind, ours_from="period")
 
 

@@ -74,16 +74,11 @@ class TableKind:
 
     Attributes:
         estimate_is_rate: Whether the table's main value is a rate, and so its error and bounds.
-        by_indicator: Whether each row's `indicator` decides, so that a z or an a is not scaled.
         more_rates: Columns that are rates in this kind of table only.
-        keys_taken_for_rates: Names under which a user's column of groups is scaled as if it were
-            ours. This is a known fault: mending it changes numbers that were released.
     """
 
     estimate_is_rate: bool = True
-    by_indicator: bool = False
     more_rates: Collection[str] = ()
-    keys_taken_for_rates: Collection[str] = ()
 
     def is_rate(self, column: str) -> bool | None:
         """Returns whether one of our columns is a rate, or `None` if the column is unknown."""
@@ -103,22 +98,18 @@ class TableKind:
 RATES = TableKind()
 #: Tables of ratios, ranks, counts, parameters and errors of prediction.
 NOT_RATES = TableKind(estimate_is_rate=False)
-#: A schedule's indicators, among which are ratios (z) and mean ages at death (a).
-MIXED_INDICATORS = TableKind(by_indicator=True)
 #: A schedule's l is the survivors of one birth. A life table's starts from its radix.
 SCHEDULE = TableKind(more_rates={"l"})
 #: The deaths of a cause are per birth. Elsewhere deaths are counted.
 CAUSES = TableKind(more_rates={"deaths"})
-SURVEY_RATES = TableKind(keys_taken_for_rates={"estimate", "q", "m", "hazard", "least", "most"})
-TREND_RATES = TableKind(
-    keys_taken_for_rates={"estimate", "q", "lower", "upper", "target", "nmr", "imr", "u5mr"}
-)
 
 
 def scale(
     table: pd.DataFrame, per: float, kind: TableKind = RATES, *, ours_from: str | None = None
 ) -> pd.DataFrame:
     """Returns the table with its rates per `per` births, in place of per birth.
+
+    A row whose `indicator` is a ratio (z) or a mean age at death (a) is left as it is.
 
     Args:
         table: One of our tables.
@@ -127,20 +118,13 @@ def scale(
         ours_from: The first of our columns, where the user's own may come before it.
     """
     users_columns = [] if ours_from is None else columns_before(table, ours_from)
+    our_columns = [name for name in table.columns if name not in users_columns]
+    rate_columns = [name for name in our_columns if kind.is_rate(name)]
     factor: float | pd.Series = per
-    if kind.by_indicator:
+    if rate_columns and "indicator" in our_columns:
         factors = {name: scale_of(name, per) for name in table["indicator"].unique()}
-        factor = table["indicator"].map(factors)
-
-    scaled_columns = {}
-    for name in table.columns:
-        if name in users_columns:
-            is_text = pd.api.types.is_string_dtype(table[name])
-            is_scaled = name in kind.keys_taken_for_rates and not is_text
-        else:
-            is_scaled = bool(kind.is_rate(name))
-        if is_scaled:
-            scaled_columns[name] = table[name] * factor
+        factor = table["indicator"].map(factors).astype(float)
+    scaled_columns = {name: table[name] * factor for name in rate_columns}
     return table.assign(**scaled_columns)
 
 
@@ -152,7 +136,9 @@ def columns_before(table: pd.DataFrame, column: str) -> list[str]:
 
 def scale_of(indicator: str, per: float) -> float:
     """Returns what an indicator is multiplied by: `per`, or 1 for a z or an a."""
-    return per if _is_rate_indicator(indicator) else 1.0
+    if is_indicator(indicator) and not _is_rate_indicator(indicator):
+        return 1.0
+    return per
 
 
 def _is_rate_indicator(name: str) -> bool:

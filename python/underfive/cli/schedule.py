@@ -244,7 +244,7 @@ def _table(
 ) -> pd.DataFrame:
     """Returns the indicators or the table by age, on the scale of --per."""
     if request.table.is_indicators:
-        return _scaled(result.indicators(), scaling.MIXED_INDICATORS, rates, request.per)
+        return _scaled(result.indicators(), scaling.RATES, rates, request.per)
     return _scaled(result.table(request.age_list), scaling.SCHEDULE, rates, request.per)
 
 
@@ -282,13 +282,13 @@ def _describe_one(request: ScheduleRequest, result: logquad.Schedule) -> str:
     """Returns a schedule's indicators, the inputs that it does not match, and its table by age."""
     per = request.per
     decimals = decimals_for(per)
-    indicators = scaling.scale(result.indicators().loc[:, :"upper"], per, scaling.MIXED_INDICATORS)
+    indicators = scaling.scale(result.indicators().loc[:, :"upper"], per)
     texts = [
         f"Log-quadratic {result.model.title}, method {result.method}, k = {result.k:.3f}\n"
         f"Rates per {per:,g}; 1a0, 4a1 and 5a0 in years.\n{result.band_description}",
         text_table(indicators, decimals),
     ]
-    errors = scaling.scale(result.errors().loc[:, :"relative_error"], per, scaling.MIXED_INDICATORS)
+    errors = scaling.scale(result.errors().loc[:, :"relative_error"], per)
     if (errors["role"] != "matched").any():
         errors["error_%"] = 100 * errors.pop("relative_error")
         texts.append(f"Inputs (RMSE {result.rmse:.1%})\n{text_table(errors, decimals)}")

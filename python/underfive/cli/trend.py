@@ -249,7 +249,7 @@ def _table(
             table = result.sources()
         case "draws":
             table = result.draws(years or result.last_year)
-    kind = scaling.NOT_RATES if show in _DECIMALS_OF_OTHER_TABLES else scaling.TREND_RATES
+    kind = scaling.NOT_RATES if show in _DECIMALS_OF_OTHER_TABLES else scaling.RATES
     return scaling.scale(table, request.per, kind, ours_from=_FIRST_COLUMNS.get(show, "year"))
 
 

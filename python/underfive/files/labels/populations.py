@@ -93,7 +93,8 @@ def sex_column(table: pd.DataFrame) -> str | None:
     if titles:
         return titles[0]
 
-    for title, column in table.items():
+    for title in table.columns:
+        column = table[title]
         if column.dtype.kind in "iufb":
             continue
         texts = [text for text in labels_of(column.iloc[:_ROWS_SAMPLED]).texts if text]

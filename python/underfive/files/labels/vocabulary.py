@@ -45,7 +45,7 @@ def take(section_name: str, words: str, shortest: int = 1) -> Taken:
 
 def take_all(section_name: str, words: str) -> tuple[set[str], str]:
     """Takes every spelling of the section out of `plain` words. Returns meanings and the rest."""
-    meanings = set()
+    meanings: set[str] = set()
     while True:
         taken = take(section_name, words)
         if taken.meaning is None:

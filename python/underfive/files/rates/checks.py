@@ -110,9 +110,8 @@ def check_against_usual_levels(rates: Rates, request: RatesRequest) -> Rates:
     countries = _countries(table, request)
     years = _years(table)
     source = rates.readings[0].origin.source
-    rate_of_name = {
-        name: _RATE_OF_INDICATOR.get(Indicator.parse(name)) for name in table if is_indicator(name)
-    }
+    names = [name for name in table.columns if is_indicator(name)]
+    rate_of_name = {name: _RATE_OF_INDICATOR.get(Indicator.parse(name)) for name in names}
     rate_count = sum(rate is not None for rate in rate_of_name.values())
     for name, rate in rate_of_name.items():
         # 4q1 varies most from place to place, so it is judged only where it stands alone.
@@ -169,9 +168,10 @@ def _are_too_far(comparison: _Comparison) -> Mask:
     A small sample can by chance have next to no deaths, but never twenty times too many.
     """
     country_of_row, _ = pd.factorize(comparison.countries)
-    ratio_of_country = pd.Series(comparison.ratio).groupby(country_of_row).transform("median")
+    medians = pd.Series(comparison.ratio).groupby(country_of_row).transform("median")
+    ratio_of_country = medians.to_numpy()
     is_too_low = (comparison.ratio < 1 / REFUSED_RATIO) & (ratio_of_country < 1 / REFUSED_RATIO)
-    return np.asarray((comparison.ratio > REFUSED_RATIO) | is_too_low.to_numpy())
+    return np.asarray((comparison.ratio > REFUSED_RATIO) | is_too_low)
 
 
 def _witnesses_by_column(reading: Reading) -> dict[str, list[Series]]:

@@ -73,7 +73,7 @@ def _in_the_tables_own_rows(
     if reading.sex and not reading.titles("sex"):
         result["sex"] = reading.sex
     rate_names = [column.name for column in reading.columns if column.role == "values"]
-    return result, [name for name in result if name not in rate_names], notes
+    return result, [name for name in result.columns if name not in rate_names], notes
 
 
 def _by_population(
@@ -92,7 +92,7 @@ def _by_population(
     population = numbered(group[order], cells.period, cells.sex)
     rates = _rates_of_populations(reading, cells, values.probabilities[order], population)
 
-    estimates = [name for name in rates if not name.endswith(BOUNDS)]
+    estimates = [name for name in rates.columns if not name.endswith(BOUNDS)]
     has_rate = rates[estimates].notna().any(axis="columns").to_numpy()
     if not has_rate.all():
         text = f"Left out {(~has_rate).sum()} country-years with no rate."

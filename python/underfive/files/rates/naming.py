@@ -254,4 +254,4 @@ def _clash_error(
 
 def _text_at(view: TableView, title: str, row: int) -> str:
     labels = view.labels(title)
-    return labels.texts[labels.of_row[row]]
+    return labels.texts[int(labels.of_row[row])]

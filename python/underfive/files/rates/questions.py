@@ -28,7 +28,7 @@ def which_column(view: TableView, numeric: list[str], *, has_years: bool) -> NoR
         "u5mr=NAME (in Python, `columns`); the rates are nmr, imr, u5mr and the like, such as "
         "q(28d,5y)."
     )
-    answers = [("--column", "RATE=COLUMN")]
+    answers: list[tuple[str, ...]] = [("--column", "RATE=COLUMN")]
     if has_years and len(numeric) >= _LEAST_AREAS:
         message += (
             " If each column of numbers is an area, add --areas-across and name their rate with "

@@ -88,9 +88,9 @@ def settle_series(
     witnesses = _witnesses(view, columns, meanings, publisher)
     wanted = view.request.indicator
     if wanted and not is_asked_for_used:
-        rates = list(dict.fromkeys(one.rate for one in series))
-        if wanted not in rates:
-            raise InputError(f"{view.source} holds {', '.join(rates)}, but no {wanted}.")
+        rates_held = list(dict.fromkeys(one.rate for one in series))
+        if wanted not in rates_held:
+            raise InputError(f"{view.source} holds {', '.join(rates_held)}, but no {wanted}.")
         witnesses += [one for one in series if one.rate != wanted and one.bound is None]
         series = [one for one in series if one.rate == wanted]
     return SettledSeries(series, witnesses, notes)

@@ -32,7 +32,7 @@ def join(first: Rates, other: Rates) -> Rates | None:
 def _sexes_and_rates(rates: Rates) -> set[tuple[str, str]]:
     """Returns each sex and rate for which there is a value."""
     table = rates.table
-    pairs = set()
+    pairs: set[tuple[str, str]] = set()
     for rate in rates.summary.scales:
         if rate in table:
             pairs.update((sex, rate) for sex in table["sex"][table[rate].notna()].unique())

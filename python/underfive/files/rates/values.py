@@ -56,7 +56,7 @@ def read_values(table: pd.DataFrame, all_series: tuple[Series, ...], cells: Cell
     is_negative = (numbers < 0) & ~is_lower
     numbers[is_negative] = np.nan
     faults = {_NOT_A_NUMBER: is_faulty, _NEGATIVE: is_negative}
-    good_count = np.count_nonzero(~np.isnan(numbers))
+    good_count = int(np.count_nonzero(~np.isnan(numbers)))
     notes = _notes_on_faults(table, titles, column_of_cell, cells.row, faults, good_count)
     if is_marked.any():
         text = "Values that are marked, as doubtful or with their range, are read without it."

@@ -1,5 +1,10 @@
-"""Replacing a file's own labels and codes by what the user says that they mean."""
+"""Replacing a file's own labels and codes by what the user says that they mean.
 
+Every label is looked for in the table as it was written, and all are then replaced at once. So two
+codes can change places, and one label's meaning is never taken for another label.
+"""
+
+from collections import defaultdict
 from collections.abc import Mapping
 
 import pandas as pd
@@ -13,95 +18,130 @@ from underfive.files.cells.origin import name_of, notes_of, origin_of, with_orig
 
 def apply_meanings(table: pd.DataFrame, meanings: Mapping[str, str]) -> pd.DataFrame:
     """Returns the table with each label replaced. A label that it does not have is an error."""
+    if not meanings:
+        return table
+    replacements = _Replacements(table)
+    notes = list(notes_of(table))
     for label, meaning in meanings.items():
-        restated = _replace(table, str(label), str(meaning))
-        if restated is None:
+        if not replacements.add(str(label), str(meaning)):
             raise InputError(
                 f"{name_of(table)} has no title or cell {label!r}, which is said to mean "
                 f"{meaning!r}. Spell it as the file does; `underfive read` shows the file."
             )
-        note = Note("meaning_stated", f"Took {label!r} to mean {meaning!r}.")
-        table = with_origin(restated, origin_of(restated), [*notes_of(table), note])
-    return table
+        notes.append(Note("meaning_stated", f"Took {label!r} to mean {meaning!r}."))
+    restated = replacements.applied()
+    return with_origin(restated, origin_of(restated), notes)
 
 
 def has_label(table: pd.DataFrame, label: str) -> bool:
     """Returns whether a meaning for this label would find something to replace."""
     try:
-        return _replace(table, label, f"the meaning of {label}") is not None
+        return _Replacements(table).add(label, label)
     except InputError:
         return False
 
 
-def _replace(table: pd.DataFrame, label: str, meaning: str) -> pd.DataFrame | None:
-    """Replaces "LABEL" everywhere, or "COLUMN:LABEL" in one column. `None` if it is nowhere."""
-    column_name, _, cell = label.partition(":")
-    column = find_column(table, column_name) if cell else None
-    if column is not None:
-        in_column = _replace_in_cells(table, [column], cell, meaning)
-        if in_column is not None:
-            return in_column
+class _Replacements:
+    """What is to be replaced in one table. Labels are held with single spaces."""
 
-    in_titles = _replace_in_titles(table, label, meaning)
-    if notation.is_number(label.strip()):
-        if in_titles is None:
+    def __init__(self, table: pd.DataFrame) -> None:
+        self._table = table
+        #: For the columns' titles, what stands over them, and the lines above the table.
+        self._meaning_of_heading: dict[str, str] = {}
+        #: By the file's title of a column, the meanings of its cells.
+        self._meaning_of_cell: dict[str, dict[str, str]] = defaultdict(dict)
+
+    def add(self, label: str, meaning: str) -> bool:
+        """Finds "COLUMN:LABEL" in that column, or "LABEL" anywhere. Returns whether it did."""
+        column_name, _, cell = label.partition(":")
+        column = self._column_named(column_name) if cell else None
+        if column is not None and self._add_to_cells([column], cell, meaning):
+            return True
+
+        is_heading = _single_spaced(label) in self._headings()
+        if is_heading:
+            self._meaning_of_heading[_single_spaced(label)] = meaning
+        if not notation.is_number(label.strip()):
+            is_cell = self._add_to_cells(list(self._table.columns), label, meaning)
+            return is_heading or is_cell
+        if not is_heading:
             raise InputError(
                 f"The code {label} could be a value in any column. Name its column too, as in "
                 f"'SEX:{label}'."
             )
-        return in_titles
-    retitled = table if in_titles is None else in_titles
-    in_cells = _replace_in_cells(retitled, list(retitled.columns), label, meaning)
-    return in_titles if in_cells is None else in_cells
+        return True
 
+    def applied(self) -> pd.DataFrame:
+        """Returns the table with all the replacements made."""
+        restated = self._table.copy(deep=False)
+        for title, meaning_of_cell in self._meaning_of_cell.items():
+            cells = labels_of(self._table[title])
+            texts = [meaning_of_cell.get(_single_spaced(text), text) for text in cells.texts]
+            restated[title] = cells.spread(texts)
+        return self._with_new_headings(restated)
 
-def _replace_in_cells(
-    table: pd.DataFrame, columns: list[str], label: str, meaning: str
-) -> pd.DataFrame | None:
-    replaced = {}
-    for title in columns:
-        cells = labels_of(table[title])
-        texts = [meaning if _is_same(text, label) else text for text in cells.texts]
-        if any(_is_same(text, label) for text in cells.texts):
-            replaced[title] = cells.spread(texts)
-    if not replaced:
+    def _column_named(self, name: str) -> str | None:
+        """Finds a column by the file's title, or else by the meaning already given to that."""
+        title = find_column(self._table, name)
+        if title is not None:
+            return title
+        for title in self._table.columns:
+            if self._meaning_of_heading.get(_single_spaced(str(title))) == name.strip():
+                return title
         return None
-    restated = table.copy(deep=False)
-    for title, column in replaced.items():
-        restated[title] = column
-    return restated
+
+    def _add_to_cells(self, titles: list[str], label: str, meaning: str) -> bool:
+        label = _single_spaced(label)
+        is_found = False
+        for title in titles:
+            if label in map(_single_spaced, labels_of(self._table[title]).texts):
+                self._meaning_of_cell[title][label] = meaning
+                is_found = True
+        return is_found
+
+    def _headings(self) -> set[str]:
+        origin = origin_of(self._table)
+        headings = [*map(str, self._table.columns), *origin.descriptions.values()]
+        for line in origin.titles:
+            headings += [line, *line.split(", ")]
+        return set(map(_single_spaced, headings))
+
+    def _with_new_headings(self, table: pd.DataFrame) -> pd.DataFrame:
+        origin = origin_of(self._table)
+        if not self._meaning_of_heading:
+            return with_origin(table, origin)
+
+        titles = [self._new_heading(str(title)) for title in table.columns]
+        for meaning in self._meaning_of_heading.values():
+            if titles.count(meaning) > 1:
+                raise InputError(
+                    f"{name_of(self._table)} would have two columns named {meaning!r}."
+                )
+        # What stood over a column says no more once the user has said what the column is.
+        descriptions = {
+            title: self._new_heading(text)
+            for title, text in origin.descriptions.items()
+            if _single_spaced(title) not in self._meaning_of_heading
+        }
+        percent_lines = {
+            self._new_heading(title): lines for title, lines in origin.percent_lines.items()
+        }
+        new_origin = origin._replace(
+            titles=tuple(map(self._new_line_above, origin.titles)),
+            descriptions=descriptions,
+            percent_lines=percent_lines,
+        )
+        return with_origin(table.set_axis(titles, axis="columns"), new_origin)
+
+    def _new_heading(self, text: str) -> str:
+        return self._meaning_of_heading.get(_single_spaced(text), text)
+
+    def _new_line_above(self, line: str) -> str:
+        """Replaces a line above the table as a whole, or else cell by cell."""
+        if _single_spaced(line) in self._meaning_of_heading:
+            return self._new_heading(line)
+        return ", ".join(map(self._new_heading, line.split(", ")))
 
 
-def _replace_in_titles(table: pd.DataFrame, label: str, meaning: str) -> pd.DataFrame | None:
-    """Replaces the label as a column's title, as what stands over one, or in a line above."""
-    origin = origin_of(table)
-
-    def replaced(text: str) -> str:
-        return meaning if _is_same(text, label) else text
-
-    titles = [replaced(str(title)) for title in table.columns]
-    if len(set(titles)) < len(set(table.columns)):
-        raise InputError(f"{name_of(table)} would have two columns named {meaning!r}.")
-    lines_above = []
-    for line in origin.titles:
-        cells = replaced(line).split(", ")
-        lines_above.append(", ".join(map(replaced, cells)))
-    # What stood over a column says no more once the user has said what the column is.
-    descriptions = {
-        title: replaced(text)
-        for title, text in origin.descriptions.items()
-        if not _is_same(title, label)
-    }
-    percent_lines = {replaced(title): lines for title, lines in origin.percent_lines.items()}
-
-    new_origin = origin._replace(
-        titles=tuple(lines_above), descriptions=descriptions, percent_lines=percent_lines
-    )
-    is_a_title = any(_is_same(str(title), label) for title in table.columns)
-    if not is_a_title and new_origin == origin:
-        return None
-    return with_origin(table.set_axis(titles, axis="columns"), new_origin, notes_of(table))
-
-
-def _is_same(text: str, label: str) -> bool:
-    return text.split() == label.split()
+def _single_spaced(text: str) -> str:
+    return " ".join(text.split())
