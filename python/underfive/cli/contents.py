@@ -40,6 +40,10 @@ _YEAR = re.compile(r"(?:1[89]|2[01])\d\d(?:-\d+)?")
 _ROLES_OF_BIRTHS_ALONE = ("birth", "interview", "died", "alive", "age_at_death", "exit")
 
 
+class _NoKindError(UnsettledError):
+    """A table in which nothing is recognised."""
+
+
 class Statements(NamedTuple):
     """What the user states of the file."""
 
@@ -100,11 +104,8 @@ def find(path: Path, statements: Statements, kind: Kind | None) -> Finding:
         raise survey_fault or error from None
 
 
-class _NoKindError(UnsettledError):
-    """A table in which nothing is recognised."""
-
-
 def _find_table(file: "_File") -> Finding:
+    """Reads a file that is no survey. A role that rates do not have is one of deaths."""
     if file.holds_life_tables():
         return Finding(file.read_life_tables())
     if not all(map(is_role, file.reading.columns)):

@@ -62,8 +62,8 @@ def read(request: ReadRequest) -> None:
 
     \b
     underfive read rates.csv
-    underfive read export.csv --indicator u5mr --where Area=Total -o clean.csv
-    underfive read office.xlsx --as deaths --sheet Table_2
+    underfive read UNIGME_Rates.xlsx --country KEN --where year=2015 -o clean.csv
+    underfive read deaths.csv --as deaths
     """
     request.out.check(request.file)
     request.typed.check(surveys.reading_rules([request.file]))

@@ -80,8 +80,8 @@ class _File:
         self.reading = reading
         self.is_survey = is_survey
 
-    def drop(self, **options: Any) -> None:
-        """Replaces some of the file's options by what is left of them."""
+    def restate(self, **options: Any) -> None:
+        """Replaces some of the file's options."""
         self.reading = replace(self.reading, **options)
 
     def has_sheet(self) -> bool:
@@ -154,15 +154,15 @@ def _share_places(
         workbooks = [file for file in table_files if file.has_sheet()]
         workbooks = workbooks or [file for file in survey_files if file.has_sheet()]
         for file in _others(files, workbooks or table_files or files):
-            file.drop(sheet=None)
+            file.restate(sheet=None)
 
     for file in _others(files, table_files or files):
-        file.drop(header=None)
+        file.restate(header=None)
 
     text_files = [file for file in table_files if tables.may_be_text(file.path)]
     text_files = text_files or [file for file in survey_files if tables.may_be_text(file.path)]
     for file in _others(files, text_files):
-        file.drop(separator=None)
+        file.restate(separator=None)
 
 
 def _share_names(reading: SourceFiles, files: list[_File]) -> None:
@@ -177,7 +177,7 @@ def _share_names(reading: SourceFiles, files: list[_File]) -> None:
             takers = [file for file in files if takes(file, text)]
             for file in _others(files, takers or files):
                 kept = [other for other in getattr(file.reading, name) if other != text]
-                file.drop(**{name: kept})
+                file.restate(**{name: kept})
                 if name == "where":
                     message = f"{file.path} has no column for --where {text}, and is read whole."
                     output.note([message])
