@@ -249,6 +249,7 @@ def test_the_indicators_of_a_cause_are_the_rates_that_were_given(run):
 @pytest.mark.parametrize(
     ("command", "new", "old"),
     [
+        ("read", "--file-per", "--per"),
         ("rates", "--weight-column", "--weight"),
         ("schedule", "--input-weight", "--weight"),
         ("curve", "--strata-column", "--strata"),

@@ -87,8 +87,7 @@ CASES = {
 }
 
 
-# The --per of `read` is only the file's: its table is always per 1,000.
-@pytest.mark.parametrize("command", [name for name in cli.COMMANDS if name != "read"])
+@pytest.mark.parametrize("command", cli.COMMANDS)
 def test_the_cases_cover_every_table_of_every_command_that_has_a_scale(run, command):
     help_text = run(command, "--help")[1]
     cases = [f"{case} " for case in CASES if case.split()[0] == command]

@@ -50,6 +50,8 @@ class ReadRequest(Request):
             "NUMBER",
             "The file's rates are per so many, where it does not say. The plain table is always "
             "per 1,000.",
+            "--file-per",
+            "--per",
             under=TABLE,
         ),
     ] = None
