@@ -50,6 +50,8 @@ class ReadRequest(Request):
             "NUMBER",
             "The file's rates are per so many, where it does not say. The plain table is always "
             "per 1,000.",
+            "--file-per",
+            "--per",
             under=TABLE,
         ),
     ] = None
@@ -62,8 +64,8 @@ def read(request: ReadRequest) -> None:
 
     \b
     underfive read rates.csv
-    underfive read export.csv --indicator u5mr --where Area=Total -o clean.csv
-    underfive read office.xlsx --as deaths --sheet Table_2
+    underfive read UNIGME_Rates.xlsx --country KEN --where year=2015 -o clean.csv
+    underfive read deaths.csv --as deaths
     """
     request.out.check(request.file)
     request.typed.check(surveys.reading_rules([request.file]))
