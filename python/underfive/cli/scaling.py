@@ -122,7 +122,7 @@ def scale(
     rate_columns = [name for name in our_columns if kind.is_rate(name)]
     factor: float | pd.Series = per
     if rate_columns and "indicator" in our_columns:
-        factors = {name: scale_of(name, per) for name in table["indicator"].unique()}
+        factors = {name: _scale_of_row(name, per) for name in table["indicator"].unique()}
         factor = table["indicator"].map(factors).astype(float)
     scaled_columns = {name: table[name] * factor for name in rate_columns}
     return table.assign(**scaled_columns)
@@ -136,9 +136,15 @@ def columns_before(table: pd.DataFrame, column: str) -> list[str]:
 
 def scale_of(indicator: str, per: float) -> float:
     """Returns what an indicator is multiplied by: `per`, or 1 for a z or an a."""
-    if is_indicator(indicator) and not _is_rate_indicator(indicator):
-        return 1.0
-    return per
+    return per if _is_rate_indicator(indicator) else 1.0
+
+
+def _scale_of_row(indicator: str, per: float) -> float:
+    try:
+        return scale_of(indicator, per)
+    except InputError:
+        # A row may be of several rates, as "both" is in a table of targets.
+        return per
 
 
 def _is_rate_indicator(name: str) -> bool:
