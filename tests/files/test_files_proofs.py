@@ -44,6 +44,9 @@ def codes(rates):
         ("Infant deaths by area\n\nArea,2019,2020\nNorth,4,8\n", {"indicator": "imr"}),
         ("Area,Year,Deaths\nNorth,2020,8\n", {"indicator": "imr"}),
         ("Area,Year,Infant deaths\nNorth,2020,8\n", {"columns": {"imr": "Infant deaths"}}),
+        ("Year,Infant deaths (thousands)\n2019,12.5\n", {"indicator": "imr"}),
+        ("Number of infant deaths\n\nArea,2019,2020\nNorth,4.5,8.5\n", {"indicator": "imr"}),
+        ("Area,Indicator,2019,2020\nNorth,Number of infant deaths,4,8\n", {"indicator": "imr"}),
         ("Area,Unit,Value\nNorth,Number,8\n", {"indicator": "imr"}),
         ("Indicator,Unit,Value\nInfant mortality,NR,8\n", {}),
         ("measure,age,value\nDeaths,<1 year,8\n", {"indicator": "imr"}),
@@ -70,6 +73,34 @@ def test_a_veto_can_be_lifted_by_saying_what_the_words_mean(read):
     text = "Unit of measure,Number\n\nArea,2019,2020\nNorth,4.5,\n"
     rates = read(text, indicator="imr", meanings={"Unit of measure, Number": "rate"})
     assert rates["imr"].tolist() == [0.0045]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Country,Indicator,2019\nKenya,Stunting prevalence (%),45.5\n",
+        "Country,Indicator,2019\nKenya,Maternal mortality ratio,45.5\n",
+        "Country,Indicator,2019\nKenya,Infant mortality as adjusted,45.5\n",
+        "Tasa de mortalidad materna\n\nCountry,2019,2020\nKenya,45.5,\n",
+    ],
+)
+def test_another_measure_is_not_the_rate_until_its_words_are_restated(read, text):
+    with pytest.raises(u5.UnsettledError) as asked:
+        read(text, indicator="u5mr")
+    ((_, answer),) = asked.value.answers
+    words, _, meaning = answer.rpartition("=")
+    assert read(text, indicator="u5mr", meanings={words: meaning})["u5mr"].tolist() == [0.0455]
+
+
+def test_a_code_of_an_indicator_does_not_contradict_the_user(read):
+    rates = read("Country,Indicator,2019\nKenya,TMM5,45.5\n", indicator="u5mr")
+    assert rates["u5mr"].tolist() == [0.0455]
+
+
+def test_a_state_is_not_the_country_of_its_name(read):
+    rows = ["Nigeria,Niger,98", "Nigeria,Kano,160", "Nigeria,Oyo,70", "Niger,Agadez,51"]
+    text = "\n".join(["country,region,u5mr", *rows, "Niger,Dosso,190"])
+    assert read(text, country="Niger")["region"].tolist() == ["Agadez", "Dosso"]
 
 
 def test_meanings_are_replaced_all_at_once(read):

@@ -83,15 +83,23 @@ def of_one_country(
 
 
 def _has_label(table: pd.DataFrame, label: str) -> Mask:
-    """Returns which rows have this very label, in any letter case, in a column of places."""
+    """Returns which rows have this very label, in any letter case, in a column of countries.
+
+    A column of a country's own areas is not one, though Nigeria has a state named Niger.
+    """
     has_label = np.zeros(len(table), dtype=bool)
     wanted = str(label).strip().casefold()
     for title in table.columns:
-        if vocabulary.has_role(title, "area"):
+        if vocabulary.has_role(title, "area") and _may_name(table[[title]], label):
             labels = labels_of(table[title])
             is_wanted = (text.strip().casefold() == wanted for text in labels.texts)
             has_label |= labels.spread(is_wanted, bool)
     return has_label
+
+
+def _may_name(column: pd.DataFrame, label: str) -> bool:
+    """Returns whether a column lists countries, or else the label is none, as "World" is not."""
+    return find_country(label) is None or countries_of(column, find_country).column is not None
 
 
 def _country_of_rows(table: pd.DataFrame, *, is_sought: bool) -> NDArray[Any]:

@@ -32,6 +32,8 @@ REFUSED_RATIO = 20.0
 #: In the Sahel, 4q1 can be five times what usually goes with its IMR. A rate per 100,000 children
 #: a year, taken as per 1,000 over four years, is 25 times too high. This lies between the two.
 _MISFIT_AT_1_TO_4 = 10.0
+#: The commands refuse a lower rate whatever its scale is said to be, so that is not suggested.
+_LEAST_POSSIBLE = 0.0005
 _SCALES = (1.0, 100.0, 1000.0, 10_000.0, 100_000.0)
 #: A scale fits if it brings the values within this factor of what is usual.
 _FITTING_RATIO = 3.0
@@ -132,7 +134,12 @@ def check_against_usual_levels(rates: Rates, request: RatesRequest) -> Rates:
             fitting_ratio = values[row] / np.sqrt(low[row] * high[row])
             finding = f"{source}: {_finding(comparison, row, per)}"
             raise _scale_error(
-                finding, rate, per, fitting_ratio, is_stated=rates.summary.is_scale_stated
+                finding,
+                rate,
+                per,
+                fitting_ratio,
+                is_stated=rates.summary.is_scale_stated,
+                may_be_right=bool(values[row] >= _LEAST_POSSIBLE),
             )
         rates = _with_unusual_rows_noted(rates, comparison, per, may_leave_out=request.per is None)
     return rates
@@ -251,9 +258,10 @@ def _finding(comparison: _Comparison, row: int, per: float) -> str:
         usual = "the country's usual"
     if not np.isnan(year):
         whose += f" in {year:.0f}"
+    usual_value = float(f"{comparison.usual[row] * per:.2g}")
     return (
         f"{comparison.name} is {comparison.values[row] * per:.4g} per {per:,g}{whose}, which is "
-        f"{_times(comparison.ratio[row])} {usual} level of about {comparison.usual[row] * per:.2g}."
+        f"{_times(comparison.ratio[row])} {usual} level of about {usual_value:,g}."
     )
 
 
@@ -264,7 +272,13 @@ def _times(ratio: float) -> str:
 
 
 def _scale_error(
-    finding: str, rate: str, per: float, ratio: float, *, is_stated: bool = False
+    finding: str,
+    rate: str,
+    per: float,
+    ratio: float,
+    *,
+    is_stated: bool = False,
+    may_be_right: bool = True,
 ) -> InputError:
     """Refuses a rate that is `ratio` times too high, and names the scale that would fit."""
 
@@ -272,12 +286,14 @@ def _scale_error(
         return abs(float(np.log(per * ratio / factor)))
 
     scale = min(_SCALES, key=misfit)
-    insisting = f"If the values are right as they were read, add --per {per:g}."
+    insisting = f" If the values are right as they were read, add --per {per:g}."
+    if not may_be_right:
+        insisting = ""
     if is_stated or scale == per:
         advice = "The values may be counts, or of one cause of death, or of other ages."
         if scale != per:
             advice += f" They would fit if they were per {scale:,g}."
-        return UnsettledError(f"{finding} {advice} {insisting}", [("--per", f"{per:g}")])
+        return UnsettledError(f"{finding} {advice}{insisting}", [("--per", f"{per:g}")])
 
     # A death rate by the year is as many times below its probability as its ages are wide.
     indicator = Indicator.parse(rate)
@@ -293,9 +309,8 @@ def _scale_error(
         )
     if not may_be_death_rate or misfit(scale) < misfit(_SCALES[-1] / years):
         answers.append(("--per", f"{scale:g}"))
-        sentences.append(
-            f"They would fit per {scale:,g} births: if so, add --per {scale:g} (in Python, `per`)."
-        )
+        unit = "as probabilities" if scale == 1 else f"per {scale:,g} births"
+        sentences.append(f"They would fit {unit}: if so, add --per {scale:g} (in Python, `per`).")
     if ratio > 1:
         sentences.append("If they are numbers of deaths, use `underfive registration`.")
-    return UnsettledError(" ".join([*sentences, insisting]), answers)
+    return UnsettledError(" ".join(sentences) + insisting, answers)

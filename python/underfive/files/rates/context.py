@@ -25,6 +25,8 @@ class Context(NamedTuple):
     count_title: str | None = None
     #: The line that confines the table to one cause of death.
     cause_line: str | None = None
+    #: A title about other deaths, such as mothers', in a table whose titles name no child rate.
+    other_deaths_line: str | None = None
 
 
 def context_of(origin: Origin) -> Context:
@@ -46,6 +48,7 @@ def context_of(origin: Origin) -> Context:
         count_unit_line=_count_unit_line(lines),
         count_title=None if is_rate_like or with_scale else _count_title(origin.titles),
         cause_line=_cause_line(origin.titles),
+        other_deaths_line=_other_deaths_line(origin.titles),
     )
 
 
@@ -126,6 +129,25 @@ def _cause_line(lines: Iterable[str]) -> str | None:
     for line in lines:
         cause, _ = vocabulary.take("causes", vocabulary.plain(line))
         if cause and headings.parse(line).is_rate_like:
+            return line
+    return None
+
+
+def _other_deaths_line(lines: Iterable[str]) -> str | None:
+    """Finds a title about other deaths than children's, unless some title names those too.
+
+    Examples:
+        >>> _other_deaths_line(["Maternal mortality ratio"])
+        'Maternal mortality ratio'
+        >>> _other_deaths_line(["Maternal and infant mortality"])
+    """
+    heading_of_line = {line: headings.parse(line) for line in lines}
+    if any(heading.rate for heading in heading_of_line.values()):
+        return None
+    for line, heading in heading_of_line.items():
+        words = vocabulary.plain(line)
+        is_a_measure = heading.is_rate_like or "rate" in words.split()
+        if is_a_measure and vocabulary.take("other_deaths", words).meaning:
             return line
     return None
 

@@ -94,6 +94,17 @@ def title_says_otherwise(view: TableView, column: str, rate: str) -> UnsettledEr
     return UnsettledError(message, [("--column", f"{rate}={column}")], _candidates(view, [column]))
 
 
+def words_say_otherwise(view: TableView, words: str) -> UnsettledError:
+    """Refuses values that a label, or a line above the table, calls something else."""
+    rate = view.request.indicator or view.context.rate or "RATE"
+    answer = ("--means", f"{words}={rate}")
+    message = (
+        f"{view.source} says that it holds {words!r}, which is not known to be the rate under five "
+        f"that is wanted. If it is, add {shlex.join(answer)} (in Python, `meanings`)."
+    )
+    return UnsettledError(message, [answer])
+
+
 def counts_are_not_rates(view: TableView, words: str) -> InputError:
     """Refuses numbers of deaths. `words` are the title or the line that says that they are."""
     return InputError(

@@ -13,8 +13,8 @@ from underfive.errors import InputError
 from underfive.files.cells.columns import find_column, where
 from underfive.files.cells.published import published_numbers
 from underfive.files.labels import units, vocabulary
-from underfive.files.labels.headings import ALL_AGES, AMBIGUOUS, Heading, speaks_of_another
-from underfive.files.rates import questions
+from underfive.files.labels.headings import AMBIGUOUS, Heading
+from underfive.files.rates import questions, vetoes
 from underfive.files.rates.description import Kind, Series
 from underfive.files.rates.label_columns import LabelColumns
 from underfive.files.rates.publishers import Publisher
@@ -78,7 +78,8 @@ def settle_series(
     if not all_values:
         rates = ", ".join(dict.fromkeys(str(heading.rate) for heading in meanings.values()))
         raise InputError(f"The rows of {view.source} say that they hold {rates}. Omit --column.")
-    _refuse_counts_and_causes(view, all_values)
+    for values in all_values:
+        vetoes.check_values(view, values.column, values.heading)
 
     is_asked_for_used = _lacks_names(all_values)
     all_values = _name_the_unnamed(view, labels, all_values)
@@ -166,45 +167,6 @@ def _merged(column: Heading, row: Heading, *, has_sexes: bool) -> Heading:
     )
 
 
-def _refuse_counts_and_causes(view: TableView, all_values: list[_Values]) -> None:
-    """Refuses values that their own title, or a line above the table, says are something else."""
-    context = view.context
-    for values in all_values:
-        heading = values.heading
-        if heading.rate in ALL_AGES or heading.bound in BOUNDS:
-            continue
-        if heading.is_count and _are_whole_numbers(view, values.column):
-            raise questions.counts_are_not_rates(view, values.column)
-        if heading.per or heading.is_code:
-            continue
-        if context.count_unit_line:
-            raise questions.counts_are_not_rates(view, context.count_unit_line)
-        if heading.rate:
-            continue
-        if context.count_title and _are_whole_numbers(view, values.column):
-            raise questions.counts_are_not_rates(view, context.count_title)
-        if context.cause_line:
-            raise questions.one_cause_is_not_all(view, context.cause_line)
-        _refuse_another_measure(view, values.column)
-
-
-def _are_whole_numbers(view: TableView, column: str) -> bool:
-    values = published_numbers(view.table, column, np.arange(len(view.table))).values
-    return bool((values[~np.isnan(values)] % 1 == 0).all())
-
-
-def _refuse_another_measure(view: TableView, column: str) -> None:
-    """Refuses to give the user's name to a column such as "Maternal mortality" or "IMR"."""
-    title = view.heading(column)
-    wanted = view.request.indicator
-    if not wanted or column in view.stated.values():
-        return
-    names_another_rate = title.rate not in (None, AMBIGUOUS, wanted)
-    has_a_cause = vocabulary.take("causes", vocabulary.plain(column)).meaning is not None
-    if names_another_rate or has_a_cause or speaks_of_another(title.rest):
-        raise questions.title_says_otherwise(view, column, wanted)
-
-
 def _lacks_names(all_values: list[_Values]) -> bool:
     """Returns whether `indicator` is needed to name values, and so does not choose among them."""
     return any(values.heading.rate in (None, AMBIGUOUS) for values in all_values)
@@ -227,6 +189,7 @@ def _name_the_unnamed(
         is_unread_indicator = vocabulary.has_role(title, "indicator") and title not in labels.titles
         if is_unread_indicator and _tells_indicators_apart(view, title):
             raise questions.which_indicator(view, title, wanted or titled)
+    vetoes.check_only_indicator(view, labels, unnamed[0])
 
     named = []
     for values in all_values:
