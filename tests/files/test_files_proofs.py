@@ -103,6 +103,88 @@ def test_a_state_is_not_the_country_of_its_name(read):
     assert read(text, country="Niger")["region"].tolist() == ["Agadez", "Dosso"]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Año,Tasa de mortalidad infantil (%o)\n2019,34\n",
+        "Taux de mortalité infantile (en %0)\n\nRégion,2019,2020\nNord,34,\n",
+        "Year,Infant mortality,Maternal mortality\n2019,34,210\nNote: MMR is per 100000 births.\n",
+        "Year,Infant mortality,Doctors\n2019,34,21\nNote: Doctors are per 10000 people.\n",
+        "Year,Infant mortality\n2019,340\nNote: Rates are per 10000 live births.\n",
+        "Year,Infant mortality\n31/12/2019,34\u00b9\n",
+    ],
+)
+def test_only_the_rates_own_scale_is_taken(read, text):
+    assert read(text)[["year", "imr"]].to_numpy().tolist() == [[2019, 0.034]]
+
+
+def test_a_unit_under_which_more_than_all_die_is_refused_until_it_is_restated(read):
+    text = "Year,Series,Units,Value\n2017,Under 5 mortality rate,Percentage,120\n"
+    with pytest.raises(u5.InputError, match="--means 'Percentage=per 1000'"):
+        read(text)
+    assert read(text, meanings={"Percentage": "per 1000"})["u5mr"].tolist() == [0.12]
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Mortalidade proporcional em menores de 1 ano (%)",
+        "Infant mortality (index 100)",
+        "Percentage of infant deaths to total deaths",
+    ],
+)
+@pytest.mark.parametrize("indicator", [None, "imr"])
+def test_a_share_or_an_index_of_a_rate_is_not_that_rate(read, title, indicator):
+    with pytest.raises(u5.UnsettledError):
+        read(f"{title}\nUF;2019;2020\nAcre;6,5;5,1\n", indicator=indicator)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Sex,Year,Infant mortality\nH,2019,32\nH,2020,30\nM,2019,28\nM,2020,26",
+        "Sex,Year,Infant mortality\nMale,2019,32\n,2020,30\nFemale,2019,28\n,2020,26",
+        "Year,Sex,Infant mortality\n2019,Male,32\n,Female,28\n2020,Male,30\n,Female,26",
+        "Year,Infant mortality\nMales,\n2019,32\n2020,30\nFemales,\n2019,28\n2020,26",
+        "Sex,Year,Infant mortality\nMale,2019,32\nFemale,2019,28\n,2019,\nMale,2020,30\n"
+        "Female,2020,26\n,2020,",
+    ],
+)
+def test_each_row_gets_its_own_sex_and_year(read, rows):
+    assert read(rows).set_index(["sex", "year"])["imr"].to_dict() == {
+        ("male", 2019): 0.032,
+        ("male", 2020): 0.03,
+        ("female", 2019): 0.028,
+        ("female", 2020): 0.026,
+    }
+
+
+def test_m_beside_another_label_for_males_is_asked_about(read):
+    with pytest.raises(u5.UnsettledError, match="Sexo:M=female"):
+        read("Sexo,Infant mortality\nH,32\nM,28\n", meanings={"H": "male"})
+
+
+def test_rates_may_head_their_rows(read):
+    text = "State,2019,2020\nInfant mortality,,\nA,30,28\nUnder-five mortality,,\nA,40,38\n"
+    assert read(text)[["imr", "u5mr"]].to_numpy().tolist() == [[0.03, 0.04], [0.028, 0.038]]
+
+
+def test_stacked_tables_keep_their_own_titles(read):
+    text = (
+        "Neonatal mortality\nState,2019,2020\nA,20,19\n\nInfant mortality\nState,2019,2020\nA,30,28"
+    )
+    with pytest.raises(u5.UnsettledError) as asked:
+        read(text)
+    assert asked.value.answers == (("--where", "table=1"), ("--where", "table=2"))
+    assert read(text, where={"table": 1})["nmr"].tolist() == [0.02, 0.019]
+    assert read(text, where={"table": 2})["imr"].tolist() == [0.03, 0.028]
+
+
+def test_ages_at_death_are_not_populations(read):
+    text = "Age at death,Rate per 1000 live births\nUnder 1 year,5.5\nUnder 7 days,2.9\n"
+    assert read(text, columns={"imr": "Rate per 1000 live births"})["imr"].tolist() == [0.0055]
+
+
 def test_meanings_are_replaced_all_at_once(read):
     text = "Area,Sexo,A,B\nNorth,1,40,60\nNorth,2,45,70\n"
     meanings = {"Sexo": "sex", "Sexo:1": "female", "sex:2": "male", "A": "imr", "B": "u5mr"}

@@ -24,6 +24,8 @@ class Origin(NamedTuple):
     #: The lines above and below the table, with their cells joined by commas.
     titles: tuple[str, ...] = ()
     footnotes: tuple[str, ...] = ()
+    #: Where tables stand under one another, the titles of each, by its cell in the column "table".
+    titles_of_table: Mapping[str, tuple[str, ...]] = {}
     #: By column, what the upper rows of the header say of it.
     descriptions: Mapping[str, str] = {}
     #: By column, the lines whose number a workbook shows as a percentage: 0.096 as 9.6%.

@@ -28,7 +28,8 @@ _WITHHELD = re.compile(
 #: Such as "(45)", "45*", "4.0 p", "9.6%", "2.04 (Unreliable)" or "41.9 [29.7-59.9]".
 _MARKED = re.compile(
     r"\(?\s*(?P<number>[-+]?[\d.,]*\d)\s*(?P<sign>[%\u2030])?\s*\)?"
-    r"(?:\s*\*+|\s*[\[(].*[\])]| [bcdefnprsuz]{1,3}|[pr]| ?[EF])?"
+    r"(?:\s*\*+|\s*[\[(].*[\])]| [bcdefnprsuz]{1,3}|[pr]| ?[EF]"
+    r"| ?[\u00b9\u00b2\u00b3\u2070-\u2079]+)?"
 )
 _SCALE_OF_SIGN = {"%": 100.0, "\u2030": 1000.0}
 #: A column's kind is judged by so many of its different cells.

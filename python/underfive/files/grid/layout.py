@@ -42,8 +42,8 @@ class _Stack(NamedTuple):
     lines: Sequence[int]
     #: The table of each row, from "1". It is empty if there is but one table.
     numbers: list[str]
-    #: The titles and footnotes between the tables.
-    texts_between: list[str]
+    #: The titles and footnotes above each table but the first.
+    texts_above: list[list[str]]
     notes: list[Note]
 
 
@@ -58,12 +58,16 @@ def find_table(grid: Grid, name: str, header_lines: tuple[int, int] | None) -> T
     cells = np.array(rows, dtype=object)
     columns = {position: _trimmed(cells[:, position]) for position in range(cells.shape[1])}
     table = titled_table(columns, stack.lines, top, name)
+    titles_of_table = {}
     if stack.numbers and "table" not in table.frame:
         table.frame["table"] = stack.numbers
+        titles_of_table = _titles_of_tables(top.titles.texts(), stack.texts_above)
 
     footnotes = below_header.between(end)
-    notes = [*margin_notes(top, footnotes, stack.texts_between), *stack.notes]
-    with_origin(table.frame, origin_of_table(table, top, footnotes), notes)
+    texts_between = [text for texts in stack.texts_above for text in texts]
+    notes = [*margin_notes(top, footnotes, texts_between), *stack.notes]
+    origin = origin_of_table(table, top, footnotes)._replace(titles_of_table=titles_of_table)
+    with_origin(table.frame, origin, notes)
     return table
 
 
@@ -188,20 +192,39 @@ def _without_repeated_headers(body: Grid, header: Header) -> _Stack:
     if not repeats:
         return _Stack(list(rows), body.lines, [], [], [])
 
-    between = []
-    for position in repeats:
-        while position and len(filled(rows[position - 1])) == 1:
-            position -= 1
-            between.append(position)
+    between: list[int] = []
+    texts_above = []
+    for repeat in repeats:
+        start = repeat
+        while start and len(filled(rows[start - 1])) == 1:
+            start -= 1
+        between += range(start, repeat)
+        texts_above.append([filled(row)[0] for row in rows[start:repeat]])
     kept = sorted(set(range(len(rows))) - {*repeats, *between}) or repeats
     text = f"The header stands {len(repeats) + 1} times; the column 'table' numbers the tables."
     return _Stack(
         rows=[rows[position] for position in kept],
         lines=[body.lines[position] for position in kept],
         numbers=(1 + np.searchsorted(repeats, kept)).astype(str).tolist(),
-        texts_between=[filled(rows[position])[0] for position in between],
+        texts_above=texts_above,
         notes=[Note("header_repeated", text)],
     )
+
+
+def _titles_of_tables(
+    first_titles: tuple[str, ...], texts_above: list[list[str]]
+) -> dict[str, tuple[str, ...]]:
+    """Returns each table's titles. Its own replace as many of the last lines over the first table.
+
+    Examples:
+        >>> _titles_of_tables(("Rates per 100", "Males"), [["Females"]])["2"]
+        ('Rates per 100', 'Females')
+    """
+    titles_of_table = {"1": first_titles}
+    for number, texts in enumerate(texts_above, 2):
+        shared_count = max(len(first_titles) - len(texts), 0)
+        titles_of_table[str(number)] = (*first_titles[:shared_count], *texts)
+    return titles_of_table
 
 
 def _trimmed(cells: NDArray[np.object_]) -> NDArray[np.object_]:

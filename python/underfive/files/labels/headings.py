@@ -88,7 +88,7 @@ def parse(text: str, *, of_mortality: bool = False) -> Heading:
     if is_indicator(text):
         return Heading(_usual_name(text), is_rate_like=True)
 
-    text = text[:_LONGEST_TITLE].replace("\u2030", " per 1000 ")
+    text = units.with_per_mille_in_words(text[:_LONGEST_TITLE])
     notated_rate, text = _take_our_notation(text)
     period, text = periods.take_period(text)
     words = _split_at_brackets(text)

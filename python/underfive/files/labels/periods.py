@@ -26,6 +26,8 @@ _TWO_YEARS = re.compile(rf"{_YEAR}(?:{_DASH}|\.)(?P<last>(?:1[5-9]|2[01])\d\d)")
 _SHORT_END = re.compile(rf"{_YEAR}{_DASH}(?P<last>\d\d)")
 #: 2020-06-30, with or without a time; or 2020M06.
 _DAY_OR_MONTH = re.compile(rf"{_YEAR}(?:-\d\d-\d\d(?:[T ][\d:]+)?|-?M\d\d)")
+#: 30/06/2020, whose year is the same whether its day or its month comes first.
+_YEAR_LAST = re.compile(rf"\d\d?[-/.]\d\d?[-/.]{_YEAR}")
 #: 2003-09 to 2013-08, as our own tables have it.
 _MONTHS = re.compile(rf"{_YEAR}-(?P<month>\d\d) to (?P<last>\d{{4}})-(?P<last_month>\d\d)")
 #: 0-4, years before a survey; or 90-94.
@@ -140,7 +142,7 @@ def _parse_dates(text: str, short_ends_are_years: bool) -> Period | None:
         return _whole_years(int(match["first"]), int(match["last"]))
     if match := _ONE_YEAR.fullmatch(text):
         return _twelve_months(int(match["first"]), float(f"0.{match['fraction'] or 0}"))
-    if match := _DAY_OR_MONTH.fullmatch(text):
+    if match := _DAY_OR_MONTH.fullmatch(text) or _YEAR_LAST.fullmatch(text):
         return _twelve_months(int(match["first"]))
     if match := _MONTHS.fullmatch(text):
         start = int(match["first"]) + (int(match["month"]) - 1) / 12

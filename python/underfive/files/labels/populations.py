@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from underfive._plumbing.arrays import Indices
 from underfive._plumbing.notes import Note
 from underfive.countries import from_dhs_code
-from underfive.errors import InputError
+from underfive.errors import InputError, UnsettledError
 from underfive.files.cells.columns import Labels, find_column, labels_of, refuse
 from underfive.files.cells.origin import name_of
 from underfive.files.labels import vocabulary
@@ -124,11 +124,35 @@ def sexes_of_labels(
     if codes:
         text = f"In {column!r}, 1 is taken as male, 2 as female, and 0 or 3 as both sexes."
         notes.append(Note("sex_codes_assumed", text))
+    sex_of_initial = _initials_of_sexes(texts)
     sexes = [
-        vocabulary.meaning("sex_codes", text) or vocabulary.meaning("sexes", text or "total")
+        sex_of_initial.get(text.upper())
+        or vocabulary.meaning("sex_codes", text)
+        or vocabulary.meaning("sexes", text or "total")
         for text in texts
     ]
+    male_labels = {text.upper() for text, sex in zip(texts, sexes, strict=True) if sex == "male"}
+    if "M" in male_labels and len(male_labels) > 1 and "female" not in sexes:
+        raise UnsettledError(
+            f"{name_of(table)}: in column {column!r}, M stands beside another label for males, so "
+            f"it may be for mujer or mulher. Say which, as with --means {column}:M=female (in "
+            "Python, `meanings`).",
+            [("--means", f"{column}:M={sex}") for sex in ("female", "male")],
+        )
     return sexes, notes
+
+
+def _initials_of_sexes(texts: Sequence[str]) -> dict[str, str]:
+    """Returns what a column's initials mean. Beside H or V, for hombre or varón, M is for mujer.
+
+    Examples:
+        >>> _initials_of_sexes(["H", "M"])["M"], _initials_of_sexes(["F", "M"])
+        ('female', {})
+    """
+    initials = {text.upper() for text in texts}
+    if not initials & {"H", "V"} or len(initials & {"M", "F"}) != 1:
+        return {}
+    return {"H": "male", "V": "male", "M": "female", "HM": "total"}
 
 
 def read_sexes(table: pd.DataFrame, column: str, notes: list[Note]) -> NDArray[Any]:

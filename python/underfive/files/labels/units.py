@@ -9,6 +9,7 @@ from underfive.files.labels import vocabulary
 Denominator = Literal["births", "population"]
 
 _PER = re.compile(r"\b(?:per|pour|por|cada|p) ?(?P<number>10{0,2}(?: 000){1,2}|10{0,6})\b")
+_PER_MILLE = re.compile(r"\u2030|%[o0\u00b0\u00ba](?!\w)|\b[o0]/[o0]{2}\b", re.IGNORECASE)
 _CONFIDENCE_LEVEL = re.compile(r"\b(80|90|95|99) %")
 #: "Children aged 1" have reached that age, and are followed like births. "Aged 1-4" are counted.
 _RANGE_OF_AGES = re.compile(r"\b\d+ (?:to |a )?\d+\b|\b(?:under|moins de|menores de) (?:\d|five)")
@@ -20,6 +21,16 @@ class Unit(NamedTuple):
     per: float | None = None
     denominator: Denominator | None = None
     is_count: bool = False
+
+
+def with_per_mille_in_words(text: str) -> str:
+    """Spells out the sign for per mille, which is often typed as a percent sign and a zero.
+
+    Examples:
+        >>> with_per_mille_in_words("IMR (%o)"), with_per_mille_in_words("IMR (%of births)")
+        ('IMR ( per 1000 )', 'IMR (%of births)')
+    """
+    return _PER_MILLE.sub(" per 1000 ", text)
 
 
 def take_scale(words: str) -> tuple[Unit, str]:
@@ -63,7 +74,7 @@ def parse_unit(cell: str) -> Unit:
         return Unit(is_count=True)
     if known_unit == "probability":
         return Unit(1.0, "births")
-    unit, _ = take_scale(vocabulary.plain(cell.replace("\u2030", " per 1000 ")))
+    unit, _ = take_scale(vocabulary.plain(with_per_mille_in_words(cell)))
     return unit
 
 

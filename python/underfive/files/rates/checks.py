@@ -127,6 +127,12 @@ def check_against_usual_levels(rates: Rates, request: RatesRequest) -> Rates:
             continue
 
         per = rates.summary.scales.get(name, 1.0)
+        if rates.summary.is_scale_stated and np.nanmedian(values) >= 1:
+            raise InputError(
+                f"{source}: {name} is typically {np.nanmedian(values) * per:g} per {per:,g}, and "
+                "not all can die. If the file's own unit is wrong, replace its words, as with "
+                "--means 'Percentage=per 1000' (in Python, `meanings`)."
+            )
         typical_ratio = float(np.exp(np.nanmedian(np.log(comparison.ratio))))
         if request.per is None and _is_beyond(typical_ratio, REFUSED_RATIO):
             row = int(np.nanargmin(np.abs(np.log(comparison.ratio / typical_ratio))))
@@ -292,7 +298,10 @@ def _scale_error(
     if is_stated or scale == per:
         advice = "The values may be counts, or of one cause of death, or of other ages."
         if scale != per:
-            advice += f" They would fit if they were per {scale:,g}."
+            advice += (
+                f" They would fit if they were per {scale:,g}: if the file's own unit is wrong, "
+                f"replace its words with --means 'WORDS=per {scale:g}' (in Python, `meanings`)."
+            )
         return UnsettledError(f"{finding} {advice}{insisting}", [("--per", f"{per:g}")])
 
     # A death rate by the year is as many times below its probability as its ages are wide.

@@ -25,7 +25,7 @@ class Context(NamedTuple):
     count_title: str | None = None
     #: The line that confines the table to one cause of death.
     cause_line: str | None = None
-    #: A title about other deaths, such as mothers', in a table whose titles name no child rate.
+    #: A title about another measure, or about other deaths such as mothers'.
     other_deaths_line: str | None = None
 
 
@@ -35,7 +35,7 @@ def context_of(origin: Origin) -> Context:
     titles = [headings.parse(line) for line in lines]
     # A scale or a sex counts if it is said of a rate, or is all that its line says.
     about_values = [title for title in titles if title.is_rate_like or not title.rest]
-    with_scale = [title for title in about_values if title.per]
+    with_scale = [title for title in about_values if title.per and not _is_of_others(title)]
     if not with_scale:
         with_scale = _stated_units(lines) or _scales_in_footnotes(origin.footnotes)
     is_rate_like = any(title.is_rate_like for title in titles)
@@ -77,9 +77,28 @@ def _has_abbreviation(words: str) -> bool:
 
 
 def _scales_in_footnotes(footnotes: Iterable[str]) -> list[Heading]:
-    """Returns the footnotes that give a scale. A percentage there is seldom the table's own."""
-    parsed = [headings.parse(line) for line in footnotes]
-    return [footnote for footnote in parsed if footnote.per and footnote.per != 100]
+    """Returns the footnotes that give the scale of children's rates, or of all the table's.
+
+    A percentage there is seldom the table's own.
+
+    Examples:
+        >>> lines = ["Note: MMR is per 100000 births.", "Rates are per 10000 births."]
+        >>> [footnote.per for footnote in _scales_in_footnotes(lines)]
+        [10000.0]
+    """
+    with_scale = []
+    for footnote in map(headings.parse, footnotes):
+        if footnote.per in (None, 100) or _is_of_others(footnote):
+            continue
+        _, other_words = vocabulary.take_all("footnote_words", footnote.rest)
+        if footnote.rate or footnote.per == 1000 or not other_words:
+            with_scale.append(footnote)
+    return with_scale
+
+
+def _is_of_others(line: Heading) -> bool:
+    """Returns whether an unusual scale may be that of other deaths, such as mothers'."""
+    return line.per != 1000 and vocabulary.take("other_deaths", line.rest).meaning is not None
 
 
 def _stated_units(lines: Iterable[str]) -> list[Heading]:
@@ -134,7 +153,7 @@ def _cause_line(lines: Iterable[str]) -> str | None:
 
 
 def _other_deaths_line(lines: Iterable[str]) -> str | None:
-    """Finds a title about other deaths than children's, unless some title names those too.
+    """Finds a title that makes a rate a share or an index, or that is only about other deaths.
 
     Examples:
         >>> _other_deaths_line(["Maternal mortality ratio"])
@@ -142,6 +161,10 @@ def _other_deaths_line(lines: Iterable[str]) -> str | None:
         >>> _other_deaths_line(["Maternal and infant mortality"])
     """
     heading_of_line = {line: headings.parse(line) for line in lines}
+    for line, heading in heading_of_line.items():
+        is_of_deaths = heading.rate is not None or heading.per == 100
+        if is_of_deaths and vocabulary.take("other_measures", vocabulary.plain(line)).meaning:
+            return line
     if any(heading.rate for heading in heading_of_line.values()):
         return None
     for line, heading in heading_of_line.items():

@@ -14,7 +14,7 @@ from underfive.files.labels import periods, vocabulary
 from underfive.files.labels.headings import ALL_AGES, Heading
 from underfive.files.labels.periods import Period
 from underfive.files.labels.populations import sexes_of_labels
-from underfive.files.rates import dhs
+from underfive.files.rates import dhs, vetoes
 from underfive.files.rates.cells import locate_cells
 from underfive.files.rates.description import Column, Reading, Role, Series
 from underfive.files.rates.label_columns import LabelColumns, find_label_columns
@@ -40,6 +40,7 @@ class _Years(NamedTuple):
 def describe(table: pd.DataFrame, request: RatesRequest) -> Reading:
     """Decides how to read a table of rates, or raises an error that asks the user."""
     view = TableView(table, request)
+    vetoes.check_tables_alike(view)
     publisher = publisher_of(view)
     labels = find_label_columns(view)
     values = find_value_columns(view, labels)

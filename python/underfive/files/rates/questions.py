@@ -63,6 +63,17 @@ def which_indicator(view: TableView, column: str, rate: str | None) -> Unsettled
     return UnsettledError(message, answers, _candidates(view, [column]))
 
 
+def which_table(view: TableView, numbers: list[str]) -> UnsettledError:
+    """Asks which of several tables under one another is to be read."""
+    titles = [" ".join(view.origin.titles_of_table[number][-1:]) for number in numbers]
+    message = (
+        f"{view.source} holds {len(numbers)} tables under one another, whose titles say different "
+        f"things: {quoted_list(titles)}. Read one at a time, as with --where table={numbers[0]} "
+        "(in Python, `where`)."
+    )
+    return UnsettledError(message, [("--where", f"table={number}") for number in numbers])
+
+
 def which_child_mortality(view: TableView, columns: list[str]) -> UnsettledError:
     """Asks whether "child mortality" is under five, or at ages 1-4."""
     message = (

@@ -34,8 +34,9 @@ def find_value_columns(view: TableView, labels: LabelColumns) -> ValueColumns:
     read = _with_stated_rates(view, _named_rates(numeric))
 
     value_column = _value_column(view, numeric)
-    names_rates_by_row = bool(labels.indicators) or _do_ages_name_rates(view, labels, numeric, read)
-    is_long = names_rates_by_row and (value_column is not None or not read)
+    has_unnamed_values = value_column is not None or not read
+    is_long_by_indicator = bool(labels.indicators) and has_unnamed_values
+    is_long = is_long_by_indicator or _do_ages_name_rates(view, labels, numeric, read)
     if is_long:
         read = {title: heading for title, heading in read.items() if title in view.stated.values()}
         read |= _unnamed_rates(view, numeric, is_named_elsewhere=True)

@@ -6,8 +6,9 @@ from underfive.files.cells.published import published_numbers
 from underfive.files.labels import headings, vocabulary
 from underfive.files.labels.headings import ALL_AGES, AMBIGUOUS, Heading
 from underfive.files.rates import questions
+from underfive.files.rates.context import context_of
 from underfive.files.rates.label_columns import LabelColumns
-from underfive.files.rates.request import BOUNDS
+from underfive.files.rates.request import BOUNDS, USUAL_SCALE
 from underfive.files.rates.table_view import TableView
 
 
@@ -35,6 +36,21 @@ def check_values(view: TableView, column: str, heading: Heading) -> None:
     is_stated = column in view.stated.values()
     if wanted and not is_stated and _contradicts(column, view.heading(column), wanted):
         raise questions.title_says_otherwise(view, column, wanted)
+
+
+def check_tables_alike(view: TableView) -> None:
+    """Asks which of some stacked tables is wanted, if their titles say different things."""
+    titles_of_table = view.origin.titles_of_table
+    if not titles_of_table or "table" not in view.titles:
+        return
+    numbers = [number for number in view.labels("table").texts if number in titles_of_table]
+    meanings = set()
+    for number in numbers:
+        context = context_of(view.origin._replace(titles=titles_of_table[number]))
+        is_vetoed = bool(context.count_title or context.cause_line or context.other_deaths_line)
+        meanings.add((context.rate, context.sex, context.per or USUAL_SCALE, is_vetoed))
+    if len(meanings) > 1:
+        raise questions.which_table(view, numbers)
 
 
 def check_only_indicator(view: TableView, labels: LabelColumns, column: str) -> None:

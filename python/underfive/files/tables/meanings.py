@@ -46,7 +46,7 @@ class _Replacements:
 
     def __init__(self, table: pd.DataFrame) -> None:
         self._table = table
-        #: For the columns' titles, what stands over them, and the lines above the table.
+        #: For the columns' titles, what stands over them, and the lines round the table.
         self._meaning_of_heading: dict[str, str] = {}
         #: By the file's title of a column, the meanings of its cells.
         self._meaning_of_cell: dict[str, dict[str, str]] = defaultdict(dict)
@@ -102,7 +102,7 @@ class _Replacements:
     def _headings(self) -> set[str]:
         origin = origin_of(self._table)
         headings = [*map(str, self._table.columns), *origin.descriptions.values()]
-        for line in origin.titles:
+        for line in (*origin.titles, *origin.footnotes):
             headings += [line, *line.split(", ")]
         return set(map(_single_spaced, headings))
 
@@ -127,7 +127,8 @@ class _Replacements:
             self._new_heading(title): lines for title, lines in origin.percent_lines.items()
         }
         new_origin = origin._replace(
-            titles=tuple(map(self._new_line_above, origin.titles)),
+            titles=tuple(map(self._new_line, origin.titles)),
+            footnotes=tuple(map(self._new_line, origin.footnotes)),
             descriptions=descriptions,
             percent_lines=percent_lines,
         )
@@ -136,8 +137,8 @@ class _Replacements:
     def _new_heading(self, text: str) -> str:
         return self._meaning_of_heading.get(_single_spaced(text), text)
 
-    def _new_line_above(self, line: str) -> str:
-        """Replaces a line above the table as a whole, or else cell by cell."""
+    def _new_line(self, line: str) -> str:
+        """Replaces a line round the table as a whole, or else cell by cell."""
         if _single_spaced(line) in self._meaning_of_heading:
             return self._new_heading(line)
         return ", ".join(map(self._new_heading, line.split(", ")))

@@ -19,6 +19,7 @@ from underfive.files.tables.areas_across import AREA, turn_areas_down
 from underfive.files.tables.meanings import apply_meanings
 from underfive.files.tables.packed_columns import unpack_first_column
 from underfive.files.tables.selection import keep_rows
+from underfive.files.tables.stubs import with_labels_carried_down, with_sections_as_a_column
 from underfive.typing import StrPath, TableLike
 
 #: Whether a sheet holds data is judged by so many of its rows.
@@ -153,7 +154,7 @@ def restated(table: pd.DataFrame, options: TableOptions) -> pd.DataFrame:
     if options.areas_across and AREA in on_cells and AREA not in table:
         on_areas[AREA] = on_cells.pop(AREA)
 
-    table = keep_rows(table, on_cells)
+    table = _with_its_own_titles(keep_rows(table, on_cells))
     table = apply_meanings(table, options.meanings)
     if options.areas_across:
         table = keep_rows(turn_areas_down(table), on_areas)
@@ -182,8 +183,20 @@ def note_on_sheets(used: list[str], tables: list[NamedTable]) -> Note:
     return Note("sheet_chosen", text)
 
 
+def _with_its_own_titles(table: pd.DataFrame) -> pd.DataFrame:
+    """Gives the one table that is kept, of several under one another, the titles over it."""
+    origin = origin_of(table)
+    if not origin.titles_of_table or "table" not in table or table["table"].nunique() != 1:
+        return table
+    titles = origin.titles_of_table.get(table["table"].iloc[0], origin.titles)
+    origin = origin._replace(titles=titles, titles_of_table={})
+    return with_origin(table.copy(deep=False), origin, notes_of(table))
+
+
 def _load_restated(load: Callable[[], pd.DataFrame], options: TableOptions) -> pd.DataFrame:
-    return restated(unpack_first_column(load()), options)
+    table = unpack_first_column(load())
+    table = with_labels_carried_down(with_sections_as_a_column(table))
+    return restated(table, options)
 
 
 def _holds_data(table: pd.DataFrame) -> bool:
