@@ -24,13 +24,13 @@ def with_sections_as_a_column(table: pd.DataFrame) -> pd.DataFrame:
     """
     if table.shape[1] < 2 or table.empty or any(map(text_of, table.iloc[0, 1:])):
         return table
-    is_heading = np.all([_are_blank(table[title]) for title in table.columns[1:]], axis=0)
-    stub = as_text(table.iloc[:, 0])
-    texts = stub[is_heading].tolist()
+    is_heading: Mask = np.all([_are_blank(table[title]) for title in table.columns[1:]], axis=0)
+    stub = as_text(table[table.columns[0]])
+    texts = stub.loc[is_heading].tolist()
     has_empty_section = (is_heading[1:] & is_heading[:-1]).any() or is_heading[-1]
     if len(texts) < 2 or has_empty_section:
         return table
-    title = _title_of_sections(texts, stub[~is_heading])
+    title = _title_of_sections(texts, stub.loc[~is_heading])
     if title is None or find_column(table, title) is not None:
         return table
 
