@@ -113,3 +113,117 @@ def test_schedules_by_age_take_the_reading_options(tmp_path):
     assert schedules.to_dict("records") == [{"country": "Mali", "q(28d)": 0.03, "q(5y)": 0.09}]
     cause = u5.causes.read_schedules(path, "q", where={"country": "Niger"})
     assert cause.to_dict("records") == [{"country": "Niger", "q(28d)": 0.03, "q(5y)": 0.09}]
+
+
+def one_table(truth, last_age=85):
+    """The table of e0 = 65, closed at an age."""
+    table = truth[(truth["row"] == 1) & (truth["age"] <= last_age)].reset_index(drop=True)
+    table.loc[len(table) - 1, ["q", "m"]] = [1, 1 / table["e"].iloc[-1]]
+    return table.astype({"age": int})
+
+
+def written(tmp_path, columns, above="", name="table.csv"):
+    path = tmp_path / name
+    path.write_text(above + pd.DataFrame(columns).to_csv(index=False), encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize("function", ["q", "l"])
+@pytest.mark.parametrize("last_age", [80, 85, 100])
+def test_a_table_without_mx_may_close_early(truth, function, last_age):
+    table = one_table(truth, last_age)[["age", function]]
+    assert Observed.from_frame(table, sex="male").e0[0] == pytest.approx(65, abs=0.1)
+
+
+def test_closing_before_eighty_needs_the_open_ex(truth, tmp_path):
+    table = one_table(truth, 70)
+    tables = Observed.from_frame(table[["age", "q", "e"]], sex="male")
+    assert computed_e0(tables)[0] == pytest.approx(65, abs=0.1)
+    with pytest.raises(u5.InputError, match=r"table.csv, line 17: .* open mx or ex"):
+        read_tables(written(tmp_path, table[["age", "q"]]))
+
+
+@pytest.mark.parametrize(
+    "title", ["Male Death probability", "Probability of dying between ages x and x + 1", "Value"]
+)
+def test_probabilities_are_no_death_rates(truth, title):
+    table = one_table(truth)[["age", "q"]].rename(columns={"q": title})
+    with pytest.raises(u5.InputError, match="Write qx in place of mx"):
+        Observed.from_frame(table, columns={"mx": title})
+    indicator = "qx" if title == "Value" else None
+    tables = Observed.from_frame(table, sex="male", indicator=indicator)
+    assert tables.e0[0] == pytest.approx(65, abs=0.1)
+
+
+def test_a_line_above_gives_the_function_and_the_sex(truth, tmp_path):
+    table = one_table(truth)
+    columns = {"Age": table["age"], "2018": table["q"] * 1000, "2019": table["q"] * 1000}
+    path = written(tmp_path, columns, "Probability of dying (qx) per 1000 - males\n\n")
+    tables = read_tables(path)
+    assert tables.sex.tolist() == ["male", "male"]
+    assert_allclose(tables.e0, 65, atol=0.1)
+    with pytest.raises(u5.InputError, match="does not hold mx"):
+        read_tables(path, indicator="mx")
+
+
+def test_the_sex_above_one_table_is_not_that_of_the_next(truth, tmp_path):
+    columns = one_table(truth)[["age", "q", "l"]]
+    first = written(tmp_path, columns, "Hombres\n").read_text()
+    tables = read_tables(written(tmp_path, columns, f"{first}\nMujeres\n"))
+    assert "male" not in tables.sex
+    assert "sex_above_stacked_tables" in [note.code for note in tables.notes]
+
+
+def test_the_sexes_side_by_side(truth):
+    males = one_table(truth)
+    females = u5.lifetable.solve({"e0": 75}, "female").table()[: len(males)]
+    columns = {"Males age": males["age"], "Males lx": males["l"], "Females age": males["age"]}
+    table = pd.DataFrame(columns | {"Females lx": females["l"]})
+    tables = Observed.from_frame(table)
+    assert tables.sex.tolist() == ["male", "female"]
+    assert_allclose(tables.e0, [65, 75], atol=0.2)
+    with pytest.raises(u5.InputError, match="is not the age in 'Males age'"):
+        Observed.from_frame(table.assign(**{"Females age": males["age"] + 1}))
+
+
+def test_a_slip_in_the_column_of_sexes(truth):
+    table = one_table(truth)[["age", "m"]].assign(sex="male")
+    table.loc[[3, 7], "sex"] = ["Male.", "MALE"]
+    assert Observed.from_frame(table).sex.tolist() == ["male"]
+    table.loc[3, "sex"] = "mael"
+    with pytest.raises(u5.InputError, match="mael"):
+        Observed.from_frame(table)
+
+
+@pytest.mark.parametrize("style", ["{},0", "{:.2E}"])
+def test_ages_saved_as_decimal_numbers(truth, style):
+    table = one_table(truth)[["age", "m"]]
+    table = table.assign(age=table["age"].map(style.format))
+    assert Observed.from_frame(table, sex="male").e0[0] == pytest.approx(65, abs=0.1)
+
+
+def test_functions_in_rows_are_reached_by_following_the_messages(truth, tmp_path):
+    table = one_table(truth)
+    wide = {"Edad": table["age"], "Tasa": table["m"] * 1000, "Supervivientes": table["l"]}
+    long = pd.DataFrame(wide).melt("Edad", var_name="Funciones", value_name="Total")
+    path = written(tmp_path, long)
+    with pytest.raises(UnsettledError, match="--where Funciones=Supervivientes"):
+        read_tables(path, columns={"mx": "Total"})
+    survivors = read_tables(path, sex="male", where={"Funciones": "Supervivientes"})
+    stated = {"sex": "male", "columns": {"mx": "Total"}, "where": {"Funciones": "Tasa"}}
+    with pytest.raises(u5.InputError, match="--means 'Total=mx per 1000'"):
+        read_tables(path, **stated)
+    rates = read_tables(path, **stated, meanings={"Total": "mx per 1000"})
+    assert_allclose([survivors.e0[0], rates.e0[0]], 65, atol=0.1)
+
+
+def test_stacked_tables_of_different_functions_are_read_one_at_a_time(truth, tmp_path):
+    table = one_table(truth)
+    rates = {"Age": table["age"], "2018": table["m"], "2019": table["m"]}
+    probabilities = {"Age": table["age"], "2018": table["q"], "2019": table["q"]}
+    first = written(tmp_path, rates, "Death rates (mx)\n").read_text()
+    path = written(tmp_path, probabilities, f"{first}\nProbabilities (qx)\n")
+    with pytest.raises(UnsettledError, match="--where table=1"):
+        read_tables(path)
+    for number in (1, 2):
+        assert_allclose(read_tables(path, sex="male", where={"table": number}).e0, 65, atol=0.1)

@@ -69,8 +69,8 @@ def abridge(ages: Indices, m: Floats, q: Floats, alive: Floats) -> AbridgedTable
     m = np.pad(m, (0, absent_groups), constant_values=np.nan)
     q = np.pad(q, (0, absent_groups), constant_values=np.nan)
     if open_group < OPEN_GROUP:
-        # Until it is extended, the open group stands in as a neighbour of the last closed one.
-        q[open_group] = 1 - (1 - q[open_group - 1]) ** _RISE_PER_GROUP
+        # Until it is extended, the last closed group needs older neighbours to get its m from q.
+        q[open_group:] = 1 - (1 - q[open_group - 1]) ** _RISE_PER_GROUP
         m[open_group] = _RISE_PER_GROUP * m[open_group - 1]
     return AbridgedTable(m, q, q5, open_group)
 
@@ -121,6 +121,7 @@ def extend_to_old_age(m: Floats, q: Floats, open_group: int, open_rate: float) -
     """Extends one table's m to 110+ in place, and leaves NaN in q for `fill_gaps` to fill.
 
     This is Kannisto's model: logit m is a straight line in age, fitted to the last closed groups.
+    The message of an error continues the words "this life table".
 
     Args:
         m: The death rate of each abridged group.
@@ -131,7 +132,10 @@ def extend_to_old_age(m: Floats, q: Floats, open_group: int, open_rate: float) -
     last_closed = slice(open_group - _KANNISTO_GROUPS, open_group)
     last_rates = m[last_closed]
     if not ((last_rates > 0) & (last_rates < 1)).all():
-        raise InputError("a table that closes early needs rates between 0 and 1 in its last groups")
+        raise InputError(
+            f"closes at age {AGES[open_group]:.0f}, and cannot be extended unless its last "
+            f"{_KANNISTO_GROUPS} closed groups have death rates between 0 and 1: check them"
+        )
     logits = np.log(last_rates / (1 - last_rates))
 
     if AGES[open_group] >= _AGE_THAT_GIVES_SLOPE:
@@ -156,6 +160,7 @@ def _slope_for_open_rate(last_logit: float, open_group: int, open_rate: float) -
     open_rates = 1 / columns.all_columns(older_ages, m, q)["e"][:, 0]
     if not open_rates[0] < open_rate < open_rates[-1]:
         raise InputError(
-            f"a table that closes before {_AGE_THAT_GIVES_SLOPE} needs a plausible open mx"
+            f"closes before {_AGE_THAT_GIVES_SLOPE}, so it needs a plausible open mx or ex: "
+            "give one of them in its last row, or add the older ages"
         )
     return float(np.interp(open_rate, open_rates, _PLAUSIBLE_SLOPES))

@@ -108,8 +108,7 @@ class Observed(Result):
         tables = list(table_of_number.values())
         rows_of_tables = [all_rows_of_tables[number] for number in kept]
         sexes = _sexes_of_tables(rows, sex)[kept]
-        open_rates = [_open_rate(rows, positions[-1]) for positions in rows_of_tables]
-        m, q = _complete_rates(tables, sexes, open_rates)
+        m, q = _complete_rates(tables, sexes, rows, rows_of_tables)
         extended = np.array([table.open_group < OPEN_GROUP for table in tables])
 
         # What a table itself gives prevails over what follows from its m and q.
@@ -261,11 +260,17 @@ def _open_rate(rows: LifeTableRows, last_row: int) -> float:
     """Returns the m of a table's last row, or NaN if that row does not start an abridged group."""
     if rows.starts[last_row] % 5 != 0:
         return np.nan
-    return float(rows.values["mx"][last_row])
+    rate = float(rows.values["mx"][last_row])
+    expectancy = float(rows.values["ex"][last_row])
+    # The death rate of an open group is one over the life expectancy at its start.
+    return 1 / expectancy if np.isnan(rate) and expectancy > 0 else rate
 
 
 def _complete_rates(
-    tables: list[AbridgedTable], sexes: NDArray[np.object_], open_rates: list[float]
+    tables: list[AbridgedTable],
+    sexes: NDArray[np.object_],
+    rows: LifeTableRows,
+    rows_of_tables: list[Indices],
 ) -> Rates:
     """Returns the m and q of all the tables, with no gaps and up to 110+."""
     m = np.array([table.m for table in tables])
@@ -274,7 +279,13 @@ def _complete_rates(
     abridging.fill_gaps(m, q, sexes)
     for row, table in enumerate(tables):
         if table.open_group < OPEN_GROUP:
-            abridging.extend_to_old_age(m[row], q[row], table.open_group, open_rates[row])
+            last_row = int(rows_of_tables[row][-1])
+            open_rate = _open_rate(rows, last_row)
+            try:
+                abridging.extend_to_old_age(m[row], q[row], table.open_group, open_rate)
+            except InputError as fault:
+                place = where(rows.frame, last_row)
+                raise InputError(f"{place}: this life table {fault}.") from None
     abridging.fill_gaps(m, q, sexes)
     return Rates(m, q)
 

@@ -22,6 +22,8 @@ class ValueColumn(NamedTuple):
     per: float = 1.0
     #: The period that it is for, if periods run across the top.
     period: str | None = None
+    #: The sex that it is for, if its title or a line above the table says.
+    sex: str | None = None
 
 
 class AgeGroup(NamedTuple):

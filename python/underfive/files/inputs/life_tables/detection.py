@@ -1,7 +1,9 @@
 """Deciding what a table of life tables means. What it does not prove is asked for."""
 
+import html
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,18 +14,31 @@ from underfive._plumbing.arrays import Indices
 from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_YEAR
 from underfive.errors import InputError, UnsettledError
-from underfive.files.cells.columns import describe_fault, labels_of, quoted_list, require_column
-from underfive.files.cells.origin import name_of, origin_of
+from underfive.files.cells.columns import (
+    as_text,
+    describe_fault,
+    find_column,
+    labels_of,
+    quoted_list,
+    require_column,
+)
+from underfive.files.cells.origin import name_of, notes_of, origin_of
 from underfive.files.inputs import described
 from underfive.files.inputs.age_columns import find_age_columns
 from underfive.files.inputs.described import PASSED_OVER, ColumnRole
-from underfive.files.inputs.life_tables import functions
+from underfive.files.inputs.life_tables import functions, wording
 from underfive.files.inputs.life_tables.description import (
     FUNCTIONS,
     SUFFICIENT,
     AgeGroup,
     LifeTablesReading,
     ValueColumn,
+)
+from underfive.files.inputs.life_tables.values import (
+    COLUMNS_LISTED,
+    is_radix,
+    numeric_columns,
+    value_columns,
 )
 from underfive.files.labels import age_labels, keys, spellings, vocabulary
 from underfive.files.labels.populations import read_sexes, sex_column
@@ -32,7 +47,10 @@ from underfive.files.rates.request import Columns
 ROLES = ("age", *FUNCTIONS, "sex", "population")
 #: A table that runs past this age is for all ages, and not for children.
 _OLDEST_CHILDRENS_TABLE = 60
-_COLUMNS_LISTED = 14
+#: A title that starts so is of ages: "Age-interval x to x+n".
+_AGE_TITLE = re.compile(r"(exact )?(ages?|edad(es)?|idades?)\b")
+#: An age that was saved as a decimal number: "5,0" or "5.0E+00".
+_DECIMAL_AGE = re.compile(r"\d+[.,]0+|\d+([.,]\d+)?[eE][+-]?\d\d?")
 
 
 class _Request(NamedTuple):
@@ -53,18 +71,20 @@ def holds_life_tables(table: pd.DataFrame, columns: Columns | None = None) -> bo
         return True
     table = described.with_text_titles(table)
     stated_age = described.one_column(table, "age", roles["age"]) if "age" in roles else None
-    age_columns = find_age_columns(table.columns, stated_age)
-    if age_columns is None:
+    age_titles = _age_titles(table, stated_age)
+    if not age_titles:
         return False
-    starts = {group.start for group in _age_groups(table, age_columns.chief).values()}
-    if 0 not in starts or max(starts) <= _OLDEST_CHILDRENS_TABLE:
+    starts = {group.start for group in _age_groups(table, age_titles[0]).values()}
+    if max(starts, default=0) <= _OLDEST_CHILDRENS_TABLE:
         return False
-    if any(column.function in SUFFICIENT for column in functions.named_columns(table, {})):
+    # With its functions named, it is a life table even if the row for birth is faulty.
+    if starts & {0, 1} and _names_a_function(table):
         return True
     # A table of rates at all ages may have "under 5" and "65-69", and yet be no life table.
-    has_childhood_rows = {1, 5} <= starts
-    numeric = _numeric_columns(table, age_columns.titles)
-    return has_childhood_rows and any(_could_be_a_function(table, title) for title in numeric)
+    if not {0, 1, 5} <= starts:
+        return False
+    numeric = numeric_columns(table, age_titles)
+    return any(_could_be_a_function(table, title) for title in numeric)
 
 
 def describe_life_tables(
@@ -84,10 +104,10 @@ def describe_life_tables(
     """
     table = described.with_text_titles(table)
     request = _request(table, columns)
-    age_columns = find_age_columns(table.columns, request.title_of_role.get("age"))
-    if age_columns is None:
+    age_titles = _age_titles(table, request.title_of_role.get("age"))
+    if not age_titles:
         raise _which_ages(table)
-    age = age_columns.chief
+    age = age_titles[0]
     group_of_label = _age_groups(table, age)
     starts = starts_of_rows(table, age, group_of_label)
     _check_mostly_ages(table, age, starts)
@@ -95,13 +115,20 @@ def describe_life_tables(
     starts = starts[starts >= 0]
 
     notes: list[Note] = []
-    values = _value_columns(rows, starts, request, indicator, age_columns.titles, notes)
-    used = [*age_columns.titles, *(column.title for column in values)]
+    values = value_columns(rows, starts, request.title_of_role, indicator, age_titles, notes)
+    _check_same_ages(rows, age, values)
+    used = [*age_titles, *(column.title for column in values)]
     candidates = [title for title in rows.columns if title not in used]
     respellings = _respellings(rows, candidates, notes)
     rows = described.respelt(rows, respellings)
+    titled_sex = request.title_of_role.get("sex") or _titled_sex(rows[candidates])
+    if titled_sex is not None:
+        request.title_of_role["sex"] = titled_sex
+        respellings = _with_one_label_a_sex(table, titled_sex, respellings)
+        rows = described.respelt(rows, respellings)
     population = _population(rows, starts, candidates, request, age)
     sex = request.title_of_role.get("sex") or sex_column(rows[population])
+    values = _with_sexes(rows, values, sex, notes)
     reading = LifeTablesReading(
         origin=origin_of(table),
         columns=(),
@@ -138,15 +165,98 @@ def _request(table: pd.DataFrame, columns: Columns | None) -> _Request:
         if role == "population":
             listed = described.population_names(table, names)
             population = [require_column(table, name) for name in listed]
-        else:
+        elif not _is_restated(table, role, names):
             title_of_role[role] = described.one_column(table, role, names)
     return _Request(title_of_role, population)
+
+
+def _is_restated(table: pd.DataFrame, role: str, names: str | Sequence[str]) -> bool:
+    """Returns whether --means has retitled a column as its function: "Total" as "mx per 1000"."""
+    if not any(note.code == "meaning_stated" for note in notes_of(table)):
+        return False
+    if any(find_column(table, name) for name in described.listed_names(names)):
+        return False
+    return any(column.function == role for column in functions.named_columns(table, {}))
+
+
+def _names_a_function(table: pd.DataFrame) -> bool:
+    return any(column.function in SUFFICIENT for column in functions.named_columns(table, {}))
+
+
+def _age_titles(table: pd.DataFrame, stated: str | None) -> list[str]:
+    """Returns the columns of ages, the chief first. Tables side by side may each have one."""
+    age_columns = find_age_columns(table.columns, stated)
+    if age_columns is not None:
+        return list(dict.fromkeys([age_columns.chief, *age_columns.titles]))
+    return _titled_as_ages(table) if _names_a_function(table) else []
+
+
+def _titled_as_ages(table: pd.DataFrame) -> list[str]:
+    return [
+        title
+        for title in table.columns
+        if _AGE_TITLE.match(vocabulary.plain(wording.take_sex(title)[1]))
+    ]
+
+
+def _check_same_ages(rows: pd.DataFrame, age: str, values: list[ValueColumn]) -> None:
+    """Refuses the sexes side by side, if their rows are not for the same ages."""
+    sexes = {column.sex for column in values} - {None}
+    for title in _titled_as_ages(rows):
+        differs = (as_text(rows[title]) != as_text(rows[age])).to_numpy()
+        if wording.take_sex(title)[0] in sexes and differs.any():
+            fault = f"is not the age in {age!r}: put each sex's table in a file of its own"
+            raise InputError(describe_fault(rows, title, differs, fault))
+
+
+def _titled_sex(table: pd.DataFrame) -> str | None:
+    """Returns the column whose title says that it is the sex, whatever its cells are."""
+    return sex_column(table[[title for title in table if vocabulary.has_role(title, "sex")]])
+
+
+def _with_one_label_a_sex(
+    table: pd.DataFrame, title: str, respellings: dict[str, dict[str, str]]
+) -> dict[str, dict[str, str]]:
+    """Adds respellings such as "male" for "MALE", which would otherwise split a life table."""
+    replacements = dict(respellings.get(title, {}))
+    label_of_sex: dict[str, str] = {}
+    for text in labels_of(table[title]).texts:
+        sex = vocabulary.meaning("sexes", text)
+        if sex is not None:
+            label = label_of_sex.setdefault(sex, replacements.get(text, text))
+            if label != text:
+                replacements[text] = label
+    return respellings | {title: replacements} if replacements else respellings
+
+
+def _with_sexes(
+    rows: pd.DataFrame, values: list[ValueColumn], sex_title: str | None, notes: list[Note]
+) -> list[ValueColumn]:
+    """Gives the columns the sex named above the table, where nothing else gives one."""
+    of_one_sex = [column.title for column in values if column.sex]
+    if of_one_sex and sex_title is not None:
+        raise InputError(
+            f"{name_of(rows)} gives the sex twice, in column {sex_title!r} and in the title "
+            f"{of_one_sex[0]!r}. Remove one of them."
+        )
+    sex = wording.sex_in_lines(origin_of(rows).titles)
+    if sex is None or of_one_sex or sex_title is not None:
+        return values
+    if wording.is_stacked(rows):
+        text = (
+            "The sex named above the first table may not be that of the others, so it is not used. "
+            f"Read one table at a time, as with --where table=1 --sex {sex}."
+        )
+        notes.append(Note("sex_above_stacked_tables", text))
+        return values
+    notes.append(Note("sex_above_table", f"The sex is {sex}, as a line above the table says."))
+    return [column._replace(sex=sex) for column in values]
 
 
 def _age_groups(table: pd.DataFrame, age: str) -> dict[str, AgeGroup]:
     """Returns the labels that start at a whole number of years."""
     texts = labels_of(table[age]).texts
-    labels = age_labels.parse_column(texts, age_labels.unit_of(age))
+    labels = age_labels.parse_column([_plain_age(text) for text in texts], age_labels.unit_of(age))
     group_of_label = {}
     for text, label in zip(texts, labels, strict=True):
         if label is None:
@@ -158,6 +268,18 @@ def _age_groups(table: pd.DataFrame, age: str) -> dict[str, AgeGroup]:
     return group_of_label
 
 
+def _plain_age(text: str) -> str:
+    """Undoes what saving a file may do to an age.
+
+    Examples:
+        >>> [_plain_age(text) for text in ("5,0", "1.0E+01", "&lt;1 year")]
+        ['5', '10', '<1 year']
+    """
+    if _DECIMAL_AGE.fullmatch(text):
+        return f"{float(text.replace(',', '.')):g}"
+    return html.unescape(text)
+
+
 def _check_mostly_ages(table: pd.DataFrame, age: str, starts: Indices) -> None:
     if table.empty:
         raise InputError(f"{name_of(table)} has no rows.")
@@ -166,65 +288,13 @@ def _check_mostly_ages(table: pd.DataFrame, age: str, starts: Indices) -> None:
         raise InputError(describe_fault(table, age, starts < 0, fault))
 
 
-def _numeric_columns(table: pd.DataFrame, skipped: list[str]) -> list[str]:
-    """Returns the columns of numbers that change from row to row, a "value" first."""
-    titles = [
-        title
-        for title in table.columns
-        if title not in skipped
-        and not vocabulary.has_role(title, "year", "area", "sex", "remark")
-        and keys.content_of(table, title) != keys.Content.WORDS
-        and table[title].nunique() > 1
-    ]
-    return sorted(titles, key=lambda title: not vocabulary.has_role(title, "value"))
-
-
 def _could_be_a_function(table: pd.DataFrame, title: str) -> bool:
-    """Returns whether a column has fractions, or starts from a radix. Counts do neither."""
+    """Returns whether a column has a symbol, fractions or a radix. Counts have none of these."""
     values = functions.values_of(table, title)
     largest = np.nanmax(values, initial=1)
-    has_radix = largest >= 1000 and math.log10(largest).is_integer()
-    return bool(has_radix or ((values > 0) & (values < 1)).any())
-
-
-def _value_columns(
-    rows: pd.DataFrame,
-    starts: Indices,
-    request: _Request,
-    indicator: str | None,
-    age_titles: list[str],
-    notes: list[Note],
-) -> list[ValueColumn]:
-    """Finds the functions: by their titles, by periods across, or as the user's `indicator`."""
-    named = functions.named_columns(rows, request.title_of_role)
-    if any(column.function in SUFFICIENT for column in named):
-        return named
-    if indicator not in (None, *SUFFICIENT):
-        raise InputError(f"The indicator of a life table is mx, qx or lx, not {indicator!r}.")
-
-    period_of_title = functions.period_of_titles(list(rows.columns))
-    if period_of_title:
-        if indicator is None:
-            indicator = _function_by_its_ends(rows, starts, list(period_of_title))
-            text = f"The periods' values are taken as {indicator}; --indicator says otherwise."
-            notes.append(Note("indicator_assumed", text))
-        return [ValueColumn(title, indicator, 1, label) for title, label in period_of_title.items()]
-
-    numeric = _numeric_columns(rows, [*age_titles, *(column.title for column in named)])
-    value = vocabulary.find(numeric, "value")
-    if indicator is None or value is None:
-        raise _which_function(rows, numeric)
-    return [ValueColumn(value, indicator), *named]
-
-
-def _function_by_its_ends(rows: pd.DataFrame, starts: Indices, titles: list[str]) -> str:
-    """Tells the functions apart: l starts from its radix, and q ends at one."""
-    values = np.column_stack([functions.values_of(rows, title) for title in titles])
-    first = values[starts == 0]
-    last = values[starts == starts.max()]
-    if (first[~np.isnan(first)] >= 1).all():
-        return "lx"
-    return "qx" if (last[~np.isnan(last)] == 1).all() else "mx"
+    has_fractions = ((values > 0) & (values < 1)).any()
+    is_years_lived = vocabulary.key(title) in ("lx", "nlx", "tx")
+    return bool(is_radix(largest) or has_fractions or is_years_lived)
 
 
 def _respellings(
@@ -299,6 +369,8 @@ def _meaning_of(column: ValueColumn, reading: LifeTablesReading) -> str:
         details.append(f"per {column.per:,g}")
     if column.period is not None:
         details.append(f"in {column.period}")
+    if column.sex is not None:
+        details.append(column.sex)
     if column.function in reading.rounding:
         details.append(f"rounded to {reading.rounding[column.function]:g}")
     return ", ".join(details)
@@ -321,7 +393,7 @@ def _notes_on_columns(reading: LifeTablesReading) -> list[Note]:
         text = f"Not used, as they name no life table: {', '.join(unused)}."
         notes.append(Note("columns_passed_over", text))
     sources = []
-    for title, function, per, period in reading.values:
+    for title, function, per, period, _ in reading.values:
         if function != "exposure":
             name = repr(function if period else title)
             sources.append(name if per == 1 else f"{name} (divided by {per:,g})")
@@ -333,20 +405,8 @@ def _notes_on_columns(reading: LifeTablesReading) -> list[Note]:
 def _which_ages(table: pd.DataFrame) -> UnsettledError:
     message = (
         "Life tables need a column of ages, and mx, qx or lx or a column for each period. "
-        f"{name_of(table)} has {quoted_list(table.columns, _COLUMNS_LISTED)}. Name the ages with "
+        f"{name_of(table)} has {quoted_list(table.columns, COLUMNS_LISTED)}. Name the ages with "
         "--column age=NAME (in Python, `columns`)."
     )
-    candidates = described.candidates_among(table, table.columns[:_COLUMNS_LISTED])
+    candidates = described.candidates_among(table, table.columns[:COLUMNS_LISTED])
     return UnsettledError(message, [("--column", "age=COLUMN")], candidates)
-
-
-def _which_function(table: pd.DataFrame, numeric: list[str]) -> UnsettledError:
-    title = numeric[0] if numeric else "COLUMN"
-    answers = [("--column", f"{function}={title}") for function in SUFFICIENT]
-    message = (
-        "Life tables need a column of ages, and mx, qx or lx or a column for each period. "
-        f"{name_of(table)} has {quoted_list(table.columns, _COLUMNS_LISTED)}. Say which holds "
-        f"which, as with {described.as_typed(answers[0])} for death rates; qx is the probability "
-        "of dying, and lx the survivors (in Python, `columns`)."
-    )
-    return UnsettledError(message, answers, described.candidates_among(table, numeric))

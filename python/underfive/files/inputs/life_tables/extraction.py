@@ -21,6 +21,7 @@ from underfive.files.inputs.life_tables.description import (
 from underfive.files.inputs.life_tables.detection import starts_of_rows
 from underfive.files.inputs.life_tables.functions import values_of
 from underfive.files.inputs.life_tables.rows import LifeTableRows
+from underfive.files.inputs.life_tables.wording import take_sex
 from underfive.files.labels import keys, vocabulary
 
 #: A table that reaches this age needs no open group.
@@ -44,28 +45,34 @@ def extract_life_tables(table: pd.DataFrame, reading: LifeTablesReading) -> Life
     table_keys = table[list(reading.population)].iloc[keys.first_rows(table_of_row)]
     numbers = {column: _numbers(table, column, notes) for column in reading.values}
 
-    # Periods across the top become rows, one period after another.
-    periods = [column.period for column in reading.values if column.period]
-    copies = max(len(periods), 1)
-    first_of_copy = np.repeat(np.arange(copies) * len(table_keys), len(table))
+    # Periods and sexes across the top become rows, one after another.
+    blocks = list(dict.fromkeys((column.period, column.sex) for column in reading.values))
+    copies = len(blocks)
+    tables_in_block = len(table_keys)
+    first_of_copy = np.repeat(np.arange(copies) * tables_in_block, len(table))
     table_of_row = np.tile(table_of_row, copies) + first_of_copy
     table_keys = pd.concat([table_keys] * copies, ignore_index=True)
-    if periods:
-        table_keys["period"] = np.repeat(periods, len(table_keys) // copies)
     values = {function: np.full(len(table_of_row), np.nan) for function in FUNCTIONS}
-    for function in {column.function for column in numbers}:
-        of_function = [numbers[column] for column in numbers if column.function == function]
-        values[function] = np.concatenate(of_function)
+    for column, of_column in numbers.items():
+        first_row = blocks.index((column.period, column.sex)) * len(table)
+        values[column.function][first_row : first_row + len(table)] = of_column
+    if any(period for period, _ in blocks):
+        table_keys["period"] = np.repeat([period or "" for period, _ in blocks], tables_in_block)
 
     sexes = None
-    if reading.sex_column is not None:
-        sexes = as_text(table_keys[reading.sex_column]).map(reading.sex_of_label).to_numpy(object)
+    sex_column = reading.sex_column
+    if sex_column is not None:
+        sexes = as_text(table_keys[sex_column]).map(reading.sex_of_label).to_numpy(object)
+    elif any(sex for _, sex in blocks):
+        sex_column = "sex"
+        sexes = np.repeat(np.array([sex for _, sex in blocks], dtype=object), tables_in_block)
+        table_keys[sex_column] = sexes
     table_keys.attrs = {}
     rows = LifeTableRows(
         frame=table.iloc[np.tile(np.arange(len(table)), copies)],
         keys=table_keys,
         sexes=sexes,
-        sex_column=reading.sex_column,
+        sex_column=sex_column,
         table=table_of_row,
         starts=np.tile(starts, copies),
         values=values,
@@ -106,11 +113,7 @@ def _numbers(table: pd.DataFrame, column: ValueColumn, notes: list[Note]) -> Flo
     is_too_large = values > _LARGEST.get(column.function, np.inf)
     if is_too_large.sum() > _MOST_SLIPS * is_filled.sum():
         fault = describe_fault(table, column.title, is_too_large, "is not per person")
-        advice = "Write the file with --per 1"
-        if column.period is None:
-            scale = as_typed(["--means", f"{column.title}={column.function} per 1000"])
-            advice += f", or state its scale, as with {scale} (in Python, `meanings`)"
-        raise InputError(f"{fault} {advice}.")
+        raise InputError(f"{fault} {_advice_on_scale(column, values)}")
     for is_wrong, fault in (
         (published.is_faulty, "is not a number"),
         (values < 0, "is negative"),
@@ -119,6 +122,20 @@ def _numbers(table: pd.DataFrame, column: ValueColumn, notes: list[Note]) -> Flo
         notes += tolerate(table, column.title, is_wrong, is_filled, fault)
         values[is_wrong] = np.nan
     return values
+
+
+def _advice_on_scale(column: ValueColumn, values: Floats) -> str:
+    """Says how to state a column's scale, with the smaller usual one that its values allow."""
+    per = 1000 if np.nanmax(values) <= 1000 * _LARGEST[column.function] else 100_000
+    meaning = f"{column.function} per {per}"
+    if column.period is not None:
+        option = f"{as_typed(['--indicator', meaning])} (in Python, `indicator`)"
+    else:
+        sex, _ = take_sex(column.title)
+        if sex is not None and column.sex is not None:
+            meaning = f"{sex} {meaning}"
+        option = f"{as_typed(['--means', f'{column.title}={meaning}'])} (in Python, `meanings`)"
+    return f"State the scale that its publisher gives, as with {option}."
 
 
 def _is_last_of_table(rows: LifeTableRows) -> Mask:

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
+from underfive.errors import InputError
 from underfive.files.cells.columns import find_column
 from underfive.files.cells.published import published_numbers
-from underfive.files.inputs.life_tables.description import FUNCTIONS, ValueColumn
+from underfive.files.inputs.life_tables import wording
+from underfive.files.inputs.life_tables.description import FUNCTIONS, SUFFICIENT, ValueColumn
 from underfive.files.labels import periods, units, vocabulary
 
 #: A function's symbol, with its age and width in any usual way: nqx, q(x,n), "Q (X, N)", qx.
@@ -24,15 +26,67 @@ _MOST_DECIMALS = 9
 
 
 def named_columns(table: pd.DataFrame, stated: Mapping[str, str]) -> list[ValueColumn]:
-    """Returns the columns that the user gave a function, and those that their titles give one."""
-    free = [title for title in table.columns if title not in stated.values()]
+    """Returns the columns that the user gave a function, and those that their titles give one.
+
+    Examples:
+        >>> table = pd.DataFrame(columns=["Males qx", "Males Lx", "Females qx"])
+        >>> [(column.function, column.sex) for column in named_columns(table, {})]
+        [('qx', 'male'), ('qx', 'female')]
+    """
+    stated_sexes = {wording.take_sex(stated[role])[0] for role in FUNCTIONS if role in stated}
+    sexes = sorted(sex for sex in stated_sexes if sex is not None)
+    if {"female", "male"} <= stated_sexes:
+        raise InputError("The columns that are named are of different sexes. Name those of one.")
+    if not sexes:
+        columns = _columns_of_sexes(table, stated, [None])
+        if _are_sufficient(columns):
+            return columns
+        in_titles = dict.fromkeys(wording.take_sex(title)[0] for title in table.columns)
+        sexes = [
+            sex
+            for sex in in_titles
+            if sex is not None and _are_sufficient(_columns_of_sexes(table, {}, [sex]))
+        ]
+        if not sexes:
+            return columns
+        if len(sexes) > 1:
+            return [
+                column._replace(sex=sex)
+                for sex in sexes
+                for column in _columns_of_sexes(table, {}, [sex])
+            ]
+    # A lone "Total" may be a total of anything, and says nothing of sex.
+    sex = None if sexes[0] == "total" else sexes[0]
+    columns = _columns_of_sexes(table, stated, [sexes[0], None])
+    return [column._replace(sex=sex) for column in columns]
+
+
+def _are_sufficient(columns: Sequence[ValueColumn]) -> bool:
+    return any(column.function in SUFFICIENT for column in columns)
+
+
+def _columns_of_sexes(
+    table: pd.DataFrame, stated: Mapping[str, str], sexes: Sequence[str | None]
+) -> list[ValueColumn]:
+    """Finds each function among the titles that name one of these sexes, `None` being no sex."""
+    title_of_rest: dict[str, str] = {}
+    for title in table.columns:
+        sex, rest = wording.take_sex(title)
+        if sex in sexes and title not in stated.values():
+            title_of_rest.setdefault(rest, title)
     columns = []
     for function in FUNCTIONS:
-        title = stated.get(function) or _find_function(table, free, function)
-        if title is not None:
-            per = scale_of(title) if function in ("mx", "qx") else 1.0
-            columns.append(ValueColumn(title, function, per))
+        match = _find_function(list(title_of_rest), function)
+        column = stated.get(function) or (title_of_rest[match] if match else None)
+        if column is not None:
+            per = scale_of(column) if function in ("mx", "qx") else 1.0
+            columns.append(ValueColumn(column, function, per))
     return columns
+
+
+def has_symbol(title: str) -> bool:
+    """Returns whether a title is or ends in a life table's symbol, as "Years lived (Lx)" does."""
+    return _SYMBOL_IN_TITLE.fullmatch(title.strip()) is not None
 
 
 def period_of_titles(titles: Sequence[str]) -> dict[str, str]:
@@ -53,8 +107,7 @@ def changes_with_age(title: str) -> bool:
         >>> [changes_with_age(title) for title in ("P(x,x+5)", "nLx", "Years lived (Lx)", "Sex")]
         [True, True, True, False]
     """
-    has_symbol = _SYMBOL_IN_TITLE.fullmatch(title.strip()) is not None
-    return has_symbol or _CHANGES_WITH_AGE.fullmatch(vocabulary.key(title)) is not None
+    return has_symbol(title) or _CHANGES_WITH_AGE.fullmatch(vocabulary.key(title)) is not None
 
 
 def values_of(table: pd.DataFrame, title: str) -> Floats:
@@ -74,8 +127,8 @@ def coarse_rounding(table: pd.DataFrame, columns: Sequence[ValueColumn]) -> dict
     """
     step_of_function = {}
     steps_per_person = []
-    for title, function, per, period in columns:
-        if function in ("mx", "qx", "lx") and period is None:
+    for title, function, per, period, _ in columns:
+        if function in ("mx", "qx", "lx") and period is None and function not in step_of_function:
             values = values_of(table, title)
             values = values[values > 0]
             if len(values):
@@ -97,16 +150,16 @@ def _step_of(values: Floats) -> float:
     return 10.0**-_MOST_DECIMALS
 
 
-def _find_function(table: pd.DataFrame, titles: list[str], function: str) -> str | None:
+def _find_function(titles: list[str], function: str) -> str | None:
     """Finds a function by its symbol or its name, with or without a scale.
 
     Examples:
         >>> titles = ["L(x,n)", "Number of survivors (lx)", "Probabilidades Q (X, N) (Por Mil)"]
-        >>> [_find_function(pd.DataFrame(), titles, function) for function in ("lx", "qx")]
+        >>> [_find_function(titles, function) for function in ("lx", "qx")]
         ['Number of survivors (lx)', 'Probabilidades Q (X, N) (Por Mil)']
     """
     if function == "exposure":
-        return find_column(table[titles], "exposure")
+        return find_column(pd.DataFrame(columns=titles), "exposure")
     letter = function[0]
     title_of_words: dict[str, str] = {}
     for title in titles:
@@ -119,7 +172,10 @@ def _find_function(table: pd.DataFrame, titles: list[str], function: str) -> str
     letters = ("l",) if letter == "l" else (letter, letter.upper())
     symbols = {title: _SYMBOL_IN_TITLE.fullmatch(title.strip()) for title in titles}
     described = [title for title, match in symbols.items() if match and match["letter"] in letters]
-    # Of several, such as one for each sex, none is the table's own.
+    if function == "qx" and not described:
+        in_words = [title for title in titles if wording.is_probability_of_dying(title)]
+        return in_words[0] if len(in_words) == 1 else None
+    # Of several, such as one for each area, none is the table's own.
     if len(described) != 1 or vocabulary.take("not_rates", _words_of(described[0])).meaning:
         return None
     return described[0]
