@@ -61,8 +61,12 @@ def abridge(ages: Indices, m: Floats, q: Floats, alive: Floats) -> AbridgedTable
         q5 = 1 - alive[row_of_age_five] / alive[0]
         if len(abridged_ages) < len(ages):
             m, q = _merge_rows(ages, m, q, first_row_of_group)
-    if (np.isnan(m) & np.isnan(q))[:-1].any():
-        raise InputError("has an age with neither mx nor qx")
+    is_gap = (np.isnan(m) & np.isnan(q))[:-1]
+    if is_gap.any():
+        age = abridged_ages[np.argmax(is_gap)]
+        raise InputError(
+            f"has an age with neither mx nor qx: give a number for the group from age {age:.0f}"
+        )
 
     open_group = len(abridged_ages) - 1
     absent_groups = len(AGES) - len(abridged_ages)
