@@ -61,16 +61,20 @@ def abridge(ages: Indices, m: Floats, q: Floats, alive: Floats) -> AbridgedTable
         q5 = 1 - alive[row_of_age_five] / alive[0]
         if len(abridged_ages) < len(ages):
             m, q = _merge_rows(ages, m, q, first_row_of_group)
-    if (np.isnan(m) & np.isnan(q))[:-1].any():
-        raise InputError("has an age with neither mx nor qx")
+    is_gap = (np.isnan(m) & np.isnan(q))[:-1]
+    if is_gap.any():
+        age = abridged_ages[np.argmax(is_gap)]
+        raise InputError(
+            f"has an age with neither mx nor qx: give a number for the group from age {age:.0f}"
+        )
 
     open_group = len(abridged_ages) - 1
     absent_groups = len(AGES) - len(abridged_ages)
     m = np.pad(m, (0, absent_groups), constant_values=np.nan)
     q = np.pad(q, (0, absent_groups), constant_values=np.nan)
     if open_group < OPEN_GROUP:
-        # Until it is extended, the open group stands in as a neighbour of the last closed one.
-        q[open_group] = 1 - (1 - q[open_group - 1]) ** _RISE_PER_GROUP
+        # Until it is extended, the last closed group needs older neighbours to get its m from q.
+        q[open_group:] = 1 - (1 - q[open_group - 1]) ** _RISE_PER_GROUP
         m[open_group] = _RISE_PER_GROUP * m[open_group - 1]
     return AbridgedTable(m, q, q5, open_group)
 
@@ -121,6 +125,7 @@ def extend_to_old_age(m: Floats, q: Floats, open_group: int, open_rate: float) -
     """Extends one table's m to 110+ in place, and leaves NaN in q for `fill_gaps` to fill.
 
     This is Kannisto's model: logit m is a straight line in age, fitted to the last closed groups.
+    The message of an error continues the words "this life table".
 
     Args:
         m: The death rate of each abridged group.
@@ -131,7 +136,10 @@ def extend_to_old_age(m: Floats, q: Floats, open_group: int, open_rate: float) -
     last_closed = slice(open_group - _KANNISTO_GROUPS, open_group)
     last_rates = m[last_closed]
     if not ((last_rates > 0) & (last_rates < 1)).all():
-        raise InputError("a table that closes early needs rates between 0 and 1 in its last groups")
+        raise InputError(
+            f"closes at age {AGES[open_group]:.0f}, and cannot be extended unless its last "
+            f"{_KANNISTO_GROUPS} closed groups have death rates between 0 and 1: check them"
+        )
     logits = np.log(last_rates / (1 - last_rates))
 
     if AGES[open_group] >= _AGE_THAT_GIVES_SLOPE:
@@ -156,6 +164,7 @@ def _slope_for_open_rate(last_logit: float, open_group: int, open_rate: float) -
     open_rates = 1 / columns.all_columns(older_ages, m, q)["e"][:, 0]
     if not open_rates[0] < open_rate < open_rates[-1]:
         raise InputError(
-            f"a table that closes before {_AGE_THAT_GIVES_SLOPE} needs a plausible open mx"
+            f"closes before {_AGE_THAT_GIVES_SLOPE}, so it needs a plausible open mx or ex: "
+            "give one of them in its last row, or add the older ages"
         )
     return float(np.interp(open_rate, open_rates, _PLAUSIBLE_SLOPES))
