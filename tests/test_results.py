@@ -5,6 +5,7 @@ import copy
 import inspect
 import pickle
 import re
+import types
 import typing
 from pathlib import Path
 
@@ -138,7 +139,8 @@ def test_no_public_argument_is_of_any_type():
     untyped = []
     for function in functions:
         for name, annotation in getattr(function, "__annotations__", {}).items():
-            alternatives = (annotation, *typing.get_args(annotation))
+            is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+            alternatives = typing.get_args(annotation) if is_union else (annotation,)
             if name != "return" and (typing.Any in alternatives or annotation == "Any"):
                 untyped.append(f"{function.__qualname__}({name})")
     assert len(functions) > 200
