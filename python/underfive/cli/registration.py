@@ -47,6 +47,9 @@ class RegistrationRequest(Request):
             "another name for curve, and summary for indicators.",
         ),
     ] = None
+    accept_level: Annotated[
+        bool, option(None, "Go on where mortality is over twenty times from the usual level.")
+    ] = False
     sex: options.SexOption = None
     country: options.CountryOption = None
     model: options.ModelOption = None
@@ -92,6 +95,7 @@ def _review(request: RegistrationRequest) -> library.Review:
         sex=request.sex,
         model=request.model,
         country=request.country,
+        accept_level=request.accept_level,
         **request.reading.keywords(),
     )
 

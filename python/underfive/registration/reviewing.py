@@ -18,6 +18,7 @@ from underfive.files.rates.request import Columns
 from underfive.logquad import ModelLike, Places
 from underfive.registration.assembling import assemble
 from underfive.registration.findings import Findings
+from underfive.registration.levels import check_level
 from underfive.registration.result import Review
 from underfive.registration.spreading import Method, check_method
 from underfive.typing import CountryLike, StrPath
@@ -36,6 +37,7 @@ def review(
     sex: str | None = None,
     model: ModelLike = None,
     country: CountryLike | None = None,
+    accept_level: bool = False,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -52,13 +54,15 @@ def review(
         columns: Maps roles to its columns. They are age, deaths, exposure, births and sex; an age
             group such as "0-6d" for a column of its deaths, or "exposure 1-4y"; population, for
             the only columns that name populations, so that counts are summed over the rest (an
-            empty list for none); and parts, for summed columns that hold no total.
+            empty list for none); parts, for summed columns that hold no total; and scaled, for the
+            columns of which a line such as "in thousands" speaks.
         method: As in `harmonize`.
         sex: That of every population, where there is no such column.
         model: A model, the path of one, or "A", "sub_saharan_africa" or "south_asia". By default
             the country's, or else model A.
         country: An ISO code or a name, which chooses the model, and the rows of a table of
             several countries. By default a column of countries chooses row by row.
+        accept_level: Whether to go on where mortality is over twenty times from the usual level.
         sheet: Which sheet, file of a zip or R frame, by its name or its number from 1.
         encoding: That of a text file, if the guess is wrong.
         decimal: The decimal mark, "." or ",", where the file does not prove it.
@@ -97,6 +101,7 @@ def review(
     for rows in _batches_of_like_rows(findings, sexes, places):
         choice, _ = places.choose(rows, sexes[rows[0]])
         findings.add_batch(rows, method, choice)
+    notes_on_level = check_level(counts, findings, places, is_accepted=accept_level)
     findings.screen_series(counts.keys)
     return Review(
         method=method,
@@ -106,7 +111,13 @@ def review(
         _k=findings.k,
         _models=findings.models,
         _flags=findings.flags,
-        _notes=(*counts.notes, *notes_on_cells, *places.notes, *without_repeats(findings.advice)),
+        _notes=(
+            *notes_on_level,
+            *counts.notes,
+            *notes_on_cells,
+            *places.notes,
+            *without_repeats(findings.advice),
+        ),
     )
 
 

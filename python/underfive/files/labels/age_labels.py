@@ -27,6 +27,8 @@ _RANGE = re.compile(
 )
 #: An interval that excludes its end, such as [7d,28d).
 _INTERVAL = re.compile(r"\[\s*(?P<start>[^,;]+)[,;](?P<end>[^,;]+)[)\[]")
+#: A whole label in square brackets, such as WHO's [1-4].
+_BRACKETED = re.compile(r"\[(?P<label>[^\[\],;]+)\]")
 #: An item's number that cannot be part of an age: "02.", or "2. ", "2) " and "b) " with a space.
 _CERTAIN_NUMBERING = re.compile(r"0\d\.(?=\d)|(?:\d{1,3}|[a-z])[.):]\s+|\d{1,3}\.(?=[^\d\s])")
 #: One that only the column's other labels can prove: the "10." of "10.15 a 19".
@@ -68,7 +70,8 @@ def parse(text: str, unit: str = "y") -> Label | None:
     text = text.strip()
     if _INTERVAL.fullmatch(text):
         return _parse_interval(text, unit)
-    text = without_footnote_marks(text)
+    bracketed = _BRACKETED.fullmatch(text)
+    text = without_footnote_marks(bracketed["label"] if bracketed else text)
     numbering = _CERTAIN_NUMBERING.match(text)
     if numbering:
         text = text[numbering.end() :]
@@ -284,10 +287,11 @@ def _end_among(group: Label, groups: list[Label]) -> float:
 
 
 def _joined(start: float, ends: list[float]) -> float:
-    """Moves a start onto an end that is the same edge, as one month is 28 days."""
+    """Moves a start onto the nearest end that is the same edge, as one month is 28 days."""
     if start in ends or start < NEONATAL_DAYS:
         return start
-    return next((end for end in ends if abs(end - start) <= _SAME_EDGE), start)
+    near_ends = [end for end in ends if abs(end - start) <= _SAME_EDGE]
+    return min(near_ends, key=lambda end: abs(end - start), default=start)
 
 
 def _whole_years(days: float) -> float:

@@ -11,6 +11,7 @@ from underfive.files.cells.columns import as_text, labels_of
 from underfive.files.cells.origin import origin_of
 from underfive.files.cells.published import holds_numbers, is_absent, published_numbers
 from underfive.files.inputs.deaths import wording
+from underfive.files.inputs.deaths.multipliers import without_multiplier
 from underfive.files.inputs.deaths.request import DeathsRequest, StatedCount
 from underfive.files.labels import age_labels, periods, vocabulary
 
@@ -62,8 +63,24 @@ def find_value_column(table: pd.DataFrame, titles: list[str]) -> str | None:
     """Finds the one column of a long table that is titled like "value" or "count"."""
     numeric = [title for title in titles if has_numbers(table, title)]
     not_rates = [title for title in numeric if not wording.speaks_of_rates(title)]
+    title_of_name = {without_multiplier(title): title for title in reversed(not_rates)}
     spellings = vocabulary.section("count_titles")["count"]
-    return vocabulary.find(not_rates, "value") or vocabulary.first(not_rates, spellings)
+    name = vocabulary.find(title_of_name, "value") or vocabulary.first(title_of_name, spellings)
+    return None if name is None else title_of_name[name]
+
+
+def unknown_sex_columns(table: pd.DataFrame, titles: list[str]) -> list[CountColumn]:
+    """Finds the columns of deaths whose sex is not known, in a table with the sexes across."""
+    columns = []
+    for title in titles:
+        role, rest = wording.take_counted(title)
+        period, rest = periods.take_period(rest)
+        is_unknown = vocabulary.meaning("age_groups", rest) == "unknown"
+        is_undetermined = wording.speaks_of(rest, "unknown_sex")
+        if (is_unknown or is_undetermined) and has_numbers(table, title):
+            year = period.label if period else None
+            columns.append(CountColumn(title, role, sex="unknown", year=year))
+    return columns
 
 
 def has_numbers(table: pd.DataFrame, title: str) -> bool:

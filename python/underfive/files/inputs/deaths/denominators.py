@@ -70,6 +70,13 @@ def _as_one_population(counts: Counts) -> Counts:
             "Python, `where`).",
             [("--where", f"{title}=VALUE") for title in varying.columns],
         )
+    elif "sex" in varying and any(note.code == "unknown_sex_left_out" for note in counts.notes):
+        raise UnsettledError(
+            f"{counts.source} has deaths of unknown sex, which the sum of the two sexes would "
+            "lack. To add up all its deaths for this one number of births, add --column "
+            "population=none (in Python, `columns`).",
+            [("--column", "population=none")],
+        )
     else:
         keys = counts.keys.drop(columns=varying.columns).iloc[:1]
         cells = counts.cells

@@ -7,6 +7,8 @@ from typing import ClassVar
 from underfive.files.inputs.age_columns import AgeColumns
 from underfive.files.inputs.deaths.count_columns import CountColumn
 from underfive.files.inputs.deaths.row_kinds import KindColumn
+from underfive.files.inputs.deaths.scales import Scales
+from underfive.files.inputs.deaths.shorthand import Shorthand
 from underfive.files.inputs.deaths.wording import Meaning
 from underfive.files.inputs.described import TableReading
 from underfive.files.labels.age_labels import Span
@@ -21,6 +23,8 @@ class DeathsReading(TableReading):
     #: What a number counts where neither its column nor its row says.
     holds: str
     counts: tuple[CountColumn, ...]
+    scales: Scales
+    shorthand: Shorthand
     #: `None` if the ages run across the top.
     age_columns: AgeColumns | None
     kind_columns: tuple[KindColumn, ...]

@@ -15,14 +15,29 @@ from underfive.errors import InputError
 from underfive.files.cells.columns import labels_of, quoted_list
 from underfive.files.cells.origin import name_of, origin_of
 from underfive.files.inputs.deaths import populations, questions, vetoes
-from underfive.files.inputs.deaths.count_columns import has_numbers, read_count_column
+from underfive.files.inputs.deaths.age_totals import check_against_total
+from underfive.files.inputs.deaths.count_columns import (
+    has_numbers,
+    read_count_column,
+    unknown_sex_columns,
+)
 from underfive.files.inputs.deaths.description import DeathsReading
-from underfive.files.inputs.deaths.explaining import explain_columns, notes_on_columns
+from underfive.files.inputs.deaths.explaining import (
+    explain_columns,
+    notes_on_columns,
+    notes_on_periods,
+)
 from underfive.files.inputs.deaths.layout import Layout, find_layout
 from underfive.files.inputs.deaths.populations import Rows
 from underfive.files.inputs.deaths.request import ACROSS, DeathsRequest
 from underfive.files.inputs.deaths.row_kinds import all_causes_column
-from underfive.files.inputs.deaths.row_selection import select_rows, sexes_of_rows
+from underfive.files.inputs.deaths.row_selection import (
+    note_on_unknown_sex,
+    select_rows,
+    sexes_of_rows,
+)
+from underfive.files.inputs.deaths.scales import find_scales
+from underfive.files.inputs.deaths.shorthand import Shorthand, find_shorthand
 from underfive.files.inputs.described import respelt, with_text_titles
 from underfive.files.labels import age_labels, spellings
 from underfive.files.labels.age_labels import Span
@@ -60,7 +75,15 @@ def describe_deaths(
     request = DeathsRequest.of(table, columns)
     layout = find_layout(table, request, holds)
     vetoes.check_layout(table, layout, request, holds)
+    shorthand = find_shorthand(table, layout)
+    if shorthand != Shorthand():
+        table = shorthand.written_out(table)
+        layout = find_layout(table, request, holds)
     vetoes.check_no_deaths_lost(table, layout, request)
+    scales = find_scales(table, layout, request, holds)
+    if holds == "deaths":
+        vetoes.check_not_rates(table, layout, request)
+    layout, notes_on_sex = _with_unknown_sex(table, layout, request)
     layout = _with_all_causes(table, layout, request)
 
     free = [title for title in table.columns if title not in layout.titles]
@@ -82,16 +105,24 @@ def describe_deaths(
     if sex is not None and sex in population:
         sex_of_label, is_read = sexes_of_rows(table, sex, is_read, notes)
 
+    span_of_label = _spans(table, layout, holds)
+    if holds == "deaths":
+        span_of_label, notes_on_total = check_against_total(table, layout, is_read, span_of_label)
+        notes += notes_on_total
+    notes += [*notes_on_sex, *shorthand.notes(), *scales.notes()]
+
     reading = DeathsReading(
         origin=origin_of(table),
         columns=(),
         notes=(),
         holds=holds,
         counts=tuple(layout.counts),
+        scales=scales,
+        shorthand=shorthand,
         age_columns=layout.age_columns,
         kind_columns=tuple(layout.kind_columns),
         meaning_of_label=layout.meaning_of_label,
-        span_of_label=_spans(table, layout, holds),
+        span_of_label=span_of_label,
         rows_left_out=tuple(np.flatnonzero(~is_read).tolist()),
         respellings=respellings,
         population=tuple(population),
@@ -102,7 +133,22 @@ def describe_deaths(
         stated_parts=request.parts,
     )
     reading = replace(reading, columns=explain_columns(table, reading, layout.totals, labels))
+    notes += notes_on_periods(rows.table, reading)
     return replace(reading, notes=(*notes, *notes_on_columns(rows.table, reading)))
+
+
+def _with_unknown_sex(
+    table: pd.DataFrame, layout: Layout, request: DeathsRequest
+) -> tuple[Layout, list[Note]]:
+    """Adds the columns of unknown sex if the sexes across are summed, or else notes them."""
+    has_sexes = any(column.sex in ("female", "male") for column in layout.counts)
+    if not has_sexes or layout.age_columns is None:
+        return layout, []
+    free = [title for title in table.columns if title not in (*layout.titles, *request.labels)]
+    unknown = unknown_sex_columns(table, free)
+    if request.population is not None and "sex" not in request.population:
+        return replace(layout, counts=[*layout.counts, *unknown]), []
+    return layout, [note_on_unknown_sex()] if unknown else []
 
 
 def _with_all_causes(table: pd.DataFrame, layout: Layout, request: DeathsRequest) -> Layout:

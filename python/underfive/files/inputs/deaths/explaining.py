@@ -10,9 +10,11 @@ from underfive.files.inputs.deaths.count_columns import CountColumn, has_numbers
 from underfive.files.inputs.deaths.counts import COUNTED
 from underfive.files.inputs.deaths.description import DeathsReading
 from underfive.files.inputs.described import PASSED_OVER, ColumnRole
-from underfive.files.labels import age_labels
+from underfive.files.labels import age_labels, periods, vocabulary
 
 _NOT_UNDERSTOOD = "not known to count an age group"
+#: A period longer than so many years is not one year, however its ends are written.
+_LONGEST_YEAR = 1.5
 _LABELS_SHOWN = 8
 _MOST_COLUMNS_LISTED = 6
 
@@ -62,7 +64,8 @@ def notes_on_columns(rows: pd.DataFrame, reading: DeathsReading) -> list[Note]:
         notes.append(Note("rows_summed", text))
     for title in rows.columns:
         is_of_all = any(column.title == title for column in reading.kind_columns)
-        if populations.is_cause(title) and not is_of_all and rows[title].nunique() == 1:
+        is_cause = populations.is_cause(title) and not wording.speaks_of_rates(title)
+        if is_cause and not is_of_all and rows[title].nunique() == 1:
             cause = rows[title].dropna().iloc[0]
             text = f"The deaths are of one cause, {cause!r}, and the models are for all causes."
             notes.append(Note("one_cause", text))
@@ -74,6 +77,29 @@ def notes_on_columns(rows: pd.DataFrame, reading: DeathsReading) -> list[Note]:
             sources.append(f"{role} from {_listed(titles)}")
     notes.append(Note("columns_read", f"Read {'; '.join(sources)}."))
     return notes
+
+
+def notes_on_periods(rows: pd.DataFrame, reading: DeathsReading) -> list[Note]:
+    """Notes a period of several years beside a population, which may be that of one year."""
+    people = [
+        column.title
+        for column in reading.counts
+        if (column.role or reading.holds) == "exposure"
+        and wording.speaks_of(column.title, "people")
+    ]
+    texts = [column.year for column in reading.counts if column.year]
+    title = vocabulary.find(rows.columns, "year")
+    if title is not None:
+        texts += labels_of(rows[title]).texts
+    for period in periods.parse_column(texts):
+        if people and period and period.end - period.start > _LONGEST_YEAR:
+            text = (
+                f"The period {period.label} has several years, and {people[0]!r} is taken as the "
+                "person-years of them all. If it is one year's population, and the deaths are not "
+                "a yearly average, the rates are too high: multiply it by the number of years."
+            )
+            return [Note("population_of_one_year", text)]
+    return []
 
 
 def _count_role(column: CountColumn, reading: DeathsReading) -> ColumnRole:

@@ -28,7 +28,7 @@ def extract_counts(
 ) -> Counts:
     """Returns the table's counts. `replaced` are roles that the user gave apart from it."""
     notes = [*notes_of(table), *reading.notes]
-    table = respelt(with_text_titles(table), reading.respellings)
+    table = respelt(reading.shorthand.written_out(with_text_titles(table)), reading.respellings)
     rows = table.iloc[np.delete(np.arange(len(table)), reading.rows_left_out)]
 
     cells = _cells(rows, reading, notes)
@@ -62,6 +62,11 @@ def _cells(rows: pd.DataFrame, reading: DeathsReading, notes: list[Note]) -> pd.
         row_roles = np.where(pd.isna(roles), row_roles, roles)
     row_roles = np.where(pd.isna(role_by_label), row_roles, role_by_label)
 
+    row_factors = np.ones(len(rows))
+    for title, factor_of_label in reading.scales.of_label.items():
+        factors = as_text(rows[title]).map(factor_of_label).to_numpy(dtype=float)
+        row_factors = np.where(np.isnan(factors), row_factors, factors)
+
     frames = []
     for column in reading.counts:
         values, is_wrong = read_count_column(rows, column.title)
@@ -78,7 +83,7 @@ def _cells(rows: pd.DataFrame, reading: DeathsReading, notes: list[Note]) -> pd.
             "label": column.ages or row_labels,
             "year": column.year or "",
             "sex": column.sex or "total",
-            "value": values,
+            "value": values * reading.scales.of_column.get(column.title, row_factors),
         }
         frames.append(pd.DataFrame(frame))
     return pd.concat(frames, ignore_index=True)

@@ -47,6 +47,39 @@ def rates_are_not_counts(table: pd.DataFrame, words: str) -> InputError:
     )
 
 
+def fractions_are_rates(table: pd.DataFrame, title: str) -> InputError:
+    """Refuses a column of fractions whose title names a rate."""
+    return InputError(
+        f"{name_of(table)}: column {title!r} holds rates, as its title and its fractions show, and "
+        "no numbers of deaths. Give rates to `underfive schedule`. If they are such numbers after "
+        'all, title the column as deaths, like "Deaths 0-6 days".'
+    )
+
+
+def footnote_says_rates(table: pd.DataFrame, line: str, titles: list[str]) -> UnsettledError:
+    """Refuses numbers that a footnote calls rates, unless the user names them as deaths."""
+    answer = column_options("deaths", titles)
+    message = (
+        f"{name_of(table)} seems to hold rates, and no numbers of deaths: it says {line!r}. Give "
+        "rates to `underfive schedule`. If they are such numbers after all, add "
+        f"{as_typed(answer)} (in Python, `columns`)."
+    )
+    return UnsettledError(message, [answer], candidates_among(table, titles))
+
+
+def are_these_deaths(table: pd.DataFrame, ages_of_title: dict[str, str]) -> UnsettledError:
+    """Asks about columns that have the ages that are missing, but do not say what they count."""
+    answer = []
+    for title, ages in ages_of_title.items():
+        answer += ["--column", f"{ages}={title}"]
+    message = (
+        f"{name_of(table)} does not say whether the numbers under {quoted_list(ages_of_title)} are "
+        f"deaths or rates, and no other column has those ages. If they are deaths, add "
+        f"{as_typed(answer)} (in Python, `columns`). Give rates to `underfive schedule`."
+    )
+    return UnsettledError(message, [answer], candidates_among(table, list(ages_of_title)))
+
+
 def which_children(table: pd.DataFrame, title: str) -> UnsettledError:
     """Asks whether "child deaths" are under five, or at ages 1-4."""
     answers = [("--column", f"{ages}={title}") for ages in ("1-4y", "0-4y")]

@@ -14,7 +14,7 @@ from underfive.files.labels import age_labels
 from underfive.files.rates.request import Columns
 
 #: The roles of columns, besides age groups such as "1-4y" and "exposure 1-4y".
-ROLES = ("age", *COUNTED, "sex", "population", "parts")
+ROLES = ("age", *COUNTED, "sex", "population", "parts", "scaled")
 #: Years and sexes that run across the top are known by these names.
 ACROSS = ("year", "sex")
 
@@ -38,6 +38,8 @@ class DeathsRequest:
     population: tuple[str, ...] | None = None
     #: Columns that hold no totals, so that all their rows are to be added.
     parts: tuple[str, ...] = ()
+    #: The columns of which a line such as "in thousands" speaks, if the user has said.
+    scaled: tuple[str, ...] | None = None
 
     @classmethod
     def of(cls, table: pd.DataFrame, columns: Columns | None) -> "DeathsRequest":
@@ -45,6 +47,7 @@ class DeathsRequest:
         title_of_role = {}
         counts: dict[str, StatedCount] = {}
         population = None
+        scaled = None
         parts: tuple[str, ...] = ()
         for stated_role, names in (columns or {}).items():
             role = str(stated_role).strip().lower()
@@ -52,12 +55,18 @@ class DeathsRequest:
                 title_of_role[role] = one_column(table, role, names)
             elif role == "population":
                 population = _label_columns(table, population_names(table, names))
+            elif role == "scaled":
+                scaled = tuple(
+                    require_column(table, name) for name in population_names(table, names)
+                )
             elif role == "parts":
                 parts = _label_columns(table, listed_names(names))
             else:
                 count = _stated_count(role)
                 counts |= {require_column(table, name): count for name in listed_names(names)}
-        return cls(title_of_role.get("age"), title_of_role.get("sex"), counts, population, parts)
+        return cls(
+            title_of_role.get("age"), title_of_role.get("sex"), counts, population, parts, scaled
+        )
 
     @property
     def labels(self) -> set[str]:

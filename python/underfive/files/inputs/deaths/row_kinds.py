@@ -7,6 +7,7 @@ import pandas as pd
 
 from underfive.files.cells.columns import labels_of
 from underfive.files.inputs.deaths import wording
+from underfive.files.inputs.deaths.multipliers import find_multiplier
 from underfive.files.labels import vocabulary
 
 #: A column of kinds has no more different labels than these, unless its title says what it is.
@@ -63,7 +64,9 @@ def _unit_column(title: str, texts: list[str]) -> KindColumn | None:
     counted: dict[str, str | None] = {}
     for text in texts:
         is_count = vocabulary.meaning("units", text) == "count"
-        if is_count and vocabulary.key(text) != "thousands":
+        if find_multiplier(text) and not wording.speaks_of_rates(text):
+            counted[text] = wording.take_counted(text).role
+        elif is_count:
             counted[text] = None
         elif vocabulary.meaning("counts", text):
             counted[text] = vocabulary.meaning("counts", text)

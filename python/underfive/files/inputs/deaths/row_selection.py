@@ -51,7 +51,18 @@ def sexes_of_rows(
     has_sex = cells.spread((text in sex_of_label for text in cells.texts), bool)
     fault = "is not female, male or total; --means (in Python, `meanings`) can say which it is"
     notes += [*notes_on_codes, *tolerate(table, title, is_read & ~has_sex, is_read, fault)]
+    if (is_read & ~has_sex).any():
+        notes.append(note_on_unknown_sex())
     return sex_of_label, is_read & has_sex
+
+
+def note_on_unknown_sex() -> Note:
+    """Says that some deaths belong to neither sex's population."""
+    text = (
+        "Deaths of unknown sex are in neither sex's counts. To add up all the sexes, name the "
+        "other columns that tell populations apart with --column population=NAME, or none."
+    )
+    return Note("unknown_sex_left_out", text)
 
 
 def _note_on_rows(table: pd.DataFrame, title: str, is_left_out: Mask) -> list[Note]:

@@ -1,5 +1,7 @@
 """Where a table's own words forbid reading it as deaths, or show that some would be lost."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -8,10 +10,13 @@ from underfive.errors import InputError
 from underfive.files.cells.columns import labels_of
 from underfive.files.cells.origin import name_of, origin_of
 from underfive.files.inputs.deaths import questions, wording
-from underfive.files.inputs.deaths.count_columns import has_numbers, read_count_column
+from underfive.files.inputs.deaths.count_columns import has_numbers, read_count_column, read_title
 from underfive.files.inputs.deaths.layout import Layout
 from underfive.files.inputs.deaths.request import DeathsRequest
-from underfive.files.labels import vocabulary
+from underfive.files.labels import age_labels, vocabulary
+
+#: The scale of a rate, in plain words: "per 1 000" or "pour mille".
+_PER_SO_MANY = re.compile(r"\b(?:per|pour|por)(?: cada)? (?:1 ?000|100 ?000|thousand|mille|mil)\b")
 
 
 def check_layout(table: pd.DataFrame, layout: Layout, request: DeathsRequest, holds: str) -> None:
@@ -36,7 +41,10 @@ def check_layout(table: pd.DataFrame, layout: Layout, request: DeathsRequest, ho
 
 
 def check_no_deaths_lost(table: pd.DataFrame, layout: Layout, request: DeathsRequest) -> None:
-    """Asks about a wide table's "Child deaths", unless other columns reach five years."""
+    """Asks about a wide table's "Child deaths", and about columns whose ages are missing."""
+    ages_of_title = _columns_in_gaps(table, layout)
+    if ages_of_title:
+        raise questions.are_these_deaths(table, ages_of_title)
     ends = [meaning.ages.end for meaning in layout.meaning_of_label.values() if meaning.ages]
     if layout.age_columns is not None or max(ends, default=0) >= FIVE_YEARS:
         return
@@ -45,6 +53,53 @@ def check_no_deaths_lost(table: pd.DataFrame, layout: Layout, request: DeathsReq
         is_of_children = vocabulary.meaning("age_descriptions", rest) == "children"
         if role == "deaths" and is_of_children and title not in request.counts:
             raise questions.which_children(table, title)
+
+
+def check_not_rates(table: pd.DataFrame, layout: Layout, request: DeathsRequest) -> None:
+    """Refuses deaths that their own title, or a footnote, shows to be rates."""
+    origin = origin_of(table)
+    titles = [column.title for column in layout.counts if column.role in (None, "deaths")]
+    fractional = [title for title in titles if _has_fractions(table, title)]
+    for title in fractional:
+        words = f"{origin.descriptions.get(title, '')} {title}".strip()
+        if wording.speaks_of_rates(words):
+            raise questions.fractions_are_rates(table, title)
+
+    # A footnote may be about other columns or rows, which hold the rates.
+    headings = [*table.columns, *origin.descriptions.values(), *layout.row_ages.texts]
+    has_rates_apart = any(map(wording.speaks_of_rates, headings)) or bool(layout.kind_columns)
+    is_stated = any(title in request.counts for title in titles)
+    if has_rates_apart or is_stated or (_says_deaths(layout) and not fractional):
+        return
+    for line in origin.footnotes:
+        if _PER_SO_MANY.search(vocabulary.plain(line)):
+            raise questions.footnote_says_rates(table, line, titles)
+
+
+def _columns_in_gaps(table: pd.DataFrame, layout: Layout) -> dict[str, str]:
+    """Returns the ages of unread columns, such as a bare "Neonatal", that the deaths lack."""
+    labels = [
+        layout.meaning_of_label[column.ages].ages
+        for column in layout.counts
+        if column.ages and column.role in (None, "deaths")
+    ]
+    groups = [group for group in labels if group]
+    last_age = min(max((group.end for group in groups), default=0), FIVE_YEARS)
+    ages_of_title = {}
+    for title in table.columns:
+        column = None if title in layout.titles else read_title(title, title, has_ages_across=True)
+        if column is None or column.role or not column.ages or not has_numbers(table, title):
+            continue
+        ages = wording.meaning_of(column.ages).ages
+        if ages is None or ages.end > last_age:
+            continue
+        if not any(group.start < ages.end and ages.start < group.end for group in groups):
+            ages_of_title[title] = age_labels.written((ages.start, ages.end))
+    return ages_of_title
+
+
+def _has_fractions(table: pd.DataFrame, title: str) -> bool:
+    return bool((np.nan_to_num(read_count_column(table, title).values) % 1 != 0).any())
 
 
 def shows_deaths_of_children(table: pd.DataFrame, layout: Layout) -> bool:
@@ -75,9 +130,6 @@ def _is_about_rates(line: str, table: pd.DataFrame, layout: Layout) -> bool:
 
 
 def _are_whole(table: pd.DataFrame, layout: Layout) -> bool:
-    for column in layout.counts:
-        if column.role is None:
-            values = np.nan_to_num(read_count_column(table, column.title).values)
-            if (values % 1 != 0).any():
-                return False
-    return True
+    return not any(
+        _has_fractions(table, column.title) for column in layout.counts if column.role is None
+    )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from underfive.files.inputs.deaths.multipliers import without_multiplier
 from underfive.files.labels import age_labels, headings, vocabulary
 from underfive.files.labels.age_labels import Label
 from underfive.files.labels.age_words import without_footnote_marks
@@ -45,6 +46,7 @@ def speaks_of_rates(text: str) -> bool:
         >>> [speaks_of_rates(text) for text in ("Taux de mortalité", "IMR", "Infant deaths")]
         [True, True, False]
     """
+    text = without_multiplier(text)
     heading = headings.parse(text)
     is_named_rate = heading.is_rate_like and take_counted(text).role is None
     return speaks_of(text, "rate") or heading.per is not None or is_named_rate
@@ -66,7 +68,7 @@ def take_counted(text: str) -> Counted:
         >>> tuple(take_counted("Number of infant deaths"))
         ('deaths', 'of infant')
     """
-    text = without_footnote_marks(text)
+    text = without_footnote_marks(without_multiplier(without_footnote_marks(text)))
     role = vocabulary.meaning("counts", text)
     if role is not None:
         return Counted(role, "")
@@ -113,6 +115,17 @@ def is_total(text: str) -> bool:
     return is_whole or text == "_T" or speaks_of(text, "total")
 
 
+def _is_unknown_within_group(words: str) -> bool:
+    """Returns whether a label is of deaths whose age is known only roughly.
+
+    Examples:
+        >>> _is_unknown_within_group("menor 1 ano (ign)")
+        True
+    """
+    name, ages = vocabulary.take("age_groups", words, shortest=3)
+    return name == "unknown" and age_labels.parse(ages) is not None
+
+
 def _meaning_of_words(text: str, unit: str) -> Meaning:
     """Reads a label that is more than ages, or that is none."""
     if why_not_counted(text):
@@ -123,7 +136,7 @@ def _meaning_of_words(text: str, unit: str) -> Meaning:
     name = vocabulary.meaning("age_groups", rest)
     if name == "total":
         return Meaning("total", role=role)
-    if name == "unknown":
+    if name == "unknown" or _is_unknown_within_group(rest):
         return Meaning("unknown", role=role)
     ages = age_labels.parse(rest, unit)
     return Meaning("ages" if ages else "unreadable", ages, role)
