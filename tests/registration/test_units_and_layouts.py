@@ -127,6 +127,17 @@ def test_a_label_written_once(write):
         review(write("Area,Age,Deaths\nA,0,5\n,1-4,1\nB,0,7\n,1-4,2\n,0,12\n,1-4,3\n"))
 
 
+def test_a_label_written_once_for_its_years(write):
+    path = write("Area,Year,Infant deaths\nA,2019,46\n,2020,47\nB,2019,16\n,2020,17\n")
+    counts = review(path, columns={"population": "Area"}).counts()
+    assert dict(zip(counts["Area"], counts["deaths"], strict=True)) == {"A": 93, "B": 33}
+
+
+def test_headings_with_counts_are_refused(write):
+    with pytest.raises(InputError, match="empty those cells"):
+        review(write("Age,Deaths\nDays,50\n0,30\n1-27,20\nMonths,14\n1,8\n2-11,6\n"))
+
+
 def test_units_of_age_as_headings(write):
     path = write("Age,Deaths\nDays,\n0,30\n1-27,20\nMonths,\n1,8\n2-11,6\nYears,\n1,5\n2-4,3\n")
     assert deaths_of(review(path)) == [30, 20, 8, 6, 5, 3]
