@@ -3,24 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from underfive._plumbing.arrays import Floats, Mask
 from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_YEAR
 from underfive.errors import UnsettledError
-from underfive.files.cells.columns import labels_of
 from underfive.files.inputs.deaths import Counts
 from underfive.files.inputs.deaths.populations import is_cause
-from underfive.files.labels import periods, vocabulary
-from underfive.files.rates.usual_levels import usual_range
+from underfive.files.labels import vocabulary
+from underfive.files.rates.usual_levels import FLAGGED_RATIO, REFUSED_RATIO, usual_range, years_of
 from underfive.logquad import Places
 from underfive.registration.findings import Findings
 from underfive.registration.result import STANDARD_DAYS
 
-#: A level so many times from the usual gets a note, or is refused.
-_TIMES_TO_NOTE = 4
-_TIMES_TO_REFUSE = 20
 #: A cumulative hazard at which four in five children die. It is refused in any country.
 _IMPOSSIBLE_HAZARD = 1.6
 #: The square root of a Poisson count has a standard error of a half. This is three of them.
@@ -45,11 +40,12 @@ def check_level(
     if len(rows) == 0:
         return []
     hazards = _hazards(findings)
-    ratios = _times_the_usual(hazards, _years(counts.keys), places, findings.flags["infants_only"])
+    years = years_of(counts.keys, vocabulary.find(counts.keys.columns, "year"))
+    ratios = _times_the_usual(hazards, years, places, findings.flags["infants_only"])
     ratio = float(np.exp(np.median(np.log(ratios[rows]))))
     is_impossible = np.median(hazards.least[rows]) > _IMPOSSIBLE_HAZARD
     times = max(ratio, 1 / ratio)
-    if times <= _TIMES_TO_NOTE and not is_impossible:
+    if times <= FLAGGED_RATIO and not is_impossible:
         return []
     is_high = ratio > 1
     text = (
@@ -63,7 +59,7 @@ def check_level(
     is_by_cause = any(is_cause(str(title)) for title in counts.keys.columns)
     is_of_one_cause = any(note.code == "one_cause" for note in counts.notes)
     is_explained = not is_high and (is_by_cause or is_of_one_cause)
-    is_absurd = times > _TIMES_TO_REFUSE or is_impossible
+    is_absurd = times > REFUSED_RATIO or is_impossible
     if not is_absurd or is_accepted or is_explained:
         return [Note("unusual_registered_level", text)]
     raise UnsettledError(
@@ -97,13 +93,3 @@ def _times_the_usual(
     usual_high = -np.log1p(-np.where(is_of_infants, infant.high, under_five.high))
     times_higher = np.maximum(hazards.least / usual_high, 1.0)
     return np.where(hazards.most < usual_low, hazards.most / usual_low, times_higher)
-
-
-def _years(keys: pd.DataFrame) -> Floats:
-    """Returns each population's year, or NaN."""
-    title = vocabulary.find(keys.columns, "year")
-    if title is None:
-        return np.full(len(keys), np.nan)
-    labels = labels_of(keys[title])
-    years = [period.year if period else np.nan for period in periods.parse_column(labels.texts)]
-    return np.asarray(labels.spread(years, float))

@@ -10,11 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from underfive._plumbing.arrays import Indices, Mask
-from underfive.errors import InputError
+from underfive.errors import Candidate, InputError
 from underfive.files.cells.origin import name_of, origin_of
 
 #: An error lists all the columns of a table that has no more than these.
 _MOST_COLUMNS_LISTED = 12
+#: A question shows so many cells of each column.
+_CELLS_SHOWN = 4
 #: A table of every code is quicker than hashing, up to so many codes for each row.
 _SPARSEST_CODES = 4
 
@@ -151,6 +153,16 @@ def refuse(frame: pd.DataFrame, column: str, is_wrong: Mask, fault: str) -> None
     """Raises an error if any cell of the column is wrong. `fault` follows the cell's text."""
     if is_wrong.any():
         raise InputError(describe_fault(frame, column, is_wrong, fault))
+
+
+def candidates_among(table: pd.DataFrame, titles: Iterable[str]) -> list[Candidate]:
+    """Shows each column with what stands over it, and its first different cells."""
+    descriptions = origin_of(table).descriptions
+    candidates = []
+    for title in titles:
+        cells = [text for text in labels_of(table[title]).texts if text][:_CELLS_SHOWN]
+        candidates.append(Candidate(title, descriptions.get(title, ""), tuple(cells)))
+    return candidates
 
 
 def quoted_list(texts: Iterable[object], most: int = 8) -> str:

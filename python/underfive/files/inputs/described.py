@@ -9,15 +9,13 @@ from typing import ClassVar, NamedTuple
 import pandas as pd
 
 from underfive._plumbing.notes import Note
-from underfive.errors import Candidate, InputError
+from underfive.errors import InputError
 from underfive.files.cells.columns import find_column, labels_of, quoted_list, require_column
 from underfive.files.cells.origin import Origin, notes_of, origin_of, with_origin
-from underfive.files.rates.description import place_in_file
+from underfive.files.rates.description import place_in_file, text_of_reading
 from underfive.files.tables.opening import NamedTable, first_table, note_on_sheets, with_plain_text
 
 PASSED_OVER = "passed over"
-_WIDEST_TITLE = 40
-_CELLS_SHOWN = 4
 #: So many of a workbook's sheets are searched for a table of the kind that is wanted.
 _MOST_TABLES = 12
 
@@ -49,11 +47,8 @@ class TableReading:
 
     def __str__(self) -> str:
         source = self.origin.source or "The table"
-        lines = [f"{source}: a table of {self.kind}{place_in_file(self.origin)}."]
-        width = min(max(len(column.title) for column in self.columns), _WIDEST_TITLE)
-        for title, role, meaning in self.columns:
-            lines.append(f"  {title:{width}}  {role:11}  {meaning}".rstrip())
-        return "\n".join(lines)
+        heading = f"{source}: a table of {self.kind}{place_in_file(self.origin)}."
+        return text_of_reading(heading, self.table())
 
 
 def with_text_titles(table: pd.DataFrame) -> pd.DataFrame:
@@ -98,16 +93,6 @@ def column_options(role: str, titles: Iterable[str]) -> tuple[str, ...]:
 def as_typed(arguments: Iterable[str]) -> str:
     """Writes arguments as they are typed in a shell."""
     return shlex.join(arguments)
-
-
-def candidates_among(table: pd.DataFrame, titles: Iterable[str]) -> list[Candidate]:
-    """Shows each column with what stands over it, and its first different cells."""
-    descriptions = origin_of(table).descriptions
-    candidates = []
-    for title in titles:
-        cells = [text for text in labels_of(table[title]).texts if text][:_CELLS_SHOWN]
-        candidates.append(Candidate(title, descriptions.get(title, ""), tuple(cells)))
-    return candidates
 
 
 def respelt(table: pd.DataFrame, replacements: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:

@@ -15,19 +15,17 @@ from underfive._plumbing.notes import Note
 from underfive.ages import DAYS_PER_YEAR
 from underfive.countries import find_country, name_of
 from underfive.errors import InputError, UnsettledError
-from underfive.files.cells.columns import find_column, labels_of
-from underfive.files.labels import periods, vocabulary
+from underfive.files.cells.columns import find_column
+from underfive.files.labels import vocabulary
 from underfive.files.labels.populations import countries_of
 from underfive.files.rates import usual_levels
 from underfive.files.rates.cells import locate_cells
 from underfive.files.rates.description import Reading, Series
 from underfive.files.rates.request import BOUNDS, RatesRequest
 from underfive.files.rates.result import Rates
+from underfive.files.rates.usual_levels import FLAGGED_RATIO, REFUSED_RATIO
 from underfive.files.rates.values import read_values
 from underfive.indicators import Indicator, is_indicator
-
-FLAGGED_RATIO = 4.0
-REFUSED_RATIO = 20.0
 
 #: In the Sahel, 4q1 can be five times what usually goes with its IMR. A rate per 100,000 children
 #: a year, taken as per 1,000 over four years, is 25 times too high. This lies between the two.
@@ -110,7 +108,8 @@ def check_against_usual_levels(rates: Rates, request: RatesRequest) -> Rates:
     """Compares each rate with what is usual in its country and year, or else anywhere."""
     table = rates.table
     countries = _countries(table, request)
-    years = _years(table)
+    year_column = find_column(table, "year") or vocabulary.find(table.columns, "year")
+    years = usual_levels.years_of(table, year_column)
     source = rates.readings[0].origin.source
     names = [name for name in table.columns if is_indicator(name)]
     rate_of_name = {name: _RATE_OF_INDICATOR.get(Indicator.parse(name)) for name in names}
@@ -226,15 +225,6 @@ def _countries(table: pd.DataFrame, request: RatesRequest) -> Any:
     if pd.isna(countries).all() and request.country is not None:
         return np.full(len(table), find_country(request.country), dtype=object)
     return countries
-
-
-def _years(table: pd.DataFrame) -> Floats:
-    title = find_column(table, "year") or vocabulary.find(table.columns, "year")
-    if title is None:
-        return np.full(len(table), np.nan)
-    labels = labels_of(table[title])
-    years = (period.year if period else np.nan for period in periods.parse_column(labels.texts))
-    return np.asarray(labels.spread(years, float))
 
 
 def _is_beyond(ratio: Any, factor: float) -> Any:

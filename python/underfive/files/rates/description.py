@@ -10,6 +10,8 @@ from underfive._plumbing.notes import Note
 from underfive.files.cells.origin import Origin
 from underfive.files.labels.periods import Period
 
+_WIDEST_TITLE = 40
+
 Role = Literal[
     "values",
     "population",
@@ -140,12 +142,8 @@ class Reading:
         return pd.DataFrame(rows, columns=["column", "role", "meaning"])
 
     def __str__(self) -> str:
-        lines = [f"{self.origin.source}: a table of rates{place_in_file(self.origin)}."]
-        table = self.table()
-        width = min(table["column"].str.len().max(), 40)
-        for title, role, meaning in table.to_numpy():
-            lines.append(f"  {title:{width}}  {role:11}  {meaning}".rstrip())
-        return "\n".join(lines)
+        heading = f"{self.origin.source}: a table of rates{place_in_file(self.origin)}."
+        return text_of_reading(heading, self.table())
 
     def _without_rate(self, rate: str, reason: str, note: Note) -> "Reading":
         """Returns the reading with one rate passed over."""
@@ -189,6 +187,15 @@ def _meaning_of(series: Series) -> str:
     if series.period:
         parts.append(f"in {series.period.label}")
     return " ".join(parts)
+
+
+def text_of_reading(heading: str, columns: pd.DataFrame) -> str:
+    """Returns the heading, and under it a line for each `column` with its role and meaning."""
+    lines = [heading]
+    width = min(columns["column"].str.len().max(), _WIDEST_TITLE)
+    for title, role, meaning in columns.to_numpy():
+        lines.append(f"  {title:{width}}  {role:11}  {meaning}".rstrip())
+    return "\n".join(lines)
 
 
 def place_in_file(origin: Origin) -> str:

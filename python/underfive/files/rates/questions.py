@@ -3,11 +3,10 @@
 import shlex
 
 from underfive.errors import Candidate, InputError, UnsettledError
-from underfive.files.cells.columns import quoted_list
+from underfive.files.cells.columns import candidates_among, quoted_list
 from underfive.files.rates.table_view import TableView
 
 _COLUMNS_LISTED = 14
-_CELLS_SHOWN = 4
 #: With so many columns of numbers and no rate among their titles, they may well be areas.
 _LEAST_AREAS = 2
 
@@ -135,9 +134,5 @@ def one_cause_is_not_all(view: TableView, line: str) -> InputError:
 
 
 def _candidates(view: TableView, columns: list[str]) -> list[Candidate]:
-    """Shows each column with what stands over it, and its first different cells."""
-    candidates = []
-    for title in dict.fromkeys(columns):
-        cells = [text for text in view.labels(title).texts if text][:_CELLS_SHOWN]
-        candidates.append(Candidate(title, view.origin.descriptions.get(title, ""), tuple(cells)))
-    return candidates
+    """Shows each column once, though it may hold several series."""
+    return candidates_among(view.table, dict.fromkeys(columns))

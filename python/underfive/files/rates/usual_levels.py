@@ -13,10 +13,16 @@ import numpy as np
 import pandas as pd
 
 from underfive._plumbing.arrays import Floats
+from underfive.files.cells.columns import labels_of
+from underfive.files.labels import periods
 
 #: The rates that can be checked.
 RATES = ("nmr", "imr", "cmr", "u5mr")
 DATA_FILE = Path(__file__).parent / "data" / "usual_levels.json"
+
+#: A level so many times too high or too low gets a note, or is refused.
+FLAGGED_RATIO = 4.0
+REFUSED_RATIO = 20.0
 
 _CENTRE_YEAR = 2000
 #: The U5MR of the healthiest countries today, and of the worst times that have been measured.
@@ -54,6 +60,15 @@ def usual_range(rate: str, countries: Any, years: Floats) -> UsualRange:
     low = np.clip(low, _LOWEST_U5MR, _HIGHEST_U5MR)
     high = np.clip(high, low, _HIGHEST_U5MR)
     return UsualRange(rate_at_level(rate, low), rate_at_level(rate, high))
+
+
+def years_of(table: pd.DataFrame, title: str | None) -> Floats:
+    """Returns each row's year from this column, and NaN where there is none."""
+    if title is None:
+        return np.full(len(table), np.nan)
+    labels = labels_of(table[title])
+    years = (period.year if period else np.nan for period in periods.parse_column(labels.texts))
+    return np.asarray(labels.spread(years, float))
 
 
 def rate_at_level(rate: str, u5mr: Floats) -> Floats:

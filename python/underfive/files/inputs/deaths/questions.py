@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from underfive.errors import InputError, UnsettledError
-from underfive.files.cells.columns import quoted_list, where
+from underfive.files.cells.columns import candidates_among, quoted_list, where
 from underfive.files.cells.origin import name_of
-from underfive.files.inputs.described import as_typed, candidates_among, column_options
+from underfive.files.inputs.described import as_typed, column_options
 
 _COLUMNS_LISTED = 14
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from underfive._plumbing.notes import Note
 from underfive.errors import InputError, UnsettledError
-from underfive.files.cells.columns import quoted_list
+from underfive.files.cells.columns import candidates_among, quoted_list
 from underfive.files.cells.origin import name_of, origin_of
 from underfive.files.inputs.deaths.layout import Layout
 from underfive.files.inputs.deaths.multipliers import find_multiplier, name_of_factor
 from underfive.files.inputs.deaths.request import DeathsRequest
-from underfive.files.inputs.described import as_typed, candidates_among, column_options
+from underfive.files.inputs.described import as_typed, column_options
 from underfive.files.labels import vocabulary
 
 

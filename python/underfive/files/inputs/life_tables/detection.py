@@ -16,6 +16,7 @@ from underfive.ages import DAYS_PER_YEAR
 from underfive.errors import InputError, UnsettledError
 from underfive.files.cells.columns import (
     as_text,
+    candidates_among,
     describe_fault,
     find_column,
     labels_of,
@@ -333,7 +334,7 @@ def _population(
             f"{fault} If the file has one, name every such column with --column population=NAME, "
             "or keep some rows with --where (in Python, `columns` and `where`).",
             [("--column", "population=COLUMN"), ("--where", "COLUMN=VALUE")],
-            described.candidates_among(rows, [name for name in candidates if name not in titles]),
+            candidates_among(rows, [name for name in candidates if name not in titles]),
         )
     return titles
 
@@ -408,5 +409,5 @@ def _which_ages(table: pd.DataFrame) -> UnsettledError:
         f"{name_of(table)} has {quoted_list(table.columns, COLUMNS_LISTED)}. Name the ages with "
         "--column age=NAME (in Python, `columns`)."
     )
-    candidates = described.candidates_among(table, table.columns[:COLUMNS_LISTED])
+    candidates = candidates_among(table, table.columns[:COLUMNS_LISTED])
     return UnsettledError(message, [("--column", "age=COLUMN")], candidates)

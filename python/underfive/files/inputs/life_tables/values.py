@@ -10,7 +10,7 @@ import pandas as pd
 from underfive._plumbing.arrays import Indices
 from underfive._plumbing.notes import Note
 from underfive.errors import InputError, UnsettledError
-from underfive.files.cells.columns import labels_of, quoted_list
+from underfive.files.cells.columns import candidates_among, labels_of, quoted_list
 from underfive.files.cells.origin import name_of, origin_of
 from underfive.files.inputs import described
 from underfive.files.inputs.life_tables import functions, wording
@@ -169,7 +169,7 @@ def _check_stack_is_alike(rows: pd.DataFrame, starts: Indices, titles: list[str]
             f"{name_of(rows)} seems to have tables of different functions, one under another. "
             "Read one at a time, as with --where table=1 (in Python, `where`).",
             [("--where", "table=1")],
-            described.candidates_among(rows, ["table"]),
+            candidates_among(rows, ["table"]),
         )
 
 
@@ -264,7 +264,7 @@ def _which_rows(rows: pd.DataFrame, title: str, captions: list[_Caption]) -> Inp
         f"Keep the rows of mx, qx or lx, as with {described.as_typed(answers[0])} "
         "(in Python, `where`)."
     )
-    return UnsettledError(message, answers, described.candidates_among(rows, [title]))
+    return UnsettledError(message, answers, candidates_among(rows, [title]))
 
 
 def _which_function(
@@ -281,7 +281,7 @@ def _which_function(
             f"{message} Add a column of death rates (mx), probabilities of dying (qx) or survivors "
             "(lx), or name it with --column if it is there (in Python, `columns`).",
             [("--column", f"{function}=COLUMN") for function in SUFFICIENT],
-            described.candidates_among(rows, numeric),
+            candidates_among(rows, numeric),
         )
     likeliest = _likeliest_function(rows, starts, possible[0], caption)
     offered = sorted(SUFFICIENT, key=lambda function: function != likeliest)
@@ -290,4 +290,4 @@ def _which_function(
         f" Say which holds which, as with {described.as_typed(answers[0])}; mx is the death rate, "
         "qx the probability of dying, and lx the survivors (in Python, `columns`)."
     )
-    return UnsettledError(message, answers, described.candidates_among(rows, numeric))
+    return UnsettledError(message, answers, candidates_among(rows, numeric))
